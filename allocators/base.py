@@ -1,0 +1,36 @@
+"""What the built-in allocators have in common."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from allocators.allocation import Allocation
+from allocators.errors import InputError
+from allocators.problem import Feature, Problem
+from allocators.registry import supporting
+
+
+class Allocator(BaseModel):
+    """A callable that holds its settings, as fields, and no state.
+
+    The first line of a subclass's docstring is what `netsim list` shows.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    name: ClassVar[str]
+    supports: ClassVar[frozenset[Feature]] = frozenset()
+
+    def __call__(self, problem: Problem) -> Allocation:
+        if not isinstance(problem, Problem):
+            raise InputError(f"'{self.name}' takes a Problem, not {type(problem).__name__}")
+        if not problem._features <= self.supports:
+            missing = " or ".join(sorted(problem._features - self.supports))
+            able = " or ".join(f"'{name}'" for name in supporting(problem._features))
+            raise InputError(f"'{self.name}' does not support {missing}. Use {able}.")
+        return self._allocate(problem)
+
+    @abstractmethod
+    def _allocate(self, problem: Problem) -> Allocation:
+        """Solve a problem that asks for nothing beyond `supports`."""

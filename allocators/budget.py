@@ -1,0 +1,70 @@
+"""Two ways to divide a budget of 1, each exact."""
+
+from math import sqrt
+
+from allocators.arrays import Floats
+from allocators.compiled import kernel
+
+
+@kernel
+def water_fill(weight: Floats, snr: Floats, count: int, share: Floats) -> None:
+    """Maximise Σ weight · log(1 + snr · share) over the first `count` shares, which sum to 1."""
+    for k in range(count):
+        share[k] = 1.0 if weight[k] * snr[k] > 0 else 0.0
+    drained = True
+    while drained:
+        # Floors count from the lowest one, so that a budget is not lost beside a huge 1/snr.
+        best = 0.0
+        for k in range(count):
+            if share[k] > 0:
+                best = max(best, weight[k] * snr[k])
+        water, width = 1.0, 0.0
+        for k in range(count):
+            if share[k] > 0:
+                water += weight[k] * (1 / (weight[k] * snr[k]) - 1 / best)
+                width += weight[k]
+        drained = False
+        for k in range(count):
+            if share[k] > 0:
+                floor = 1 / (weight[k] * snr[k]) - 1 / best
+                share[k] = max(weight[k] * (water / width - floor), 0.0)
+                drained |= share[k] == 0
+
+
+@kernel
+def ration(
+    demand: Floats, cost: Floats, exponent: float, first: int, end: int, share: Floats
+) -> None:
+    """Set share = (demand / (cost + λ))^exponent on [first, end), with the least λ ≥ 0 that fits.
+
+    This is the optimality condition of an alpha-fair utility less a linear cost. The total to the
+    power -1/exponent is concave in λ, so Newton's method climbs to the root without overshooting.
+    """
+    multiplier = 0.0
+    for k in range(first, end):
+        multiplier = max(multiplier, demand[k] - cost[k])
+    total = 0.0
+    for _ in range(100):
+        total, slope = 0.0, 0.0
+        for k in range(first, end):
+            share[k] = 0.0
+            if demand[k] > 0:
+                inverse = 1 / max(cost[k] + multiplier, demand[k])
+                share[k] = _raised(demand[k] * inverse, exponent)
+                total += share[k]
+                slope += share[k] * inverse
+        if total <= 1 + 1e-10:
+            break
+        multiplier += total * (_raised(total, 1 / exponent) - 1) / slope
+    if total > 1:
+        for k in range(first, end):
+            share[k] /= total
+
+
+@kernel
+def _raised(base: float, exponent: float) -> float:
+    if exponent == 1:
+        return base
+    if exponent == 2:
+        return base * base
+    return sqrt(base) if exponent == 0.5 else float(base**exponent)

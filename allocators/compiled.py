@@ -1,0 +1,68 @@
+"""How kernels are compiled and cached, and a clock that leaves compilation out."""
+
+import logging
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, and cache it on disk.
+
+    A kernel that Python calls fills arrays it is given and returns only numbers. Returning an
+    array runs Python code, which is slow and turns a pending Ctrl-C into a SystemError.
+    """
+    try:
+        compiled = numba.njit(function, cache=True, error_model="numpy")
+    except RuntimeError:
+        # Numba found no writable cache folder. The notice below then appears in every process.
+        compiled = numba.njit(function, error_model="numpy")
+    return cast(_Function, compiled)
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the pause, once, when one of our kernels is not in the cache."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(("allocators.", "netsim.")):
+            self.given = True
+            logging.getLogger("allocators").warning("Compiling on first use. Later runs skip this.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+class _Stopwatch(event.Listener):  # type: ignore[misc]
+    """Adds up the time under Numba's compiler lock, which also covers loading from the cache."""
+
+    seconds = 0.0
+    depth = 0
+    since = 0.0
+
+    def on_start(self, started: Any) -> None:
+        if self.depth == 0:
+            self.since = perf_counter()
+        self.depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.seconds += perf_counter() - self.since
+
+
+_compiling = _Stopwatch()
+event.register("numba:compile", _Notice())
+event.register("numba:compiler_lock", _compiling)
+
+
+def work_clock() -> float:
+    """Seconds on a clock that stands still while Numba compiles."""
+    return perf_counter() - _compiling.seconds

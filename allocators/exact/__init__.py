@@ -1,0 +1,1 @@
+"""Global solvers, which prove how far their answer is from the optimum."""

@@ -1,0 +1,1 @@
+"""Methods that climb to a local optimum of the weighted sum rate."""

@@ -1,0 +1,151 @@
+"""The referee: it checks powers against a problem's limits and computes the rates."""
+
+from math import log, log1p
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.arrays import Bools, Floats, Ints
+from allocators.compiled import kernel
+from allocators.errors import Violation
+from allocators.layout import Layout, Limits, Scaled
+
+ROUNDING = 1e-6
+"""The part of a budget by which a power may stray and be clipped. It admits single precision."""
+
+_FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
+
+
+def judge(
+    scaled: Scaled, limits: Limits, layout: Layout, allocation: Allocation
+) -> tuple[Floats, Floats]:
+    """Each link's rate, and its power over all channels after clipping. Raises `Violation`."""
+    power = allocation._power
+    expected = (len(scaled.weight), len(scaled.snr))
+    if power.shape != expected:
+        raise Violation(f"power has shape {power.shape}, but (links, channels) is {expected}")
+    if allocation._beams is not None:
+        raise Violation("the allocation has beams, but every node has a single antenna")
+    rate, spent = np.zeros(expected[0]), np.zeros(expected[0])
+    fault, link = _judge(
+        scaled.snr,
+        scaled.sender,
+        scaled.receiver,
+        limits.budget,
+        limits.single_transmit,
+        limits.single_receive,
+        power,
+        rate,
+        spent,
+    )
+    if fault != _FINE:
+        raise Violation(f"link {link} {_describe(fault, link, power, limits, layout)}", link)
+    return rate, spent
+
+
+def _describe(fault: int, link: int, power: Floats, limits: Limits, layout: Layout) -> str:
+    if fault == _NOT_FINITE:
+        return f"has a power of {power[link][~np.isfinite(power[link])][0]}"
+    if fault == _NEGATIVE:
+        return f"has a negative power, {power[link].min():.6g}"
+    if fault == _OVERSPENT:
+        row = layout.sender[link]
+        total, budget = power[layout.sender == row].sum(), limits.budget[row]
+        return f"overspends: its node sends {total:.7g} in all, on a budget of {budget:.7g}"
+    end = "transmitter may send" if fault == _SENDS_TWO else "receiver may receive"
+    return f"shares a channel with another link, but its {end} only one link at a time"
+
+
+@kernel
+def _judge(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    budget: Floats,
+    single_transmit: Bools,
+    single_receive: Bools,
+    power: Floats,
+    rate: Floats,
+    spent: Floats,
+) -> tuple[int, int]:
+    share = np.zeros(power.shape)
+    fault, link = _clip(power, sender, budget, share)
+    if fault != _FINE:
+        return fault, link
+    link = _second_link(share, sender, single_transmit)
+    if link >= 0:
+        return _SENDS_TWO, link
+    link = _second_link(share, receiver, single_receive)
+    if link >= 0:
+        return _RECEIVES_TWO, link
+    link_rates(snr, sender, receiver, share, rate)
+    for link in range(len(sender)):
+        for channel in range(len(snr)):
+            spent[link] += share[link, channel] * budget[sender[link]]
+    return _FINE, 0
+
+
+@kernel
+def _clip(power: Floats, sender: Ints, budget: Floats, share: Floats) -> tuple[int, int]:
+    """Turn powers into shares without their rounding error, or find the first real fault."""
+    links, channels = power.shape
+    total = np.zeros(len(budget))
+    largest_budget = 0.0
+    for row in range(len(budget)):
+        largest_budget = max(largest_budget, budget[row])
+    for link in range(links):
+        row = sender[link]
+        slack = ROUNDING * (budget[row] if budget[row] > 0 else largest_budget)
+        for channel in range(channels):
+            if not np.isfinite(power[link, channel]):
+                return _NOT_FINITE, link
+            if power[link, channel] < -slack:
+                return _NEGATIVE, link
+            total[row] += max(power[link, channel], 0.0)
+        if total[row] > budget[row] + slack:
+            return _OVERSPENT, link
+    for link in range(links):
+        row = sender[link]
+        for channel in range(channels):
+            if power[link, channel] > 0 and budget[row] > 0:
+                share[link, channel] = power[link, channel] / max(budget[row], total[row])
+    return _FINE, 0
+
+
+@kernel
+def _second_link(share: Floats, end: Ints, limited: Bools) -> int:
+    """A link that shares a limited end and a channel with an earlier link, or -1."""
+    last_channel = np.zeros(len(limited))
+    for channel in range(share.shape[1]):
+        for link in range(len(end)):
+            if share[link, channel] > 0 and limited[end[link]]:
+                if last_channel[end[link]] > channel:
+                    return link
+                last_channel[end[link]] = channel + 1
+    return -1
+
+
+@kernel
+def link_rates(snr: Floats, sender: Ints, receiver: Ints, share: Floats, rate: Floats) -> None:
+    """Fill `rate` in bit/s/Hz from `share[link, channel]`, with interference as noise."""
+    channels, rows, _ = snr.shape
+    sending = np.zeros(rows)
+    for link in range(len(sender)):
+        rate[link] = 0.0
+    for channel in range(channels):
+        for row in range(rows):
+            sending[row] = 0.0
+        for link in range(len(sender)):
+            sending[sender[link]] += share[link, channel]
+        for link in range(len(sender)):
+            own = share[link, channel]
+            if own <= 0:
+                continue
+            # Summed without the signal: subtracting it from a total loses a weak interferer.
+            interference = 1.0
+            for row in range(rows):
+                other = sending[row] - own if row == sender[link] else sending[row]
+                if other > 0:
+                    interference += other * snr[channel, row, receiver[link]]
+            signal = own * snr[channel, sender[link], receiver[link]]
+            rate[link] += log1p(signal / interference) / (channels * log(2.0))

@@ -1,0 +1,92 @@
+"""Allocators by name: the built-in ones, and those of other packages."""
+
+import inspect
+from collections.abc import Callable, Set
+from functools import partial
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from allocators.allocation import Allocation
+from allocators.errors import InputError, suggest
+from allocators.problem import Feature, Problem
+
+AnyAllocator = Callable[[Problem], Allocation | ArrayLike]
+
+_ENTRY_POINT_GROUP = "netsim.allocators"
+_BUILT_IN = {
+    "single-link": "baselines.single_link:SingleLink",
+    "full-power": "baselines.full_power:FullPower",
+    "greedy": "baselines.greedy:Greedy",
+    "cgp": "local.cgp:Cgp",
+    "homotopy": "local.homotopy:Homotopy",
+    "high-sinr": "local.high_sinr:HighSinr",
+    "partition": "local.partition:Partition",
+    "wmmse": "local.wmmse:Wmmse",
+    "fplinq": "local.fplinq:Fplinq",
+    "optimal": "exact.optimal:Optimal",
+    "sinr-bb": "exact.sinr_bb:SinrBb",
+    "mmp": "exact.mmp:Mmp",
+}
+
+
+def names() -> list[str]:
+    """The names that `create` takes: the built-in allocators, then the installed ones."""
+    installed = entry_points(group=_ENTRY_POINT_GROUP).names
+    return [*_BUILT_IN, *sorted(installed - _BUILT_IN.keys())]
+
+
+def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
+    """The allocator called `name`, with its options set."""
+    if name not in _BUILT_IN:
+        return partial(_as_allocation, configure(definition(name), name, options))
+    built_in = definition(name)
+    for option in options.keys() - built_in.model_fields.keys():
+        hint = suggest(option, built_in.model_fields)
+        raise InputError(f"'{name}' has no option '{option}'. {hint}")
+    try:
+        allocator: Callable[[Problem], Allocation] = built_in(**options)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = f", option {first['loc'][0]} = {first['input']!r}" if first["loc"] else ""
+        reason = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"'{name}'{where}: {reason}") from None
+    return allocator
+
+
+def definition(name: str) -> Any:
+    """The class or function behind a name."""
+    if name in _BUILT_IN:
+        return resolve_name(f"allocators.{_BUILT_IN[name]}")
+    for entry in entry_points(group=_ENTRY_POINT_GROUP, name=name):
+        try:
+            return entry.load()
+        except Exception as error:
+            raise InputError(f"The plug-in '{name}' failed to load: {error!r}") from error
+    raise InputError(f"Unknown allocator '{name}'. {suggest(str(name), names())}")
+
+
+def configure(plug_in: Any, name: str, options: dict[str, Any]) -> AnyAllocator:
+    """Give a user's code its options: a class takes them once, a function with every problem."""
+    if not callable(plug_in):
+        raise InputError(f"'{name}' is neither a function nor a class")
+    try:
+        if inspect.isclass(plug_in):
+            return cast(AnyAllocator, plug_in(**options))
+        inspect.signature(plug_in).bind("problem", **options)
+    except Exception as error:
+        raise InputError(f"'{name}' cannot be set up with options {options}: {error}") from error
+    return partial(plug_in, **options)
+
+
+def supporting(features: Set[Feature]) -> list[str]:
+    """The built-in allocators that support all of `features`."""
+    return [name for name in _BUILT_IN if features <= definition(name).supports]
+
+
+def _as_allocation(allocator: AnyAllocator, problem: Problem) -> Allocation:
+    answer = allocator(problem)
+    return answer if isinstance(answer, Allocation) else Allocation(answer)
