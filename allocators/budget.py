@@ -34,11 +34,12 @@ def water_fill(weight: Floats, snr: Floats, count: int, share: Floats) -> None:
 @kernel
 def ration(
     demand: Floats, cost: Floats, exponent: float, first: int, end: int, share: Floats
-) -> None:
+) -> float:
     """Set share = (demand / (cost + λ))^exponent on [first, end), with the least λ ≥ 0 that fits.
 
     This is the optimality condition of an alpha-fair utility less a linear cost. The total to the
     power -1/exponent is concave in λ, so Newton's method climbs to the root without overshooting.
+    Returns the total.
     """
     multiplier = 0.0
     for k in range(first, end):
@@ -59,6 +60,7 @@ def ration(
     if total > 1:
         for k in range(first, end):
             share[k] /= total
+    return min(total, 1.0)
 
 
 @kernel

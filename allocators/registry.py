@@ -42,7 +42,7 @@ def names() -> list[str]:
 def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
     """The allocator called `name`, with its options set."""
     if name not in _BUILT_IN:
-        return partial(_as_allocation, configure(definition(name), name, options))
+        return _Installed(name, configure(definition(name), name, options))
     built_in = definition(name)
     for option in options.keys() - built_in.model_fields.keys():
         hint = suggest(option, built_in.model_fields)
@@ -87,6 +87,12 @@ def supporting(features: Set[Feature]) -> list[str]:
     return [name for name in _BUILT_IN if features <= definition(name).supports]
 
 
-def _as_allocation(allocator: AnyAllocator, problem: Problem) -> Allocation:
-    answer = allocator(problem)
-    return answer if isinstance(answer, Allocation) else Allocation(answer)
+class _Installed:
+    """Another package's allocator, made to answer with an `Allocation`."""
+
+    def __init__(self, name: str, allocator: AnyAllocator) -> None:
+        self.__name__, self._allocator = name, allocator
+
+    def __call__(self, problem: Problem) -> Allocation:
+        answer = self._allocator(problem)
+        return answer if isinstance(answer, Allocation) else Allocation(answer)

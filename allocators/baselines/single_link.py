@@ -1,0 +1,153 @@
+"""One link on each channel: the baseline single link activation of Weeraddana (2011)."""
+
+from math import log1p
+from typing import ClassVar
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.arrays import Floats, Ints
+from allocators.base import Allocator
+from allocators.budget import water_fill
+from allocators.compiled import kernel
+from allocators.layout import Scaled
+from allocators.problem import Feature, Problem
+
+_NOBODY = -1
+
+
+class SingleLink(Allocator):
+    """One link on each channel, so that nothing interferes.
+
+    On one channel this is the link of the highest weighted rate. On several, the best choice is
+    combinatorial: channels change hands while that helps, and each node water-fills its own.
+    """
+
+    name: ClassVar[str] = "single-link"
+    supports: ClassVar[frozenset[Feature]] = frozenset({Feature.SINGLE_PACKET})
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        return Allocation(single_link_shares(problem._scaled) * problem._limits.link_budget)
+
+
+def single_link_shares(scaled: Scaled) -> Floats:
+    """The shares, indexed [link, channel], that `SingleLink` picks."""
+    snr, sender, receiver, _, weight = scaled
+    share = np.zeros((len(weight), len(snr)))
+    pick = _pick_link if len(snr) == 1 else _trade_channels
+    pick(snr, sender, receiver, weight, share)
+    return share
+
+
+@kernel
+def _pick_link(snr: Floats, sender: Ints, receiver: Ints, weight: Floats, share: Floats) -> None:
+    best, best_value = _NOBODY, 0.0
+    for link in range(len(weight)):
+        if weight[link] > 0:
+            value = weight[link] * log1p(snr[0, sender[link], receiver[link]])
+            if value > best_value:
+                best, best_value = link, value
+    if best != _NOBODY:
+        share[best, 0] = 1.0
+
+
+@kernel
+def _trade_channels(
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, share: Floats
+) -> None:
+    """Offer each channel in turn to the node that gains most from it, until none changes hands."""
+    channels, rows, _ = snr.shape
+    holder = np.full(channels, _NOBODY)
+    candidate = np.full(rows, _NOBODY)
+    scratch = np.zeros((3, channels))
+    traded = True
+    while traded:
+        traded = False
+        for channel in range(channels):
+            _nominate(snr[channel], sender, receiver, weight, holder, channel, candidate)
+            incumbent = holder[channel]
+            winner = incumbent
+            best = _worth(snr, sender, receiver, weight, holder, channel, incumbent, scratch)
+            for link in candidate:
+                worth = _worth(snr, sender, receiver, weight, holder, channel, link, scratch)
+                if worth > best + 1e-9 * abs(best) and worth > 0:
+                    winner, best = link, worth
+            holder[channel] = winner
+            traded |= winner != incumbent
+    for row in range(rows):
+        _fill_node(snr, sender, receiver, weight, holder, row, scratch)
+        held = 0
+        for channel in range(channels):
+            if holder[channel] != _NOBODY and sender[holder[channel]] == row:
+                share[holder[channel], channel] = scratch[2, held]
+                held += 1
+
+
+@kernel
+def _nominate(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    holder: Ints,
+    channel: int,
+    candidate: Ints,
+) -> None:
+    """Each node's best link for `channel`, were its budget split evenly with those it holds."""
+    parts, best = np.zeros(len(candidate)), np.zeros(len(candidate))
+    for other in range(len(holder)):
+        if other != channel and holder[other] != _NOBODY:
+            parts[sender[holder[other]]] += 1
+    for row in range(len(candidate)):
+        candidate[row] = _NOBODY
+    for link in range(len(weight)):
+        row = sender[link]
+        value = weight[link] * log1p(snr[row, receiver[link]] / (parts[row] + 1))
+        if value > best[row]:
+            candidate[row], best[row] = link, value
+
+
+@kernel
+def _worth(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    holder: Ints,
+    channel: int,
+    link: int,
+    scratch: Floats,
+) -> float:
+    """What the link's node gains by holding `channel`. Leaves `holder[channel]` changed."""
+    if link == _NOBODY:
+        return 0.0
+    holder[channel] = _NOBODY
+    without = _fill_node(snr, sender, receiver, weight, holder, sender[link], scratch)
+    holder[channel] = link
+    gained = _fill_node(snr, sender, receiver, weight, holder, sender[link], scratch) - without
+    # Rounding must not count as a gain, or a useless channel could change hands for ever.
+    return gained if gained > 1e-6 * without else 0.0
+
+
+@kernel
+def _fill_node(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    holder: Ints,
+    row: int,
+    scratch: Floats,
+) -> float:
+    """The weighted rate of one node on the channels it holds. The shares go to `scratch[2]`."""
+    held_weight, held_snr, held_share = scratch[0], scratch[1], scratch[2]
+    held = 0
+    for channel, link in enumerate(holder):
+        if link != _NOBODY and sender[link] == row:
+            held_weight[held], held_snr[held] = weight[link], snr[channel, row, receiver[link]]
+            held += 1
+    water_fill(held_weight, held_snr, held, held_share)
+    value = 0.0
+    for k in range(held):
+        value += held_weight[k] * log1p(held_snr[k] * held_share[k])
+    return value

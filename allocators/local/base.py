@@ -1,0 +1,56 @@
+"""What the iterative methods have in common."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from allocators.allocation import Allocation, Status
+from allocators.arrays import Floats
+from allocators.base import Allocator
+from allocators.layout import Scaled
+from allocators.local.geometric import successive_programs
+from allocators.local.literal import successive_programs_cvxpy
+from allocators.local.streams import NO_CAP
+from allocators.problem import Problem
+
+
+class Iterative(Allocator):
+    """Stops when no rate moves by more than `tolerance` nats, or after `max_iterations`."""
+
+    tolerance: PositiveFloat = 1e-3
+    max_iterations: PositiveInt = 1000
+
+
+class Successive(Iterative):
+    """Runs Algorithm 3.2 of Weeraddana (2011), whose iteration is one geometric program.
+
+    With `backend="cvxpy"`, each SINR moves at most by the factor `trust_region` an iteration.
+    """
+
+    backend: Literal["compiled", "cvxpy"] = "compiled"
+    trust_region: float = Field(default=1.1, gt=1.05)
+
+    @model_validator(mode="after")
+    def _trust_region_needs_cvxpy(self) -> Self:
+        if "trust_region" in self.model_fields_set and self.backend != "cvxpy":
+            raise ValueError("trust_region applies only with backend='cvxpy'")
+        return self
+
+    def _climb(self, scaled: Scaled, share: Floats, cap: float = NO_CAP) -> tuple[int, bool]:
+        """Improve `share` in place, with the self-interference SNR held to `cap`."""
+        if self.backend == "cvxpy":
+            return successive_programs_cvxpy(
+                scaled, share, cap, self.trust_region, self.tolerance, self.max_iterations
+            )
+        return successive_programs(*scaled, share, cap, self.tolerance, self.max_iterations)
+
+
+def conclude(
+    problem: Problem, share: Floats, iterations: int, settled: bool, **stats: int
+) -> Allocation:
+    """The allocation for the shares at which an iteration ended."""
+    return Allocation(
+        share * problem._limits.link_budget,
+        status=Status.CONVERGED if settled else Status.LIMIT,
+        stats={"iterations": iterations, **stats},
+    )

@@ -1,0 +1,29 @@
+"""Complementary geometric programming: Weeraddana (2011), Algorithm 3.2."""
+
+from typing import ClassVar, Literal
+
+from allocators.allocation import Allocation
+from allocators.local.base import Successive, conclude
+from allocators.local.roles import settle_half_duplex, workable_uniform_start
+from allocators.local.starts import single_link_start
+from allocators.problem import Problem
+
+
+class Cgp(Successive):
+    """Successive geometric programs, for networks where no node both sends and receives.
+
+    Each program replaces 1 + SINR by the monomial that touches it at the current point.
+    Strong self-interference traps it in poor optima: use `homotopy` there.
+    """
+
+    name: ClassVar[str] = "cgp"
+
+    start: Literal["uniform", "single-link"] = "uniform"
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        scaled = problem._scaled
+        if self.start == "uniform":
+            share = workable_uniform_start(scaled)
+        else:
+            share = settle_half_duplex(scaled, single_link_start(scaled))
+        return conclude(problem, share, *self._climb(scaled, share))

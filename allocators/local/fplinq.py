@@ -1,0 +1,49 @@
+"""Link scheduling by fractional programming, after Shen and Yu (2017)."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.arrays import Bools, Floats, Ints
+from allocators.compiled import kernel
+from allocators.local.base import conclude
+from allocators.local.starts import uniform_start
+from allocators.local.wmmse import Wmmse
+from allocators.problem import Problem
+
+
+class Fplinq(Wmmse):
+    """Switch links on or off: relax the schedule, iterate the quadratic transform, and round.
+
+    With single antennas the relaxed iteration is that of `wmmse`. A node then serves at most one
+    link on a channel, and splits its budget evenly over the channels that it uses.
+    """
+
+    name: ClassVar[str] = "fplinq"
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        relaxed, iterations, settled = self._relax(problem)
+        scaled = problem._scaled
+        scheduled = np.zeros(relaxed.shape, np.bool_)
+        _round(relaxed, scaled.sender, scaled.snr.shape[1], scheduled)
+        return conclude(problem, uniform_start(scaled, scheduled), iterations, settled)
+
+
+@kernel
+def _round(relaxed: Floats, sender: Ints, rows: int, scheduled: Bools) -> None:
+    """Schedule each node's strongest link wherever the transformed objective prefers on to off.
+
+    That objective is 2√(relaxed · x) − x times a constant, so x beats 0 when relaxed > x / 4.
+    """
+    links, channels = relaxed.shape
+    for channel in range(channels):
+        total, strongest = np.zeros(rows), np.zeros(rows, np.int64)
+        for link in range(links):
+            row = sender[link]
+            if total[row] == 0 or relaxed[link, channel] > relaxed[strongest[row], channel]:
+                strongest[row] = link
+            total[row] += relaxed[link, channel]
+        for row in range(rows):
+            if total[row] > 1 / (4 * channels):
+                scheduled[strongest[row], channel] = True

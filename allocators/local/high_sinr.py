@@ -1,0 +1,55 @@
+"""The high-SINR approximation: Weeraddana (2011), section 3.4.1."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from allocators.allocation import Allocation
+from allocators.arrays import Floats, Ints
+from allocators.base import Allocator
+from allocators.compiled import kernel
+from allocators.local.base import conclude
+from allocators.local.geometric import solve_program
+from allocators.local.roles import workable_uniform_start
+from allocators.local.streams import NO_CAP, cap_self_interference, gather, measure, scatter
+from allocators.problem import Problem
+
+
+class HighSinr(Allocator):
+    """One geometric program, with log SINR in place of each rate. It switches no link off.
+
+    It stops when a step gains less than `tolerance` nats per unit of weight.
+    """
+
+    name: ClassVar[str] = "high-sinr"
+
+    tolerance: PositiveFloat = 1e-8
+    max_iterations: PositiveInt = 10_000
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        share = workable_uniform_start(problem._scaled)
+        ending = _solve(*problem._scaled, share, self.tolerance, self.max_iterations)
+        return conclude(problem, share, *ending)
+
+
+@kernel
+def _solve(
+    true_snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    own_receiver: Ints,
+    weight: Floats,
+    share: Floats,
+    tolerance: float,
+    max_steps: int,
+) -> tuple[int, bool]:
+    snr = cap_self_interference(true_snr, own_receiver, NO_CAP)
+    by_sender, by_receiver = np.zeros(snr.shape[:2]), np.zeros((len(snr), snr.shape[2]))
+    streams = gather(snr, sender, receiver, weight, share)
+    measure(streams, snr, by_sender, by_receiver)
+    for stream in streams:
+        stream.demand = stream.weight
+    ending = solve_program(streams, snr, by_sender, by_receiver, tolerance, max_steps)
+    scatter(streams, share)
+    return ending

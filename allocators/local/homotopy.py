@@ -1,0 +1,65 @@
+"""A homotopy in the self-interference: Weeraddana (2011), Algorithm 3.3."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from allocators.allocation import Allocation
+from allocators.arrays import Floats, Ints
+from allocators.compiled import kernel
+from allocators.local.base import Successive, conclude
+from allocators.local.roles import settle_half_duplex
+from allocators.local.starts import single_link_start, uniform_start
+from allocators.problem import Problem
+
+_LAST_CAP = 1e9
+"""Half duplex is never reached by doubling. This far above the best link, go straight to it."""
+
+
+class Homotopy(Successive):
+    """Successive geometric programs while self-interference rises to its true value.
+
+    It starts as loud as the best link and grows by the factor `growth` (ρ) each stage, until no
+    node that sends and receives on one channel hears itself more faintly than it really does.
+    `max_iterations` holds for each stage.
+    """
+
+    name: ClassVar[str] = "homotopy"
+
+    start: Literal["single-link", "uniform"] = "single-link"
+    growth: float = Field(default=2.0, ge=1.01)
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        scaled = problem._scaled
+        snr, sender, receiver, own_receiver, _ = scaled
+        share = single_link_start(scaled) if self.start == "single-link" else uniform_start(scaled)
+        first_cap = cap = float(snr[:, sender, receiver].max(initial=0.0))
+        total = stages = 0
+        while True:
+            last = cap > _LAST_CAP * first_cap
+            if last:
+                iterations, settled = self._climb(scaled, settle_half_duplex(scaled, share))
+            else:
+                iterations, settled = self._climb(scaled, share, cap)
+            total, stages = total + iterations, stages + 1
+            if last or not _relies_on_cap(snr, sender, receiver, own_receiver, share, cap):
+                return conclude(problem, share, total, settled, stages=stages)
+            cap *= self.growth
+
+
+@kernel
+def _relies_on_cap(
+    snr: Floats, sender: Ints, receiver: Ints, own_receiver: Ints, share: Floats, cap: float
+) -> bool:
+    """Whether some node sends and receives on a channel where its self-interference is capped."""
+    for channel in range(len(snr)):
+        receiving = np.zeros(snr.shape[2])
+        for link in range(len(sender)):
+            receiving[receiver[link]] += share[link, channel]
+        for link, row in enumerate(sender):
+            column = own_receiver[row]
+            both = share[link, channel] > 0 and column >= 0 and receiving[column] > 0
+            if both and snr[channel, row, column] > cap:
+                return True
+    return False

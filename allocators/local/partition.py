@@ -1,0 +1,35 @@
+"""Split the nodes into senders and receivers first: Weeraddana (2011), section 3.4.2."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.local.base import Successive, conclude
+from allocators.local.roles import greedy_roles
+from allocators.local.starts import uniform_start
+from allocators.problem import Problem
+
+
+class Partition(Successive):
+    """Make each node a sender or a receiver, then run `cgp` on the links between them.
+
+    The greedy `rule` gives roles in order of link weight. The random one tosses a coin for each
+    node, from the problem's seed.
+    """
+
+    name: ClassVar[str] = "partition"
+
+    rule: Literal["greedy", "random"] = "greedy"
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        scaled = problem._scaled
+        if self.rule == "greedy":
+            share = uniform_start(scaled)
+            greedy_roles(scaled, share, everyone=True)
+            allowed = share > 0
+        else:
+            sends = np.random.default_rng(problem.seed).random(len(problem.noise)) < 0.5
+            allowed = sends[problem.links[:, :1]] & ~sends[problem.links[:, 1:]]
+        share = uniform_start(scaled, allowed)
+        return conclude(problem, share, *self._climb(scaled, share))

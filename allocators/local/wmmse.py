@@ -1,0 +1,71 @@
+"""Weighted minimum mean square error power control, after Shi, Razaviyayn, Luo and He (2011)."""
+
+from math import sqrt
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from allocators.allocation import Allocation
+from allocators.arrays import Floats, Ints
+from allocators.compiled import kernel
+from allocators.local.base import Iterative, conclude
+from allocators.local.roles import workable_uniform_start
+from allocators.local.streams import (
+    NO_CAP,
+    cap_self_interference,
+    drop_vanishing,
+    gather,
+    has_settled,
+    measure,
+    price_interference,
+    scatter,
+    spend,
+)
+from allocators.problem import Problem
+
+
+class Wmmse(Iterative):
+    """Alternate between receivers, error weights and powers, from uniform power."""
+
+    name: ClassVar[str] = "wmmse"
+
+    tolerance: PositiveFloat = 1e-4
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        return conclude(problem, *self._relax(problem))
+
+    def _relax(self, problem: Problem) -> tuple[Floats, int, bool]:
+        share = workable_uniform_start(problem._scaled)
+        return share, *_alternate(*problem._scaled, share, self.tolerance, self.max_iterations)
+
+
+@kernel
+def _alternate(
+    true_snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    own_receiver: Ints,
+    weight: Floats,
+    share: Floats,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[int, bool]:
+    """With receiver u and error weight w, demand is weight·w·u·√snr and harm is weight·w·u²."""
+    snr = cap_self_interference(true_snr, own_receiver, NO_CAP)
+    by_sender, by_receiver = np.zeros(snr.shape[:2]), np.zeros((len(snr), snr.shape[2]))
+    streams = gather(snr, sender, receiver, weight, share)
+    iterations = 0
+    while True:
+        measure(streams, snr, by_sender, by_receiver)
+        settled = has_settled(streams, tolerance)
+        streams = streams[: drop_vanishing(streams)]
+        if settled or iterations == max_iterations:
+            scatter(streams, share)
+            return iterations, settled
+        for stream in streams:
+            stream.demand = stream.weight * stream.snr * sqrt(stream.share) / stream.interference
+            stream.harm = stream.weight * stream.sinr / (1 + stream.sinr) / stream.interference
+        price_interference(streams, snr, by_sender, by_receiver)
+        spend(streams, 2.0)
+        iterations += 1
