@@ -1,0 +1,168 @@
+"""Local search on several channels, which compete for each node's budget."""
+
+from collections.abc import Callable
+from math import log, log1p
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Floats, Ints
+from allocators.baselines.greedy.climb import SILENT, climb
+from allocators.budget import ration
+from allocators.compiled import kernel
+from allocators.layout import Limits, Scaled
+
+_PASSES = 4
+
+
+class _Plan(NamedTuple):
+    """Every field is indexed [row, channel]."""
+
+    link: Ints
+    share: Floats
+    saturation: Floats  # SINR / (1 + SINR)
+    cost: Floats  # of one more share: the price, and the harm to the others
+
+
+def share_channels(scaled: Scaled, limits: Limits, expired: Callable[[], bool]) -> Floats:
+    """Schedule each channel anew in turn, charging each node what it would lose on the others."""
+    snr, sender, receiver, _, weight = scaled
+    channels, rows, _ = snr.shape
+    price = limits.price * channels * log(2)
+    plan = _Plan(np.full((rows, channels), SILENT), *np.zeros((3, rows, channels)))
+    link, (share, cap, charge) = np.empty(rows, np.int64), np.empty((3, rows))
+    value, settled = 0.0, 0
+    for turn in range(_PASSES * channels):
+        if settled == channels or expired():
+            break
+        channel = turn % channels
+        _set_terms(weight, price, *plan, channel, cap, charge)
+        climb(
+            snr[channel], sender, receiver, weight, limits.single_receive, cap, charge, link, share
+        )
+        trial = _Plan._make(field.copy() for field in plan)
+        trial.link[:, channel], trial.share[:, channel] = link, share
+        reached = _rebalance(snr, receiver, weight, price, *trial, 4)
+        settled = 1 if reached > value * 1.001 else settled + 1
+        if reached > value * (1 + 1e-9):
+            plan, value = trial, reached
+    return _by_link(scaled, price, plan, value)
+
+
+def rebalanced(scaled: Scaled, limits: Limits, share: Floats) -> Floats:
+    """Nearby shares that keep to the budgets. Each node must use at most one link a channel."""
+    channels, rows, _ = scaled.snr.shape
+    plan = _Plan(np.full((rows, channels), SILENT), *np.zeros((3, rows, channels)))
+    link, channel = np.nonzero(share)
+    plan.link[scaled.sender[link], channel] = link
+    plan.share[scaled.sender[link], channel] = share[link, channel]
+    return _by_link(scaled, limits.price * channels * log(2), plan, -np.inf)
+
+
+def _by_link(scaled: Scaled, price: Floats, plan: _Plan, value: float) -> Floats:
+    """The shares by link, after a longer rebalancing if that beats `value`."""
+    trial = _Plan._make(field.copy() for field in plan)
+    if _rebalance(scaled.snr, scaled.receiver, scaled.weight, price, *trial, 20) > value:
+        plan = trial
+    share = np.zeros((len(scaled.weight), len(scaled.snr)))
+    row, channel = np.nonzero(plan.share)
+    share[plan.link[row, channel], channel] = plan.share[row, channel]
+    return share
+
+
+@kernel
+def _set_terms(
+    weight: Floats,
+    price: Floats,
+    link: Ints,
+    share: Floats,
+    saturation: Floats,
+    cost: Floats,
+    channel: int,
+    cap: Floats,
+    charge: Floats,
+) -> None:
+    """Offer each node an even part of its budget, at the cost of thinning its other channels."""
+    for row in range(len(cap)):
+        held, spent = 0.0, 0.0
+        for other in range(link.shape[1]):
+            if other != channel and share[row, other] > 0:
+                held += saturation[row, other]
+                spent += share[row, other]
+        cap[row] = max(1 / (1 + held), 1 - spent - share[row, channel])
+        thinning = max(spent + cap[row] - 1, 0.0) / spent if spent > 0 else 0.0
+        loss = 0.0
+        for other in range(link.shape[1]):
+            if other != channel and share[row, other] > 0:
+                loss -= weight[link[row, other]] * log1p(-saturation[row, other] * thinning)
+                loss -= cost[row, other] * share[row, other] * thinning
+        charge[row] = price[row] + max(loss, 0.0) / cap[row]
+
+
+@kernel
+def _rebalance(
+    snr: Floats,
+    receiver: Ints,
+    weight: Floats,
+    price: Floats,
+    link: Ints,
+    share: Floats,
+    saturation: Floats,
+    cost: Floats,
+    steps: int,
+) -> float:
+    """Move every node towards equal marginal value on its channels. Return the value in nats."""
+    rows, channels = link.shape
+    plan, active, demand = (
+        _Plan(link, share, saturation, cost),
+        np.empty(rows, np.int64),
+        np.empty(channels),
+    )
+    value = 0.0
+    for step in range(steps + 1):
+        value = 0.0
+        for channel in range(channels):
+            value += _measure(snr[channel], receiver, weight, price, plan, channel, active)
+        if step == steps:
+            break
+        for row in range(rows):
+            for channel in range(channels):
+                sends = share[row, channel] > 0
+                demand[channel] = (
+                    weight[link[row, channel]] * saturation[row, channel] if sends else 0.0
+                )
+            ration(demand, cost[row], 1.0, 0, channels, share[row])
+    return value
+
+
+@kernel
+def _measure(
+    snr: Floats,
+    receiver: Ints,
+    weight: Floats,
+    price: Floats,
+    plan: _Plan,
+    channel: int,
+    active: Ints,
+) -> float:
+    """Fill the channel's saturations and costs, and return its value."""
+    count, value = 0, 0.0
+    for row in range(len(price)):
+        plan.cost[row, channel] = price[row]
+        if plan.share[row, channel] > 0:
+            active[count] = row
+            count += 1
+    for row in active[:count]:
+        link, share = plan.link[row, channel], plan.share[row, channel]
+        column, interference = receiver[link], 1.0
+        for other in active[:count]:
+            if other != row:
+                interference += plan.share[other, channel] * snr[other, column]
+        sinr = share * snr[row, column] / interference
+        plan.saturation[row, channel] = sinr / (1 + sinr)
+        value += weight[link] * log1p(sinr) - price[row] * share
+        toll = weight[link] * plan.saturation[row, channel] / interference
+        for other in active[:count]:
+            if other != row and toll > 0:
+                plan.cost[other, channel] += toll * snr[other, column]
+    return value
