@@ -1,0 +1,103 @@
+"""Regular and random layouts. Nodes are numbered from 1, and lengths are in metres."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from math import cos, inf, pi, sin
+from numbers import Integral, Real
+
+import networkx as nx
+import numpy as np
+
+from topologies.errors import TopologyError
+from topologies.positions import positioned
+
+_SPACING = 10.0
+
+
+def from_positions(positions: Mapping[Hashable, Sequence[float]], reach: float = inf) -> nx.Graph:
+    """Nodes at the given (x, y), with a link between any two that are at most `reach` apart."""
+    if not (isinstance(reach, Real) and reach > 0):
+        raise TopologyError(f"reach must be a positive length, not {reach!r}")
+    graph = nx.Graph()
+    graph.add_nodes_from((node, {"pos": position}) for node, position in positions.items())
+    graph = positioned(graph)
+    nodes = list(graph)
+    points = np.array([position for _, position in graph.nodes(data="pos")])
+    for index, node in enumerate(nodes):
+        distance = np.hypot(*(points[index + 1 :] - points[index]).T)
+        # The margin keeps neighbours linked when rounding puts them a hair too far apart.
+        near = np.flatnonzero(distance <= reach * (1 + 1e-9)) + index + 1
+        graph.add_edges_from((node, nodes[other]) for other in near)
+    return graph
+
+
+def pairs(count: int, spacing: float = _SPACING) -> nx.DiGraph:
+    """Parallel one-way links, as long as they are far apart. Node k sends to node `count` + k.
+
+    Each node's `pair` attribute numbers its link, for the coupling-index model.
+    """
+    _check_counts(1, count=count)
+    _check_lengths(spacing=spacing)
+    graph = nx.DiGraph()
+    for end in range(2):
+        for pair in range(count):
+            position = (float(pair * spacing), float(end * spacing))
+            graph.add_node(end * count + pair + 1, pos=position, pair=pair + 1)
+    graph.add_edges_from((sender, count + sender) for sender in range(1, count + 1))
+    return graph
+
+
+def line(count: int, spacing: float = _SPACING, reach: float | None = None) -> nx.Graph:
+    """Nodes in a row. By default only neighbours are linked."""
+    _check_counts(2, count=count)
+    return grid(1, count, spacing, reach)
+
+
+def grid(
+    rows: int, columns: int, spacing: float = _SPACING, reach: float | None = None
+) -> nx.Graph:
+    """Nodes numbered row by row from the top left. By default only neighbours are linked."""
+    _check_counts(1, rows=rows, columns=columns)
+    _check_lengths(spacing=spacing)
+    positions: dict[Hashable, Sequence[float]] = {
+        row * columns + column + 1: (column * spacing, (rows - 1 - row) * spacing)
+        for row in range(rows)
+        for column in range(columns)
+    }
+    return from_positions(positions, spacing if reach is None else reach)
+
+
+def star(leaves: int, spacing: float = _SPACING, reach: float | None = None) -> nx.Graph:
+    """Leaves on a circle of radius `spacing`, then the hub. By default they link to it alone."""
+    _check_counts(1, leaves=leaves)
+    _check_lengths(spacing=spacing)
+    hub = leaves + 1
+    angles = {leaf: 2 * pi * (leaf - 1) / leaves for leaf in range(1, hub)}
+    positions: dict[Hashable, Sequence[float]] = {
+        leaf: (spacing * sin(angle), spacing * cos(angle)) for leaf, angle in angles.items()
+    }
+    graph = from_positions({**positions, hub: (0.0, 0.0)}, spacing if reach is None else reach)
+    if reach is None:
+        graph.remove_edges_from([edge for edge in graph.edges if hub not in edge])
+    return graph
+
+
+def random_geometric(
+    count: int, side: float, reach: float, seed: int | np.random.Generator = 0
+) -> nx.Graph:
+    """Nodes placed uniformly in a square, linked within `reach`. It need not be connected."""
+    _check_counts(2, count=count)
+    _check_lengths(side=side)
+    points = np.random.default_rng(seed).uniform(0, side, (count, 2))
+    return from_positions(dict(enumerate(points.tolist(), start=1)), reach)
+
+
+def _check_counts(least: int, **counts: int) -> None:
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < least:
+            raise TopologyError(f"{name} must be a whole number, at least {least}, not {count!r}")
+
+
+def _check_lengths(**lengths: float) -> None:
+    for name, length in lengths.items():
+        if not (isinstance(length, Real) and 0 < length < inf):
+            raise TopologyError(f"{name} must be a positive length, not {length!r}")
