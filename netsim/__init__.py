@@ -1,0 +1,49 @@
+"""Cross-layer simulation: flow control, backpressure and a resource allocator, slot by slot."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
+
+if TYPE_CHECKING:
+    from netsim import plots
+    from netsim.engine import Simulation, simulate
+    from netsim.result import Result, load_result
+    from netsim.scenario import Scenario, load
+
+__all__ = [
+    "AllocatorError",
+    "BacklogWarning",
+    "Interrupted",
+    "Result",
+    "ResultError",
+    "Scenario",
+    "ScenarioError",
+    "Simulation",
+    "load",
+    "load_result",
+    "plots",
+    "simulate",
+]
+
+# Imported on first use, so that `netsim --help` loads no numerical library.
+_MODULE_OF = {
+    "Result": "result",
+    "Scenario": "scenario",
+    "Simulation": "engine",
+    "load": "scenario",
+    "load_result": "result",
+    "simulate": "engine",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("netsim.plots")
+    if name in _MODULE_OF:
+        return getattr(import_module(f"netsim.{_MODULE_OF[name]}"), name)
+    raise AttributeError(f"module 'netsim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,77 @@
+"""Flow control and backpressure: steps 1 and 2 of Algorithm 3.1 in Weeraddana (2011)."""
+
+import numpy as np
+
+from allocators.arrays import Bools, Floats, Ints
+from allocators.budget import ration
+from allocators.compiled import kernel
+from netsim.network import Network
+
+
+class FlowControl:
+    """Each node maximises Σ V · weight · utility(x) − backlog · x over its flows, under its cap."""
+
+    def __init__(self, network: Network) -> None:
+        control = network.scenario.control
+        self._alpha = control.curvature
+        # The kernel takes flows grouped by source.
+        order = np.argsort(network.source, kind="stable")
+        self._flows = np.stack([order, network.source[order], network.commodity[order]])
+        self._cap = network.max_admit[network.source[order]]
+        weight = np.array([flow.weight for flow in network.scenario.flow])[order]
+        self._demand = control.v * weight / self._cap**self._alpha
+        self._admitted = np.zeros(len(order))
+
+    def admit(self, backlog: Floats) -> Floats:
+        """What each flow admits, given `backlog[node, commodity]`. The array is reused."""
+        _admit(backlog, self._flows, self._cap, self._demand, self._alpha, self._admitted)
+        return self._admitted
+
+
+@kernel
+def _admit(
+    backlog: Floats, flows: Ints, cap: Floats, demand: Floats, alpha: float, admitted: Floats
+) -> None:
+    """In shares of the cap, the marginal utility is demand / share^α and the cost the backlog."""
+    flow, source, commodity = flows[0], flows[1], flows[2]
+    cost, share = np.zeros(len(flow)), np.zeros(len(flow))
+    first = 0
+    for k in range(len(flow)):
+        cost[k] = backlog[source[k], commodity[k]]
+        if k + 1 == len(flow) or source[k + 1] != source[k]:
+            if alpha == 0:
+                _favour_best(demand, cost, first, k + 1, share)
+            else:
+                ration(demand, cost, 1 / alpha, first, k + 1, share)
+            first = k + 1
+    for k in range(len(flow)):
+        admitted[flow[k]] = share[k] * cap[k]
+
+
+@kernel
+def _favour_best(demand: Floats, cost: Floats, first: int, end: int, share: Floats) -> None:
+    """Under linear utility the flows of the highest positive margin split the whole cap."""
+    best, ties = 0.0, 0
+    for k in range(first, end):
+        best = max(best, demand[k] - cost[k])
+    for k in range(first, end):
+        ties += demand[k] - cost[k] == best
+    for k in range(first, end):
+        share[k] = 1 / ties if best > 0 and demand[k] - cost[k] == best else 0.0
+
+
+@kernel
+def backpressure(
+    backlog: Floats, links: Ints, reaches: Bools, weight: Floats, choice: Ints
+) -> None:
+    """Give each link the commodity whose backlog falls most along it, and that fall as its weight.
+
+    Data is never sent to a node from which it has no route. A link with no fall has choice -1.
+    """
+    for link in range(len(links)):
+        source, target = links[link, 0], links[link, 1]
+        weight[link], choice[link] = 0.0, -1
+        for commodity in range(backlog.shape[1]):
+            fall = backlog[source, commodity] - backlog[target, commodity]
+            if fall > weight[link] and reaches[target, commodity]:
+                weight[link], choice[link] = fall, commodity

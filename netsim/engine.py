@@ -1,0 +1,203 @@
+"""The simulation: Algorithm 3.1 of Weeraddana (2011), one slot a tick of a SimPy clock."""
+
+import traceback
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from math import nan
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+
+import simpy
+
+from allocators import Allocation, InputError, Problem, Status, Violation
+from allocators.arrays import Floats
+from allocators.compiled import work_clock
+from allocators.registry import AnyAllocator
+from netsim.control import FlowControl
+from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ScenarioError
+from netsim.network import Network
+from netsim.policies import Policy, resolve_all
+from netsim.queues import Queues
+from netsim.record import STATUS_CODES, Record
+from netsim.result import Result
+from netsim.scenario import Scenario, load
+from netsim.seeds import Stream
+from netsim.tabulate import climbing_advice, tabulate
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+
+
+class Simulation:
+    """A run that can be stepped. Slot t takes place at time t of the SimPy environment `env`.
+
+    `allocator` steers the network, and defaults to the scenario's. Each `shadow` allocator solves
+    the same problems without steering. All are names, with options as on the command line, or
+    callables from a `Problem` to an `Allocation` or an array of powers.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | PathLike[str],
+        allocator: str | AnyAllocator | None = None,
+        shadow: Iterable[str | AnyAllocator] = (),
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            scenario = load(scenario)
+        shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else shadow
+        self._policies = resolve_all([allocator, *shadows], scenario.allocator)
+        try:
+            self._network = Network(scenario.replace({"allocator": self._policies[0].table}))
+            self._record = Record(self._network, [policy.label for policy in self._policies])
+        except MemoryError as error:
+            raise ScenarioError(f"Too many slots, nodes or channels for memory: {error}") from None
+        self._flow_control = FlowControl(self._network)
+        self._queues = Queues(self._network)
+        self._gains = self._network.gains()
+        self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
+        self._stopped = False
+        self._env = simpy.Environment()
+        self._env.process(self._clock())
+
+    @property
+    def env(self) -> simpy.Environment:
+        """The clock. Events scheduled for time t happen before slot t."""
+        return self._env
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario, with every default filled in and the allocator that steers."""
+        return self._network.scenario
+
+    @property
+    def slot(self) -> int:
+        """The number of slots done, which is also the number of the next."""
+        return self._record.done
+
+    @property
+    def backlog(self) -> Floats:
+        """A copy of the queues in bits, [node, commodity]. Both follow the graph's node order."""
+        return self._queues.backlog * self._record.units.bits
+
+    def step(self) -> None:
+        """Run one slot."""
+        if self.slot == self.scenario.slots:
+            raise RuntimeError(f"All {self.slot} slots of the scenario are done")
+        self._run_until(self.slot + 1)
+
+    def run(self, progress: Callable[[int], object] | None = None) -> Result:
+        """Run the remaining slots. `progress` hears the number done, several times a second."""
+        slots = self.scenario.slots
+        stride = slots if progress is None else 1
+        try:
+            while self.slot < slots:
+                began = perf_counter()
+                self._run_until(min(self.slot + stride, slots))
+                if progress is not None:
+                    progress(self.slot)
+                    quick = perf_counter() - began < _SECONDS_BETWEEN_REPORTS
+                    stride = stride * 2 if quick else max(stride // 2, 1)
+            result = self.result()
+        except KeyboardInterrupt:
+            interrupted = Interrupted(f"Interrupted after {self.slot} of {slots} slots")
+            interrupted.result = self.result() if self.slot else None
+            raise interrupted from None
+        if result.summary["backlog_climbing"]:
+            warnings.warn(climbing_advice(result), BacklogWarning, stacklevel=2)
+        return result
+
+    def result(self) -> Result:
+        """The result of the slots done so far. It is marked as partial until they all are."""
+        if self.slot == 0:
+            raise RuntimeError("No slot has run yet")
+        return tabulate(self._network, self._record, self._queues.carried)
+
+    def _run_until(self, slot: int) -> None:
+        if self._stopped:
+            raise RuntimeError("An error stopped this simulation. Its result() is still there.")
+        self._stopped = True
+        try:
+            self._env.run(until=slot)
+        except AllocatorError as copy:
+            # SimPy raises a copy, whose cause is the original.
+            error = copy.__cause__ if isinstance(copy.__cause__, AllocatorError) else copy
+            error.result = self.result() if self.slot else None
+            raise error from error.__cause__
+        self._stopped = False
+
+    def _clock(self) -> Generator[simpy.Event, None, None]:
+        warmup = self.scenario.warmup
+        for slot in range(self.scenario.slots):
+            yield self._env.timeout(0)  # lets the other events of this instant go first
+            if slot == warmup:
+                self._record.carried_in_warmup[:] = self._queues.carried
+            self._run_slot(slot)
+            yield self._env.timeout(1)
+
+    def _run_slot(self, slot: int) -> None:
+        queues, record = self._queues, self._record
+        gain = next(self._gains)
+        admitted = self._flow_control.admit(queues.backlog)
+        weight = queues.weigh_links()
+        problem = self._network.problem(gain, weight, self._first_seed + slot)
+        rate, spent = self._allocate(0, problem, weight, slot)
+        for shadow in range(1, len(self._policies)):
+            self._allocate(shadow, problem, weight, slot)
+        queues.advance(weight, rate, spent, admitted, record.flows[slot], record.nodes[slot])
+        record.done = slot + 1
+
+    def _allocate(
+        self, number: int, problem: Problem, weight: Floats, slot: int
+    ) -> tuple[Floats, Floats]:
+        """Ask one allocator, have the referee judge it, and record its score."""
+        policy = self._policies[number]
+        began = work_clock()
+        try:
+            answer = policy.allocate(problem)
+        except Exception as error:
+            raise _failure(policy, slot, _describe(error)) from error
+        seconds = work_clock() - began
+        try:
+            allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
+            rate, spent = problem._judge(allocation)
+        except InputError as error:
+            raise _failure(policy, slot, f"its answer is no allocation: {error}") from None
+        except Violation as error:
+            link = error.link
+            ends = "" if link is None else f". Link {link} goes {self._network.describe_link(link)}"
+            raise _failure(policy, slot, f"{error}{ends}") from None
+        status, bound = allocation.status, allocation.bound
+        if status is Status.INFEASIBLE:
+            raise _failure(policy, slot, "it found the problem infeasible")
+        self._record.scores[slot, number] = (
+            weight.dot(rate),
+            nan if bound is None else bound,
+            seconds,
+            STATUS_CODES[status],
+        )
+        return rate, spent
+
+
+def simulate(
+    scenario: Scenario | str | PathLike[str],
+    allocator: str | AnyAllocator | None = None,
+    shadow: Iterable[str | AnyAllocator] = (),
+    *,
+    progress: Callable[[int], object] | None = None,
+) -> Result:
+    """Run a scenario to its end. The arguments are those of `Simulation` and its `run`."""
+    return Simulation(scenario, allocator, shadow).run(progress)
+
+
+def _failure(policy: Policy, slot: int, cause: str) -> AllocatorError:
+    return AllocatorError(f"Allocator '{policy.label}' failed in slot {slot}: {cause.rstrip('.')}.")
+
+
+def _describe(error: Exception) -> str:
+    """The error, and the line of the allocator's own file that led to it."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"

@@ -1,0 +1,30 @@
+"""The errors and warnings of a simulation."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from netsim.result import Result
+
+
+class ScenarioError(ValueError):
+    """A scenario, an override or the choice of allocator is invalid."""
+
+
+class ResultError(ValueError):
+    """A result cannot be saved, read or plotted."""
+
+
+class AllocatorError(RuntimeError):
+    """An allocator raised or broke a limit. `result` holds the slots before that, if any."""
+
+    result: "Result | None" = None
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `result` holds the slots done, if any."""
+
+    result: "Result | None" = None
+
+
+class BacklogWarning(UserWarning):
+    """The backlog was still climbing after the warm-up, so the means are not steady-state ones."""

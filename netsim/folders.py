@@ -1,0 +1,81 @@
+"""Writing a result's folder so that it appears whole or not at all."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from secrets import token_hex
+
+from netsim.errors import ResultError
+
+MANIFEST = "manifest.json"
+
+
+def is_result(folder: Path) -> bool:
+    """Whether a result is saved there."""
+    return (folder / MANIFEST).is_file() and (folder / "summary.json").is_file()
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Raise unless a result can be saved there. A long run asks before it starts."""
+    target = folder.resolve()
+    parent = next(each for each in target.parents or [target] if each.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise ResultError(f"Cannot save to {folder}: {parent} is not a folder that can be written")
+    if not target.exists():
+        return
+    if not target.is_dir():
+        raise ResultError(f"Cannot save to {folder}: it is a file")
+    if target == Path.cwd() or target.is_mount():
+        raise ResultError(
+            f"Cannot swap {folder} for a result while it is in use. Name a subfolder."
+        )
+    if not is_result(target) and any(target.iterdir()):
+        raise ResultError(f"{folder} is not empty and is not a result. Name a new folder.")
+    if is_result(target) and not overwrite:
+        raise ResultError(
+            f"{folder} already holds a result. Name a new folder, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+
+
+@contextmanager
+def replacing(folder: Path, overwrite: bool) -> Iterator[Path]:
+    """A draft folder to fill, which then takes the place of `folder` by renaming."""
+    check_destination(folder, overwrite)
+    target = folder.resolve()
+    draft = target.with_name(f".{target.name}.draft-{token_hex(4)}")
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+        for path in draft.iterdir():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+        if overwrite and is_result(target):
+            _swap(draft, target)
+        else:
+            # Both fail, and harm nothing, if another process has saved there in the meantime.
+            if target.exists():
+                target.rmdir()
+            draft.rename(target)
+    except OSError as error:
+        raise ResultError(f"Cannot save to {folder}: {error.strerror or error}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """Put the draft in place. The old result is deleted last, less the files a user added."""
+    old = target.with_name(f"{target.name}.replaced-{token_hex(4)}")
+    target.rename(old)
+    try:
+        draft.rename(target)
+    except BaseException:
+        if not target.exists():
+            old.rename(target)
+        raise
+    for path in list(old.iterdir()):
+        if not (target / path.name).exists():
+            path.rename(target / path.name)
+    shutil.rmtree(old)

@@ -1,0 +1,119 @@
+"""From what a user calls an allocator, a text or a callable, to a labelled callable."""
+
+import re
+import sys
+from collections.abc import Iterable
+from functools import partial
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from allocators import InputError, create
+from allocators.base import Allocator
+from allocators.errors import suggest
+from allocators.registry import AnyAllocator, configure
+from netsim.errors import ScenarioError
+from netsim.overrides import parse_assignment
+from netsim.settings import AllocatorChoice
+
+_FILE_SPEC = re.compile(r"(?P<path>.+?\.py)(?::(?P<function>[^:=]*))?(?::(?P<options>.*))?")
+
+
+class Policy(NamedTuple):
+    """An allocator, its label in results, and the [allocator] table that stands for it."""
+
+    label: str
+    allocate: AnyAllocator
+    table: dict[str, Any]
+
+
+def resolve(spec: str | AnyAllocator | None, default: AllocatorChoice | None = None) -> Policy:
+    """`spec` is a callable, `name[:options]` or `file.py:function[:options]`.
+
+    None stands for the scenario's allocator, whose options also hold when `spec` names it.
+    """
+    default = default or AllocatorChoice()
+    try:
+        if spec is None:
+            return _by_name(default.name, default.model_extra or {})
+        if isinstance(spec, str):
+            return _from_text(spec, default)
+    except InputError as error:
+        raise ScenarioError(str(error)) from error
+    if isinstance(spec, Allocator):
+        return _policy(spec.name, spec, spec.model_dump(exclude_unset=True, exclude_none=True))
+    if not callable(spec):
+        raise ScenarioError(f"An allocator is a name or a callable, not {spec!r}")
+    return _policy(_name_of(spec), spec, {})
+
+
+def resolve_all(
+    specs: Iterable[str | AnyAllocator | None], default: AllocatorChoice
+) -> list[Policy]:
+    """A policy for each different allocator, under labels that differ too."""
+    policies: list[Policy] = []
+    named: set[str] = set()
+    for spec in specs:
+        policy = resolve(spec, default)
+        if spec is None or isinstance(spec, str):
+            if policy.label in named:
+                continue
+            named.add(policy.label)
+        label, copies = policy.label, 1
+        while any(label == other.label for other in policies):
+            copies += 1
+            label = f"{policy.label} ({copies})"
+        policies.append(policy._replace(label=label))
+    return policies
+
+
+def _from_text(spec: str, default: AllocatorChoice) -> Policy:
+    if match := _FILE_SPEC.fullmatch(spec):
+        path, function, options = match["path"], match["function"], _options(match["options"])
+        if not function:
+            raise ScenarioError(f"Say which function of {path} to use: {path}:FUNCTION")
+        name = f"{path}:{function}"
+        return _policy(name, configure(_import(Path(path), function), name, options), options)
+    name, _, text = spec.partition(":")
+    inherited = default.model_extra or {} if name == default.name else {}
+    return _by_name(name, inherited | _options(text))
+
+
+def _by_name(name: str, options: dict[str, Any]) -> Policy:
+    return _policy(name, create(name, **options), options)
+
+
+def _policy(name: str, allocate: AnyAllocator, options: dict[str, Any]) -> Policy:
+    shown = {key: _name_of(value) if callable(value) else value for key, value in options.items()}
+    suffix = ",".join(f"{key}={value}" for key, value in shown.items())
+    return Policy(f"{name}:{suffix}" if suffix else name, allocate, {**shown, "name": name})
+
+
+def _options(text: str | None) -> dict[str, Any]:
+    # A comma starts the next option only before `key=`, so that a list can be a value.
+    parts = re.split(r"[,:](?=\s*\w+\s*=)", text) if text else []
+    return dict(map(parse_assignment, parts))
+
+
+def _name_of(function: Any) -> str:
+    if isinstance(function, partial):
+        return _name_of(function.func)
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _import(path: Path, function: str) -> Any:
+    """Run a user's file as a module, which can import the files beside it."""
+    spec = spec_from_file_location(f"_netsim_plug_in_{path.stem}", path)
+    if not path.is_file() or spec is None or spec.loader is None:
+        raise ScenarioError(f"No such file: {path}")
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise ScenarioError(f"{path} failed to load: {type(error).__name__}: {error}") from error
+    if not hasattr(module, function):
+        defined = [name for name, value in vars(module).items() if callable(value)]
+        raise ScenarioError(f"{path} has no '{function}'. {suggest(function, defined)}")
+    return getattr(module, function)

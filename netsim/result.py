@@ -1,0 +1,89 @@
+"""A run's outcome, and its form on disk. docs/results.md describes both."""
+
+import json
+import tomllib
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from netsim.errors import ResultError
+from netsim.folders import MANIFEST, replacing
+from netsim.scenario import Scenario, from_tables
+from netsim.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+_TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The summary and tables of one run."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    slots: "pd.DataFrame"
+    shadow: "pd.DataFrame"
+    flows: "pd.DataFrame"
+    nodes: "pd.DataFrame"
+    links: "pd.DataFrame"
+    backlog: "pd.DataFrame"
+    versions: dict[str, str]
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each metric in the summary."""
+        return Units.of(self.scenario.radio).names()
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the result to a new or empty folder, whole or not at all.
+
+        With `overwrite`, it replaces a result that is there, and keeps any other files.
+        """
+        manifest = {"format": FORMAT, "seed": self.scenario.seed, "versions": self.versions}
+        scenario = self.scenario.model_dump(exclude_none=True)
+        with replacing(Path(folder), overwrite) as draft:
+            (draft / "scenario.toml").write_text(tomli_w.dumps(scenario), encoding="utf-8")
+            for file, content in (("summary.json", self.summary), (MANIFEST, manifest)):
+                (draft / file).write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+            for name in _TABLES:
+                table = getattr(self, name).rename(columns=str)
+                table.to_parquet(draft / f"{name}.parquet", index=False)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        slots = f"{summary['slots']} slots{', partial' if summary['partial'] else ''}"
+        return f"<Result of {summary['allocator']} on {summary['scenario']}: {slots}>"
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open a result that `Result.save` or `--out` wrote."""
+    import pandas as pd
+
+    folder = Path(folder)
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise ResultError(f"{folder} holds no result: it has no {MANIFEST}")
+    try:
+        manifest = json.loads(path.read_bytes())
+        stored_format, versions = manifest["format"], manifest["versions"]
+        if stored_format != FORMAT:
+            raise ValueError(f"its format is {stored_format}, not {FORMAT}. Upgrade netsim.")
+        path = folder / "summary.json"
+        summary = dict(json.loads(path.read_bytes()))
+        path = folder / "scenario.toml"
+        scenario = from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")), folder)
+        tables = {}
+        for name in _TABLES:
+            path = folder / f"{name}.parquet"
+            tables[name] = pd.read_parquet(path)
+        tables["backlog"].columns = tables["nodes"]["node"].to_numpy()
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ResultError(f"Cannot read {path}: {cause}") from None
+    return Result(scenario=scenario, summary=summary, versions=versions, **tables)

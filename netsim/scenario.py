@@ -1,0 +1,163 @@
+"""The description of an experiment, apart from any run of it."""
+
+import tomllib
+from collections.abc import Hashable, Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import networkx as nx
+from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+
+from allocators.errors import suggest
+from netsim.errors import ScenarioError
+from netsim.explain import explain
+from netsim.overrides import overridden
+from netsim.settings import AllocatorChoice, Control, Energy, Flow, Node, NodeId, Radio, Table
+from netsim.topology import Topology, node_id, read_files, write_out
+from topologies import TopologyError
+from topologies.tables import read_text
+
+FORMAT = 1
+BUILT_IN_FOLDER = Path(__file__).with_name("scenarios")
+
+
+class Scenario(Table):
+    """A checked, immutable scenario. Its attributes are the keys of a scenario file.
+
+    Get one from `netsim.load` or `Scenario.from_graph`.
+    """
+
+    format: int = FORMAT
+    name: str = "scenario"
+    description: str = ""
+    slots: PositiveInt = 10_000
+    warmup: NonNegativeInt = Field(default_factory=lambda given: given.get("slots", 0) * 7 // 10)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    topology: Topology
+    radio: Radio = Radio()
+    flow: Annotated[tuple[Flow, ...], Field(strict=False)] = ()
+    node: Annotated[tuple[Node, ...], Field(strict=False)] = ()
+    control: Control = Control()
+    energy: Energy = Energy()
+    allocator: AllocatorChoice = AllocatorChoice()
+
+    _given: dict[str, Any]
+    _graph: nx.Graph
+
+    @classmethod
+    def from_graph(
+        cls,
+        graph: nx.Graph,
+        flows: Iterable[tuple[Hashable, Hashable]],
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Scenario":
+        """A scenario on any graph with positions, with a flow for each (source, destination)."""
+        try:
+            topology = write_out(graph)
+        except TopologyError as error:
+            raise ScenarioError(str(error)) from None
+        try:
+            flow = [{"source": node_id(start), "destination": node_id(end)} for start, end in flows]
+        except (TypeError, ValueError):
+            raise ScenarioError("flows must be a list of (source, destination) pairs") from None
+        return from_tables(overridden({"topology": topology, "flow": flow}, overrides or {}))
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A copy with some dotted keys changed, such as `{"radio.snr_db": 24}`."""
+        return from_tables(overridden(self._given, overrides))
+
+    @property
+    def graph(self) -> nx.Graph:
+        """A copy of the network, with each node's `pos` in metres."""
+        return self._graph.copy()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.model_dump() == other.model_dump()
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name}: {len(self._graph)} nodes, {len(self.flow)} flow(s)>"
+
+    __str__ = __repr__
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.warmup >= self.slots:
+            raise ValueError(f"warmup ({self.warmup}) must be below slots ({self.slots})")
+        self._given = self.model_dump(exclude_none=True)
+        self._graph = self.topology.build(self.seed)
+        self._check_flows()
+        self._check_nodes()
+        return self
+
+    def _check_flows(self) -> None:
+        if not self.flow:
+            raise ValueError("There is no traffic. Add a [[flow]] with a source and a destination.")
+        for number, flow in enumerate(self.flow):
+            source = self._find(flow.source, f"flow.{number}.source")
+            destination = self._find(flow.destination, f"flow.{number}.destination")
+            if source == destination:
+                raise ValueError(f"flow.{number} goes from node {source} to itself")
+            if not nx.has_path(self._graph, source, destination):
+                raise ValueError(f"flow.{number} has no route from node {source} to {destination}")
+
+    def _check_nodes(self) -> None:
+        seen = set()
+        for number, node in enumerate(self.node):
+            found = self._find(node.id, f"node.{number}.id")
+            if found in seen:
+                raise ValueError(f"node {found} has two [[node]] tables")
+            seen.add(found)
+            if node.max_power_dbm is not None and self.radio.max_power_dbm is None:
+                raise ValueError(f"node.{number}.max_power_dbm needs radio.max_power_dbm")
+        paired = all(pair is not None for _, pair in self._graph.nodes(data="pair"))
+        if self.radio.coupling is not None and not paired:
+            raise ValueError("radio.coupling needs the topology 'pairs', or a 'pair' on every node")
+
+    def _find(self, node: NodeId, key: str) -> NodeId:
+        """The graph's node of that name: 7 and "7" are the same."""
+        by_name: dict[str, NodeId] = {str(each): each for each in self._graph}
+        if str(node) not in by_name:
+            some = ", ".join(list(by_name)[:12]) + (", ..." if len(by_name) > 12 else "")
+            raise ValueError(f"{key} is the unknown node {node!r}. The nodes are {some}")
+        return by_name[str(node)]
+
+
+def built_in_names() -> list[str]:
+    """The scenarios that ship with the package."""
+    return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def load(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """The built-in scenario of that name, or the TOML file at that path, with overrides."""
+    built_in = source in built_in_names()
+    path = BUILT_IN_FOLDER / f"{source}.toml" if built_in else Path(source)
+    if not path.exists():
+        hint = "" if path.suffix else f" {suggest(str(source), built_in_names())}"
+        raise ScenarioError(f"No scenario file or built-in scenario '{source}'.{hint}")
+    try:
+        tables = {"name": path.stem} | tomllib.loads(read_text(path))
+        return from_tables(overridden(tables, overrides or {}), Path() if built_in else path.parent)
+    except TopologyError as error:
+        raise ScenarioError(str(error)) from None
+    except (tomllib.TOMLDecodeError, ScenarioError) as error:
+        raise ScenarioError(f"{source}: {error}") from None
+
+
+def from_tables(tables: dict[str, Any], folder: Path = Path()) -> Scenario:
+    """Check the tables of a scenario. The files that they name are relative to `folder`."""
+    if tables.get("format", FORMAT) != FORMAT:
+        raise ScenarioError(
+            f"format is {tables['format']!r}, but this netsim reads format {FORMAT}. Upgrade it."
+        )
+    try:
+        if "topology" in tables:
+            tables = tables | {"topology": read_files(tables["topology"], folder)}
+        scenario = Scenario.model_validate(tables)
+    except TopologyError as error:
+        raise ScenarioError(str(error)) from None
+    except ValidationError as error:
+        raise ScenarioError(explain(error, Scenario)) from None
+    # Defaults that follow from other keys, such as the warm-up, must follow later overrides too.
+    scenario._given = tables
+    return scenario

@@ -1,0 +1,158 @@
+"""From a run's record to its summary and tables."""
+
+from importlib.metadata import PackageNotFoundError, version
+from math import isfinite
+from platform import python_version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from allocators import Status
+from allocators.arrays import Floats
+from netsim.batches import estimate, is_climbing
+from netsim.metrics import Metrics
+from netsim.network import Network
+from netsim.queues import ADMITTED, BACKLOG, DELIVERED, POWER
+from netsim.record import BOUND, SECONDS, STATUS, STATUS_CODES, VALUE, Record
+from netsim.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PACKAGES = ("crosslayer-netsim", "numpy", "numba", "scipy", "simpy", "networkx")
+
+
+def tabulate(network: Network, record: Record, carried: Floats) -> Result:
+    """The result of the slots done. A run that ends within its warm-up is measured whole."""
+    import pandas as pd
+
+    scenario, done, units = network.scenario, record.done, record.units
+    warmup = scenario.warmup if done > scenario.warmup else 0
+    flows, scores, share = record.flows[:done], record.scores[:done], _share(record.scores[:done])
+    totals = flows.sum(axis=2)
+    metrics = Metrics(scenario, len(network.nodes))
+    scorecards = {
+        label: _scorecard(scores, share, number, warmup)
+        for number, label in enumerate(record.labels)
+    }
+    steering = scorecards[record.labels[0]]
+    solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
+    summary = {
+        "scenario": scenario.name,
+        "allocator": record.labels[0],
+        "seed": scenario.seed,
+        "slots": done,
+        "warmup": warmup,
+        "partial": done < scenario.slots,
+        **_numbers(estimate(flows[warmup:], metrics.total) | solver),
+        "share": steering["share"],
+        "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
+        "backlog_climbing": is_climbing(totals[warmup:, BACKLOG]),
+        "shadow": scorecards,
+    }
+
+    # A column holds one type, so node names are all text unless they are all numbers.
+    numbered = all(isinstance(node, int) for node in network.nodes)
+    name = np.array(network.nodes, np.int64 if numbered else str)
+    load = (carried - record.carried_in_warmup * (warmup > 0)) / (done - warmup)
+    per_flow = pd.DataFrame(estimate(flows[warmup:], metrics.per_flow))
+    ends = pd.DataFrame({"source": name[network.source], "destination": name[network.destination]})
+    slots = {
+        "slot": np.arange(done),
+        "admitted": totals[:, ADMITTED] * units.bits,
+        "delivered": totals[:, DELIVERED] * units.bits,
+        "dropped": np.zeros(done),
+        "backlog": totals[:, BACKLOG] * units.bits,
+        "power": totals[:, POWER],
+        "value": scores[:, 0, VALUE],
+        "seconds": scores[:, 0, SECONDS],
+    }
+    nodes = {
+        "node": name,
+        "x": network.positions[:, 0],
+        "y": network.positions[:, 1],
+        "backlog": record.nodes[warmup:done].mean(axis=0) * units.bits,
+    }
+    links = {
+        "source": name[network.links[:, 0]],
+        "target": name[network.links[:, 1]],
+        "load": load * units.bits / units.slot,
+    }
+    return Result(
+        scenario=scenario,
+        summary=summary,
+        slots=pd.DataFrame(slots),
+        shadow=_shadow_table(scores, share, record.labels),
+        flows=ends.join(per_flow.where(np.isfinite(per_flow))),
+        nodes=pd.DataFrame(nodes),
+        links=pd.DataFrame(links),
+        backlog=pd.DataFrame(record.nodes[:done] * units.bits, columns=name, copy=False),
+        versions=_versions(),
+    )
+
+
+def climbing_advice(result: Result) -> str:
+    """What to tell a user whose backlog has not levelled off."""
+    scenario, summary = result.scenario, result.summary
+    if not summary["throughput"]:
+        remedy = "Nothing was delivered. Try another allocator, or check the radio settings."
+    else:
+        remedy = (
+            f"Raise slots (now {scenario.slots}) and warmup (now {scenario.warmup}), "
+            f"or lower control.v (now {scenario.control.v:g})."
+        )
+    return (
+        f"With '{summary['allocator']}', the backlog is still climbing after the warm-up, "
+        f"so the means are not those of a steady state. {remedy}"
+    )
+
+
+def _share(scores: Floats) -> Floats:
+    """Each value over the slot's tightest bound. NaN without one, and 1 where there is no work."""
+    bound = np.fmin.reduce(scores[:, :, BOUND], axis=1)[:, None]
+    return np.divide(scores[:, :, VALUE], bound, out=np.ones(scores.shape[:2]), where=bound != 0)
+
+
+def _scorecard(scores: Floats, share: Floats, number: int, warmup: int) -> dict[str, Any]:
+    own, steering_value = scores[:, number], scores[warmup:, 0, VALUE].sum()
+    unproven = (own[:, STATUS] == STATUS_CODES[Status.LIMIT]) & ~np.isnan(own[:, BOUND])
+    figures = {
+        "value_ratio": own[warmup:, VALUE].sum() / steering_value if steering_value else np.nan,
+        "share": share[warmup:, number].mean(),
+        "worst_share": share[warmup:, number].min(),
+        "solver_seconds": own[warmup:, SECONDS].mean(),
+    }
+    return _numbers(figures) | {"unproven": int(unproven.sum())}
+
+
+def _shadow_table(scores: Floats, share: Floats, labels: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    slots, rows = len(scores), scores.reshape(-1, scores.shape[2])
+    statuses = [status.value for status in Status]
+    return pd.DataFrame(
+        {
+            "slot": np.arange(slots).repeat(len(labels)),
+            "allocator": np.tile(np.array(labels, object), slots),
+            "value": rows[:, VALUE],
+            "bound": rows[:, BOUND],
+            "seconds": rows[:, SECONDS],
+            "status": np.array(statuses, object)[rows[:, STATUS].astype(int)],
+            "share": share.ravel(),
+        }
+    )
+
+
+def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
+    """Plain floats, with None for those that are undefined, as JSON needs them."""
+    return {name: float(value) if isfinite(value) else None for name, value in figures.items()}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions

@@ -1,0 +1,157 @@
+"""The [topology] table of a scenario: each form, and the graph that it stands for."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import networkx as nx
+from pydantic import Discriminator, Field, Tag
+
+import topologies
+from netsim.errors import ScenarioError
+from netsim.seeds import Stream
+from netsim.settings import NodeId, Table
+
+_Reach = Annotated[float, Field(allow_inf_nan=True)]
+
+
+class _Built(Table):
+    """The keys beside `kind` are the arguments of the builder of that name."""
+
+    kind: str
+
+    def build(self, seed: int) -> nx.Graph:
+        """The graph."""
+        return getattr(topologies, self.kind)(**self.model_dump(exclude={"kind"}))
+
+
+class Pairs(_Built):
+    kind: Literal["pairs"]
+    count: int
+    spacing: float = 10.0
+
+
+class Line(_Built):
+    kind: Literal["line"]
+    count: int
+    spacing: float = 10.0
+    reach: _Reach | None = None
+
+
+class Grid(_Built):
+    kind: Literal["grid"]
+    rows: int
+    columns: int
+    spacing: float = 10.0
+    reach: _Reach | None = None
+
+
+class Star(_Built):
+    kind: Literal["star"]
+    leaves: int
+    spacing: float = 10.0
+    reach: _Reach | None = None
+
+
+class RandomGeometric(_Built):
+    kind: Literal["random-geometric"]
+    count: int
+    side: float
+    reach: _Reach
+
+    def build(self, seed: int) -> nx.Graph:
+        placement = Stream.PLACEMENT.generator(seed)
+        return topologies.random_geometric(self.count, self.side, self.reach, placement)
+
+
+class Place(Table):
+    """A node and its position in metres."""
+
+    id: NodeId
+    x: float
+    y: float
+    pair: int | None = None
+
+
+class Listed(Table):
+    """Nodes and links written out. Files and users' graphs become this, so results stand alone."""
+
+    nodes: Annotated[tuple[Place, ...], Field(strict=False)]
+    links: Annotated[
+        tuple[Annotated[tuple[NodeId, NodeId], Field(strict=False)], ...], Field(strict=False)
+    ]
+    directed: bool = False
+
+    def build(self, seed: int) -> nx.Graph:
+        """The graph."""
+        graph = nx.DiGraph() if self.directed else nx.Graph()
+        by_name: dict[str, NodeId] = {}
+        for node in self.nodes:
+            if str(node.id) in by_name:
+                raise ScenarioError(f"topology: node {node.id} is listed twice")
+            by_name[str(node.id)] = node.id
+            graph.add_node(node.id, pos=(node.x, node.y))
+            if node.pair is not None:
+                graph.nodes[node.id]["pair"] = node.pair
+        for link in self.links:
+            for end in link:
+                if str(end) not in by_name:
+                    raise ScenarioError(f"topology: link {list(link)} has the unknown node {end}")
+            graph.add_edge(*(by_name[str(end)] for end in link))
+        return topologies.positioned(graph)
+
+
+FORMS: dict[str, type[Table]] = {
+    "pairs": Pairs,
+    "line": Line,
+    "grid": Grid,
+    "star": Star,
+    "random-geometric": RandomGeometric,
+    "listed": Listed,
+}
+
+
+def _form(table: Any) -> Any:
+    return (
+        table.get("kind", "listed") if isinstance(table, dict) else getattr(table, "kind", "listed")
+    )
+
+
+Topology = Annotated[
+    Annotated[Pairs, Tag("pairs")]
+    | Annotated[Line, Tag("line")]
+    | Annotated[Grid, Tag("grid")]
+    | Annotated[Star, Tag("star")]
+    | Annotated[RandomGeometric, Tag("random-geometric")]
+    | Annotated[Listed, Tag("listed")],
+    Discriminator(_form),
+]
+
+
+def node_id(node: Any) -> NodeId:
+    """A graph's node as a scenario names it: whole numbers stay, and the rest become text."""
+    return int(node) if hasattr(node, "__index__") else str(node)
+
+
+def write_out(graph: nx.Graph) -> dict[str, Any]:
+    """The `Listed` table of a graph."""
+    graph = topologies.positioned(graph)
+    nodes = [
+        {"id": node_id(node), "x": data["pos"][0], "y": data["pos"][1]}
+        | ({"pair": node_id(data["pair"])} if "pair" in data else {})
+        for node, data in graph.nodes(data=True)
+    ]
+    links = [[node_id(source), node_id(target)] for source, target in graph.edges]
+    return {"nodes": nodes, "links": links, "directed": graph.is_directed()}
+
+
+def read_files(table: Any, folder: Path) -> Any:
+    """The table with the files that it names written out. Other tables come back as they are."""
+    if not isinstance(table, dict) or "kind" in table:
+        return table
+    nodes, links = table.get("nodes"), table.get("links")
+    if not isinstance(nodes, str) and not isinstance(links, str):
+        return table
+    if not (isinstance(nodes, str) and isinstance(links, str)):
+        raise ScenarioError("topology: nodes and links must both name files, or both be lists")
+    graph = topologies.read_csv(folder / nodes, folder / links, table.get("directed") is True)
+    return write_out(graph) | {key: table[key] for key in table.keys() - {"nodes", "links"}}

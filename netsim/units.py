@@ -1,0 +1,38 @@
+"""The units of a scenario's results."""
+
+from typing import NamedTuple
+
+from netsim.settings import Radio
+
+
+class Units(NamedTuple):
+    """The controller counts data in bit/s/Hz for one slot. These factors make it bits and time."""
+
+    bits: float
+    slot: float
+    time: str
+    power: str
+
+    @classmethod
+    def of(cls, radio: Radio) -> "Units":
+        """The units that a radio's keys imply."""
+        power = "budget" if radio.max_power_dbm is None else "W"
+        if radio.bandwidth is None or radio.slot_length is None:
+            return cls(1.0, 1.0, "slot", power)
+        return cls(radio.bandwidth * radio.slot_length, radio.slot_length, "s", power)
+
+    def names(self) -> dict[str, str]:
+        """Each metric's unit, or an empty text for a pure number."""
+        energy = "J" if (self.power, self.time) == ("W", "s") else f"({self.power}·{self.time})"
+        return {
+            "admitted": f"bit/{self.time}",
+            "throughput": f"bit/{self.time}",
+            "congestion": "bit",
+            "delay": self.time,
+            "utility": "",
+            "fairness": "",
+            "power": self.power,
+            "consumed_power": self.power,
+            "energy_efficiency": f"bit/{energy}",
+            "solver_seconds": "s",
+        }
