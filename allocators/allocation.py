@@ -58,6 +58,14 @@ class Allocation:
         self._beams = None if beams is None else read_only(np.array(beams, np.complex128))
         self._stats = dict(stats) if stats else {}
 
+    @classmethod
+    def _adopt(cls, power: Floats) -> "Allocation":
+        """A converged allocation that owns `power`, unchecked, for allocators that take a µs."""
+        self = cls.__new__(cls)
+        self._power, self._status, self._stats = power, Status.CONVERGED, {}
+        self._bound = self._beams = None
+        return self
+
     @property
     def power(self) -> Floats:
         """Transmit power, indexed [link, channel]."""

@@ -85,11 +85,13 @@ def lay_out_pairs(pairs: int) -> Layout:
 
 
 @kernel
-def scale_gains(gain: Floats, budget: Floats, noise: Floats, own: Ints, snr: Floats) -> bool:
-    """Fill `snr` as `Scaled` defines it. Return whether every gain was valid."""
-    channels, rows, columns = gain.shape
+def scale_gains(
+    gain: Floats, channels: int, budget: Floats, noise: Floats, own: Ints, snr: Floats
+) -> bool:
+    """Fill `snr` as `Scaled` defines it, for one slot or more. Return whether all were valid."""
+    _, rows, columns = gain.shape
     valid = True
-    for channel in range(channels):
+    for channel in range(len(gain)):
         for row in range(rows):
             for column in range(columns):
                 entry = gain[channel, row, column]

@@ -1,6 +1,7 @@
 """One slot's weighted sum-rate problem."""
 
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from allocators.allocation import Allocation
 from allocators.arrays import Bools, Floats, Ints, flag_each, one_each, read_only, real_array
 from allocators.errors import InputError, suggest
 from allocators.layout import Layout, Limits, Scaled, lay_out, lay_out_pairs, scale_gains
-from allocators.referee import judge
+from allocators.referee import RATE, judge
 
 
 class Feature(StrEnum):
@@ -97,8 +98,8 @@ class Problem:
         """
         kept = _square_gains(gain).copy()
         pairs = kept.shape[1]
-        per_link = _check_nodes(pairs, "link", noise, max_power, power_price, False, False)
-        nodes = _Nodes._make(np.concatenate((each, each)) for each in per_link)
+        alike = type(noise) is float and type(max_power) is float and power_price is None
+        nodes = (_alike_pair_nodes if alike else _pair_nodes)(pairs, noise, max_power, power_price)
         problem = cls.__new__(cls)
         if not problem._build(kept, lay_out_pairs(pairs), nodes, weight, min_rate, seed):
             raise _bad_gain(kept, ~(kept >= 0) | np.isinf(kept))
@@ -129,20 +130,26 @@ class Problem:
             nodes.power_price[layout.senders] * budget,
         )
         self._features = _features(self._limits)
-        return self._set_slot(gain, one_each("weight", weight, links, "link"), int(seed))
+        snr = np.empty(gain.shape)
+        self._set_slot(gain, snr, one_each("weight", weight, links, "link"), int(seed))
+        return self._scale(gain, snr)
 
-    def _set_slot(self, gain: Floats, weight: Floats, seed: int) -> bool:
-        layout, limits, snr = self._layout, self._limits, np.empty(gain.shape)
+    def _scale(self, gain: Floats, snr: Floats) -> bool:
+        """Fill `snr` from the compact gains of one slot, or of several one after another."""
+        limits, own = self._limits, self._layout.own_receiver
+        return scale_gains(gain, self.channels, limits.budget, limits.noise, own, snr)
+
+    def _set_slot(self, gain: Floats, snr: Floats, weight: Floats, seed: int) -> None:
+        layout = self._layout
         self._gain, self._seed = gain, seed
         self._scaled = Scaled(snr, layout.sender, layout.receiver, layout.own_receiver, weight)
-        return scale_gains(gain, limits.budget, limits.noise, layout.own_receiver, snr)
 
-    def _next_slot(self, gain: Floats, weight: Floats, seed: int) -> "Problem":
+    def _next_slot(self, gain: Floats, snr: Floats, weight: Floats, seed: int) -> "Problem":
         """The same network with other compact gains and weights, unchecked and uncopied."""
         problem = Problem.__new__(Problem)
         problem._layout, problem._nodes = self._layout, self._nodes
         problem._limits, problem._features = self._limits, self._features
-        problem._set_slot(gain, weight, seed)
+        problem._set_slot(gain, snr, weight, seed)
         return problem
 
     def replace(self, **changes: Any) -> "Problem":
@@ -222,7 +229,7 @@ class Problem:
 
         Minimum rates are not enforced here, so that a shortfall can be measured.
         """
-        return self._judge(allocation)[0]
+        return self._outcome(allocation)[RATE]
 
     def value(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate."""
@@ -230,14 +237,16 @@ class Problem:
 
     def objective(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate less the price of the power spent."""
-        rate, spent = self._judge(allocation)
+        rate, spent = self._outcome(allocation)
         price = self._nodes.power_price[self._layout.links[:, 0]]
         return float(self._scaled.weight @ rate - price @ spent)
 
-    def _judge(self, allocation: Allocation | ArrayLike) -> tuple[Floats, Floats]:
+    def _outcome(self, allocation: Allocation | ArrayLike) -> Floats:
         if not isinstance(allocation, Allocation):
             allocation = Allocation(allocation)
-        return judge(self._scaled, self._limits, self._layout, allocation)
+        outcome = np.empty((2, len(self._layout.links)))
+        judge(self._scaled, self._limits, self._layout, allocation, outcome)
+        return outcome
 
     def __repr__(self) -> str:
         nodes, links = len(self._nodes.noise), len(self._layout.links)
@@ -282,6 +291,15 @@ def _check_nodes(
         flag_each("single_transmit", single_transmit, count),
         flag_each("single_receive", single_receive, count),
     )
+
+
+def _pair_nodes(pairs: int, noise: Any, max_power: Any, price: Any) -> _Nodes:
+    per_link = _check_nodes(pairs, "link", noise, max_power, price, False, False)
+    return _Nodes._make(np.concatenate((each, each)) for each in per_link)
+
+
+# A data set repeats these arguments, and checking them takes as long as a small solve.
+_alike_pair_nodes = lru_cache(maxsize=16)(_pair_nodes)
 
 
 def _features(limits: Limits) -> frozenset[Feature]:

@@ -13,34 +13,36 @@ from allocators.layout import Layout, Limits, Scaled
 ROUNDING = 1e-6
 """The part of a budget by which a power may stray and be clipped. It admits single precision."""
 
+RATE, SPENT = range(2)
+"""The referee's outcome for a link: its rate, and its power over all channels after clipping."""
+
 _FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
 
 
 def judge(
-    scaled: Scaled, limits: Limits, layout: Layout, allocation: Allocation
-) -> tuple[Floats, Floats]:
-    """Each link's rate, and its power over all channels after clipping. Raises `Violation`."""
-    power = allocation._power
-    expected = (len(scaled.weight), len(scaled.snr))
+    scaled: Scaled, limits: Limits, layout: Layout, allocation: Allocation, outcome: Floats
+) -> float:
+    """Fill `outcome[field, link]` and return the weighted sum rate. Raises `Violation`."""
+    snr, sender, receiver, _, weight = scaled
+    power, expected = allocation._power, (len(weight), len(snr))
     if power.shape != expected:
         raise Violation(f"power has shape {power.shape}, but (links, channels) is {expected}")
     if allocation._beams is not None:
         raise Violation("the allocation has beams, but every node has a single antenna")
-    rate, spent = np.zeros(expected[0]), np.zeros(expected[0])
-    fault, link = _judge(
-        scaled.snr,
-        scaled.sender,
-        scaled.receiver,
+    fault, link, value = _judge(
+        snr,
+        sender,
+        receiver,
+        weight,
         limits.budget,
         limits.single_transmit,
         limits.single_receive,
         power,
-        rate,
-        spent,
+        outcome,
     )
     if fault != _FINE:
         raise Violation(f"link {link} {_describe(fault, link, power, limits, layout)}", link)
-    return rate, spent
+    return value
 
 
 def _describe(fault: int, link: int, power: Floats, limits: Limits, layout: Layout) -> str:
@@ -61,28 +63,31 @@ def _judge(
     snr: Floats,
     sender: Ints,
     receiver: Ints,
+    weight: Floats,
     budget: Floats,
     single_transmit: Bools,
     single_receive: Bools,
     power: Floats,
-    rate: Floats,
-    spent: Floats,
-) -> tuple[int, int]:
+    outcome: Floats,
+) -> tuple[int, int, float]:
     share = np.zeros(power.shape)
     fault, link = _clip(power, sender, budget, share)
     if fault != _FINE:
-        return fault, link
+        return fault, link, 0.0
     link = _second_link(share, sender, single_transmit)
     if link >= 0:
-        return _SENDS_TWO, link
+        return _SENDS_TWO, link, 0.0
     link = _second_link(share, receiver, single_receive)
     if link >= 0:
-        return _RECEIVES_TWO, link
-    link_rates(snr, sender, receiver, share, rate)
+        return _RECEIVES_TWO, link, 0.0
+    link_rates(snr, sender, receiver, share, outcome[RATE])
+    value = 0.0
     for link in range(len(sender)):
+        value += weight[link] * outcome[RATE, link]
+        outcome[SPENT, link] = 0.0
         for channel in range(len(snr)):
-            spent[link] += share[link, channel] * budget[sender[link]]
-    return _FINE, 0
+            outcome[SPENT, link] += share[link, channel] * budget[sender[link]]
+    return _FINE, 0, value
 
 
 @kernel

@@ -62,20 +62,20 @@ def power_and_noise(radio: Radio) -> tuple[float, float]:
 def faded_gains(
     mean: Floats, senders: Ints, receivers: Ints, radio: Radio, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """Each slot's gains, [channel, sender, receiver], without end. `mean` has that shape too."""
+    """Blocks of gains without end: [slot, channel, sender, receiver], where `mean` has no slot."""
+    # Blocks spare calls in each slot. The generator gives the same numbers whatever their size.
+    slots = max(1, _GAINS_A_BLOCK // mean.size)
     while radio.fading == "none":
-        yield mean
+        yield np.tile(mean, (slots, 1, 1, 1))
     is_self = senders[:, None] == receivers
     twin = _reciprocal_twins(senders, receivers) if radio.reciprocal else None
-    # Blocks spare a call a slot. The generator gives the same numbers whatever their size.
-    slots = max(1, _GAINS_A_BLOCK // mean.size)
     while True:
         fading = rng.standard_exponential((slots, *mean.shape))
         if twin is not None:
             fading = fading.reshape(slots, len(mean), -1).take(twin, axis=2)
         fading[:, :, is_self] = 1.0
         fading *= mean
-        yield from fading
+        yield fading
 
 
 def _reciprocal_twins(senders: Ints, receivers: Ints) -> Ints:

@@ -8,24 +8,45 @@ from allocators.compiled import kernel
 from netsim.network import Network
 
 
-class FlowControl:
-    """Each node maximises Σ V · weight · utility(x) − backlog · x over its flows, under its cap."""
+class Controller:
+    """Decides, from the backlogs, what to admit and what each link would carry.
+
+    Each node maximises Σ V · weight · utility(x) − backlog · x over its flows, under its cap.
+    """
 
     def __init__(self, network: Network) -> None:
         control = network.scenario.control
-        self._alpha = control.curvature
         # The kernel takes flows grouped by source.
         order = np.argsort(network.source, kind="stable")
-        self._flows = np.stack([order, network.source[order], network.commodity[order]])
-        self._cap = network.max_admit[network.source[order]]
+        flows = np.stack([order, network.source[order], network.commodity[order]])
+        cap = network.max_admit[network.source[order]]
         weight = np.array([flow.weight for flow in network.scenario.flow])[order]
-        self._demand = control.v * weight / self._cap**self._alpha
-        self._admitted = np.zeros(len(order))
+        terms = np.stack([cap, control.v * weight / cap**control.curvature])
+        self._fixed = (flows, terms, control.curvature, network.links, network.reaches)
+        self.admitted = np.zeros(len(order))
+        self.commodity = np.zeros(len(network.links), np.int64)
 
-    def admit(self, backlog: Floats) -> Floats:
-        """What each flow admits, given `backlog[node, commodity]`. The array is reused."""
-        _admit(backlog, self._flows, self._cap, self._demand, self._alpha, self._admitted)
-        return self._admitted
+    def decide(self, backlog: Floats) -> Floats:
+        """Set `admitted` for each flow and `commodity` for each link. Return the links' weights."""
+        weight = np.empty(len(self.commodity))
+        _decide(backlog, *self._fixed, self.admitted, self.commodity, weight)
+        return weight
+
+
+@kernel
+def _decide(
+    backlog: Floats,
+    flows: Ints,
+    terms: Floats,
+    alpha: float,
+    links: Ints,
+    reaches: Bools,
+    admitted: Floats,
+    commodity: Ints,
+    weight: Floats,
+) -> None:
+    _admit(backlog, flows, terms[0], terms[1], alpha, admitted)
+    _backpressure(backlog, links, reaches, weight, commodity)
 
 
 @kernel
@@ -61,7 +82,7 @@ def _favour_best(demand: Floats, cost: Floats, first: int, end: int, share: Floa
 
 
 @kernel
-def backpressure(
+def _backpressure(
     backlog: Floats, links: Ints, reaches: Bools, weight: Floats, choice: Ints
 ) -> None:
     """Give each link the commodity whose backlog falls most along it, and that fall as its weight.

@@ -3,23 +3,24 @@
 import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from math import nan
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
 
+import numpy as np
 import simpy
 
 from allocators import Allocation, InputError, Problem, Status, Violation
 from allocators.arrays import Floats
 from allocators.compiled import work_clock
+from allocators.referee import judge
 from allocators.registry import AnyAllocator
-from netsim.control import FlowControl
+from netsim.control import Controller
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ScenarioError
 from netsim.network import Network
 from netsim.policies import Policy, resolve_all
 from netsim.queues import Queues
-from netsim.record import STATUS_CODES, Record
+from netsim.record import Record
 from netsim.result import Result
 from netsim.scenario import Scenario, load
 from netsim.seeds import Stream
@@ -51,9 +52,10 @@ class Simulation:
             self._record = Record(self._network, [policy.label for policy in self._policies])
         except MemoryError as error:
             raise ScenarioError(f"Too many slots, nodes or channels for memory: {error}") from None
-        self._flow_control = FlowControl(self._network)
+        self._controller = Controller(self._network)
         self._queues = Queues(self._network)
-        self._gains = self._network.gains()
+        self._channels = self._network.channels()
+        self._outcomes = [np.empty((2, len(self._network.links))) for _ in self._policies]
         self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
         self._stopped = False
         self._env = simpy.Environment()
@@ -68,6 +70,11 @@ class Simulation:
     def scenario(self) -> Scenario:
         """The scenario, with every default filled in and the allocator that steers."""
         return self._network.scenario
+
+    @property
+    def allocator(self) -> str:
+        """The label of the allocator that steers: its name and any options."""
+        return self._policies[0].label
 
     @property
     def slot(self) -> int:
@@ -87,6 +94,9 @@ class Simulation:
 
     def run(self, progress: Callable[[int], object] | None = None) -> Result:
         """Run the remaining slots. `progress` hears the number done, several times a second."""
+        return self._finish(progress)
+
+    def _finish(self, progress: Callable[[int], object] | None) -> Result:
         slots = self.scenario.slots
         stride = slots if progress is None else 1
         try:
@@ -103,7 +113,7 @@ class Simulation:
             interrupted.result = self.result() if self.slot else None
             raise interrupted from None
         if result.summary["backlog_climbing"]:
-            warnings.warn(climbing_advice(result), BacklogWarning, stacklevel=2)
+            warnings.warn(climbing_advice(result), BacklogWarning, stacklevel=3)
         return result
 
     def result(self) -> Result:
@@ -126,30 +136,25 @@ class Simulation:
         self._stopped = False
 
     def _clock(self) -> Generator[simpy.Event, None, None]:
-        warmup = self.scenario.warmup
+        env, warmup = self._env, self.scenario.warmup
         for slot in range(self.scenario.slots):
-            yield self._env.timeout(0)  # lets the other events of this instant go first
+            while env.peek() == slot:
+                yield env.timeout(0)  # lets the other events of this instant go first
             if slot == warmup:
                 self._record.carried_in_warmup[:] = self._queues.carried
             self._run_slot(slot)
-            yield self._env.timeout(1)
+            yield env.timeout(1)
 
     def _run_slot(self, slot: int) -> None:
-        queues, record = self._queues, self._record
-        gain = next(self._gains)
-        admitted = self._flow_control.admit(queues.backlog)
-        weight = queues.weigh_links()
-        problem = self._network.problem(gain, weight, self._first_seed + slot)
-        rate, spent = self._allocate(0, problem, weight, slot)
-        for shadow in range(1, len(self._policies)):
-            self._allocate(shadow, problem, weight, slot)
-        queues.advance(weight, rate, spent, admitted, record.flows[slot], record.nodes[slot])
-        record.done = slot + 1
+        gain, snr = next(self._channels)
+        weight = self._controller.decide(self._queues.backlog)
+        problem = self._network.problem(gain, snr, weight, self._first_seed + slot)
+        for number, outcome in enumerate(self._outcomes):
+            self._allocate(number, problem, outcome, slot)
+        self._queues.advance(self._controller, weight, self._outcomes[0], self._record)
 
-    def _allocate(
-        self, number: int, problem: Problem, weight: Floats, slot: int
-    ) -> tuple[Floats, Floats]:
-        """Ask one allocator, have the referee judge it, and record its score."""
+    def _allocate(self, number: int, problem: Problem, outcome: Floats, slot: int) -> None:
+        """Ask one allocator, have the referee fill in its outcome, and record its score."""
         policy = self._policies[number]
         began = work_clock()
         try:
@@ -159,23 +164,16 @@ class Simulation:
         seconds = work_clock() - began
         try:
             allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
-            rate, spent = problem._judge(allocation)
+            value = judge(problem._scaled, problem._limits, problem._layout, allocation, outcome)
         except InputError as error:
             raise _failure(policy, slot, f"its answer is no allocation: {error}") from None
         except Violation as error:
             link = error.link
             ends = "" if link is None else f". Link {link} goes {self._network.describe_link(link)}"
             raise _failure(policy, slot, f"{error}{ends}") from None
-        status, bound = allocation.status, allocation.bound
-        if status is Status.INFEASIBLE:
+        if allocation._status is Status.INFEASIBLE:
             raise _failure(policy, slot, "it found the problem infeasible")
-        self._record.scores[slot, number] = (
-            weight.dot(rate),
-            nan if bound is None else bound,
-            seconds,
-            STATUS_CODES[status],
-        )
-        return rate, spent
+        self._record.score(number, value, allocation, seconds)
 
 
 def simulate(
@@ -186,7 +184,7 @@ def simulate(
     progress: Callable[[int], object] | None = None,
 ) -> Result:
     """Run a scenario to its end. The arguments are those of `Simulation` and its `run`."""
-    return Simulation(scenario, allocator, shadow).run(progress)
+    return Simulation(scenario, allocator, shadow)._finish(progress)
 
 
 def _failure(policy: Policy, slot: int, cause: str) -> AllocatorError:

@@ -4,17 +4,41 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import StrEnum
+from itertools import product
 from pathlib import Path
 from secrets import token_hex
 
 from netsim.errors import ResultError
 
 MANIFEST = "manifest.json"
+PLOTS = "plots"
+_PLOT_NAMES = ("backlog", "comparison", "congestion", "network", "share", "value_ratio")
+
+
+class PlotFormat(StrEnum):
+    """The kinds of file that plots are saved as."""
+
+    PNG = "png"
+    PDF = "pdf"
+    SVG = "svg"
 
 
 def is_result(folder: Path) -> bool:
     """Whether a result is saved there."""
     return (folder / MANIFEST).is_file() and (folder / "summary.json").is_file()
+
+
+def results_in(folder: Path) -> list[Path]:
+    """The results directly inside a folder, as a comparison leaves them."""
+    inside = sorted(folder.glob("[!.]*")) if folder.is_dir() else []
+    return [path for path in inside if is_result(path)]
+
+
+def discard_plots(folder: Path) -> None:
+    """Remove the plots that were drawn of what the folder held before. Other files stay."""
+    for name, suffix in product(_PLOT_NAMES, PlotFormat):
+        (folder / PLOTS / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -75,6 +99,7 @@ def _swap(draft: Path, target: Path) -> None:
         if not target.exists():
             old.rename(target)
         raise
+    discard_plots(old)
     for path in list(old.iterdir()):
         if not (target / path.name).exists():
             path.rename(target / path.name)

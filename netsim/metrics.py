@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocators.arrays import Floats
-from netsim.queues import ADMITTED, BACKLOG, DELIVERED, POWER
+from netsim.record import ADMITTED, BACKLOG, DELIVERED, POWER
 from netsim.scenario import Scenario
 from netsim.units import Units
 

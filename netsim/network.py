@@ -49,15 +49,18 @@ class Network:
                 self.max_admit[self._number[str(node.id)]] = node.max_admit
         self.scenario = scenario
 
-    def gains(self) -> Iterator[Floats]:
-        """Each slot's gains, as `problem` takes them."""
-        layout, rng = self._mean_slot._layout, Stream.FADING.generator(self.scenario.seed)
-        mean, radio = self._mean_slot._gain, self.scenario.radio
-        return channel.faded_gains(mean, layout.senders, layout.receivers, radio, rng)
+    def channels(self) -> Iterator[tuple[Floats, Floats]]:
+        """Each slot's gains and SNRs, as `problem` takes them."""
+        mean, rng = self._mean_slot, Stream.FADING.generator(self.scenario.seed)
+        ends, stacked = (mean._layout.senders, mean._layout.receivers), (-1, *mean._gain.shape[1:])
+        for gain in channel.faded_gains(mean._gain, *ends, self.scenario.radio, rng):
+            snr = np.empty(gain.shape)
+            mean._scale(gain.reshape(stacked), snr.reshape(stacked))
+            yield from zip(gain, snr, strict=True)
 
-    def problem(self, gain: Floats, weight: Floats, seed: int) -> Problem:
+    def problem(self, gain: Floats, snr: Floats, weight: Floats, seed: int) -> Problem:
         """One slot's problem."""
-        return self._mean_slot._next_slot(gain, weight, seed)
+        return self._mean_slot._next_slot(gain, snr, weight, seed)
 
     def describe_link(self, link: int) -> str:
         """The link's ends, by the scenario's names."""

@@ -4,11 +4,10 @@ import numpy as np
 
 from allocators.arrays import Floats, Ints
 from allocators.compiled import kernel
-from netsim.control import backpressure
+from allocators.referee import RATE, SPENT
+from netsim.control import Controller
 from netsim.network import Network
-
-ADMITTED, DELIVERED, BACKLOG, POWER = FLOW_FIELDS = range(4)
-"""What a slot records for each flow."""
+from netsim.record import ADMITTED, BACKLOG, DELIVERED, POWER, Record
 
 
 class Queues:
@@ -18,43 +17,31 @@ class Queues:
     """
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._links = network.links
         self._flows = np.stack([network.source, network.destination, network.commodity])
         self._by_flow = np.zeros((len(network.nodes), len(network.source)))
-        self._choice = np.zeros(len(network.links), np.int64)
         self.backlog = np.zeros(network.reaches.shape)
-        self.carried = np.zeros(len(network.links))
-
-    def weigh_links(self) -> Floats:
-        """Pick each link's commodity, and return the backpressure weights."""
-        network, weight = self._network, np.empty(len(self._choice))
-        backpressure(self.backlog, network.links, network.reaches, weight, self._choice)
-        return weight
+        self.carried = np.zeros((len(network.links), network.reaches.shape[1]))
 
     def advance(
-        self,
-        weight: Floats,
-        rate: Floats,
-        spent: Floats,
-        admitted: Floats,
-        flow_row: Floats,
-        node_row: Floats,
+        self, controller: Controller, weight: Floats, outcome: Floats, record: Record
     ) -> None:
-        """Forward and admit one slot's data. Fill `flow_row[field, flow]` and `node_row[node]`."""
+        """Forward data at the referee's rates, admit new data, and fill the record's next row."""
         _advance(
             self.backlog,
             self._by_flow,
             self._flows,
-            self._network.links,
-            self._choice,
+            self._links,
+            controller.commodity,
+            controller.admitted,
             weight,
-            rate,
-            spent,
-            admitted,
+            outcome,
             self.carried,
-            flow_row,
-            node_row,
+            record.flows,
+            record.nodes,
+            record.done,
         )
+        record.done += 1
 
 
 @kernel
@@ -64,14 +51,15 @@ def _advance(
     flows: Ints,
     links: Ints,
     choice: Ints,
-    weight: Floats,
-    rate: Floats,
-    spent: Floats,
     admitted: Floats,
+    weight: Floats,
+    outcome: Floats,
     carried: Floats,
-    flow_row: Floats,
-    node_row: Floats,
+    flow_rows: Floats,
+    node_rows: Floats,
+    slot: int,
 ) -> None:
+    rate, spent, flow_row = outcome[RATE], outcome[SPENT], flow_rows[slot]
     commodity = flows[2]
     _charge_power(backlog, by_flow, commodity, links, choice, spent, flow_row[POWER])
     arriving = np.zeros(by_flow.shape)
@@ -81,7 +69,7 @@ def _advance(
         if sent > 0:
             part = sent / backlog[node, served]
             backlog[node, served] -= sent
-            carried[link] += sent
+            carried[link, served] += sent
             for flow in range(len(commodity)):
                 if commodity[flow] == served:
                     arriving[links[link, 1], flow] += part * by_flow[node, flow]
@@ -92,7 +80,7 @@ def _advance(
         flow_row[DELIVERED, flow] = arriving[destination, flow]
         arriving[source, flow] += admitted[flow]
         arriving[destination, flow] = 0.0
-    _join(arriving, commodity, by_flow, backlog, flow_row[BACKLOG], node_row)
+    _join(arriving, commodity, by_flow, backlog, flow_row[BACKLOG], node_rows[slot])
 
 
 @kernel

@@ -1,16 +1,22 @@
 """What a run writes down in each slot."""
 
+from math import nan
+from struct import Struct
+
 import numpy as np
 
-from allocators import Status
+from allocators import Allocation, Status
 from netsim.network import Network
-from netsim.queues import FLOW_FIELDS
 from netsim.units import Units
+
+ADMITTED, DELIVERED, BACKLOG, POWER = FLOW_FIELDS = range(4)
+"""What a slot records for each flow."""
 
 VALUE, BOUND, SECONDS, STATUS = SCORE_FIELDS = range(4)
 """What a slot records for each allocator."""
 
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
+_SCORE = Struct(f"{len(SCORE_FIELDS)}d")
 
 
 class Record:
@@ -24,4 +30,12 @@ class Record:
         self.flows = np.zeros((slots, len(FLOW_FIELDS), len(network.source)))
         self.nodes = np.zeros((slots, len(network.nodes)))
         self.scores = np.zeros((slots, len(labels), len(SCORE_FIELDS)))
-        self.carried_in_warmup = np.zeros(len(network.links))
+        self.carried_in_warmup = np.zeros((len(network.links), network.reaches.shape[1]))
+        self._score_bytes = self.scores.data.cast("B")
+
+    def score(self, allocator: int, value: float, allocation: Allocation, seconds: float) -> None:
+        """Write an allocator's score in the next row. Packing is faster than indexing."""
+        offset = (self.done * len(self.labels) + allocator) * _SCORE.size
+        bound = nan if allocation._bound is None else allocation._bound
+        status = STATUS_CODES[allocation._status]
+        _SCORE.pack_into(self._score_bytes, offset, value, bound, seconds, status)

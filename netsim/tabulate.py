@@ -1,5 +1,6 @@
 """From a run's record to its summary and tables."""
 
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from math import isfinite
 from platform import python_version
@@ -8,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from allocators import Status
-from allocators.arrays import Floats
+from allocators.arrays import Floats, Ints
 from netsim.batches import estimate, is_climbing
 from netsim.metrics import Metrics
 from netsim.network import Network
-from netsim.queues import ADMITTED, BACKLOG, DELIVERED, POWER
-from netsim.record import BOUND, SECONDS, STATUS, STATUS_CODES, VALUE, Record
+from netsim.record import (
+    ADMITTED,
+    BACKLOG,
+    BOUND,
+    DELIVERED,
+    POWER,
+    SECONDS,
+    STATUS,
+    STATUS_CODES,
+    VALUE,
+    Record,
+)
 from netsim.result import Result
 
 if TYPE_CHECKING:
@@ -76,7 +87,8 @@ def tabulate(network: Network, record: Record, carried: Floats) -> Result:
     links = {
         "source": name[network.links[:, 0]],
         "target": name[network.links[:, 1]],
-        "load": load * units.bits / units.slot,
+        "load": load.sum(axis=1) * units.bits / units.slot,
+        "net_load": _net(network.links, load) * units.bits / units.slot,
     }
     return Result(
         scenario=scenario,
@@ -87,15 +99,18 @@ def tabulate(network: Network, record: Record, carried: Floats) -> Result:
         nodes=pd.DataFrame(nodes),
         links=pd.DataFrame(links),
         backlog=pd.DataFrame(record.nodes[:done] * units.bits, columns=name, copy=False),
-        versions=_versions(),
+        versions=dict(_versions()),
     )
 
 
 def climbing_advice(result: Result) -> str:
     """What to tell a user whose backlog has not levelled off."""
     scenario, summary = result.scenario, result.summary
-    if not summary["throughput"]:
-        remedy = "Nothing was delivered. Try another allocator, or check the radio settings."
+    if summary["throughput"] < 0.1 * summary["admitted"]:
+        remedy = (
+            "Under a tenth of the admitted data arrives. Try another allocator, check the radio "
+            f"settings, or lower control.v (now {scenario.control.v:g}) and run more slots."
+        )
     else:
         remedy = (
             f"Raise slots (now {scenario.slots}) and warmup (now {scenario.warmup}), "
@@ -107,10 +122,21 @@ def climbing_advice(result: Result) -> str:
     )
 
 
+def _net(links: Ints, load: Floats) -> Floats:
+    """Each link's `load[link, commodity]`, less what comes back of the same commodity."""
+    number = {(source, target): link for link, (source, target) in enumerate(links.tolist())}
+    back = [number.get((target, source), -1) for source, target in number]
+    returned = np.vstack([load, np.zeros(load.shape[1])])[back]
+    net: Floats = np.maximum(load - returned, 0).sum(axis=1)
+    return net
+
+
 def _share(scores: Floats) -> Floats:
     """Each value over the slot's tightest bound. NaN without one, and 1 where there is no work."""
     bound = np.fmin.reduce(scores[:, :, BOUND], axis=1)[:, None]
-    return np.divide(scores[:, :, VALUE], bound, out=np.ones(scores.shape[:2]), where=bound != 0)
+    share = np.ones(scores.shape[:2])
+    np.divide(scores[:, :, VALUE], bound, out=share, where=bound != 0)
+    return share
 
 
 def _scorecard(scores: Floats, share: Floats, number: int, warmup: int) -> dict[str, Any]:
@@ -148,6 +174,7 @@ def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
     return {name: float(value) if isfinite(value) else None for name, value in figures.items()}
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {"python": python_version()}
     for package in _PACKAGES:

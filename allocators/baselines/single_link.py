@@ -27,28 +27,37 @@ class SingleLink(Allocator):
     supports: ClassVar[frozenset[Feature]] = frozenset({Feature.SINGLE_PACKET})
 
     def _allocate(self, problem: Problem) -> Allocation:
-        return Allocation(single_link_shares(problem._scaled) * problem._limits.link_budget)
+        scaled, limits = problem._scaled, problem._limits
+        if len(scaled.snr) > 1:
+            return Allocation._adopt(single_link_shares(scaled) * limits.link_budget)
+        # Multiplying a whole array by the budgets would take as long as all the rest.
+        power = np.zeros(limits.link_budget.shape)
+        if (link := _best_link(scaled.snr, scaled.sender, scaled.receiver, scaled.weight)) >= 0:
+            power[link, 0] = limits.link_budget[link, 0]
+        return Allocation._adopt(power)
 
 
 def single_link_shares(scaled: Scaled) -> Floats:
     """The shares, indexed [link, channel], that `SingleLink` picks."""
     snr, sender, receiver, _, weight = scaled
     share = np.zeros((len(weight), len(snr)))
-    pick = _pick_link if len(snr) == 1 else _trade_channels
-    pick(snr, sender, receiver, weight, share)
+    if len(snr) > 1:
+        _trade_channels(snr, sender, receiver, weight, share)
+    elif (link := _best_link(snr, sender, receiver, weight)) >= 0:
+        share[link, 0] = 1.0
     return share
 
 
 @kernel
-def _pick_link(snr: Floats, sender: Ints, receiver: Ints, weight: Floats, share: Floats) -> None:
+def _best_link(snr: Floats, sender: Ints, receiver: Ints, weight: Floats) -> int:
     best, best_value = _NOBODY, 0.0
     for link in range(len(weight)):
-        if weight[link] > 0:
-            value = weight[link] * log1p(snr[0, sender[link], receiver[link]])
+        own = snr[0, sender[link], receiver[link]]
+        if weight[link] * own > best_value:  # log(1 + x) ≤ x spares most logarithms
+            value = weight[link] * log1p(own)
             if value > best_value:
                 best, best_value = link, value
-    if best != _NOBODY:
-        share[best, 0] = 1.0
+    return best
 
 
 @kernel

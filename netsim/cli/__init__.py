@@ -1,0 +1,45 @@
+"""The `netsim` command. Each command imports what it needs, so that `--help` is instant."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from netsim.cli.console import guarded
+from netsim.cli.runs import compare, plot, run
+from netsim.cli.start import init, list_names
+
+app = typer.Typer(
+    name="netsim", no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
+app.command("run")(guarded(run))
+app.command("compare")(guarded(compare))
+app.command("plot")(guarded(plot))
+app.command("list")(guarded(list_names))
+app.command("init")(guarded(init))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("crosslayer-netsim"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate flow control, backpressure and resource allocation in a wireless network."""
+
+
+def main() -> None:
+    """The command's entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe may have no code for a unit's symbol or a node's name.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    app(prog_name="netsim")

@@ -1,0 +1,74 @@
+"""Messages, progress and exit statuses. Only results go to standard output."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import wraps
+from typing import Annotated, Any, ParamSpec
+
+import typer
+
+from netsim.errors import AllocatorError, ResultError, ScenarioError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results at --out.")]
+
+_Arguments = ParamSpec("_Arguments")
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(message, file=sys.stderr)
+
+
+def print_json(content: Any) -> None:
+    """Print a result as strict JSON."""
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+    """The command, with our own errors and Ctrl-C turned into one message and an exit status."""
+
+    @wraps(command)
+    def guarded_command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+        try:
+            command(*args, **kwargs)
+        except (ScenarioError, ResultError, AllocatorError) as error:
+            say(f"Error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt as interrupt:
+            say(f"{str(interrupt) or 'Interrupted'}.")
+            raise typer.Exit(INTERRUPTED) from None
+
+    return guarded_command
+
+
+def users_code() -> redirect_stdout[Any]:
+    """A block in which a plug-in's prints go to standard error, away from the results."""
+    return redirect_stdout(sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and the function that tells it how many steps are done."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    # A thread that redraws the bar would add to the allocators' measured times.
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        disable=not console.is_terminal,
+    )
+    with bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done, refresh=True)

@@ -1,0 +1,222 @@
+"""The commands `run`, `compare` and `plot`."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from netsim import folders
+from netsim.cli.console import AsJson, Overwrite, print_json, progress_bar, say, users_code
+from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
+from netsim.folders import PlotFormat
+from netsim.overrides import parse_assignment
+
+if TYPE_CHECKING:
+    from netsim.engine import Simulation
+    from netsim.result import Result
+
+ALLOCATOR_HELP = "NAME or FILE.py:FUNCTION, then any options as :KEY=VALUE,KEY=VALUE."
+
+_Scenario = Annotated[str, typer.Argument(help="A built-in scenario, or a TOML file.")]
+_Allocators = Annotated[
+    list[str] | None, typer.Option("--allocator", "-a", metavar="NAME", help=ALLOCATOR_HELP)
+]
+_Shadows = Annotated[
+    list[str] | None,
+    typer.Option("--shadow", metavar="NAME", help="Also solve each slot, without steering."),
+]
+_Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. KEY= removes it."),
+]
+_Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results and plots here.")]
+_Formats = Annotated[
+    list[PlotFormat] | None, typer.Option("--format", help="The plots' file type; png by default.")
+]
+
+
+def run(
+    scenario: _Scenario,
+    allocator: _Allocators = None,
+    shadow: _Shadows = None,
+    settings: _Settings = None,
+    out: _Out = None,
+    formats: _Formats = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a scenario with one allocator: its own, unless -a names another."""
+    if allocator and len(allocator) > 1:
+        raise ScenarioError("run takes one allocator. Use compare, or --shadow, for more.")
+    _check_saving_options(out, formats, overwrite)
+    simulations = _prepare(scenario, allocator or [None], shadow, settings)
+    destinations = [] if out is None else [out]
+    results, stop = _simulate(simulations, destinations, overwrite)
+    if results and as_json:
+        print_json(results[0].summary)
+    _conclude(results, stop, out, formats, as_json)
+
+
+def compare(
+    scenario: _Scenario,
+    allocator: _Allocators = None,
+    shadow: _Shadows = None,
+    settings: _Settings = None,
+    out: _Out = None,
+    formats: _Formats = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a scenario with each of several allocators, on the same fading."""
+    if not allocator:
+        raise ScenarioError("Name the allocators to compare: -a single-link -a homotopy")
+    _check_saving_options(out, formats, overwrite)
+    simulations = _prepare(scenario, allocator, shadow, settings)
+    destinations = [] if out is None else _subfolders(out, simulations, overwrite)
+    results, stop = _simulate(simulations, destinations, overwrite)
+    if results and as_json:
+        print_json([result.summary for result in results])
+    _conclude(results, stop, out, formats, as_json)
+
+
+def plot(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What --out saved.")],
+    formats: _Formats = None,
+) -> None:
+    """Draw the plots of a saved run or comparison, into its folder."""
+    from netsim.result import load_result
+
+    paths = [folder] if folders.is_result(folder) else folders.results_in(folder)
+    if not paths:
+        raise ResultError(f"{folder} holds no result. Save one with run or compare, and --out.")
+    _draw([load_result(path) for path in paths], folder, formats)
+
+
+def _check_saving_options(
+    out: Path | None, formats: list[PlotFormat] | None, overwrite: bool
+) -> None:
+    if out is None and (formats or overwrite):
+        raise ScenarioError(f"--{'format' if formats else 'overwrite'} needs --out")
+
+
+def _prepare(
+    source: str,
+    allocators: Sequence[str | None],
+    shadows: list[str] | None,
+    settings: list[str] | None,
+) -> list["Simulation"]:
+    """Set up every run first, so that a mistake in the last does not show after an hour."""
+    from netsim.engine import Simulation
+    from netsim.scenario import load
+
+    overrides = dict(map(parse_assignment, settings or ()))
+    scenario = load(source, overrides)
+    own = scenario.allocator.name
+    unused = all(spec and spec.partition(":")[0] != own for spec in (*allocators, *(shadows or ())))
+    for key in overrides:
+        if unused and key.partition(".")[0] == "allocator":
+            raise ScenarioError(
+                f"--set {key} is for '{own}', which -a replaces. Give options as -a NAME:KEY=VALUE."
+            )
+    with users_code():
+        simulations = [Simulation(scenario, spec, shadows or ()) for spec in allocators]
+    labels = [simulation.allocator for simulation in simulations]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise ScenarioError(f"'{label}' is named twice")
+    return simulations
+
+
+def _subfolders(out: Path, simulations: list["Simulation"], overwrite: bool) -> list[Path]:
+    """A folder for each run, with a name that every file system takes."""
+    if folders.is_result(out):
+        raise ResultError(f"{out} holds the result of a single run. Name a new folder.")
+    for earlier in folders.results_in(out):
+        folders.check_destination(earlier, overwrite)
+    names = [folders.PLOTS]
+    for simulation in simulations:
+        name = stem = re.sub(r"[^\w.=+-]+", "_", simulation.allocator).strip("._")[-100:]
+        while not name or name.lower() in map(str.lower, names):
+            name = f"{stem}-{len(names)}"
+            stem = name
+        names.append(name)
+    return [out / name for name in names[1:]]
+
+
+def _simulate(
+    simulations: list["Simulation"], destinations: list[Path], overwrite: bool
+) -> tuple[list["Result"], BaseException | None]:
+    """Run and save each in turn. Return the results, and the error that cut them short, if any."""
+    for destination in destinations:
+        folders.check_destination(destination, overwrite)
+    results: list[Result] = []
+    for number, simulation in enumerate(simulations):
+        stop, result = None, None
+        bar = progress_bar(simulation.allocator, simulation.scenario.slots)
+        try:
+            with bar as advance, users_code(), warnings.catch_warnings():
+                warnings.simplefilter("ignore", BacklogWarning)  # `_conclude` words it
+                result = simulation.run(advance)
+        except (AllocatorError, Interrupted) as error:
+            stop, result = error, error.result
+        if result is not None:
+            results.append(result)
+            if destinations:
+                # A failed run must not take the place of a finished one.
+                folder = _beside(destinations[number]) if stop else destinations[number]
+                result.save(folder, overwrite=overwrite)
+        if stop:
+            return results, stop
+    return results, None
+
+
+def _beside(folder: Path) -> Path:
+    """`folder`, or a free name next to it if it holds a whole result."""
+    free, copies = folder, 0
+    while folders.is_result(free):
+        copies += 1
+        free = folder.with_name(f"{folder.name}-partial-{copies}")
+    if copies:
+        say(f"{folder} keeps its result. The partial one is in {free}.")
+    return free
+
+
+def _conclude(
+    results: list["Result"],
+    stop: BaseException | None,
+    out: Path | None,
+    formats: list[PlotFormat] | None,
+    as_json: bool,
+) -> None:
+    from netsim.cli.tables import print_results
+    from netsim.tabulate import climbing_advice
+
+    if results and not as_json:
+        print_results(results)
+    if stop:
+        if results and out is not None:
+            say("The slots done are saved, marked as partial.")
+        raise stop
+    for result in results:
+        if result.summary["backlog_climbing"]:
+            say(f"Warning: {climbing_advice(result)}")
+        if result.summary["unproven"]:
+            say(
+                f"Warning: in the run of '{result.summary['allocator']}', "
+                f"{result.summary['unproven']} searches met a limit before their proof. "
+                "Their bounds hold, but are loose. Raise max_boxes, time_limit or rtol."
+            )
+    if out is not None:
+        folders.discard_plots(out)
+        _draw(results, out, formats)
+
+
+def _draw(results: list["Result"], folder: Path, formats: list[PlotFormat] | None) -> None:
+    from netsim.plots import save_all
+
+    for suffix in formats or [PlotFormat.PNG]:
+        paths = save_all(results, folder / folders.PLOTS, suffix)
+        say(f"Plots in {folder / folders.PLOTS}: {', '.join(path.name for path in paths)}")

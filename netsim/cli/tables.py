@@ -1,0 +1,128 @@
+"""Results as tables for a terminal."""
+
+from collections.abc import Sequence
+from math import floor, log10
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from netsim.result import Result
+
+_METRICS = {
+    "admitted": "admitted",
+    "throughput": "throughput",
+    "congestion": "congestion",
+    "delay": "mean delay",
+    "utility": "utility",
+    "fairness": "Jain fairness",
+    "power": "transmit power",
+    "energy_efficiency": "energy efficiency",
+}
+_FLOW_METRICS = ("admitted", "throughput", "congestion", "delay")
+_MOST_FLOWS = 20
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1
+) -> None:
+    """Print plain text in columns, of which the first `left` are aligned left."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for number, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if number < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    console.print(Text(title, "bold"), table, "", sep="\n")
+
+
+def print_results(results: Sequence[Result]) -> None:
+    """The metrics of runs on one scenario, then their flows and shadows."""
+    summary, units = results[0].summary, results[0].units
+    names = ["", *(_with_unit(name, units[key]) for key, name in _METRICS.items())]
+    names.append("solver time (µs)")
+    scored = any(result.summary["share"] is not None for result in results)
+    names += ["share of the proven bound"] * scored
+    columns = [_column(result)[: len(names)] for result in results]
+    title = (
+        f"{summary['scenario']}: means of slots {summary['warmup']} to {summary['slots'] - 1}, "
+        "with 95% intervals"
+    )
+    # Wide comparisons continue in a further table, since wrapped cells cannot be read.
+    room = Console().width - max(map(len, names))
+    at_once = max(room // (max(len(cell) for column in columns for cell in column) + 2), 1)
+    for first in range(0, len(columns), at_once):
+        header, *rows = zip(names, *columns[first : first + at_once], strict=True)
+        print_table(title if first == 0 else "continued", header, rows)
+    if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
+        _print_flows(results[0])
+    for result in results:
+        if len(result.summary["shadow"]) > 1:
+            _print_shadows(result)
+
+
+def _column(result: Result) -> list[str]:
+    summary = result.summary
+    partial = f" (partial, {summary['slots']} slots)" if summary["partial"] else ""
+    return [
+        summary["allocator"] + partial,
+        *(_with_interval(summary[key], summary[f"{key}_ci"]) for key in _METRICS),
+        _microseconds(summary["solver_seconds"]),
+        _percent(summary["share"]),
+    ]
+
+
+def _print_flows(result: Result) -> None:
+    rows = [
+        [
+            f"{flow['source']} to {flow['destination']}",
+            *(_with_interval(flow[key], flow[f"{key}_ci"]) for key in _FLOW_METRICS),
+        ]
+        for flow in result.flows.to_dict("records")
+    ]
+    print_table("Flows", ["", *(_METRICS[key] for key in _FLOW_METRICS)], rows)
+
+
+def _print_shadows(result: Result) -> None:
+    scorecards, steering = result.summary["shadow"], result.summary["allocator"]
+    header = ["", "value ratio", "solver time (µs)"]
+    if result.summary["share"] is not None:
+        header += ["share of bound", "worst slot", "unproven"]
+    rows = [
+        [
+            name,
+            "-" if card["value_ratio"] is None else f"{card['value_ratio']:.3f}",
+            _microseconds(card["solver_seconds"]),
+            _percent(card["share"]),
+            _percent(card["worst_share"]),
+            str(card["unproven"]),
+        ][: len(header)]
+        for name, card in scorecards.items()
+    ]
+    print_table(f"On the same slots, with {steering} steering", header, rows)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def _with_interval(value: float | None, half_width: float | None) -> str:
+    """Three or four figures of the value, and its interval to the same decimal place."""
+    if value is None or value != value:
+        return "-"
+    exponent = floor(log10(abs(value))) if value else 0
+    power = 0 if -3 <= exponent < 6 else exponent
+    decimals = max(2 - exponent + power, 0)
+    text = f"{value / 10**power:,.{decimals}f}"
+    if half_width is not None and half_width == half_width:
+        text += f" ± {half_width / 10**power:,.{decimals}f}"
+    return f"({text})e{power}" if power else text
+
+
+def _microseconds(seconds: float) -> str:
+    return _with_interval(1e6 * seconds, None) if seconds < 1e-3 else f"{1e6 * seconds:,.0f}"
+
+
+def _percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.1%}"

@@ -1,0 +1,20 @@
+"""Figures for a paper. Each function returns a Matplotlib `Figure`, to change or to save.
+
+They take one result, a list of results, or a mapping from your own labels to results.
+"""
+
+from netsim.plots.bars import comparison
+from netsim.plots.files import save_all
+from netsim.plots.maps import network
+from netsim.plots.queues import backlog, congestion
+from netsim.plots.scores import share, value_ratio
+
+__all__ = [
+    "backlog",
+    "comparison",
+    "congestion",
+    "network",
+    "save_all",
+    "share",
+    "value_ratio",
+]

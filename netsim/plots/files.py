@@ -1,0 +1,34 @@
+"""Every figure that some results allow, as files."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from allocators.errors import suggest
+from netsim.errors import ResultError
+from netsim.folders import PlotFormat
+from netsim.plots.bars import comparison
+from netsim.plots.maps import network
+from netsim.plots.queues import backlog, congestion
+from netsim.plots.scores import has_bounds, has_shadows, share, value_ratio
+from netsim.plots.series import Results, labelled
+from netsim.result import Result
+
+
+def save_all(results: Results, folder: str | PathLike[str], format: str = "png") -> list[Path]:
+    """Write each figure to `folder`, named after its function, and return the paths."""
+    if format not in list(PlotFormat):
+        raise ResultError(f"Unknown plot format '{format}'. {suggest(str(format), PlotFormat)}")
+    if not isinstance(results, Mapping):
+        results = [result for _, result in labelled(results)]
+    each: list[Result] = [result for _, result in labelled(results)]
+    figures = [backlog, congestion, network, comparison]
+    figures += [value_ratio] * any(map(has_shadows, each)) + [share] * any(map(has_bounds, each))
+    paths = [Path(folder, f"{draw.__name__}.{format}") for draw in figures]
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for draw, path in zip(figures, paths, strict=True):
+            draw(results).savefig(path)
+    except OSError as error:
+        raise ResultError(f"Cannot save plots to {folder}: {error.strerror}") from None
+    return paths

@@ -1,0 +1,43 @@
+"""What the figures do to results before they draw them."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from allocators.arrays import Floats
+from netsim.errors import ResultError
+from netsim.plots.style import literal
+from netsim.result import Result
+
+Results = Result | Iterable[Result] | Mapping[str, Result]
+
+
+def labelled(results: Results) -> list[tuple[str, Result]]:
+    """Each result under its label, which is its allocator unless a mapping gives another."""
+    given = results.values() if isinstance(results, Mapping) else results
+    listed = list(given) if isinstance(given, Iterable) else [given]
+    if not listed or not all(isinstance(result, Result) for result in listed):
+        raise ResultError(f"Expected one or more results to plot, not {results!r:.60}")
+    if any(result.units != listed[0].units for result in listed):
+        raise ResultError("These results have different units, so they cannot share a plot")
+    names = results if isinstance(results, Mapping) else (r.summary["allocator"] for r in listed)
+    seen: Counter[str] = Counter()
+    pairs = []
+    for name, result in zip(names, listed, strict=True):
+        seen[name] += 1
+        notes = [str(seen[name])] * (seen[name] > 1) + ["partial"] * result.summary["partial"]
+        pairs.append((literal(name) + (f" ({', '.join(notes)})" if notes else ""), result))
+    return pairs
+
+
+def thinned(rows: Floats, most: int) -> tuple[Floats, Floats]:
+    """At most `most` means of neighbouring rows, and the slots at their edges."""
+    edges = np.linspace(0, len(rows), min(len(rows), most) + 1).round().astype(int)
+    means = (np.add.reduceat(rows, edges[:-1]).T / np.diff(edges)).T
+    return edges.astype(float), means
+
+
+def centres(edges: Floats) -> Floats:
+    """The middle slot between each two edges."""
+    return (edges[:-1] + edges[1:] - 1) / 2

@@ -1,0 +1,73 @@
+"""The look that all figures share. It leaves Matplotlib's global settings alone."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+COLUMN, PAGE = 3.5, 7.2
+"""Widths in inches, of one column and of two."""
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", ":", "-.")
+_SETTINGS: Any = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 6),
+    "grid.color": "0.9",
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    # Publishers refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+class _StyledFigure(Figure):
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with rc_context(_SETTINGS):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure without pyplot."""
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
+@contextmanager
+def drawing(width: float, height: float) -> Iterator[Figure]:
+    """A new figure, of that size in inches, to draw on within the block."""
+    with rc_context(_SETTINGS):
+        yield _StyledFigure((width, height), layout="constrained")
+
+
+def colour(number: int) -> str:
+    """The colour of a series."""
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def line(number: int) -> dict[str, Any]:
+    """The colour of a series, and dashes once the colours run out."""
+    return {"color": colour(number), "linestyle": _DASHES[number // len(_COLOURS) % len(_DASHES)]}
+
+
+def literal(text: object) -> str:
+    """A user's name for something, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def legend(figure: Figure, lines: list[Any], labels: list[str]) -> None:
+    """A legend above the axes, where it hides no data."""
+    longest = max(map(len, labels))
+    fitting = int(figure.get_figwidth() / (0.6 + 0.062 * longest))
+    figure.legend(lines, labels, loc="outside upper center", ncols=max(fitting, 1))
