@@ -1,0 +1,6 @@
+"""Global maximisation of a mixed monotonic objective under mixed monotonic constraints."""
+
+from allocators.mmp.search import Result
+from allocators.mmp.solver import solve
+
+__all__ = ["Result", "solve"]
