@@ -1,0 +1,128 @@
+"""Bounds on an increasing function over a box of SINRs: Weeraddana (2011), section 2.3.
+
+The thesis minimises, so its lower bounds are our bounds and its upper bounds our incumbents.
+"""
+
+from collections.abc import Callable
+from math import inf, log1p
+from typing import NamedTuple
+
+from allocators.arrays import Floats
+from allocators.compiled import jitable, lean_kernel
+from allocators.exact.streams import (
+    Streams,
+    appraise,
+    cost,
+    interfere,
+    meets_demand,
+    weakest,
+    weighted_rate,
+)
+from allocators.exact.targets import System, find_reach, least_shares
+from allocators.mmp.frontier import Frontier
+from allocators.mmp.inlining import template
+from allocators.mmp.search import Progress, advance, bisect_longest, copy, geometric_middle
+
+Score = Callable[[Floats, Floats], float]
+"""The function to maximise, of the streams' weights and SINRs."""
+
+
+class Model(NamedTuple):
+    """A problem, the choice of bounds, and room to work in."""
+
+    streams: Streams
+    system: System
+    improved_bound: bool
+    improved_incumbent: bool
+    longest_edge: bool
+    interference: Floats  # (H,)
+    reach: Floats  # (n,) the upper corner of the least box around a box's achievable SINRs
+    vertex: Floats  # (n,) the SINRs last chosen as a box's candidate
+    sinr: Floats  # (n,)
+    worth: Floats  # (n,)
+
+
+@lean_kernel
+def advance_sum_rate(model: Model, frontier: Frontier, progress: Progress, count: int) -> None:
+    """The compiled search, for the weighted sum rate."""
+    advance(_examine_sum_rate, branch, model, frontier, progress, count)
+
+
+@jitable
+def _examine_sum_rate(
+    model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+) -> tuple[float, float]:
+    return examine(weighted_rate, model, low, high, incumbent, point)
+
+
+@template
+def examine(
+    score: Score, model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+) -> tuple[float, float]:
+    """Equations (2.26) and (2.27), or (2.46) and (2.59). `point` gets shares, not SINRs."""
+    streams = model.streams
+    if least_shares(streams, low, model.system) > 1:
+        return -inf, -inf
+    least_cost = cost(streams, model.system.share)
+    if model.improved_bound or model.improved_incumbent:
+        find_reach(streams, low, high, model.system, model.reach)
+    top = model.reach if model.improved_bound else high
+    bound = _score_if_feasible(score, streams, top) - least_cost
+    if bound <= incumbent:
+        return bound, -inf
+    if not model.longest_edge:
+        copy(top, high)
+    if _choose_vertex(score, model, low) - least_cost <= incumbent:
+        return bound, -inf
+    return bound, realise(score, model, model.vertex, point)
+
+
+@jitable
+def _choose_vertex(score: Score, model: Model, low: Floats) -> float:
+    """Set `vertex` to `low`, or to its best neighbour within reach. Returns its score."""
+    streams, vertex = model.streams, model.vertex
+    copy(low, vertex)
+    best, chosen = _score_if_feasible(score, streams, vertex), -1
+    for stream in range(len(low) if model.improved_incumbent else 0):
+        vertex[stream] = model.reach[stream]
+        value = _score_if_feasible(score, streams, vertex)
+        if value > best:
+            best, chosen = value, stream
+        vertex[stream] = low[stream]
+    if chosen >= 0:
+        vertex[chosen] = model.reach[chosen]
+    return best
+
+
+@jitable
+def realise(score: Score, model: Model, target: Floats, share: Floats) -> float:
+    """Set the shares for SINRs that are achievable but for rounding. Returns their true value."""
+    streams = model.streams
+    spent = least_shares(streams, target, model.system)
+    if spent == inf:
+        return -inf
+    for stream in range(len(share)):
+        share[stream] = model.system.share[stream] / max(spent, 1.0)
+    interfere(streams, share, model.interference)
+    for stream in range(len(share)):
+        model.sinr[stream] = share[stream] * weakest(streams, stream, model.interference)
+    return _score_if_feasible(score, streams, model.sinr) - cost(streams, share)
+
+
+@jitable
+def _score_if_feasible(score: Score, streams: Streams, sinr: Floats) -> float:
+    return score(streams.weight, sinr) if meets_demand(streams, sinr) else -inf
+
+
+@jitable
+def branch(model: Model, low: Floats, high: Floats) -> tuple[int, float]:
+    """Halve the longest edge, in SINR or else in weighted rate."""
+    if model.longest_edge:
+        return bisect_longest(model, low, high)
+    appraise(model.streams, low, high, model.worth)
+    edge, greatest = -1, 0.0
+    for stream in range(len(low)):
+        undecided = model.worth[stream] * log1p((high[stream] - low[stream]) / (1 + low[stream]))
+        if undecided > greatest:
+            edge, greatest = stream, undecided
+    return edge, geometric_middle(low[edge], high[edge], 1.0) if edge >= 0 else 0.0

@@ -1,0 +1,226 @@
+"""A problem as the published solvers see it: one variable for each transmission on each channel."""
+
+from math import log, log1p
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Bools, Floats, Ints
+from allocators.compiled import jitable
+from allocators.errors import InputError
+from allocators.multicast import MulticastProblem
+from allocators.problem import Problem
+
+SHORTFALL = 1e-11
+"""The part of a minimum rate that may be missing, so that one at full capacity can be met."""
+
+_MOST_LISTENERS = 1024  # keeps the work on one box, which cannot be interrupted, short
+
+
+class Streams(NamedTuple):
+    """The n streams worth sending, ordered by sender and then by link, and their H listeners.
+
+    A stream is one link, or one multicast group, on one channel. Its power is a share of its
+    sender's budget. The noise is 1, rates are in nats, and the largest weight is 1.
+    """
+
+    first_listener: Ints  # (n + 1,) where each stream's listeners start; a link has one
+    signal: Floats  # (H,) the SNR of the listener's own stream
+    coupling: Floats  # (n, H) the SNR of every other stream, or 0 where the two are exclusive
+    exclusive: Bools  # (n, n) by half duplex or a single-packet limit
+    sender: Ints  # (n,) numbered from 0 without gaps
+    first_of_sender: Ints  # (senders + 1,)
+    first_of_link: Ints  # (links + 1,)
+    demand: Floats  # (links,) the least sum of rates over the link's streams
+    weight: Floats  # (n,)
+    price: Floats  # (n,)
+
+
+class Origin(NamedTuple):
+    """The way back from streams to the problem."""
+
+    link: Ints  # (n,)
+    channel: Ints  # (n,)
+    budget: Floats  # (n,)
+    shape: tuple[int, int]  # links or groups, and channels
+    unit: float  # the problem's objective for 1 of the streams'
+    unserved: bool  # whether a link with a minimum rate has no stream
+
+    def scatter(self, values: Floats) -> Floats:
+        """One value for each stream as an array [link, channel], with 0 elsewhere."""
+        array = np.zeros(self.shape)
+        array[self.link, self.channel] = values
+        return array
+
+
+def streams_of(
+    problem: Problem | MulticastProblem, *, weighted: bool = True
+) -> tuple[Streams, Origin]:
+    """Lay out `problem`. Unless the objective is `weighted` sum rate, weights play no part."""
+    if isinstance(problem, MulticastProblem):
+        first_member = problem._first_member
+        problem = problem._members
+    else:
+        first_member = np.arange(len(problem.links) + 1)
+    scaled, limits, channels = problem._scaled, problem._limits, problem.channels
+    leader = first_member[:-1]
+    weight = scaled.weight[leader] / (channels * log(2)) if weighted else np.ones(len(leader))
+    demand = limits.min_rate[leader] * channels * log(2)
+    row = scaled.sender[leader]
+    snr = np.minimum.reduceat(scaled.snr[:, scaled.sender, scaled.receiver].T, leader)
+    # A rate is concave in its power, so a stream whose first watt does not pay never does.
+    pays = weight[:, None] * snr > limits.price[row, None] if weighted else True
+    link, channel = np.nonzero((snr > 0) & (pays | (demand > 0)[:, None]))
+    order = np.argsort(row[link], kind="stable")
+    link, channel = link[order], channel[order]
+    price = limits.price[row[link]]
+    unit = float(weight[link].max(initial=0) or price.max(initial=0) or 1)
+
+    first_listener = np.append(0, np.cumsum(np.diff(first_member)[link]))
+    if first_listener[-1] > _MOST_LISTENERS:
+        raise InputError(
+            f"{first_listener[-1]} links × channels are too many for this solver, "
+            f"which takes {_MOST_LISTENERS}. Use 'optimal' or 'greedy'."
+        )
+    stream = _run_of(first_listener)
+    member = leader[link[stream]] + np.arange(len(stream)) - first_listener[stream]
+    first_of_sender, first_of_link = _runs(row[link]), _runs(link)
+    streams = Streams(
+        first_listener,
+        *_couple(problem, row[link], channel, scaled.receiver[member], first_listener),
+        _run_of(first_of_sender),
+        first_of_sender,
+        first_of_link,
+        demand[link[first_of_link[:-1]]],
+        weight[link] / unit,
+        price / unit,
+    )
+    unserved = bool(np.count_nonzero(streams.demand) < np.count_nonzero(demand))
+    shape = (len(leader), channels)
+    return streams, Origin(link, channel, limits.budget[row[link]], shape, unit, unserved)
+
+
+def _couple(
+    problem: Problem, row: Ints, channel: Ints, column: Ints, first_listener: Ints
+) -> tuple[Floats, Floats, Bools]:
+    """`signal`, `coupling` and `exclusive`, from the streams' rows and the listeners' columns."""
+    limits, stream = problem._limits, _run_of(first_listener)
+    heard = problem._scaled.snr[channel[:, None], row[:, None], column]
+    signal = heard[stream, np.arange(len(stream))]
+    rival = (channel[:, None] == channel[stream]) & (np.arange(len(row))[:, None] != stream)
+    clash = np.isinf(heard) | ((row[:, None] == row[stream]) & limits.single_transmit[row, None])
+    if limits.single_receive.any():
+        reaches = np.zeros((len(row), len(limits.noise)), bool)
+        reaches[stream, column] = limits.single_receive[column]
+        clash |= reaches[:, column]
+    exclusive = np.logical_or.reduceat(clash & rival, first_listener[:-1], axis=1)
+    exclusive = np.ascontiguousarray(exclusive | exclusive.T)
+    coupling = np.where(rival & ~exclusive[:, stream], heard, 0.0)
+    return signal, np.ascontiguousarray(coupling), exclusive
+
+
+def _runs(values: Ints) -> Ints:
+    """Where each run of equal values starts, and where the last one ends."""
+    return np.flatnonzero(np.diff(np.concatenate(([-1], values, [-2]))))
+
+
+def _run_of(first: Ints) -> Ints:
+    """The inverse of `_runs`: the run that each position belongs to."""
+    return np.repeat(np.arange(len(first) - 1), np.diff(first))
+
+
+@jitable
+def heard_by(streams: Streams, share: Floats, listener: int) -> float:
+    """One listener's noise and interference."""
+    heard = 1.0
+    for stream in range(len(share)):
+        heard += share[stream] * streams.coupling[stream, listener]
+    return heard
+
+
+@jitable
+def interfere(streams: Streams, share: Floats, interference: Floats) -> None:
+    """Fill in each listener's noise and interference."""
+    coupling, blocked = streams.coupling, len(share) - len(share) % 4
+    for listener in range(len(interference)):
+        interference[listener] = 1.0
+    # Four streams a pass, because writing the sums back costs more than adding to them.
+    for k in range(0, blocked, 4):
+        a, b, c, d = share[k], share[k + 1], share[k + 2], share[k + 3]
+        for listener in range(len(interference)):
+            first = a * coupling[k, listener] + b * coupling[k + 1, listener]
+            second = c * coupling[k + 2, listener] + d * coupling[k + 3, listener]
+            interference[listener] += first + second
+    for k in range(blocked, len(share)):
+        for listener in range(len(interference)):
+            interference[listener] += share[k] * coupling[k, listener]
+
+
+@jitable
+def weakest(streams: Streams, stream: int, interference: Floats) -> float:
+    """The SINR that a stream's whole budget would give its worst listener."""
+    if len(interference) == len(streams.weight):
+        # Without multicast, loops over this vectorise.
+        return float(streams.signal[stream] / interference[stream])
+    first = streams.first_listener[stream]
+    sinr: float = streams.signal[first] / interference[first]
+    for listener in range(first + 1, streams.first_listener[stream + 1]):
+        sinr = min(sinr, streams.signal[listener] / interference[listener])
+    return sinr
+
+
+@jitable
+def weighted_rate(weight: Floats, sinr: Floats) -> float:
+    """Σ weight · log(1 + sinr), with one logarithm for each run of equal weights."""
+    # The product of the 1 + sinr is held less its 1, so that a faint stream is not lost.
+    total, excess, shared = 0.0, 0.0, 0.0
+    for stream in range(len(sinr)):
+        if (weight[stream] != shared or max(excess, sinr[stream]) > 1e150) and excess > 0:
+            total += shared * log1p(excess)
+            excess = 0.0
+        shared = weight[stream]
+        excess = excess * (1 + sinr[stream]) + sinr[stream]
+    return total + shared * log1p(excess)
+
+
+@jitable
+def cost(streams: Streams, share: Floats) -> float:
+    """The price of the power spent."""
+    total = 0.0
+    for stream in range(len(share)):
+        total += streams.price[stream] * share[stream]
+    return total
+
+
+@jitable
+def lacks_rate(streams: Streams, link: int, sinr: Floats) -> bool:
+    """Whether these SINRs leave a link short of its minimum rate, by more than rounding."""
+    missing: float = streams.demand[link] * (1 - SHORTFALL)
+    if missing > 0:
+        for stream in range(streams.first_of_link[link], streams.first_of_link[link + 1]):
+            missing -= log1p(sinr[stream])
+    return missing > 0
+
+
+@jitable
+def meets_demand(streams: Streams, sinr: Floats) -> bool:
+    """Whether these SINRs give every link its minimum rate."""
+    for link in range(len(streams.demand)):  # noqa: SIM110, Numba compiles no generator
+        if lacks_rate(streams, link, sinr):
+            return False
+    return True
+
+
+@jitable
+def appraise(streams: Streams, least: Floats, most: Floats, worth: Floats) -> None:
+    """Fill in what a nat of each stream's rate decides, in a box with this range of SINRs.
+
+    That is its weight. While its link's minimum rate is in doubt, the whole box is at stake too.
+    """
+    stake = weighted_rate(streams.weight, most)
+    for link in range(len(streams.demand)):
+        doubt = 0.0
+        if lacks_rate(streams, link, least):
+            doubt = (stake if stake > 0 else 1.0) / streams.demand[link]
+        for stream in range(streams.first_of_link[link], streams.first_of_link[link + 1]):
+            worth[stream] = streams.weight[stream] + doubt
