@@ -7,6 +7,7 @@ from netsim.plots.bars import comparison
 from netsim.plots.files import save_all
 from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
+from netsim.plots.regions import rate_regions
 from netsim.plots.scores import share, value_ratio
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "comparison",
     "congestion",
     "network",
+    "rate_regions",
     "save_all",
     "share",
     "value_ratio",

@@ -1,0 +1,116 @@
+"""The rates that two links, or two multicast groups, can have together on one channel.
+
+Each function returns a region's boundary: an array (points, 2) of rates in bit/s/Hz, which runs
+from the second link's axis to the first's. Weights and prices play no part.
+
+Source: Weeraddana (2011), sections 2.5.5 and 2.5.6.
+"""
+
+from collections.abc import Iterable
+from math import log
+
+import numpy as np
+
+from allocators.arrays import Floats
+from allocators.compiled import kernel
+from allocators.errors import InputError
+from allocators.exact.streams import Origin, Streams, streams_of
+from allocators.multicast import MulticastProblem
+from allocators.problem import Problem
+
+__all__ = ["average", "direct", "instantaneous"]
+
+_STEP = 0.01  # in the logarithm of the ratio of the two powers
+_INAUDIBLE = 1e-4  # an SNR
+_SLOPES = 1000  # at which an average boundary is found
+
+
+def direct(problem: Problem | MulticastProblem) -> Floats:
+    """The rates that one choice of powers achieves. The region need not be convex."""
+    return _without_repeats(_frontier(*_two_streams(problem)))
+
+
+def instantaneous(problem: Problem | MulticastProblem) -> Floats:
+    """The rates that time sharing between choices of powers achieves: the hull of `direct`."""
+    return _without_repeats(_hull(_frontier(*_two_streams(problem))))
+
+
+def average(problems: Iterable[Problem | MulticastProblem]) -> Floats:
+    """The mean rates over equally likely fading states, with powers chosen anew in each."""
+    if not isinstance(problems, Iterable):
+        raise InputError("average takes a list of problems, one for each fading state")
+    states = [_two_streams(problem) for problem in problems]
+    if not states:
+        raise InputError("average needs at least one problem")
+    alone = np.mean([_rates_alone(*state) for state in states], axis=0)
+    # The mean's boundary has a slope where each state's boundary has that slope.
+    angles = np.linspace(0, np.pi / 2, _SLOPES + 2)[1:-1]
+    total = np.zeros((_SLOPES, 2))
+    for state in states:
+        corners = _hull(_frontier(*state))
+        run, drop = np.abs(np.diff(corners, axis=0)).T
+        total += corners[np.searchsorted(np.arctan2(drop * alone[0], run * alone[1]), angles)]
+    inner = np.minimum(total / len(states), alone)
+    return _without_repeats(np.vstack(([0, alone[1]], inner, [alone[0], 0])))
+
+
+def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, Origin]:
+    if not isinstance(problem, Problem | MulticastProblem):
+        raise InputError(
+            f"A rate region needs a Problem or a MulticastProblem, not {type(problem).__name__}"
+        )
+    streams, origin = streams_of(problem, weighted=False)
+    if origin.shape != (2, 1):
+        raise InputError(
+            "A rate region needs two links or groups on one channel, "
+            f"not {origin.shape[0]} on {origin.shape[1]}"
+        )
+    if origin.unserved or streams.demand.any():
+        raise InputError("A rate region takes no minimum rates. Leave out min_rate.")
+    return streams, origin
+
+
+def _rates_alone(streams: Streams, origin: Origin) -> Floats:
+    snr = np.minimum.reduceat(streams.signal, streams.first_listener[:-1])
+    return origin.scatter(np.log1p(snr) / log(2))[:, 0]
+
+
+def _frontier(streams: Streams, origin: Origin) -> Floats:
+    """Raising both powers by one factor raises both rates, so only their ratio is free."""
+    first, second = _rates_alone(streams, origin)
+    inner = np.zeros((1, 2))
+    if len(streams.weight) == 2 and not streams.exclusive.any():
+        loudest = max(streams.signal.max(), streams.coupling.max(), 1.0)
+        steps = int(log(loudest / _INAUDIBLE) / _STEP)
+        log_ratio = _STEP * np.arange(-steps, steps + 1)[:, None]
+        share = np.exp(np.minimum(np.where(origin.link == 0, log_ratio, -log_ratio), 0))
+        if streams.sender[0] == streams.sender[1]:
+            share /= share.sum(axis=1, keepdims=True)
+        per_share = streams.signal / (1 + share @ streams.coupling)
+        sinr = share * np.minimum.reduceat(per_share, streams.first_listener[:-1], axis=1)
+        inner = np.log1p(sinr[:, np.argsort(origin.link)]) / log(2)
+    return np.vstack(([0, second], inner, [first, 0]))
+
+
+def _hull(points: Floats) -> Floats:
+    return points[: _keep_corners(points)]
+
+
+@kernel
+def _keep_corners(points: Floats) -> int:
+    """Move the corners of a falling curve's upper hull to the front, and count them."""
+    kept = 0
+    for k in range(len(points)):
+        x, y = points[k, 0], points[k, 1]
+        while kept >= 2:
+            left, last = points[kept - 2], points[kept - 1]
+            if (last[1] - left[1]) * (x - left[0]) > (y - left[1]) * (last[0] - left[0]):
+                break
+            kept -= 1
+        points[kept, 0], points[kept, 1] = x, y
+        kept += 1
+    return kept
+
+
+def _without_repeats(points: Floats) -> Floats:
+    return points.compress(np.append(True, np.diff(points, axis=0).any(axis=1)), axis=0)
