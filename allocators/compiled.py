@@ -7,8 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -17,11 +20,29 @@ def kernel(function: _Function) -> _Function:
     A kernel that Python calls fills arrays it is given and returns only numbers. Returning an
     array runs Python code, which is slow and turns a pending Ctrl-C into a SystemError.
     """
+    return _compile(function, error_model="numpy")
+
+
+def jitable(function: _Function) -> _Function:
+    """Compile `function` into each kernel that calls it, and leave it as it is for Python.
+
+    As an argument it is resolved at compile time, so the kernel stays in the disk cache.
+    It cannot allocate arrays: reference counting is off, since it costs more than a bound does.
+    """
+    return cast(_Function, register_jitable(forceinline=True, **_LEAN)(function))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A `kernel` without reference counting, to call `jitable` functions. It cannot allocate."""
+    return _compile(function, **_LEAN)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
     try:
-        compiled = numba.njit(function, cache=True, error_model="numpy")
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:
         # Numba found no writable cache folder. The notice below then appears in every process.
-        compiled = numba.njit(function, error_model="numpy")
+        compiled = numba.njit(function, **options)
     return cast(_Function, compiled)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.arrays import Bools, Floats, Ints
-from allocators.compiled import kernel
+from allocators.compiled import jitable, kernel
 
 SILENT = -1
 
@@ -44,7 +44,7 @@ class _Schedule(NamedTuple):
     served: Ints  # (R,) how many links end there
     gain: Floats  # (S,) what each node's last planned move would add
     # The nodes that send, packed at the front, with a row of `victims` each.
-    count: Ints  # (1,)
+    size: Ints  # (1,)
     active: Ints
     column: Ints
     victims: Floats
@@ -110,7 +110,7 @@ def climb(
     _try_starts(network, schedule, np.empty(len(weight)), link, share)
 
 
-@kernel
+@jitable
 def _try_starts(
     network: Network, schedule: _Schedule, alone: Floats, link: Ints, share: Floats
 ) -> None:
@@ -128,7 +128,7 @@ def _try_starts(
         value = _value(network, schedule)
         for _ in range(_ROUNDS):
             added = _improve(network, schedule)
-            work += len(link) * (schedule.count[0] + 8)
+            work += len(link) * (schedule.size[0] + 8)
             value += added
             if added <= _SETTLED * value:
                 break
@@ -140,7 +140,7 @@ def _try_starts(
                 link[row], share[row] = schedule.link[row], schedule.share[row]
 
 
-@kernel
+@jitable
 def _list_links(network: Network, alone: Floats) -> None:
     """Fill `alone` with each link's value on an empty channel, and list those that have one."""
     for row in range(len(network.cap)):
@@ -155,14 +155,14 @@ def _list_links(network: Network, alone: Floats) -> None:
             network.next_link[link], network.first_link[row] = network.first_link[row], link
 
 
-@kernel
+@jitable
 def _share_alone(network: Network, link: int) -> float:
     row = network.sender[link]
     snr = network.snr[row, network.receiver[link]]
     return best_share(network.weight[link], snr, network.price[row], 0.0, network.cap[row])
 
 
-@kernel
+@jitable
 def best_share(weight: float, sinr: float, cost: float, low: float, high: float) -> float:
     """The share in [low, high] that maximises weight · log(1 + sinr · share) − cost · share."""
     if weight * sinr <= cost * (1 + sinr * low):
@@ -172,7 +172,7 @@ def best_share(weight: float, sinr: float, cost: float, low: float, high: float)
     return min(max(weight / cost - 1 / sinr, low), high)
 
 
-@kernel
+@jitable
 def _take_largest(values: Floats) -> int:
     """The index of the largest positive value, which is then zeroed, or -1."""
     index, largest = -1, 0.0
@@ -184,7 +184,7 @@ def _take_largest(values: Floats) -> int:
     return index
 
 
-@kernel
+@jitable
 def _improve(network: Network, schedule: _Schedule) -> float:
     """Let each node that can gain move once, the most promising first. Return the total gain."""
     for row in range(len(schedule.gain)):
@@ -201,7 +201,7 @@ def _improve(network: Network, schedule: _Schedule) -> float:
     return added
 
 
-@kernel
+@jitable
 def _best_move(network: Network, schedule: _Schedule, row: int) -> tuple[float, int, float]:
     """The gain, link and share of the node's best answer to the others."""
     held, share = schedule.link[row], network.cap[row]
@@ -229,7 +229,7 @@ def _best_move(network: Network, schedule: _Schedule, row: int) -> tuple[float, 
     return (gain if gain > 1e-6 * rate else 0.0), link, share
 
 
-@kernel
+@jitable
 def _best_link(network: Network, schedule: _Schedule, row: int, share: float) -> tuple[int, float]:
     """The node's most valuable link among those open to it, and its SINR per share."""
     held = schedule.link[row]
@@ -250,19 +250,19 @@ def _best_link(network: Network, schedule: _Schedule, row: int, share: float) ->
     return best, best_sinr
 
 
-@kernel
+@jitable
 def _sinr_per_share(network: Network, schedule: _Schedule, link: int) -> float:
     row, column = network.sender[link], network.receiver[link]
     snr = network.snr[row, column]
     return float(snr / max(schedule.heard[column] - snr * schedule.share[row], 1.0))
 
 
-@kernel
+@jitable
 def _gather_victims(network: Network, schedule: _Schedule, row: int) -> tuple[int, float]:
     """Fill `near` as if the node were silent. Return its length, and the other costs per share."""
     victims, near = schedule.victims, schedule.near
     count, cost = 0, network.price[row]
-    for k in range(schedule.count[0]):
+    for k in range(schedule.size[0]):
         if schedule.active[k] == row:
             continue
         coupling, interference = network.snr[row, schedule.column[k]], victims[k, _INTERFERENCE]
@@ -277,7 +277,7 @@ def _gather_victims(network: Network, schedule: _Schedule, row: int) -> tuple[in
     return count, cost
 
 
-@kernel
+@jitable
 def _harm(near: Floats, count: int, share: float) -> float:
     """What the near victims lose to a positive share."""
     harm = 0.0
@@ -288,7 +288,7 @@ def _harm(near: Floats, count: int, share: float) -> float:
     return harm
 
 
-@kernel
+@jitable
 def _marginal_harm(near: Floats, count: int, share: float) -> float:
     slope = 0.0
     for k in range(count):
@@ -299,23 +299,23 @@ def _marginal_harm(near: Floats, count: int, share: float) -> float:
     return slope
 
 
-@kernel
+@jitable
 def _clear(schedule: _Schedule) -> None:
-    schedule.count[0] = 0
+    schedule.size[0] = 0
     for row in range(len(schedule.link)):
         schedule.link[row], schedule.share[row] = SILENT, 0.0
     for column in range(len(schedule.heard)):
         schedule.heard[column], schedule.served[column] = 1.0, 0
 
 
-@kernel
+@jitable
 def _move(network: Network, schedule: _Schedule, row: int, link: int, share: float) -> None:
     """Give the node a link and a share, and silence the links that it can then no longer hear."""
     _assign(network, schedule, row, link, share)
-    for k in range(schedule.count[0] - 1, -1, -1):
+    for k in range(schedule.size[0] - 1, -1, -1):
         if schedule.heard[schedule.column[k]] == np.inf:
             _assign(network, schedule, schedule.active[k], SILENT, 0.0)
-    for k in range(schedule.count[0]):
+    for k in range(schedule.size[0]):
         sender, column = schedule.active[k], schedule.column[k]
         weight = network.weight[schedule.link[sender]]
         signal = network.snr[sender, column] * schedule.share[sender]
@@ -325,10 +325,10 @@ def _move(network: Network, schedule: _Schedule, row: int, link: int, share: flo
         schedule.victims[k, _TOLL] = weight * signal / (interference * (interference + signal))
 
 
-@kernel
+@jitable
 def _assign(network: Network, schedule: _Schedule, row: int, link: int, share: float) -> None:
     active, column, heard = schedule.active, schedule.column, schedule.heard
-    count, change = schedule.count[0], share - schedule.share[row]
+    count, change = schedule.size[0], share - schedule.share[row]
     for k in range(count):
         if active[k] == row:
             schedule.served[column[k]] -= 1
@@ -339,7 +339,7 @@ def _assign(network: Network, schedule: _Schedule, row: int, link: int, share: f
         active[count], column[count] = row, network.receiver[link]
         schedule.served[column[count]] += 1
         count += 1
-    schedule.count[0], schedule.link[row], schedule.share[row] = count, link, share
+    schedule.size[0], schedule.link[row], schedule.share[row] = count, link, share
     if change > 0:
         for listener in range(len(heard)):
             heard[listener] += change * network.snr[row, listener]
@@ -354,10 +354,10 @@ def _assign(network: Network, schedule: _Schedule, row: int, link: int, share: f
             heard[listener] = rest
 
 
-@kernel
+@jitable
 def _value(network: Network, schedule: _Schedule) -> float:
     value, victims = 0.0, schedule.victims
-    for k in range(schedule.count[0]):
+    for k in range(schedule.size[0]):
         row = schedule.active[k]
         value += victims[k, _WEIGHT] * log1p(victims[k, _SIGNAL] / victims[k, _INTERFERENCE])
         value -= network.price[row] * schedule.share[row]

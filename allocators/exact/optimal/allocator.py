@@ -1,0 +1,87 @@
+"""The `optimal` allocator."""
+
+from math import inf
+from typing import ClassVar
+
+import numpy as np
+
+from allocators.allocation import Allocation, Status
+from allocators.arrays import Floats
+from allocators.baselines.greedy import greedy_shares
+from allocators.compiled import work_clock
+from allocators.exact.base import GlobalSolver
+from allocators.exact.optimal.model import DEAFENING, SHORTFALL, WHISPER, Model, Origin, model_of
+from allocators.exact.optimal.search import Search
+from allocators.problem import Feature, Problem
+
+_DEFAULT_BOXES = 2_000_000
+_DEFAULT_COUPLINGS = 2_000_000_000
+"""A box takes time in proportion to the model's couplings, so a large model gets fewer boxes."""
+_PROVING = 0.8
+"""The part of a limit that goes to the proof. If that fails, the rest tightens the bound."""
+
+
+class Optimal(GlobalSolver):
+    """The proven optimum, by our fastest exact method. Pick this one.
+
+    It is a depth-first branch and bound over node powers, from `greedy`'s answer.
+    """
+
+    name: ClassVar[str] = "optimal"
+    supports: ClassVar[frozenset[Feature]] = frozenset(
+        {Feature.MIN_RATE, Feature.POWER_PRICE, Feature.SINGLE_PACKET}
+    )
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        began, seconds = work_clock(), self.time_limit or inf
+        model, origin = model_of(problem)
+        silence = np.zeros((len(problem.links), problem.channels))
+        if origin.unserved:
+            return _answer(silence, Status.INFEASIBLE, None, 0, feasible=False)
+        if model.variables == 0:
+            return _answer(silence, Status.OPTIMAL, 0.0, 0, feasible=True)
+
+        power, known = _first_point(problem, began + seconds / 2)
+        search = Search(model, self.atol / origin.unit, self.rtol, known / origin.unit)
+        boxes = self._box_budget(min(_DEFAULT_BOXES, _DEFAULT_COUPLINGS // model.coupling.size))
+        first_value = search.value
+        if search.run(max(int(_PROVING * boxes), 1), began + _PROVING * seconds):
+            bound = search.bound
+        else:
+            bound = search.tighten(boxes, began + seconds)
+        if bound == -inf:
+            return _answer(silence, Status.INFEASIBLE, None, search.boxes, feasible=False)
+        if search.value > first_value:
+            power = _shares(search, model, origin, silence) * problem._limits.link_budget
+        status = Status.OPTIMAL if search.is_within_tolerance(bound) else Status.LIMIT
+        bound += 1e-12 * abs(bound)
+        return _answer(power, status, bound * origin.unit, search.boxes, search.value > -inf)
+
+
+def _answer(
+    power: Floats, status: Status, bound: float | None, boxes: int, feasible: bool
+) -> Allocation:
+    stats = {"boxes": boxes, "feasible": feasible}
+    return Allocation(power, status=status, bound=bound, stats=stats)
+
+
+def _first_point(problem: Problem, deadline: float) -> tuple[Floats, float]:
+    """The powers of `greedy` and their objective, or zeros and -inf if they miss a minimum rate."""
+    limits = problem._limits
+    share = greedy_shares(problem._scaled, limits, lambda: work_clock() >= deadline)
+    allocation = Allocation._adopt(share * limits.link_budget)
+    if Feature.MIN_RATE in problem._features:
+        enough = problem.rates(allocation) >= limits.min_rate * (1 - SHORTFALL)
+        if not enough.all():
+            return np.zeros(share.shape), -inf
+    return allocation._power, problem.objective(allocation)
+
+
+def _shares(search: Search, model: Model, origin: Origin, silence: Floats) -> Floats:
+    """The search's best point by link and channel, without the powers that carry nothing."""
+    heard = (search.share @ model.coupling)[search.option]
+    useful = (search.option >= 0) & (search.share > WHISPER) & (heard < DEAFENING * WHISPER)
+    by_option, share = np.zeros(len(model.signal)), silence.copy()
+    by_option[search.option[useful]] = search.share[useful]
+    share[origin.link, origin.channel] = by_option[origin.place]
+    return share

@@ -1,0 +1,90 @@
+"""A part of the search space, and what the search works out about it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Floats
+from allocators.compiled import jitable
+from allocators.exact.optimal.lanes import WIDTH, filled, lanes
+from allocators.exact.optimal.model import Model, first_option, options_of
+
+
+class Box(NamedTuple):
+    """Views of one row of the stack."""
+
+    low: Floats  # (V,)
+    high: Floats  # (V,)
+    signal: Floats  # (O,) the model's, or 0 for an option that is ruled out
+    toll: Floats  # (O,) what others pay for a unit of interference at the option's receiver
+
+
+class Notes(NamedTuple):
+    """Working space for the box being examined. Each array is as long as the options."""
+
+    # For each option. Interference includes the noise.
+    quiet: Floats  # interference at the lower corner
+    loud: Floats  # and at the upper one
+    cap: Floats  # the most interference that one variable pays for
+    swing: Floats  # the interference paid for at the upper corner
+    share: Floats  # its variable's best share in the quiet
+    calm: Floats  # its rate less the cost, at that share
+    jammed: Floats  # the same at its best share under the whole swing
+    regret: Floats  # how far the bound falls if it must be served
+    least_rate: Floats  # unweighted, at the lower corner
+    first_spare: Floats  # for use within one function
+    second_spare: Floats
+    # For each variable.
+    cost: Floats  # of one more share: the price, the tolls and the budget's multiplier
+    most: Floats  # for use within one function
+    least: Floats
+
+
+@jitable
+def notes_in(t: Floats) -> Notes:
+    """Name the rows of a table, which crosses from Python faster than so many arrays would."""
+    per_option = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10])
+    return Notes(*per_option, t[11], t[12], t[13])
+
+
+def whole_space(model: Model) -> Floats:
+    """The row of the box that holds every point. A row ends with a bound on its box."""
+    variables, options = len(model.price), len(model.signal)
+    row = np.zeros(2 * (variables + options) + WIDTH)
+    row[variables : variables + model.variables] = 1.0
+    row[2 * variables : 2 * variables + options] = model.signal
+    row[-1] = np.inf
+    return row
+
+
+@jitable
+def box_in(model: Model, row: Floats) -> Box:
+    """The box that a row holds."""
+    variables, options = len(model.price), len(model.signal)
+    signals, tolls = 2 * variables, 2 * variables + options
+    return Box(row[:variables], row[variables:signals], row[signals:tolls], row[tolls:-WIDTH])
+
+
+@jitable
+def fours(array: Floats) -> range:
+    """The numbers that `lanes` takes for this array: its groups, or its layers."""
+    return range(len(array) >> 2)
+
+
+@jitable
+def leader(model: Model, notes: Notes, variable: int) -> int:
+    """The option that the bound has the variable serve in the quiet."""
+    best = first_option(model, variable)
+    for option in options_of(model, variable):
+        best = option if notes.calm[option] > notes.calm[best] else best
+    return best
+
+
+@jitable
+def interfere(model: Model, share: Floats, interference: Floats) -> None:
+    """Fill in the noise and interference that each option hears."""
+    for layer in fours(interference):
+        heard = filled(1.0)
+        for variable in range(model.variables):
+            heard += share[variable] * model.coupling[variable][lanes(layer)]
+        interference[lanes(layer)] = heard

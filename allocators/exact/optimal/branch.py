@@ -1,0 +1,124 @@
+"""Where to split a box. These choices set the speed of the search, and never its answer."""
+
+from math import sqrt
+
+from allocators.compiled import jitable
+from allocators.exact.optimal.box import Box, Notes, fours, leader
+from allocators.exact.optimal.lanes import filled, lanes, larger, log1p, smaller, total, where
+from allocators.exact.optimal.model import DEAFENING, WHISPER, Model, layers_of, options_of
+
+_MOST_LOSS = 3.0
+"""The slope overstates a large loss. It counts up to this many times the victim's rate."""
+_LOUD = 30.0
+"""Interference counts up to this many times what a victim already hears, in placing a cut."""
+
+
+@jitable
+def split(model: Model, box: Box, twin: Box, notes: Notes) -> bool:
+    """Divide a box between itself and its copy, `twin`. Return False if it is a single point."""
+    if len(model.seat) and _split_on_seat(model, box, twin, notes):
+        return True
+    _weigh_options(model, box, notes)
+    variable = _loosest_variable(model, box, notes)
+    if variable >= 0:
+        _split_range(model, box, twin, notes, variable)
+    return variable >= 0
+
+
+@jitable
+def _split_on_seat(model: Model, box: Box, twin: Box, notes: Notes) -> bool:
+    """If the bound has two variables send to one single-packet receiver, decide about one.
+
+    In `twin` that option has the seat to itself. In `box` it is ruled out.
+    """
+    for variable in range(model.variables):
+        for chosen in options_of(model, variable):
+            if _is_contested(model, box, notes, variable, chosen):
+                for option in range(len(model.seat)):
+                    if model.seat[option] == model.seat[chosen] and option != chosen:
+                        twin.signal[option] = 0.0
+                for option in options_of(model, variable):
+                    twin.signal[option] = box.signal[option] if option == chosen else 0.0
+                box.signal[chosen] = 0.0
+                return True
+    return False
+
+
+@jitable
+def _is_contested(model: Model, box: Box, notes: Notes, variable: int, option: int) -> bool:
+    if model.seat[option] < 0 or not _is_used(model, box, notes, variable, option):
+        return False
+    for earlier in range(variable):
+        for rival in options_of(model, earlier):
+            same_seat = model.seat[rival] == model.seat[option]
+            if same_seat and _is_used(model, box, notes, earlier, rival):
+                return True
+    return False
+
+
+@jitable
+def _is_used(model: Model, box: Box, notes: Notes, variable: int, option: int) -> bool:
+    sends = box.signal[option] * notes.share[option] > 0
+    return sends and option == leader(model, notes, variable)
+
+
+@jitable
+def _weigh_options(model: Model, box: Box, notes: Notes) -> None:
+    """Note what each variable's range is worth to itself, and what each leader stands to lose."""
+    slope, loss, own = notes.first_spare, notes.second_spare, notes.most
+    for group in fours(box.low):
+        low, high = box.low[lanes(group)], box.high[lanes(group)]
+        first, gain = filled(0.0), filled(0.0)
+        for layer in layers_of(model, group):
+            first = larger(first, notes.calm[lanes(layer)])
+        for layer in layers_of(model, group):
+            at = lanes(layer)
+            stake = where(notes.calm[at] < first, 0.0, model.stake[at])
+            quiet, signal = notes.quiet[at], box.signal[at] * high
+            rate = log1p(signal / quiet)
+            gain = larger(gain, stake * (rate - notes.least_rate[at]))
+            slope[at] = stake * signal / (quiet * (quiet + signal))
+            loss[at] = _MOST_LOSS * stake * rate
+        own[lanes(group)] = gain + model.price[lanes(group)] * (high - low)
+
+
+@jitable
+def _loosest_variable(model: Model, box: Box, notes: Notes) -> int:
+    """The variable whose range matters most, both to its own rate and to the others', or -1."""
+    slope, loss = notes.first_spare, notes.second_spare
+    best, best_score = -1, 0.0
+    for variable in range(model.variables):
+        width, coupling = box.high[variable] - box.low[variable], model.coupling[variable]
+        if width > 1e-14 * box.high[variable]:
+            lost = filled(0.0)
+            for layer in fours(coupling):
+                at = lanes(layer)
+                lost += smaller(width * coupling[at] * slope[at], loss[at])
+            own, harm = notes.most[variable], total(lost)
+            # Mostly the product, but a range that matters in only one way must get its turn.
+            score = (own + 0.02 * harm) * (harm + 0.1 * own)
+            if score > best_score:
+                best, best_score = variable, score
+    return best
+
+
+@jitable
+def _split_range(model: Model, box: Box, twin: Box, notes: Notes, variable: int) -> None:
+    """`twin` takes the upper part. The cut halves the range of the interference, in decibels."""
+    low, high, slope = box.low[variable], box.high[variable], notes.first_spare
+    harm, curvature, loudest = filled(0.0), filled(0.0), filled(0.0)
+    for layer in fours(slope):
+        at = lanes(layer)
+        relative = model.coupling[variable][at] / notes.quiet[at]
+        loudest = larger(loudest, where(slope[at] > 0, relative, 0.0))
+        relative = smaller(relative, _LOUD / high)
+        harm += slope[at] * notes.quiet[at] * relative
+        curvature += slope[at] * notes.quiet[at] * relative * relative
+    if low == 0 and high > WHISPER and total(loudest) > sqrt(DEAFENING):
+        box.high[variable], twin.low[variable] = 0.0, WHISPER
+        return
+    floor = high
+    if total(curvature) > 0:
+        floor = min(total(harm) / total(curvature), high)
+    cut = sqrt(low + floor) * sqrt(high + floor) - floor
+    box.high[variable] = twin.low[variable] = cut if low < cut < high else (low + high) / 2

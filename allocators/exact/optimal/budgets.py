@@ -1,0 +1,85 @@
+"""Budgets that several variables share: those of a node's channels, or of its pledged links."""
+
+from math import inf
+
+from allocators.compiled import jitable
+from allocators.exact.optimal.box import Box, Notes
+from allocators.exact.optimal.model import TINY, Model, options_of
+
+_WHOLE = 1 + 1e-12
+"""A budget, with room for the rounding of a sum of shares."""
+_NEWTON_STEPS = 6
+
+
+@jitable
+def enforce_budgets(model: Model, box: Box) -> bool:
+    """Lower each upper end to what the others leave. Return whether the lower corner fits."""
+    for budget in range(len(model.budgets)):
+        spare = _spare(model, box, budget)
+        if spare < 0:
+            return False
+        for variable in range(model.budgets[budget, 0], model.budgets[budget, 1]):
+            box.high[variable] = min(box.high[variable], box.low[variable] + spare)
+    return True
+
+
+@jitable
+def charge_budgets(model: Model, box: Box, notes: Notes) -> float:
+    """Add each budget's multiplier to its variables' costs. Return what the spare is worth."""
+    worth = 0.0
+    for budget in range(len(model.budgets)):
+        first, end = model.budgets[budget, 0], model.budgets[budget, 1]
+        multiplier = _multiplier(model, box, notes, first, end)
+        for variable in range(first, end):
+            notes.cost[variable] += multiplier
+        worth += multiplier * max(_spare(model, box, budget), 0.0)
+    return worth
+
+
+@jitable
+def _spare(model: Model, box: Box, budget: int) -> float:
+    spare = _WHOLE
+    for variable in range(model.budgets[budget, 0], model.budgets[budget, 1]):
+        spare -= box.low[variable]
+    return spare
+
+
+@jitable
+def _multiplier(model: Model, box: Box, notes: Notes, first: int, end: int) -> float:
+    """About the least multiplier at which the variables do not overspend. Any would be valid.
+
+    A share is weight / cost − floor. Newton's method runs on the inverse of Σ weight / cost,
+    over the shares that are free to fall, and stops short where another one comes free.
+    """
+    multiplier = 0.0
+    for _ in range(_NEWTON_STEPS):
+        excess, level, slope, step = -1.0, 0.0, 0.0, inf
+        for variable in range(first, end):
+            low, high = box.low[variable], box.high[variable]
+            cost = max(notes.cost[variable] + multiplier, TINY)
+            weight, floor = _hungriest(model, box, notes, variable, cost)
+            wanted = weight / cost - floor
+            excess += min(max(wanted, low), high)
+            if low < high and wanted > high + 1e-9 * (floor + high):
+                step = min(step, weight / (floor + high) - cost)
+            elif low < high and wanted > low:
+                level, slope = level + weight / cost, slope + weight / (cost * cost)
+        if excess < 1e-9:
+            break
+        if level > 0:
+            step = min(step, level / slope * excess / max(level - excess, 0.01 * level))
+        multiplier += step if step < inf else 0.0
+    return multiplier
+
+
+@jitable
+def _hungriest(
+    model: Model, box: Box, notes: Notes, variable: int, cost: float
+) -> tuple[float, float]:
+    """The weight and the floor of the option that wants the largest share at this cost."""
+    weight, floor = 0.0, inf
+    for option in options_of(model, variable):
+        own_floor = notes.quiet[option] / box.signal[option]
+        if model.weight[option] / cost - own_floor > weight / cost - floor:
+            weight, floor = model.weight[option], own_floor
+    return weight, floor

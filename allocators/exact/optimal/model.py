@@ -1,0 +1,186 @@
+"""A problem as the search sees it.
+
+A *variable* is the share of its budget that a node spends on one channel. It serves the best of
+its *options*, which are links. A link with a minimum rate has variables of its own instead.
+Rates are in nats, the noise is 1, and the largest weight is 1.
+"""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Bools, Floats, Ints
+from allocators.compiled import jitable
+from allocators.errors import InputError
+from allocators.exact.optimal.lanes import WIDTH
+from allocators.problem import Feature, Problem
+
+DEAFENING = 1e130
+"""Stands in for an infinite coupling, so that zero times it is zero."""
+WHISPER = 1e-60
+"""The least share of a variable that is known to send. It deafens, and carries nothing."""
+SHORTFALL = 1e-10
+"""The part of a minimum rate that may be missing, so that one at full capacity can be met."""
+
+TINY = 1e-150
+"""Keeps a divisor, and its square, above zero."""
+
+_LOUDEST = 1e40
+_MOST_COUPLINGS = 50_000_000
+
+
+class Model(NamedTuple):
+    """V variables, with those of a node side by side, and their O options.
+
+    Each four variables form a *group*, whose options lie in *layers* of four: one for each
+    variable. Variables and options without a signal fill the gaps.
+    """
+
+    variables: int  # those that are not padding
+    first_layer: Ints  # (V / 4 + 1,) where each group's layers start
+    coupling: Floats  # (variables, O) the SNR at which a variable disturbs an option; 0 for its own
+    signal: Floats  # (O,) the SNR of the option's own link
+    weight: Floats  # (O,)
+    stake: Floats  # (O,) the weight, or 1 under a minimum rate: how much branching should care
+    seat: Ints  # (O,) a number for each single-packet receiver and channel, or -1; or empty
+    price: Floats  # (V,)
+    may_fall: Floats  # (V,) 1 if lowering it keeps every feasible point feasible, or else 0
+    may_rise: Floats  # (V,) likewise for raising it
+    budgets: Ints  # (B, 2) the first variable and the end of each run that shares a budget
+    demands: Ints  # (D, 2) likewise for each link with a minimum rate
+    demand: Floats  # (D,) the least sum of its rates
+
+
+class Origin(NamedTuple):
+    """The way back from options to the problem."""
+
+    link: Ints  # of each option that is not padding
+    channel: Ints
+    place: Ints  # among the O
+    unit: float  # the problem's objective for 1 of the model's
+    unserved: bool  # whether a link with a minimum rate has no option
+
+
+def model_of(problem: Problem) -> tuple[Model, Origin]:
+    """Lay out the links that are worth sending on."""
+    (snr, sender, receiver, _, weight), limits = problem._scaled, problem._limits
+    nats, asked, direct = len(snr) * log(2), limits.min_rate > 0, snr[:, sender, receiver].T
+    # A rate is concave in its power, so a link whose first watt does not pay never does.
+    pays = weight[:, None] * direct > nats * limits.price[sender, None]
+    options = _arrange(problem, *(pays | asked[:, None] * (direct > 0)).nonzero())
+    link, channel, owner, place, first, first_layer = options
+    _check_size(len(first), WIDTH * int(first_layer[-1]), direct)
+    coupling, seat = _couple(problem, options), _seat(problem, options)
+
+    row, pledged = sender[link[first]], asked[link[first]]
+    unit = float(weight[link].max(initial=0) or nats * limits.price.max(initial=0) or 1)
+    by_option = np.zeros((3, coupling.shape[1]))
+    relative = weight[link] / unit
+    by_option[:, place] = direct[link, channel], relative, np.maximum(relative, asked[link])
+    may_rise = np.bincount(row)[row] == 1
+    budgets, demands = _spans(row, ~may_rise), _spans(link[first], pledged)
+    if len(demands):
+        may_rise &= ~coupling[:, place[asked[link]]].any(axis=1)
+    if len(seat):
+        may_rise[owner[seat[place] >= 0]] = False
+    by_variable = np.zeros((3, WIDTH * (len(first_layer) - 1)))
+    by_variable[:, : len(first)] = limits.price[row] * (nats / unit), ~pledged, may_rise
+    demand = limits.min_rate[link[first[demands[:, 0]]]] * nats
+    model = Model(
+        len(first), first_layer, coupling, *by_option, seat, *by_variable, budgets, demands, demand
+    )
+    return model, Origin(link, channel, place, unit / nats, len(demands) < np.count_nonzero(asked))
+
+
+class _Options(NamedTuple):
+    """The options without padding, in the order of their variables."""
+
+    link: Ints
+    channel: Ints
+    owner: Ints  # the variable
+    place: Ints  # among the layers
+    first: Ints  # each variable's first option
+    first_layer: Ints
+
+
+def _arrange(problem: Problem, link: Ints, channel: Ints) -> _Options:
+    row = problem._scaled.sender[link]
+    apart = (problem._limits.min_rate[link] > 0) * (link + 1)
+    # Nodes with many options go together, so that their layers have few gaps.
+    order = np.lexsort((channel, apart, row, -np.bincount(row)[row]))
+    variable = (row * (len(problem._scaled.sender) + 1) + apart) * problem.channels + channel
+    edges, number = _runs(variable[order]), np.arange(len(link))
+    first, owner = edges[:-1], edges.searchsorted(number, "right") - 1
+    first_layer = np.zeros(-(-len(first) // WIDTH) + 1, np.int64)
+    first_layer[1:] = np.maximum.reduceat(edges[1:] - first, number[: len(first) : WIDTH]).cumsum()
+    layer = first_layer[owner // WIDTH] + number - first[owner]
+    place = WIDTH * layer + owner % WIDTH
+    return _Options(link[order], channel[order], owner, place, first, first_layer)
+
+
+def _couple(problem: Problem, options: _Options) -> Floats:
+    (snr, sender, receiver, _, _), single = problem._scaled, problem._limits.single_transmit
+    link, channel, owner, place, first, first_layer = options
+    row = sender[link]
+    heard = np.minimum(snr[channel, row[first, None], receiver[link]], DEAFENING)
+    if Feature.SINGLE_PACKET in problem._features:
+        heard[(row[first, None] == row) & single[row]] = DEAFENING
+    coupling = np.zeros((len(first), WIDTH * first_layer[-1]))
+    coupling[:, place] = heard * (channel[first, None] == channel) if len(snr) > 1 else heard
+    coupling[owner, place] = 0.0
+    return coupling
+
+
+def _seat(problem: Problem, options: _Options) -> Ints:
+    column = problem._scaled.receiver[options.link]
+    seated = problem._limits.single_receive[column]
+    if not np.count_nonzero(seated):
+        return np.empty(0, np.int64)
+    seat = np.full(WIDTH * options.first_layer[-1], -1)
+    seat[options.place[seated]] = (column * problem.channels + options.channel)[seated]
+    return seat
+
+
+@jitable
+def layers_of(model: Model, group: int) -> range:
+    """The layers of a group of variables."""
+    return range(model.first_layer[group], model.first_layer[group + 1])
+
+
+@jitable
+def first_option(model: Model, variable: int) -> int:
+    """The variable's first option, which is its only one under a minimum rate."""
+    return int(WIDTH * model.first_layer[variable // WIDTH] + variable % WIDTH)
+
+
+@jitable
+def options_of(model: Model, variable: int) -> range:
+    """The options of one variable, with padding."""
+    end = WIDTH * model.first_layer[variable // WIDTH + 1]
+    return range(first_option(model, variable), end, WIDTH)
+
+
+def _check_size(variables: int, options: int, direct: Floats) -> None:
+    if variables * options > _MOST_COUPLINGS:
+        raise InputError(
+            f"'optimal' would need a table of {variables} powers by {options} links on channels, "
+            f"and holds at most {_MOST_COUPLINGS:,} entries. Use 'greedy'."
+        )
+    if direct.max(initial=0) > _LOUDEST:
+        raise InputError("'optimal' takes SNRs up to 400 dB. Check the units of gain and noise.")
+
+
+def _runs(values: Ints) -> Ints:
+    """Where each run of equal values starts, and where the last one ends."""
+    starts = np.ones(len(values) + 1, np.bool_)
+    starts[1:-1] = values[1:] != values[:-1]
+    return starts.nonzero()[0]
+
+
+def _spans(values: Ints, wanted: Bools) -> Ints:
+    """The start and end of each run of equal values among the `wanted` ones."""
+    if not np.count_nonzero(wanted):
+        return np.empty((0, 2), np.int64)
+    edges = _runs(np.where(wanted, values, -1))
+    return np.stack((edges[:-1], edges[1:]), axis=1)[wanted[edges[:-1]]]

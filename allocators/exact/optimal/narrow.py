@@ -1,0 +1,131 @@
+"""Rules that shrink a box and keep a best feasible point of it."""
+
+from math import expm1, inf, log1p
+
+from allocators.compiled import jitable
+from allocators.exact.optimal.box import Box, Notes, fours, interfere
+from allocators.exact.optimal.budgets import enforce_budgets
+from allocators.exact.optimal.lanes import filled, lanes, larger, smaller, total, where
+from allocators.exact.optimal.model import SHORTFALL, Model, first_option, layers_of
+
+_MOST_PASSES = 30
+
+
+@jitable
+def enforce_limits(model: Model, box: Box, notes: Notes) -> bool:
+    """Cut what breaks a budget or a minimum rate, and set `quiet`. Return whether any is left."""
+    moved = 0.0
+    for _ in range(_MOST_PASSES):
+        if not enforce_budgets(model, box):
+            return False
+        interfere(model, box.low, notes.quiet)
+        if len(model.demands) == 0:
+            break
+        moved = _enforce_demands(model, box, notes)
+        if moved == inf:
+            return False
+        if moved < 0.02:
+            break
+    if moved > 0:
+        interfere(model, box.low, notes.quiet)
+    return True
+
+
+@jitable
+def _enforce_demands(model: Model, box: Box, notes: Notes) -> float:
+    """Return the greatest relative rise of a least share, or infinity if a rate is out of reach."""
+    most_rate, moved = notes.first_spare, 0.0
+    for demand in range(len(model.demands)):
+        first, end, reach = model.demands[demand, 0], model.demands[demand, 1], 0.0
+        for variable in range(first, end):
+            option = first_option(model, variable)
+            most_rate[option] = log1p(box.signal[option] * box.high[variable] / notes.quiet[option])
+            reach += most_rate[option]
+        # A little of the allowance, so that rounding cuts no feasible point and the corner still passes.
+        wanted = model.demand[demand] * (1 - SHORTFALL / 100)
+        if reach < wanted:
+            return inf
+        for variable in range(first, end):
+            option = first_option(model, variable)
+            needed = wanted - (reach - most_rate[option])
+            if needed > 0:
+                moved = max(moved, _require(model, box, notes, variable, expm1(needed)))
+    return moved
+
+
+@jitable
+def _require(model: Model, box: Box, notes: Notes, variable: int, sinr: float) -> float:
+    """Cut the points at which the variable falls short of `sinr`. Return its relative rise."""
+    option, before = first_option(model, variable), box.low[variable]
+    quiet, signal = notes.quiet[option], box.signal[option]
+    bearable = signal * box.high[variable] / sinr
+    for other in range(model.variables):
+        coupling = model.coupling[other, option]
+        if coupling > 0:
+            room = max(bearable - quiet, 0.0) / coupling
+            box.high[other] = min(box.high[other], box.low[other] + room)
+    box.low[variable] = min(max(before, sinr * quiet / signal), box.high[variable])
+    return 1 - before / box.low[variable] if box.low[variable] > before else 0.0
+
+
+@jitable
+def drop_options(box: Box, notes: Notes, slack: float) -> bool:
+    """Rule out each option that would lower the bound by more than `slack`. Return if any did."""
+    dropped = filled(0.0)
+    for layer in fours(box.signal):
+        at = lanes(layer)
+        kept = where(notes.regret[at] > slack, 0.0, box.signal[at])
+        dropped += box.signal[at] - kept
+        box.signal[at] = kept
+    return total(dropped) > 0
+
+
+@jitable
+def follow_slopes(model: Model, box: Box, notes: Notes) -> bool:
+    """Cut from each range the ends from which the objective rises inwards. Return if any moved."""
+    _measure_harm(model, box, notes)
+    cut = filled(0.0)
+    for group in fours(box.low):
+        each = lanes(group)
+        low, high, price = box.low[each], box.high[each], model.price[each]
+        # The margins keep rounding from turning a flat slope into a falling or a rising one.
+        cheapest = (price + notes.least[each]) * (1 - 1e-12)
+        dearest = (price + notes.most[each]) * (1 + 1e-12) + 1e-300
+        # An option gains from more power below weight / cost − interference / signal.
+        rises_below, falls_above = high, low
+        for layer in layers_of(model, group):
+            at = lanes(layer)
+            weight, signal = model.weight[at], box.signal[at]
+            rises = where(signal > 0, weight / dearest - notes.loud[at] / signal, high)
+            rises_below = smaller(rises_below, rises)
+            # NaN, from a weight or a signal of 0 at no cost, leaves `falls_above` as it is.
+            falls_above = larger(weight / cheapest - notes.quiet[at] / signal, falls_above)
+        new_high = where(model.may_fall[each] > 0, smaller(falls_above, high), high)
+        new_low = where(model.may_rise[each] > 0, smaller(larger(rises_below, low), new_high), low)
+        box.low[each], box.high[each] = new_low, new_high
+        cut += (high - new_high) + (new_low - low)
+    return total(cut) > 0
+
+
+@jitable
+def _measure_harm(model: Model, box: Box, notes: Notes) -> None:
+    """Set the `most` and the `least` that the others lose, anywhere in the box, to one more share."""
+    steepest, flattest = notes.first_spare, notes.second_spare
+    for group in fours(box.low):
+        open_options = filled(0.0)
+        for layer in layers_of(model, group):
+            open_options += where(box.signal[lanes(layer)] > 0, 1.0, 0.0)
+        # Only a variable's last option is sure to be the one that it serves.
+        sure = where(open_options < 2, box.low[lanes(group)], 0.0)
+        for layer in layers_of(model, group):
+            at = lanes(layer)
+            weight, quiet, loud = model.weight[at], notes.quiet[at], notes.loud[at]
+            strong, weak = box.signal[at] * box.high[lanes(group)], box.signal[at] * sure
+            steepest[at] = weight * strong / (quiet * (quiet + strong))
+            flattest[at] = weight * weak / (loud * (loud + weak))
+    for sender in range(model.variables):
+        coupling, most, least = model.coupling[sender], filled(0.0), filled(0.0)
+        for layer in fours(coupling):
+            most += coupling[lanes(layer)] * steepest[lanes(layer)]
+            least += coupling[lanes(layer)] * flattest[lanes(layer)]
+        notes.most[sender], notes.least[sender] = total(most), total(least)
