@@ -22,8 +22,8 @@ class PublishedSolver(GlobalSolver):
     """Takes a `Problem` or a `MulticastProblem`.
 
     `branching="longest"` halves the longest edge of a box, as published. `"rate"` cuts the edge
-    that leaves the most rate undecided, on a logarithmic scale. The published rule stalls on very
-    strong or very weak links, so `"auto"` keeps to it only if every link's SNR is between -20 and
+    that leaves the most rate undecided, on a logarithmic scale. The published rule can stall, so
+    `"auto"` keeps to it only if there are no minimum rates and every link's SNR is between -20 and
     40 dB. Unless `max_boxes` is set, a search also ends when its open boxes fill 1 GB.
     """
 
@@ -52,7 +52,7 @@ class PublishedSolver(GlobalSolver):
             return self.branching
         weakest, strongest = _MODERATE_SNR
         moderate = ((weakest <= streams.signal) & (streams.signal <= strongest)).all()
-        return "longest" if moderate else "rate"
+        return "longest" if moderate and not streams.demand.any() else "rate"
 
 
 def conclude(result: Result, origin: Origin, **stats: Any) -> Allocation:

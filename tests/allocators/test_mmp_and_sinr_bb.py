@@ -125,6 +125,7 @@ def test_infeasibility_is_proven(name, problem):
 def test_auto_branching_keeps_to_the_published_rule_at_moderate_snr(name):
     rules = [create(name)(coupled_pairs(0, pairs=2, snr_db=snr_db)) for snr_db in (-40, 16, 70)]
     assert [each.stats["branching"] for each in rules] == ["rate", "longest", "rate"]
+    assert create(name)(coupled_pairs(0, pairs=2, min_rate=0.1)).stats["branching"] == "rate"
 
 
 @both
