@@ -24,7 +24,8 @@ class Allocator(BaseModel):
 
     def __call__(self, problem: Problem) -> Allocation:
         if not isinstance(problem, Problem):
-            raise InputError(f"'{self.name}' takes a Problem, not {type(problem).__name__}")
+            kind, hint = type(problem).__name__, getattr(problem, "_solved_by", "")
+            raise InputError(f"'{self.name}' takes a Problem, not {kind}. {hint}".rstrip())
         if not problem._features <= self.supports:
             missing = " or ".join(sorted(problem._features - self.supports))
             able = " or ".join(f"'{name}'" for name in supporting(problem._features))

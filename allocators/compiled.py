@@ -11,7 +11,8 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_LEAN = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAN = {**_OPTIONS, "_nrt": False}
 
 
 def kernel(function: _Function) -> _Function:
@@ -20,7 +21,7 @@ def kernel(function: _Function) -> _Function:
     A kernel that Python calls fills arrays it is given and returns only numbers. Returning an
     array runs Python code, which is slow and turns a pending Ctrl-C into a SystemError.
     """
-    return _compile(function, error_model="numpy")
+    return _compile(function, **_OPTIONS)
 
 
 def jitable(function: _Function) -> _Function:
@@ -33,8 +34,8 @@ def jitable(function: _Function) -> _Function:
 
 
 def lean_kernel(function: _Function) -> _Function:
-    """A `kernel` without reference counting, to call `jitable` functions. It cannot allocate."""
-    return _compile(function, **_LEAN)
+    """A `kernel` that cannot allocate: it calls `jitable` functions, or they call its one copy."""
+    return _compile(function, forceinline=False, **_LEAN)
 
 
 def _compile(function: _Function, **options: Any) -> _Function:

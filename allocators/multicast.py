@@ -28,6 +28,7 @@ class MulticastProblem:
     """
 
     __slots__ = ("_first_member", "_groups", "_leaders", "_members")
+    _solved_by = "Use 'sinr-bb' or 'mmp'."
 
     def __init__(
         self,

@@ -98,8 +98,10 @@ class Problem:
         """
         kept = _square_gains(gain).copy()
         pairs = kept.shape[1]
-        alike = type(noise) is float and type(max_power) is float and power_price is None
-        nodes = (_alike_pair_nodes if alike else _pair_nodes)(pairs, noise, max_power, power_price)
+        if type(noise) is float and type(max_power) is float and power_price is None:
+            nodes = _alike_pair_nodes(pairs, noise, max_power, None)
+        else:
+            nodes = _pair_nodes(pairs, noise, max_power, power_price)
         problem = cls.__new__(cls)
         if not problem._build(kept, lay_out_pairs(pairs), nodes, weight, min_rate, seed):
             raise _bad_gain(kept, ~(kept >= 0) | np.isinf(kept))
@@ -229,7 +231,8 @@ class Problem:
 
         Minimum rates are not enforced here, so that a shortfall can be measured.
         """
-        return self._outcome(allocation)[RATE]
+        rates: Floats = self._outcome(allocation)[RATE]
+        return rates
 
     def value(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate."""

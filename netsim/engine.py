@@ -1,10 +1,8 @@
 """The simulation: Algorithm 3.1 of Weeraddana (2011), one slot a tick of a SimPy clock."""
 
-import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable
 from os import PathLike
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -18,7 +16,7 @@ from allocators.registry import AnyAllocator
 from netsim.control import Controller
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ScenarioError
 from netsim.network import Network
-from netsim.policies import Policy, resolve_all
+from netsim.policies import Policy, describe_failure, resolve_all
 from netsim.queues import Queues
 from netsim.record import Record
 from netsim.result import Result
@@ -160,7 +158,7 @@ class Simulation:
         try:
             answer = policy.allocate(problem)
         except Exception as error:
-            raise _failure(policy, slot, _describe(error)) from error
+            raise _failure(policy, slot, describe_failure(error)) from error
         seconds = work_clock() - began
         try:
             allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
@@ -189,13 +187,3 @@ def simulate(
 
 def _failure(policy: Policy, slot: int, cause: str) -> AllocatorError:
     return AllocatorError(f"Allocator '{policy.label}' failed in slot {slot}: {cause.rstrip('.')}.")
-
-
-def _describe(error: Exception) -> str:
-    """The error, and the line of the allocator's own file that led to it."""
-    if isinstance(error, InputError):
-        return str(error)
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{where}"

@@ -2,13 +2,14 @@
 
 import re
 import sys
+import traceback
 from collections.abc import Iterable
 from functools import partial
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from allocators import InputError, create
+from allocators import InputError, Violation, create
 from allocators.base import Allocator
 from allocators.errors import suggest
 from allocators.registry import AnyAllocator, configure
@@ -65,6 +66,16 @@ def resolve_all(
             label = f"{policy.label} ({copies})"
         policies.append(policy._replace(label=label))
     return policies
+
+
+def describe_failure(error: Exception) -> str:
+    """The error, and the line of the allocator's own file that led to it."""
+    if isinstance(error, InputError | Violation):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"
 
 
 def _from_text(spec: str, default: AllocatorChoice) -> Policy:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog")
+_ESSENTIAL = {"allocator", "slots", "warmup", "partial", "shadow", "throughput", "congestion"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +77,8 @@ def load_result(folder: str | PathLike[str]) -> Result:
             raise ValueError(f"its format is {stored_format}, not {FORMAT}. Upgrade netsim.")
         path = folder / "summary.json"
         summary = dict(json.loads(path.read_bytes()))
+        for key in _ESSENTIAL - summary.keys():
+            raise KeyError(key)
         path = folder / "scenario.toml"
         scenario = from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")), folder)
         tables = {}

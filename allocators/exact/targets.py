@@ -16,9 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.arrays import Floats, Ints
-from allocators.compiled import jitable
+from allocators.compiled import jitable, lean_kernel
 from allocators.exact.streams import SHORTFALL, Streams, heard_by
-from allocators.mmp.inlining import subroutine
 
 # Stopping the exchange of listeners early leaves the shares too low, so bounds stay valid.
 _MOST_EXCHANGES = 100
@@ -50,7 +49,7 @@ def least_sinr(streams: Streams) -> Floats:
         return np.repeat(np.expm1(forced), size)
 
 
-@subroutine
+@lean_kernel
 def least_shares(streams: Streams, target: Floats, system: System) -> float:
     """Solve for `target`. Returns the most that a sender spends, or inf if no power suffices."""
     for stream in range(len(target)):
@@ -70,7 +69,7 @@ def least_shares(streams: Streams, target: Floats, system: System) -> float:
     return most
 
 
-@subroutine
+@lean_kernel
 def find_reach(streams: Streams, low: Floats, high: Floats, system: System, reach: Floats) -> None:
     """Fill in each stream's greatest SINR up to `high`, while the others keep those of `low`.
 
@@ -99,7 +98,7 @@ def _is_shut_out(streams: Streams, target: Floats, stream: int) -> bool:
     return shut_out
 
 
-@subroutine
+@lean_kernel
 def _solve(streams: Streams, target: Floats, system: System) -> bool:
     """Solve for the chosen listeners. The ripple's rows are set only for positive targets."""
     ripple, count = system.ripple, len(target)

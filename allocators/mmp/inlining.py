@@ -5,8 +5,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from allocators.compiled import lean_kernel
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -18,11 +16,3 @@ def template(function: _Function) -> _Function:
 def in_python(function: _Function) -> _Function:
     """A `template` as Python runs it, with any functions as its arguments."""
     return cast(_Function, getattr(function, "py_func", function))
-
-
-def subroutine(function: _Function) -> _Function:
-    """A `lean_kernel` that a `jitable` calls. It would otherwise be copied into each call."""
-    compiled = lean_kernel(function)
-    # With NUMBA_DISABLE_JIT set, it is still a plain function.
-    getattr(compiled, "targetoptions", {})["forceinline"] = False
-    return compiled

@@ -7,6 +7,7 @@ import typer
 
 from netsim.cli.console import guarded
 from netsim.cli.runs import compare, plot, run
+from netsim.cli.solve import solve
 from netsim.cli.start import init, list_names
 
 app = typer.Typer(
@@ -14,6 +15,7 @@ app = typer.Typer(
 )
 app.command("run")(guarded(run))
 app.command("compare")(guarded(compare))
+app.command("solve")(guarded(solve))
 app.command("plot")(guarded(plot))
 app.command("list")(guarded(list_names))
 app.command("init")(guarded(init))

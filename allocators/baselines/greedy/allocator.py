@@ -1,6 +1,6 @@
 """The `greedy` allocator."""
 
-from collections.abc import Callable
+from math import inf
 from typing import ClassVar
 
 import numpy as np
@@ -29,13 +29,11 @@ class Greedy(Allocator):
         return Allocation(greedy_shares(problem._scaled, limits) * limits.link_budget)
 
 
-def greedy_shares(
-    scaled: Scaled, limits: Limits, expired: Callable[[], bool] = lambda: False
-) -> Floats:
-    """The shares, indexed [link, channel], that `Greedy` picks. It stops early once `expired`."""
+def greedy_shares(scaled: Scaled, limits: Limits, deadline: float = inf) -> Floats:
+    """The shares, indexed [link, channel], that `Greedy` picks. `deadline` is on the work clock."""
     snr, sender, receiver, _, weight = scaled
     if len(snr) > 1:
-        return share_channels(scaled, limits, expired)
+        return share_channels(scaled, limits, deadline)
     share = np.zeros((len(weight), 1))
     fill_channel(snr, sender, receiver, weight, limits.single_receive, limits.price, share)
     return share

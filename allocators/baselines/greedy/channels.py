@@ -1,6 +1,5 @@
 """Local search on several channels, which compete for each node's budget."""
 
-from collections.abc import Callable
 from math import log, log1p
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from allocators.arrays import Floats, Ints
 from allocators.baselines.greedy.climb import SILENT, climb
 from allocators.budget import ration
-from allocators.compiled import kernel
+from allocators.compiled import kernel, work_clock
 from allocators.layout import Limits, Scaled
 
 _PASSES = 4
@@ -24,7 +23,7 @@ class _Plan(NamedTuple):
     cost: Floats  # of one more share: the price, and the harm to the others
 
 
-def share_channels(scaled: Scaled, limits: Limits, expired: Callable[[], bool]) -> Floats:
+def share_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats:
     """Schedule each channel anew in turn, charging each node what it would lose on the others."""
     snr, sender, receiver, _, weight = scaled
     channels, rows, _ = snr.shape
@@ -33,7 +32,7 @@ def share_channels(scaled: Scaled, limits: Limits, expired: Callable[[], bool]) 
     link, (share, cap, charge) = np.empty(rows, np.int64), np.empty((3, rows))
     value, settled = 0.0, 0
     for turn in range(_PASSES * channels):
-        if settled == channels or expired():
+        if settled == channels or (turn > 0 and work_clock() >= deadline):
             break
         channel = turn % channels
         _set_terms(weight, price, *plan, channel, cap, charge)

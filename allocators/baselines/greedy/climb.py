@@ -13,7 +13,7 @@ from allocators.compiled import jitable, kernel
 
 SILENT = -1
 
-_STARTS = 20
+_STARTS = 14
 _WORK = 300_000
 """No further start is made once about this many pairs of nodes have been weighed."""
 _ROUNDS = 8

@@ -10,6 +10,7 @@ from allocators.arrays import Floats
 from allocators.baselines.greedy import greedy_shares
 from allocators.compiled import work_clock
 from allocators.exact.base import GlobalSolver
+from allocators.exact.optimal.channels import Terms, decompose
 from allocators.exact.optimal.model import DEAFENING, SHORTFALL, WHISPER, Model, Origin, model_of
 from allocators.exact.optimal.search import Search
 from allocators.problem import Feature, Problem
@@ -19,6 +20,8 @@ _DEFAULT_COUPLINGS = 2_000_000_000
 """A box takes time in proportion to the model's couplings, so a large model gets fewer boxes."""
 _PROVING = 0.8
 """The part of a limit that goes to the proof. If that fails, the rest tightens the bound."""
+_BEFORE_DECOMPOSING = 0.005
+"""The part of the default budget in which a search of all channels at once often ends."""
 
 
 class Optimal(GlobalSolver):
@@ -33,7 +36,12 @@ class Optimal(GlobalSolver):
     )
 
     def _allocate(self, problem: Problem) -> Allocation:
-        began, seconds = work_clock(), self.time_limit or inf
+        return self._solve(problem, self.atol, self.rtol, inf, self.time_limit or inf)
+
+    def _solve(
+        self, problem: Problem, atol: float, rtol: float, most_boxes: float, seconds: float
+    ) -> Allocation:
+        began = work_clock()
         model, origin = model_of(problem)
         silence = np.zeros((len(problem.links), problem.channels))
         if origin.unserved:
@@ -41,21 +49,33 @@ class Optimal(GlobalSolver):
         if model.variables == 0:
             return _answer(silence, Status.OPTIMAL, 0.0, 0, feasible=True)
 
-        power, known = _first_point(problem, began + seconds / 2)
-        search = Search(model, self.atol / origin.unit, self.rtol, known / origin.unit)
-        boxes = self._box_budget(min(_DEFAULT_BOXES, _DEFAULT_COUPLINGS // model.coupling.size))
-        first_value = search.value
-        if search.run(max(int(_PROVING * boxes), 1), began + _PROVING * seconds):
-            bound = search.bound
-        else:
-            bound = search.tighten(boxes, began + seconds)
+        share = greedy_shares(problem._scaled, problem._limits, began + seconds / 2)
+        power, known = _if_feasible(problem, share)
+        search = Search(model, atol / origin.unit, rtol, known / origin.unit)
+        default = min(_DEFAULT_BOXES, _DEFAULT_COUPLINGS // model.coupling.size)
+        boxes, elsewhere = int(min(self._box_budget(default), most_boxes)), 0
+        if problem.channels > 1 and not search.run(
+            int(min(_BEFORE_DECOMPOSING * default, boxes / 10)) + 1, began + seconds / 10
+        ):
+            terms = Terms(atol, rtol, (boxes - search.boxes) // 2, began + 0.7 * seconds)
+            better, ceiling, elsewhere = decompose(problem, share, terms, self._solve)
+            search.ceiling = ceiling / origin.unit
+            other_power, value = _if_feasible(problem, better)
+            if value / origin.unit > search.value:
+                power, known = other_power, value
+                search.offer(value / origin.unit)
+        boxes -= elsewhere
+        proven = search.run(max(int(_PROVING * boxes), 1), began + _PROVING * seconds)
+        bound = search.bound if proven else search.tighten(boxes, began + seconds)
+
+        boxes = search.boxes + elsewhere
         if bound == -inf:
-            return _answer(silence, Status.INFEASIBLE, None, search.boxes, feasible=False)
-        if search.value > first_value:
+            return _answer(silence, Status.INFEASIBLE, None, boxes, feasible=False)
+        if search.value > known / origin.unit:
             power = _shares(search, model, origin, silence) * problem._limits.link_budget
         status = Status.OPTIMAL if search.is_within_tolerance(bound) else Status.LIMIT
-        bound += 1e-12 * abs(bound)
-        return _answer(power, status, bound * origin.unit, search.boxes, search.value > -inf)
+        bound = (bound + 1e-13 * abs(bound)) * origin.unit
+        return _answer(power, status, bound, boxes, feasible=search.value > -inf)
 
 
 def _answer(
@@ -65,10 +85,9 @@ def _answer(
     return Allocation(power, status=status, bound=bound, stats=stats)
 
 
-def _first_point(problem: Problem, deadline: float) -> tuple[Floats, float]:
-    """The powers of `greedy` and their objective, or zeros and -inf if they miss a minimum rate."""
+def _if_feasible(problem: Problem, share: Floats) -> tuple[Floats, float]:
+    """The powers and their objective, or zeros and -inf if they miss a minimum rate."""
     limits = problem._limits
-    share = greedy_shares(problem._scaled, limits, lambda: work_clock() >= deadline)
     allocation = Allocation._adopt(share * limits.link_budget)
     if Feature.MIN_RATE in problem._features:
         enough = problem.rates(allocation) >= limits.min_rate * (1 - SHORTFALL)

@@ -11,7 +11,7 @@ from allocators.arrays import Floats
 from allocators.compiled import jitable
 from allocators.exact.optimal.box import Box, Notes, fours
 from allocators.exact.optimal.budgets import charge_budgets
-from allocators.exact.optimal.lanes import filled, lanes, larger, log1p, smaller, total
+from allocators.exact.optimal.lanes import filled, lanes, larger, log1p, smaller, total, where
 from allocators.exact.optimal.model import TINY, Model, layers_of
 
 _ROUNDING = 1e-12
@@ -54,10 +54,13 @@ def _measure_swing(model: Model, box: Box, notes: Notes) -> None:
                 added = (box.high[sender] - box.low[sender]) * model.coupling[sender][at]
                 rise += added
                 swing += smaller(added, cap)
+            if len(model.demands):
+                bearable = where(notes.least_sinr[at] > 0, signal / notes.least_sinr[at], inf)
+                swing = smaller(swing, larger(bearable - quiet, 0.0))
             notes.loud[at], notes.cap[at], notes.swing[at] = quiet + rise, cap, swing
             # A toll from a quieter box can be far above what the option now stands to lose.
             steepest = model.weight[at] * signal / (quiet * (quiet + swing + signal))
-            box.toll[at] = smaller(box.toll[at], steepest)
+            box.toll[at] = smaller(box.toll[at], where(notes.least_sinr[at] > 0, inf, steepest))
 
 
 @jitable
@@ -81,21 +84,18 @@ def _respond(model: Model, box: Box, notes: Notes) -> float:
     gained, paid, size = filled(0.0), filled(0.0), filled(0.0)
     for group in fours(box.low):
         low, high = box.low[lanes(group)], box.high[lanes(group)]
-        cost, price = larger(notes.cost[lanes(group)], TINY), model.price[lanes(group)]
-        best, first, second = filled(0.0), filled(0.0), filled(0.0)
+        cost, price = notes.cost[lanes(group)], model.price[lanes(group)]
+        best, first, second = filled(-inf), filled(-inf), filled(-inf)
         for layer in layers_of(model, group):
             at = lanes(layer)
-            weight, signal, quiet, swing = (
-                model.weight[at],
-                box.signal[at],
-                notes.quiet[at],
-                notes.swing[at],
-            )
-            notes.share[at], calm = _best_share(weight, quiet / signal, cost, low, high)
-            _, jammed = _best_share(weight, (quiet + swing) / signal, cost, low, high)
-            refund = box.toll[at] * swing
-            worth = larger(calm - refund, jammed)
+            notes.share[at], calm, jammed, worth = _answer(model, box, notes, at, cost, low, high)
+            refund = box.toll[at] * notes.swing[at]
             gained += refund
+            size += refund
+            if layer > model.first_layer[group]:
+                # Padding is no option, and a link with a minimum rate cannot fall back on it.
+                worth = where(model.signal[at] > 0, worth, -inf)
+                calm = where(model.signal[at] > 0, calm, -inf)
             best = larger(best, worth)
             first, second = larger(first, calm), larger(second, smaller(first, calm))
             notes.calm[at], notes.jammed[at], notes.regret[at] = calm, jammed, worth
@@ -108,8 +108,31 @@ def _respond(model: Model, box: Box, notes: Notes) -> float:
             box.toll[at] = box.toll[at] + _DAMPING * (ideal - box.toll[at])
         gained += best
         paid += price * low
-        size += price * high
-    return total(gained - paid + _ROUNDING * (gained + size))
+        size += first + price * high + cost * (high - low) * (1 - model.may_fall[lanes(group)])
+    return total(gained - paid + _ROUNDING * size)
+
+
+@jitable
+def _answer(
+    model: Model, box: Box, notes: Notes, at: slice, cost: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """A layer's best shares in the quiet, `calm`, `jammed`, and its most less the whole refund.
+
+    A rate is convex in the interference, so the most is reached at one end of the swing.
+    """
+    weight, signal, toll = model.weight[at], box.signal[at], box.toll[at]
+    quiet, swing = notes.quiet[at], notes.swing[at]
+    share, calm = _best_share(weight, quiet / signal, cost, low, high)
+    floor, least, corner = (quiet + swing) / signal, low, filled(-inf)
+    if len(model.demands):
+        # A minimum rate cuts a corner off the rectangle of share and interference.
+        sinr = notes.least_sinr[at]
+        least = smaller(larger(sinr * floor, low), high)
+        borne = smaller(larger(signal * low / sinr - quiet, 0.0), swing)
+        corner = weight * log1p(signal * low / (quiet + borne)) - toll * (swing - borne)
+        corner = where(sinr > 0, corner, -inf)
+    jammed = _best_share(weight, floor, cost, least, high)[1] - cost * (least - low)
+    return share, calm, jammed, larger(larger(calm - toll * swing, jammed), corner)
 
 
 @jitable
@@ -117,5 +140,5 @@ def _best_share(
     weight: Floats, floor: Floats, cost: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """Maximise weight · log(1 + share / floor) − cost · (share − low). Return where, and that."""
-    share = smaller(larger(weight / cost - floor, low), high)
+    share = smaller(larger(weight / larger(cost, TINY) - floor, low), high)
     return share, weight * log1p(share / floor) - cost * (share - low)

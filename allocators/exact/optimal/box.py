@@ -31,6 +31,7 @@ class Notes(NamedTuple):
     calm: Floats  # its rate less the cost, at that share
     jammed: Floats  # the same at its best share under the whole swing
     regret: Floats  # how far the bound falls if it must be served
+    least_sinr: Floats  # that its minimum rate asks for anywhere in the box, or 0
     least_rate: Floats  # unweighted, at the lower corner
     first_spare: Floats  # for use within one function
     second_spare: Floats
@@ -43,8 +44,8 @@ class Notes(NamedTuple):
 @jitable
 def notes_in(t: Floats) -> Notes:
     """Name the rows of a table, which crosses from Python faster than so many arrays would."""
-    per_option = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10])
-    return Notes(*per_option, t[11], t[12], t[13])
+    per_option = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10], t[11])
+    return Notes(*per_option, t[12], t[13], t[14])
 
 
 def whole_space(model: Model) -> Floats:

@@ -77,8 +77,8 @@ def _weigh_options(model: Model, box: Box, notes: Notes) -> None:
             quiet, signal = notes.quiet[at], box.signal[at] * high
             rate = log1p(signal / quiet)
             gain = larger(gain, stake * (rate - notes.least_rate[at]))
-            slope[at] = stake * signal / (quiet * (quiet + signal))
-            loss[at] = _MOST_LOSS * stake * rate
+            slope[at] = larger(stake * signal / (quiet * (quiet + signal)), box.toll[at])
+            loss[at] = _MOST_LOSS * larger(stake * rate, box.toll[at] * notes.swing[at])
         own[lanes(group)] = gain + model.price[lanes(group)] * (high - low)
 
 

@@ -7,9 +7,12 @@ from allocators.arrays import Floats, Ints
 from allocators.compiled import jitable
 from allocators.exact.optimal.box import Box, Notes, fours, interfere, leader
 from allocators.exact.optimal.lanes import filled, lanes, larger, log1p, total
-from allocators.exact.optimal.model import SHORTFALL, Model, layers_of, options_of
+from allocators.exact.optimal.model import SHORTFALL, Model, first_option, layers_of, options_of
 
 _CLOSE = 0.05
+_MOST_RAISES = 20
+_OVERSHOOT = 1e-3
+"""Each raise disturbs the others. Aiming above the minimum rates ends that race."""
 
 
 class Best(NamedTuple):
@@ -24,20 +27,52 @@ class Best(NamedTuple):
 @jitable
 def try_points(model: Model, box: Box, notes: Notes, best: Best) -> None:
     """Try the box's lower corner and, if that comes close, the point that the bound assumes."""
-    corner, point = _corner_value(model, box, notes), notes.most[: len(box.low)]
-    if corner > best.tally["value"]:
-        _try(model, box, notes, box.low, best)
-    if corner < best.tally["value"] - _CLOSE * abs(best.tally["value"]):
-        return
-    for variable in range(model.variables):
-        point[variable] = notes.share[leader(model, notes, variable)]
+    corner, point = _corner_value(model, box, notes), notes.most
+    for attempt in range(2):
+        value = best.tally["value"]
+        if corner > (value - _CLOSE * abs(value) if attempt else value):
+            for variable in range(model.variables):
+                assumed = notes.share[leader(model, notes, variable)]
+                point[variable] = assumed if attempt else box.low[variable]
+            _fit_budgets(model, point)
+            if _meet_demands(model, point, notes.first_spare):
+                _keep_if_better(model, box, point, notes.first_spare, best)
+
+
+@jitable
+def _fit_budgets(model: Model, point: Floats) -> None:
     for budget in range(len(model.budgets)):
         first, end, spent = model.budgets[budget, 0], model.budgets[budget, 1], 0.0
         for variable in range(first, end):
             spent += point[variable]
         for variable in range(first, end):
             point[variable] /= max(spent, 1.0)
-    _try(model, box, notes, point, best)
+
+
+@jitable
+def _meet_demands(model: Model, point: Floats, interference: Floats) -> bool:
+    """Raise the links that fall short of their rates, and fill `interference`. Return success."""
+    for _ in range(_MOST_RAISES):
+        interfere(model, point, interference)
+        short = False
+        for demand in range(len(model.demands)):
+            first, end = model.demands[demand, 0], model.demands[demand, 1]
+            rate, slope, largest = 0.0, 0.0, 0.0
+            for variable in range(first, end):
+                option = first_option(model, variable)
+                sinr = model.signal[option] * point[variable] / interference[option]
+                rate, slope = rate + math.log1p(sinr), slope + sinr / (1 + sinr)
+                largest = max(largest, point[variable])
+            if rate < model.demand[demand] * (1 - SHORTFALL):
+                if largest == 1 or slope == 0:
+                    return False
+                short, factor = True, 1 + (model.demand[demand] * (1 + _OVERSHOOT) - rate) / slope
+                for variable in range(first, end):
+                    point[variable] = min(point[variable] * factor, 1.0)
+        if not short:
+            return True
+        _fit_budgets(model, point)
+    return False
 
 
 @jitable
@@ -55,24 +90,26 @@ def _corner_value(model: Model, box: Box, notes: Notes) -> float:
 
 
 @jitable
-def _try(model: Model, box: Box, notes: Notes, share: Floats, best: Best) -> None:
-    """Keep the point if it is feasible and better."""
-    value, served, interference = 0.0, best.trial, notes.first_spare
-    interfere(model, share, interference)
+def _keep_if_better(
+    model: Model, box: Box, point: Floats, interference: Floats, best: Best
+) -> None:
+    """Have each variable serve its best option whose seat is free, and score the point."""
+    value, served = 0.0, best.trial
     for variable in range(model.variables):
-        served[variable], most = -1, -math.inf
-        if share[variable] > 0:
-            for option in options_of(model, variable):
-                if box.signal[option] > 0 and not _is_taken(model, served, variable, option):
-                    sinr = box.signal[option] * share[variable] / interference[option]
-                    rate = model.weight[option] * math.log1p(sinr)
-                    if rate > most:
-                        served[variable], most = option, rate
-            value += max(most, 0.0) - model.price[variable] * share[variable]
-    if value > best.tally["value"] and _is_feasible(model, share, served, interference):
+        served[variable], most = -1, -1.0
+        for option in options_of(model, variable):
+            signal = box.signal[option] * point[variable]
+            if signal > 0 and not _is_taken(model, served, variable, option):
+                rate = model.weight[option] * math.log1p(signal / interference[option])
+                if rate > most:
+                    served[variable], most = option, rate
+        if served[variable] < 0 and point[variable] > 0 and not model.may_fall[variable]:
+            return  # its minimum rate counted on an option that it cannot have
+        value += max(most, 0.0) - model.price[variable] * point[variable]
+    if value > best.tally["value"]:
         best.tally["value"] = value
         for variable in range(model.variables):
-            best.share[variable], best.option[variable] = share[variable], served[variable]
+            best.share[variable], best.option[variable] = point[variable], served[variable]
 
 
 @jitable
@@ -82,22 +119,3 @@ def _is_taken(model: Model, served: Ints, variable: int, option: int) -> bool:
         if served[earlier] >= 0 and model.seat[served[earlier]] == model.seat[option]:
             return True
     return False
-
-
-@jitable
-def _is_feasible(model: Model, share: Floats, served: Ints, interference: Floats) -> bool:
-    for budget in range(len(model.budgets)):
-        spent = 0.0
-        for variable in range(model.budgets[budget, 0], model.budgets[budget, 1]):
-            spent += share[variable]
-        if spent > 1 + 1e-13:
-            return False
-    for demand in range(len(model.demands)):
-        rate = 0.0
-        for variable in range(model.demands[demand, 0], model.demands[demand, 1]):
-            option = served[variable]
-            if option >= 0:
-                rate += math.log1p(model.signal[option] * share[variable] / interference[option])
-        if rate < model.demand[demand] * (1 - SHORTFALL):
-            return False
-    return True

@@ -95,14 +95,10 @@ _MACHINE_TYPE = {
 _ARRAY = types.float64[::1]
 
 
-@register_model(_Register)  # type: ignore[untyped-decorator]
+@register_model(_Register)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, register: _Register) -> None:
         super().__init__(manager, register, _MACHINE_TYPE[register])
-
-    # Arguments and results pass through memory that is aligned only for a single float.
-    def load_from_data_pointer(self, builder: Any, pointer: Any, align: Any = None) -> Any:
-        return builder.load(pointer, align=8)
 
 
 def _teach(function: Any, forms: dict[tuple[Any, ...], Any], emit: Callable[..., Any]) -> None:

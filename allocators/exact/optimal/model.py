@@ -75,22 +75,26 @@ def model_of(problem: Problem) -> tuple[Model, Origin]:
 
     row, pledged = sender[link[first]], asked[link[first]]
     unit = float(weight[link].max(initial=0) or nats * limits.price.max(initial=0) or 1)
-    by_option = np.zeros((3, coupling.shape[1]))
-    relative = weight[link] / unit
-    by_option[:, place] = direct[link, channel], relative, np.maximum(relative, asked[link])
-    may_rise = np.bincount(row)[row] == 1
-    budgets, demands = _spans(row, ~may_rise), _spans(link[first], pledged)
-    if len(demands):
-        may_rise &= ~coupling[:, place[asked[link]]].any(axis=1)
-    if len(seat):
-        may_rise[owner[seat[place] >= 0]] = False
-    by_variable = np.zeros((3, WIDTH * (len(first_layer) - 1)))
-    by_variable[:, : len(first)] = limits.price[row] * (nats / unit), ~pledged, may_rise
-    demand = limits.min_rate[link[first[demands[:, 0]]]] * nats
-    model = Model(
-        len(first), first_layer, coupling, *by_option, seat, *by_variable, budgets, demands, demand
+    signal, relative, stake = np.zeros((3, coupling.shape[1]))
+    signal[place], relative[place] = direct[link, channel], weight[link] / unit
+    stake[place] = np.maximum(relative[place], asked[link])
+    price, may_fall, may_rise = np.zeros((3, WIDTH * (len(first_layer) - 1)))
+    count, alone = len(first), np.bincount(row)[row] == 1
+    price[:count], may_fall[:count], may_rise[:count] = (
+        limits.price[row] * nats / unit,
+        ~pledged,
+        alone,
     )
-    return model, Origin(link, channel, place, unit / nats, len(demands) < np.count_nonzero(asked))
+    budgets, demands = _spans(row, ~alone), _spans(link[first], pledged)
+    if len(demands):
+        may_rise[:count] *= ~coupling[:, place[asked[link]]].any(axis=1)
+    if len(seat):
+        may_rise[owner[seat[place] >= 0]] = 0.0
+    demand = limits.min_rate[link[first[demands[:, 0]]]] * nats
+    by_option, by_variable = (signal, relative, stake, seat), (price, may_fall, may_rise)
+    model = Model(count, first_layer, coupling, *by_option, *by_variable, budgets, demands, demand)
+    unserved = len(demands) < int(np.count_nonzero(asked))
+    return model, Origin(link, channel, place, unit / nats, unserved)
 
 
 class _Options(NamedTuple):

@@ -41,23 +41,24 @@ def _enforce_demands(model: Model, box: Box, notes: Notes) -> float:
             option = first_option(model, variable)
             most_rate[option] = log1p(box.signal[option] * box.high[variable] / notes.quiet[option])
             reach += most_rate[option]
-        # A little of the allowance, so that rounding cuts no feasible point and the corner still passes.
+        # A little less, so that rounding cuts no feasible point.
         wanted = model.demand[demand] * (1 - SHORTFALL / 100)
         if reach < wanted:
             return inf
         for variable in range(first, end):
             option = first_option(model, variable)
             needed = wanted - (reach - most_rate[option])
+            notes.least_sinr[option] = expm1(max(needed, 0.0))
             if needed > 0:
-                moved = max(moved, _require(model, box, notes, variable, expm1(needed)))
+                moved = max(moved, _require(model, box, notes, variable))
     return moved
 
 
 @jitable
-def _require(model: Model, box: Box, notes: Notes, variable: int, sinr: float) -> float:
-    """Cut the points at which the variable falls short of `sinr`. Return its relative rise."""
+def _require(model: Model, box: Box, notes: Notes, variable: int) -> float:
+    """Cut the points at which the variable falls short. Return its relative rise."""
     option, before = first_option(model, variable), box.low[variable]
-    quiet, signal = notes.quiet[option], box.signal[option]
+    quiet, signal, sinr = notes.quiet[option], box.signal[option], notes.least_sinr[option]
     bearable = signal * box.high[variable] / sinr
     for other in range(model.variables):
         coupling = model.coupling[other, option]
@@ -109,7 +110,7 @@ def follow_slopes(model: Model, box: Box, notes: Notes) -> bool:
 
 @jitable
 def _measure_harm(model: Model, box: Box, notes: Notes) -> None:
-    """Set the `most` and the `least` that the others lose, anywhere in the box, to one more share."""
+    """Set the `most` and the `least` that one more share takes from the others in the box."""
     steepest, flattest = notes.first_spare, notes.second_spare
     for group in fours(box.low):
         open_options = filled(0.0)

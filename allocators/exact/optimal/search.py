@@ -43,6 +43,8 @@ class Search:
         anchors = 0 if len(model.budgets) or model.price.any() else variables
         self._tallies = np.array([(atol, rtol, -inf, known, -inf, 0, 1, anchors)], _TALLY)
         self._tally = self._tallies[0]
+        self.ceiling = inf
+        """A bound that was proven elsewhere."""
         self.share, (self.option, self._trial) = np.zeros(variables), np.full((2, variables), -1)
 
     @property
@@ -59,21 +61,25 @@ class Search:
     def bound(self) -> float:
         """No feasible point has a greater value."""
         still_open = self._stack[: self._tally["open"], -1].max(initial=-inf)
-        return float(max(still_open, self._tally["closed"], self.value))
+        return float(max(min(max(still_open, self._tally["closed"]), self.ceiling), self.value))
+
+    def offer(self, value: float) -> None:
+        """Take note of a feasible value that was found elsewhere."""
+        self._tally["value"] = max(self.value, value)
 
     def run(self, max_boxes: int, deadline: float) -> bool:
         """Search until done, or until a limit. Return whether it is done."""
         tally = self._tally
         batch = 1 + _COUPLINGS_A_BATCH // (self._model.coupling.size + 200)
-        while True:
+        while tally["open"] > 0 and not self.is_within_tolerance(self.ceiling):
+            # The first batch runs whatever the limits, since the root has no bound before it.
+            if self.boxes >= max(max_boxes, 1) or (self.boxes and work_clock() >= deadline):
+                return False
             if tally["open"] == len(self._stack):
                 self._stack = np.concatenate((self._stack, np.empty_like(self._stack)))
             arrays = (self._stack, self._notes, self.share, self.option, self._trial, self._tallies)
-            _advance(self._model, *arrays, min(batch, max_boxes - self.boxes))
-            if tally["open"] == 0:
-                return True
-            if self.boxes >= max_boxes or work_clock() >= deadline:
-                return False
+            _advance(self._model, *arrays, min(batch, max(max_boxes - self.boxes, 1)))
+        return True
 
     def tighten(self, max_boxes: int, deadline: float) -> float:
         """Prove what can be proven of an unfinished search, and return that bound.
@@ -82,7 +88,8 @@ class Search:
         Passes with a falling floor close the same open boxes at ever lower bounds.
         """
         tally, proven = self._tally, self.bound
-        rows, anchors, closed = self._stack[: tally["open"]].copy(), *tally[["anchors", "closed"]]
+        rows = self._stack[: tally["open"]].copy()
+        anchors, closed = tally["anchors"], tally["closed"]
         while self.value > -inf and self.boxes < max_boxes and work_clock() < deadline:
             tally["floor"] = proven - 0.15 * (proven - self.value)
             finished = self.run(max_boxes, deadline)

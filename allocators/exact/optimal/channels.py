@@ -1,0 +1,159 @@
+"""A bound for several channels: put a price on each node's budget, and the channels come apart.
+
+For any such prices, the optimum is at most their sum plus each channel's own optimum. The best
+prices come from a linear program that mixes known schedules, by column generation.
+"""
+
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.arrays import Floats
+from allocators.baselines.greedy import greedy_shares
+from allocators.baselines.greedy.channels import rebalanced
+from allocators.compiled import work_clock
+from allocators.problem import Problem
+
+_MOST_ROUNDS = 100
+_MOST_PROOFS = 3
+_ROUNDINGS = 20
+
+Solve = Callable[[Problem, float, float, float, float], Allocation]
+"""Takes a problem, atol, rtol, the most boxes and the most seconds."""
+
+
+class Terms(NamedTuple):
+    """When to stop."""
+
+    atol: float
+    rtol: float
+    boxes: int
+    deadline: float
+
+
+def decompose(
+    problem: Problem, share: Floats, terms: Terms, solve: Solve
+) -> tuple[Floats, float, int]:
+    """Shares as good as `share` or better, a bound, and the boxes used. Drops minimum rates."""
+    market = _Market(problem, share)
+    bound, boxes = inf, 0
+    for _ in range(_MOST_PROOFS):
+        tolerance = max(terms.atol, terms.rtol * market.value)
+        rent, mixed = market.clear(tolerance / 10, terms.deadline)
+        market.round_off(terms.deadline)
+        # What the mixture leaves of the tolerance, or else a small part of the gap that remains.
+        gap = mixed - market.value
+        slack = max(0.8 * (tolerance - gap), 0.2 * gap) / problem.channels
+        total = float(rent.sum())
+        for channel in range(problem.channels):
+            waiting = problem.channels - channel
+            seconds = (terms.deadline - work_clock()) / waiting
+            if seconds <= 0 or terms.boxes - boxes < waiting:
+                return market.share, bound, boxes
+            alone = market.priced(channel, rent)
+            answer = solve(alone, slack, 0.0, (terms.boxes - boxes) // waiting, seconds)
+            market.add(channel, answer._power / market.link_budget)
+            total += inf if answer.bound is None else answer.bound
+            boxes += answer.stats["boxes"]
+        bound = min(bound, total * (1 + 1e-12))
+        surprised = total > mixed + tolerance / 10 + slack * problem.channels
+        if bound <= market.value + tolerance or not surprised:
+            break
+    return market.share, bound, boxes
+
+
+class _Market:
+    """The schedules known for each channel, and the best whole allocation made of them."""
+
+    def __init__(self, problem: Problem, share: Floats) -> None:
+        count, limits = problem.channels, problem._limits
+        self._problem = problem
+        self.link_budget = np.where(limits.link_budget > 0, limits.link_budget, 1.0)
+        self.share, self.value = share, problem.objective(share * limits.link_budget)
+        self._channels = [
+            problem.replace(
+                gain=gain, noise=problem.noise / count, weight=problem.weight / count, min_rate=0.0
+            )
+            for gain in problem.gain
+        ]
+        self._schedules: list[tuple[int, Floats]] = []
+        self._spending: list[Floats] = []
+        self._values: list[float] = []
+        self._mixture = np.empty(0)
+        for channel in range(count):
+            for part in (0.0, 0.5, 1.0, 2.0):
+                self.add(channel, np.minimum(part * share[:, [channel]], 1.0))
+
+    def add(self, channel: int, share: Floats) -> None:
+        """Take note of a schedule, whose shares have shape (links, 1)."""
+        sender, limits = self._problem._scaled.sender, self._problem._limits
+        self._schedules.append((channel, share[:, 0]))
+        self._spending.append(np.bincount(sender, share[:, 0], len(limits.budget)).astype(float))
+        self._values.append(self._channels[channel].objective(share * limits.link_budget))
+
+    def priced(self, channel: int, rent: Floats) -> Problem:
+        """One channel's problem, when each sender pays `rent` for its whole budget."""
+        problem, price = self._problem, self._problem.power_price.copy()
+        budget = problem._limits.budget
+        price[problem._layout.senders] += rent / np.where(budget > 0, budget, 1.0)
+        return self._channels[channel].replace(power_price=price)
+
+    def clear(self, tolerance: float, deadline: float) -> tuple[Floats, float]:
+        """The rents at which `greedy` finds nothing new, and the value of the best mixture."""
+        steadied, lowest = None, inf
+        for _ in range(_MOST_ROUNDS):
+            rent, mixed = self._mix()
+            # The program's own rents swing wildly, so ask near the best so far as well.
+            for trial in (rent,) if steadied is None else (rent, 0.25 * rent + 0.75 * steadied):
+                estimate = self._ask(trial)
+                if estimate < lowest or steadied is None:
+                    steadied, lowest = trial, estimate
+            if lowest <= mixed + tolerance or work_clock() >= deadline:
+                break
+        return rent if steadied is None else steadied, max(mixed, lowest)
+
+    def round_off(self, deadline: float) -> None:
+        """Draw a schedule for each channel from the mixture, and keep the best that fits."""
+        problem, rng = self._problem, np.random.default_rng(0)
+        owner = np.array([channel for channel, _ in self._schedules[: len(self._mixture)]])
+        odds = np.where(owner == np.arange(problem.channels)[:, None], self._mixture, 0.0)
+        draws = (odds / rng.exponential(size=(_ROUNDINGS, *odds.shape))).argmax(axis=2)
+        for chosen in np.unique(draws, axis=0):
+            if work_clock() >= deadline:
+                break
+            share = np.stack([self._schedules[each][1] for each in chosen], axis=1)
+            share = rebalanced(problem._scaled, problem._limits, share)
+            value = problem.objective(share * problem._limits.link_budget)
+            if value > self.value:
+                self.share, self.value = share, value
+
+    def _ask(self, rent: Floats) -> float:
+        """Add `greedy`'s schedules at these rents, and return the bound if they were the best."""
+        for channel, alone in enumerate(self._channels):
+            limits = alone._limits._replace(price=alone._limits.price + rent)
+            self.add(channel, greedy_shares(alone._scaled, limits))
+        profit, best = self._values - np.array(self._spending) @ rent, np.zeros(len(self._channels))
+        np.maximum.at(best, [channel for channel, _ in self._schedules], profit)
+        return float(rent.sum() + best.sum())
+
+    def _mix(self) -> tuple[Floats, float]:
+        """Mix each channel's schedules within the budgets. Return the budgets' duals and value."""
+        from scipy.optimize import linprog
+
+        owner, scale = [channel for channel, _ in self._schedules], max(self._values) or 1.0
+        one_each = np.arange(len(self._channels))[:, None] == owner
+        spending = np.array(self._spending).T
+        program = linprog(
+            -np.array(self._values) / scale,
+            A_ub=spending,
+            b_ub=np.ones(len(spending)),
+            A_eq=one_each,
+            b_eq=np.ones(len(one_each)),
+        )
+        if not program.success:
+            raise RuntimeError(f"The linear program over schedules failed: {program.message}")
+        self._mixture = np.maximum(program.x, 0.0)
+        return np.maximum(-program.ineqlin.marginals, 0.0) * scale, -program.fun * scale

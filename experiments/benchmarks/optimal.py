@@ -1,0 +1,109 @@
+"""`optimal` and `greedy` on the reference channels and on grid9, and `optimal` at its limits."""
+
+import tracemalloc
+
+import numpy as np
+
+import netsim
+from allocators import Problem, create
+from experiments.benchmarks.support import (
+    Target,
+    conclude,
+    in_plain_slots,
+    reference_channels,
+    seconds,
+    yardsticks,
+)
+
+REFERENCE = reference_channels()
+AS_PUBLISHED = create("optimal", atol=0.01, rtol=0.0)
+
+
+def problems(links):
+    return [
+        Problem.interference_channel(gain[:links, :links], noise=0.01) for gain in REFERENCE["gain"]
+    ]
+
+
+def speed_target(links):
+    instances, ratios = problems(links), []
+    answers = [AS_PUBLISHED(problem) for problem in instances]
+    for _ in range(3):
+        textbook = REFERENCE["boxes"][:, links].sum() * yardsticks().textbook_box_seconds(links)
+        ours = seconds(lambda: [AS_PUBLISHED(problem) for problem in instances])
+        ratios.append((textbook / ours, ours / len(instances)))
+    speed, each = sorted(ratios)[1]
+    boxes = np.mean([answer.stats["boxes"] for answer in answers])
+    return Target(
+        f"optimal over the textbook search, {links} links",
+        f"{speed:,.0f} times ({each * 1e3:.2g} ms, {boxes:,.0f} boxes)",
+        "≥ 100",
+        speed >= 100 and all(answer.status == "optimal" for answer in answers),
+    )
+
+
+def memory_target():
+    """The kernel allocates nothing, so Python's tracer sees all that a search holds."""
+    instances = problems(20)
+    tracemalloc.start()
+    for problem in instances:
+        AS_PUBLISHED(problem)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return Target("its peak memory, 20 links", f"{peak:.2f} MB", "< 50", peak < 50)
+
+
+def greedy_reference_target():
+    greedy, exact = create("greedy"), create("optimal", rtol=1e-4)
+    instances = [problem for links in range(2, 21) for problem in problems(links)]
+    share = np.mean(
+        [problem.value(greedy(problem)) / exact(problem).bound for problem in instances]
+    )
+    return Target("greedy's share, 950 reference channels", f"{share:.2%}", "≥ 99%", share >= 0.99)
+
+
+def grid_targets():
+    results = {}
+
+    def slot_seconds(allocator):
+        def run():
+            results[allocator] = netsim.simulate("grid9", allocator)
+
+        return lambda: seconds(run) / len(results[allocator].slots)
+
+    slot_seconds("greedy")()
+    greedy, optimal = (
+        in_plain_slots(slot_seconds("greedy")),
+        in_plain_slots(slot_seconds("optimal"), 3),
+    )
+    proven = (results["optimal"].shadow["share"] >= 1 / 1.01).mean()
+    share = netsim.simulate("grid9", "greedy", shadow=["optimal:rtol=0.001"]).summary["share"]
+    return [
+        Target("grid9 slot, optimal", f"{optimal:.0f} plain slots", "≤ 200", optimal <= 200),
+        Target("its slots proven to 1%", f"{proven:.2%}", "all", proven == 1),
+        Target("grid9 slot, greedy", f"{greedy:.1f} plain slots", "≤ 3", greedy <= 3),
+        Target("greedy's share, grid9", f"{share:.2%}", "≥ 98%", share >= 0.98),
+    ]
+
+
+def limit_target(name, **options):
+    problem = Problem.interference_channel(
+        100 * np.random.default_rng(0).exponential(size=(200, 200))
+    )
+    answers = []
+    took = seconds(lambda: answers.append(create("optimal", **options)(problem)))
+    (answer,), limit = answers, options.get("time_limit", np.inf)
+    value, boxes = problem.value(answer), answer.stats["boxes"]
+    return Target(
+        f"200 links, {name}",
+        f"{took:.2f} s, {boxes:,} boxes, value {value:.1f}, bound {answer.bound:.1f}",
+        "ends" if limit == np.inf else "on time",
+        took <= 1.05 * limit and value <= answer.bound,
+    )
+
+
+if __name__ == "__main__":
+    targets = [*map(speed_target, (12, 16, 20)), memory_target(), greedy_reference_target()]
+    targets += grid_targets()
+    targets += [limit_target("a limit of 1 s", time_limit=1.0), limit_target("no limit")]
+    conclude(f"A plain slot takes {yardsticks().plain_slot_seconds() * 1e6:.0f} µs", targets)

@@ -1,0 +1,127 @@
+"""The command `solve`."""
+
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from netsim.cli.console import AsJson, print_json, progress_bar, say, users_code
+from netsim.cli.runs import ALLOCATOR_HELP
+from netsim.errors import AllocatorError, ScenarioError
+
+if TYPE_CHECKING:
+    from allocators import Problem
+    from netsim.policies import Policy
+
+_MOST_POWERS_SHOWN = 12
+_SECONDS_BETWEEN_REPORTS = 0.05
+
+
+def _per_link(what: str) -> Any:
+    return typer.Option(metavar="X", help=f"{what} One number, or one per link with commas.")
+
+
+def solve(
+    gains: Annotated[
+        Path,
+        typer.Argument(help="Linear power gains, a row per transmitter: .csv, .npy or .npz."),
+    ],
+    allocator: Annotated[
+        str, typer.Option("--allocator", "-a", metavar="NAME", help=ALLOCATOR_HELP)
+    ] = "optimal",
+    noise: Annotated[str, _per_link("At each receiver.")] = "1",
+    max_power: Annotated[str, _per_link("Each transmitter's budget.")] = "1",
+    weight: Annotated[str, _per_link("Of each rate.")] = "1",
+    min_rate: Annotated[str, _per_link("In bit/s/Hz.")] = "0",
+    key: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The array to read from an .npz file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Allocate power for a gain matrix, or a stack of them. Transmitter k sends to receiver k."""
+    from allocators import InputError, Problem
+    from netsim.gains import read_gains
+    from netsim.policies import resolve
+
+    given = {"noise": noise, "max_power": max_power, "weight": weight, "min_rate": min_rate}
+    arguments = {name: _numbers(name, text) for name, text in given.items()}
+    stack = read_gains(gains, key)
+    with users_code():
+        policy = resolve(allocator)
+
+    def problem(number: int) -> Problem:
+        try:
+            return Problem.interference_channel(stack[number], seed=number, **arguments)
+        except InputError as error:
+            raise ScenarioError(f"{gains}, matrix {number}: {error}") from None
+
+    # A bad matrix at the end must not show only after hours of solving.
+    for number in range(len(stack)):
+        problem(number)
+    answers: list[dict[str, Any]] = []
+    try:
+        with progress_bar(policy.label, len(stack)) as advance, users_code():
+            reported = perf_counter()
+            for number in range(len(stack)):
+                answers.append(_answer(policy, problem(number), number))
+                if perf_counter() - reported > _SECONDS_BETWEEN_REPORTS:
+                    advance(number + 1)
+                    reported = perf_counter()
+    finally:
+        if answers:
+            _print_answers(answers, len(stack), policy.label, as_json)
+
+
+def _numbers(name: str, text: str) -> Any:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        option = name.replace("_", "-")
+        raise ScenarioError(f"--{option} takes numbers with commas between, not '{text}'") from None
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def _answer(policy: "Policy", problem: "Problem", number: int) -> dict[str, Any]:
+    from allocators import Allocation
+    from netsim.policies import describe_failure
+
+    try:
+        answer = policy.allocate(problem)
+        allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
+        rates = problem.rates(allocation)
+    except Exception as error:
+        cause = describe_failure(error)
+        raise AllocatorError(f"'{policy.label}' failed on matrix {number}: {cause}") from None
+    feasible = bool((rates >= problem.min_rate * (1 - 1e-6)).all())
+    bound, power = allocation.bound, allocation.power
+    return {
+        "value": float(problem.weight @ rates) if feasible else None,
+        "bound": bound if bound is not None and abs(bound) < float("inf") else None,
+        "power": (power[:, 0] if problem.channels == 1 else power).tolist(),
+        "rates": rates.tolist(),
+        "status": allocation.status.value,
+    }
+
+
+def _print_answers(answers: list[dict[str, Any]], asked: int, label: str, as_json: bool) -> None:
+    import numpy as np
+
+    from netsim.cli.tables import print_table
+
+    if as_json:
+        print_json(answers)
+    else:
+        rows = []
+        for number, answer in enumerate(answers):
+            power = np.reshape(answer["power"], (len(answer["rates"]), -1)).sum(axis=1)
+            on = [f"{link}: {power[link]:.3g}" for link in power.nonzero()[0]]
+            shown = ", ".join(on) if len(on) <= _MOST_POWERS_SHOWN else f"{len(on)} links on"
+            figures = ("-" if answer[k] is None else f"{answer[k]:.6g}" for k in ("value", "bound"))
+            rows.append([str(number), answer["status"], *figures, shown])
+        header = ["matrix", "status", "value", "bound", "power by link"]
+        print_table(f"Weighted sum rate by {label}, in bit/s/Hz", header, rows, left=5)
+    if limited := sum(answer["status"] == "limit" for answer in answers):
+        say(f"Warning: {limited} of {len(answers)} met a limit. Raise it, or loosen the tolerance.")
+    if len(answers) < asked:
+        say(f"These are only the first {len(answers)} of {asked} matrices.")

@@ -1,0 +1,121 @@
+"""What every allocator promises."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from allocators import Allocation, InputError, Problem, Status, create, names
+from tests.allocators.support import coupled_pairs, random_network, reference_rates
+
+pytestmark = pytest.mark.parametrize("name", names())
+
+
+def quick(name):
+    """The contract also holds at a limit, so the global solvers need not finish."""
+    return create(name, **{"max_boxes": 2000} if name in ("optimal", "sinr-bb", "mmp") else {})
+
+
+@st.composite
+def problems(draw):
+    nodes = draw(st.integers(2, 5))
+    problem = random_network(
+        seed=draw(st.integers(0, 10**6)),
+        nodes=nodes,
+        links=draw(st.integers(1, 7)),
+        channels=draw(st.integers(1, 3)),
+        self_gain=draw(st.sampled_from([0, 0.1, 1e5, np.inf])),
+        decades=draw(st.sampled_from([0, 2, 12])),
+    )
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    zeroed = draw(st.sets(st.sampled_from(["gain", "weight", "max_power"])))
+    arrays = {key: getattr(problem, key) for key in sorted(zeroed)}
+    return problem.replace(
+        **{key: np.where(rng.random(array.shape) < 0.3, 0, array) for key, array in arrays.items()}
+    )
+
+
+@settings(max_examples=60)
+@given(problem=problems())
+def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, problem):
+    allocation = quick(name)(problem)
+    power = allocation.power
+    assert isinstance(allocation, Allocation)
+    assert power.shape == (len(problem.links), problem.channels)
+    assert (power >= 0).all()
+    spent = np.bincount(problem.links[:, 0], power.sum(axis=1), len(problem.noise))
+    assert (spent <= problem.max_power * (1 + 1e-9)).all()
+    assert not power[problem.weight == 0].any()
+    assert allocation.status != Status.INFEASIBLE
+    value = problem.weight @ reference_rates(problem, power)
+    for bound in (allocation.bound, quick("optimal")(problem).bound):
+        assert bound is None or value <= bound
+    np.testing.assert_array_equal(quick(name)(problem).power, power)
+
+
+@pytest.mark.parametrize("factor", [1e-15, 1e-7, 1e6])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_units_change_nothing(name, channels, factor):
+    for seed in range(4):
+        problem = random_network(seed, links=4, channels=channels, self_gain=[np.inf, 30][seed % 2])
+        expected = quick(name)(problem).power
+        for changes, scale in (
+            ({"gain": problem.gain * factor, "noise": problem.noise * factor}, 1),
+            ({"weight": problem.weight * factor}, 1),
+            ({"max_power": problem.max_power * factor, "noise": problem.noise * factor}, factor),
+        ):
+            power = quick(name)(problem.replace(**changes)).power / scale
+            np.testing.assert_allclose(power, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        coupled_pairs(0, weight=0.0),
+        coupled_pairs(0, channels=2, max_power=0.0),
+        Problem.interference_channel(np.zeros((3, 3))),
+        Problem(np.ones((2, 2)), []),
+        Problem(np.ones((3, 2, 2)), []),
+    ],
+)
+def test_a_slot_with_nothing_to_do_is_silent(name, problem):
+    allocation = create(name)(problem)
+    assert allocation.power.shape == (len(problem.links), problem.channels)
+    assert not allocation.power.any()
+    assert allocation.status in (Status.CONVERGED, Status.OPTIMAL)
+
+
+def test_a_lone_link_reaches_its_capacity(name):
+    problem = Problem.interference_channel([[5.0]], noise=2.0, max_power=6.0, seed=8)
+    assert problem.value(create(name)(problem)) == pytest.approx(4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [{"min_rate": 0.2}, {"power_price": 1e6}, {"single_transmit": True}, {"single_receive": True}],
+)
+def test_a_constraint_is_kept_or_refused(name, asked):
+    problem = Problem(10 - 10 * np.eye(3), [(0, 1), (0, 2), (1, 2)], **asked)
+    try:
+        allocation, refusal = quick(name)(problem), None
+    except InputError as error:
+        refusal = str(error)
+    if refusal:
+        assert f"'{name}' does not support" in refusal
+        assert "'optimal'" in refusal
+    else:
+        assert (problem.rates(allocation) >= problem.min_rate * (1 - 1e-6)).all()
+        assert problem.objective(allocation) >= 0
+
+
+def test_an_unknown_option_is_refused(name):
+    with pytest.raises(InputError, match="no option 'colour'"):
+        create(name, colour=1)
+
+
+def test_it_travels_between_processes(name):
+    allocator, problem = quick(name), coupled_pairs(1, pairs=3)
+    copy = pickle.loads(pickle.dumps(allocator))
+    np.testing.assert_array_equal(copy(problem).power, allocator(problem).power)

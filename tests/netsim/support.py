@@ -1,0 +1,22 @@
+"""Small scenarios."""
+
+import netsim
+import topologies
+
+
+def chain(nodes=2, flows=None, **overrides):
+    """Nodes in a line whose neighbours have an SNR of 15. `a__b` overrides the key `a.b`."""
+    settings = {"radio.snr_db": 11.760912590556813, "radio.fading": "none", "slots": 200}
+    settings |= {key.replace("__", "."): value for key, value in overrides.items()}
+    return netsim.Scenario.from_graph(topologies.line(nodes), flows or [(1, nodes)], settings)
+
+
+def recording(allocator):
+    """The allocator, and the list in which it keeps every problem that it is given."""
+    seen = []
+
+    def record(problem):
+        seen.append(problem)
+        return allocator(problem)
+
+    return record, seen

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.stats import kstest
+
+import netsim
+import topologies
+from tests.netsim.support import chain, recording
+
+
+def problems(scenario):
+    record, seen = recording(lambda problem: np.zeros((len(problem.links), problem.channels)))
+    netsim.simulate(scenario, record)
+    return seen
+
+
+def snr(problem):
+    return problem.gain * problem.max_power[:, None] / problem.noise
+
+
+def test_path_loss_follows_the_power_law():
+    (problem,) = problems(chain(3, slots=1, radio__path_loss_exponent=3))
+    assert snr(problem)[0, 0] == pytest.approx([np.inf, 15, 15 / 8])
+
+
+def test_nodes_at_one_position_are_one_reference_distance_apart():
+    graph = topologies.from_positions({1: (0, 0), 2: (0, 0), 3: (20, 0)})
+    radio = {"fading": "none", "reference_distance": 2, "self_interference": 0.5}
+    (problem,) = problems(netsim.Scenario.from_graph(graph, [(1, 2)], {"slots": 1, "radio": radio}))
+    assert problem.gain[0, 0] == pytest.approx([0.5, 1, 1e-4])
+
+
+def test_the_coupling_index_model():
+    (problem,) = problems(netsim.load("bipartite4", {"slots": 1, "radio.fading": "none"}))
+    assert snr(problem)[0, 1, 4:] == pytest.approx(10**1.6 * np.array([0.3, 1, 0.3, 0.09]))
+
+
+def test_physical_units_give_the_link_budget():
+    radio = {"max_power_dbm": 20, "noise_dbm": -90, "reference_loss_db": 40, "fading": "none"}
+    scenario = chain(slots=1, radio=radio, node=[{"id": 2, "max_power_dbm": 10}])
+    (problem,) = problems(scenario)
+    assert problem.max_power == pytest.approx([0.1, 0.01])
+    assert 10 * np.log10(snr(problem)[0, 0, 1]) == pytest.approx(20 - 40 - 40 + 90)
+
+
+@pytest.mark.parametrize("reciprocal", [False, True])
+def test_rayleigh_fading_is_exponential_and_independent(reciprocal):
+    radio = {"snr_db": 0, "channels": 2, "reciprocal": reciprocal, "self_interference": 0.1}
+    seen = problems(chain(slots=3000, radio=radio))
+    fading = np.array([snr(problem) for problem in seen])
+    forward, backward = fading[:, :, 0, 1], fading[:, :, 1, 0]
+    assert kstest(forward.ravel(), "expon").pvalue > 0.01
+    assert all(problem.gain[1, 0, 0] == 0.1 for problem in seen)
+    across = np.corrcoef([forward[1:, 0], forward[1:, 1], forward[:-1, 0], backward[1:, 0]])[0]
+    assert across == pytest.approx([1, 0, 0, float(reciprocal)], abs=0.06)

@@ -1,0 +1,108 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import allocators
+import netsim
+
+SHORT = "two-way --set slots=60"
+PLUG_INS = """
+calls = 0
+
+def level(problem, to=1.0):
+    print("chatter")
+    return [to, 0]
+
+def impatient(problem):
+    global calls
+    calls += 1
+    if calls > 25:
+        raise KeyboardInterrupt
+    return [1, 0]
+"""
+
+
+@pytest.fixture(autouse=True)
+def plug_ins(command):
+    Path("mine.py").write_text(PLUG_INS)
+
+
+def test_run_prints_a_table_and_saves_what_it_printed(command):
+    outcome = command(f"run {SHORT} -a single-link --shadow optimal --out run --format svg")
+    summary = netsim.load_result("run").summary
+    assert f"{summary['throughput']:.2f}" in outcome.stdout
+    assert f"{summary['share']:.1%}" in outcome.stdout
+    assert "still climbing" in outcome.stderr
+    assert Path("run/plots/share.svg").is_file()
+    assert "already holds a result" in command(f"run {SHORT} --out run", 2).stderr
+
+
+def test_json_is_all_that_standard_output_holds(command):
+    outcome = command(f"run {SHORT} -a mine.py:level:to=0.5 --set radio.snr_db=9 --json")
+    summary = json.loads(outcome.stdout)
+    assert (summary["allocator"], summary["power"]) == ("mine.py:level:to=0.5", 0.5)
+    assert "chatter" in outcome.stderr
+
+
+def test_compare_saves_each_run_and_plot_draws_them_again(command):
+    line = f"compare {SHORT} -a single-link -a homotopy:growth=3,start=uniform --out both --json"
+    summaries = json.loads(command(line).stdout)
+    labels = ["single-link", "homotopy:growth=3,start=uniform"]
+    assert [summary["allocator"] for summary in summaries] == labels
+    assert netsim.load_result("both/single-link").summary == summaries[0]
+    assert "already holds" in command(f"compare {SHORT} -a cgp --out both", 2).stderr
+    command("plot both --format pdf")
+    assert {"congestion.png", "congestion.pdf"} <= {
+        path.name for path in Path("both/plots").iterdir()
+    }
+
+
+def test_ctrl_c_saves_the_slots_done_and_replaces_no_whole_result(command):
+    command(f"compare {SHORT} -a single-link -a mine.py:impatient -a cgp --out cut", 130)
+    assert not netsim.load_result("cut/single-link").summary["partial"]
+    summary = netsim.load_result("cut/mine.py_impatient").summary
+    assert (summary["partial"], summary["slots"]) == (True, 25)
+    command(f"run {SHORT} -a mine.py:impatient --out cut/single-link --overwrite", 130)
+    assert not netsim.load_result("cut/single-link").summary["partial"]
+    assert netsim.load_result("cut/single-link-partial-1").summary["partial"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run nowhere.toml", "No scenario file"),
+        (f"run {SHORT} --set radio.snr=3", "Did you mean 'snr_db'"),
+        (f"run {SHORT} --set slots", "Expected KEY=VALUE"),
+        (f"run {SHORT} -a optimal:rtol=x", "rtol = 'x'"),
+        (f"run {SHORT} -a cgp -a wmmse", "run takes one allocator"),
+        (f"run {SHORT} -a cgp --set allocator.growth=3", "which -a replaces"),
+        (f"run {SHORT} -a mine.py", "Say which function"),
+        (f"run {SHORT} -a mine.py:levl", "Did you mean 'level'"),
+        (f"run {SHORT} -a absent.py:level", "No such file"),
+        (f"run {SHORT} -a mine.py:level:to=2", "failed in slot 0: link 0"),
+        (f"run {SHORT} --set radio.single_receive=true", "does not support single-packet"),
+        (f"run {SHORT} --format pdf", "--format needs --out"),
+        (f"run {SHORT} --out mine.py/run", "Cannot save"),
+        (f"compare {SHORT}", "Name the allocators"),
+        (f"compare {SHORT} -a cgp -a cgp", "named twice"),
+        ("plot .", "holds no result"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(command, line, message):
+    outcome = command(line, 2)
+    (error,) = [text for text in outcome.stderr.splitlines() if text != "chatter"]
+    assert message in error
+    assert outcome.stdout == ""
+
+
+def test_init_writes_a_start_that_runs(command):
+    suggested = command("init lab").stderr.splitlines()[-1].removeprefix("  netsim ")
+    summary = json.loads(command(f"{suggested} --set slots=100 --json").stdout)
+    assert 0.5 < summary["share"] < 1
+    assert "already exists" in command("init lab", 2).stderr
+
+
+def test_list_shows_every_name(command):
+    shown = command("list").stdout.split()
+    assert {"grid9", *allocators.names()} <= set(shown)

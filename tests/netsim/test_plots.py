@@ -1,0 +1,68 @@
+import matplotlib
+import numpy as np
+import pytest
+
+import netsim
+import topologies
+from netsim import ResultError, plots
+from tests.netsim.support import chain
+
+
+@pytest.fixture(scope="module")
+def results():
+    scenario = netsim.load("square4", {"slots": 100})
+    return [netsim.simulate(scenario, name, ["optimal"]) for name in ("single-link", "homotopy")]
+
+
+@pytest.mark.parametrize(
+    ("format", "mark"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_every_plot_is_saved(results, tmp_path, format, mark):
+    before = dict(matplotlib.rcParams)
+    paths = plots.save_all(iter(results), tmp_path, format)
+    names = ["backlog", "congestion", "network", "comparison", "value_ratio", "share"]
+    assert [path.stem for path in paths] == names
+    assert all(path.read_bytes().startswith(mark) for path in paths)
+    assert dict(matplotlib.rcParams) == before
+
+
+def test_plots_show_the_results_numbers(results):
+    single = results[0]
+    np.testing.assert_allclose(
+        plots.backlog(results).axes[0].lines[0].get_ydata(), single.slots["backlog"]
+    )
+    np.testing.assert_allclose(
+        plots.congestion(single).axes[0].collections[0].get_array(), single.backlog.T
+    )
+    bars = plots.comparison(results).axes[1].patches
+    assert [bar.get_width() for bar in bars] == [each.summary["congestion"] for each in results]
+    own = single.shadow.query("allocator == 'single-link'")
+    np.testing.assert_allclose(plots.share(single).axes[0].lines[0].get_ydata(), own["share"])
+    assert np.nanmin(plots.value_ratio(single).axes[0].lines[0].get_ydata()) > 0.99
+
+
+def test_the_map_parts_nodes_at_one_position():
+    graph = topologies.from_positions({1: (0, 0), 2: (0, 0), 3: (0, 0), 4: (100, 0)})
+    result = netsim.simulate(netsim.Scenario.from_graph(graph, [(1, 4)], {"slots": 10}))
+    places = np.array([text.xy for text in plots.network(result).axes[0].texts])
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    assert apart[np.triu_indices(4, 1)].min() > 5
+
+
+def test_an_idle_run_of_one_slot_under_an_odd_name_is_drawn(tmp_path):
+    result = netsim.simulate(chain(slots=1), "optimal", shadow=["single-link"])
+    assert len(plots.save_all({r"_$\bad$": result}, tmp_path)) == 6
+
+
+def test_what_cannot_be_drawn_is_explained(results, tmp_path):
+    plain = netsim.simulate(chain(slots=5))
+    physical = netsim.simulate(chain(slots=5, radio__bandwidth=1e6, radio__slot_length=1e-3))
+    for draw, message in (
+        (lambda: plots.share(plain), "No allocator proved a bound"),
+        (lambda: plots.value_ratio(plain), "no shadow"),
+        (lambda: plots.backlog([]), "one or more results"),
+        (lambda: plots.comparison([plain, physical]), "different units"),
+        (lambda: plots.save_all(plain, tmp_path, "jpg"), "Unknown plot format"),
+    ):
+        with pytest.raises(ResultError, match=message):
+            draw()
