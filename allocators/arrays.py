@@ -45,7 +45,7 @@ def one_each(name: str, value: ArrayLike, count: int, per: str, positive: bool =
             f"{name} must be one number or one per {per} ({count}), not of shape {array.shape}"
         )
     valid = (array > 0 if positive else array >= 0) & (array < np.inf)
-    if not valid.all():
+    if np.count_nonzero(valid) < valid.size:
         index = int(np.argmin(valid))
         where = f" of {per} {index}" if array.ndim else ""
         rule = "positive" if positive else "at least 0"

@@ -7,8 +7,9 @@ from pydantic import BaseModel, ConfigDict
 
 from allocators.allocation import Allocation
 from allocators.errors import InputError
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
 from allocators.registry import supporting
+from allocators.setting import Feature
 
 
 class Allocator(BaseModel):

@@ -3,15 +3,18 @@
 from math import sqrt
 
 from allocators.arrays import Floats
-from allocators.compiled import kernel
+from allocators.compiled import lean_kernel
 
 
-@kernel
-def water_fill(weight: Floats, snr: Floats, count: int, share: Floats) -> None:
-    """Maximise Σ weight · log(1 + snr · share) over the first `count` shares, which sum to 1."""
+@lean_kernel
+def water_fill(weight: Floats, snr: Floats, count: int, share: Floats) -> float:
+    """Maximise Σ weight · log(1 + snr · share) over the first `count` shares, which sum to 1.
+
+    Each share is weight · level − 1 / snr, or 0. Returns the level, or 0 if no share is of use.
+    """
     for k in range(count):
         share[k] = 1.0 if weight[k] * snr[k] > 0 else 0.0
-    drained = True
+    drained, level = True, 0.0
     while drained:
         # Floors count from the lowest one, so that a budget is not lost beside a huge 1/snr.
         best = 0.0
@@ -23,15 +26,16 @@ def water_fill(weight: Floats, snr: Floats, count: int, share: Floats) -> None:
             if share[k] > 0:
                 water += weight[k] * (1 / (weight[k] * snr[k]) - 1 / best)
                 width += weight[k]
-        drained = False
+        drained, level = False, water / width + 1 / best if best > 0 else 0.0
         for k in range(count):
             if share[k] > 0:
                 floor = 1 / (weight[k] * snr[k]) - 1 / best
                 share[k] = max(weight[k] * (water / width - floor), 0.0)
                 drained |= share[k] == 0
+    return level
 
 
-@kernel
+@lean_kernel
 def ration(
     demand: Floats, cost: Floats, exponent: float, first: int, end: int, share: Floats
 ) -> float:
@@ -63,7 +67,7 @@ def ration(
     return min(total, 1.0)
 
 
-@kernel
+@lean_kernel
 def _raised(base: float, exponent: float) -> float:
     if exponent == 1:
         return base

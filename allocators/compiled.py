@@ -34,7 +34,7 @@ def jitable(function: _Function) -> _Function:
 
 
 def lean_kernel(function: _Function) -> _Function:
-    """A `kernel` that cannot allocate: it calls `jitable` functions, or they call its one copy."""
+    """A `kernel` without reference counting. It cannot allocate or return an array."""
     return _compile(function, forceinline=False, **_LEAN)
 
 

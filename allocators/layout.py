@@ -78,12 +78,6 @@ def _lay_out(packed_links: bytes, nodes: int) -> Layout:
     return Layout(links, senders, receivers, sender, receiver, column[senders])
 
 
-@lru_cache(maxsize=16)
-def lay_out_pairs(pairs: int) -> Layout:
-    """The layout in which node k sends to node `pairs + k`."""
-    return lay_out(np.arange(2 * pairs).reshape(2, pairs).T, 2 * pairs)
-
-
 @kernel
 def scale_gains(
     gain: Floats, channels: int, budget: Floats, noise: Floats, own: Ints, snr: Floats

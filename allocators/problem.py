@@ -1,33 +1,24 @@
 """One slot's weighted sum-rate problem."""
 
-from enum import StrEnum
-from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.allocation import Allocation
-from allocators.arrays import Bools, Floats, Ints, flag_each, one_each, read_only, real_array
+from allocators.arrays import Bools, Floats, Ints, one_each, read_only, real_array
 from allocators.errors import InputError, suggest
-from allocators.layout import Layout, Limits, Scaled, lay_out, lay_out_pairs, scale_gains
+from allocators.layout import Layout, Limits, Scaled, lay_out, scale_gains
 from allocators.referee import RATE, judge
-
-
-class Feature(StrEnum):
-    """What a problem can ask that not every allocator supports."""
-
-    MIN_RATE = "minimum rates"
-    POWER_PRICE = "power prices"
-    SINGLE_PACKET = "single-packet nodes"
-
-
-class _Nodes(NamedTuple):
-    noise: Floats
-    max_power: Floats
-    power_price: Floats
-    single_transmit: Bools
-    single_receive: Bools
+from allocators.setting import (
+    Feature,
+    Nodes,
+    Setting,
+    bipartite_setting,
+    check_cells,
+    check_nodes,
+    setting_of,
+)
 
 
 class Problem:
@@ -50,7 +41,7 @@ class Problem:
     _gain: Floats
     _layout: Layout
     _limits: Limits
-    _nodes: _Nodes
+    _nodes: Nodes
     _scaled: Scaled
     _seed: int
 
@@ -70,14 +61,12 @@ class Problem:
     ) -> None:
         full = _square_gains(gain)
         count = full.shape[1]
-        if not (full >= 0).all():
+        if not full.min(initial=0.0) >= 0:
             raise _bad_gain(full, ~(full >= 0))
         layout = lay_out(links, count)
-        nodes = _check_nodes(
-            count, "node", noise, max_power, power_price, single_transmit, single_receive
-        )
-        kept = full[:, layout.senders[:, None], layout.receivers]
-        if not self._build(np.ascontiguousarray(kept), layout, nodes, weight, min_rate, seed):
+        nodes = check_nodes(count, noise, max_power, power_price, single_transmit, single_receive)
+        kept = np.ascontiguousarray(full[:, layout.senders[:, None], layout.receivers])
+        if not self._build(setting_of(layout, nodes, min_rate), kept, weight, seed):
             raise _bad_gain(full, np.isinf(full) & ~np.eye(count, dtype=bool))
 
     @classmethod
@@ -97,42 +86,48 @@ class Problem:
         Every other argument is per link. Link k goes from node k to node K + k.
         """
         kept = _square_gains(gain).copy()
-        pairs = kept.shape[1]
-        if type(noise) is float and type(max_power) is float and power_price is None:
-            nodes = _alike_pair_nodes(pairs, noise, max_power, None)
-        else:
-            nodes = _pair_nodes(pairs, noise, max_power, power_price)
-        problem = cls.__new__(cls)
-        if not problem._build(kept, lay_out_pairs(pairs), nodes, weight, min_rate, seed):
-            raise _bad_gain(kept, ~(kept >= 0) | np.isinf(kept))
+        setting = bipartite_setting(kept.shape[1], None, noise, max_power, min_rate, power_price)
+        return cls._bipartite(setting, kept, weight, seed)
+
+    @classmethod
+    def downlink(
+        cls,
+        response: ArrayLike,
+        cell: ArrayLike,
+        weight: ArrayLike = 1.0,
+        noise: ArrayLike = 1.0,
+        max_power: ArrayLike = 1.0,
+        *,
+        min_rate: ArrayLike | None = None,
+        power_price: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> Self:
+        """S stations and their users. Station `cell[u]` serves user u, node S + u, over link u.
+
+        `response` holds complex amplitudes, indexed [station, user, antenna], or with a channel
+        first. Stations have one antenna. `max_power` and `power_price` are per station, and the
+        rest per user.
+        """
+        kept = _response_gains(response)
+        cells = check_cells(cell, *kept.shape[1:])
+        setting = bipartite_setting(kept.shape[1], cells, noise, max_power, min_rate, power_price)
+        return cls._bipartite(setting, kept, weight, seed)
+
+    @classmethod
+    def _bipartite(cls, setting: Setting, gain: Floats, weight: ArrayLike, seed: int) -> Self:
+        """A problem from the gains of its first nodes, which send, to the rest, which receive."""
+        problem, senders = cls.__new__(cls), setting.layout.senders
+        kept = gain if len(senders) == gain.shape[1] else gain.take(senders, axis=1)
+        if not problem._build(setting, kept, weight, seed):
+            raise _bad_gain(gain, ~(gain >= 0) | np.isinf(gain))
         return problem
 
-    def _build(
-        self,
-        gain: Floats,
-        layout: Layout,
-        nodes: _Nodes,
-        weight: ArrayLike,
-        min_rate: ArrayLike | None,
-        seed: int,
-    ) -> bool:
+    def _build(self, setting: Setting, gain: Floats, weight: ArrayLike, seed: int) -> bool:
         """Set every field, and return whether the gains are valid."""
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
-        links = len(layout.links)
-        budget = nodes.max_power[layout.senders]
-        self._layout, self._nodes = layout, nodes
-        self._limits = Limits(
-            budget,
-            budget[layout.sender].reshape(links, 1),
-            nodes.noise[layout.receivers],
-            nodes.single_transmit[layout.senders],
-            nodes.single_receive[layout.receivers],
-            np.zeros(links) if min_rate is None else one_each("min_rate", min_rate, links, "link"),
-            nodes.power_price[layout.senders] * budget,
-        )
-        self._features = _features(self._limits)
-        snr = np.empty(gain.shape)
+        self._layout, self._nodes, self._limits, self._features = setting
+        snr, links = np.empty(gain.shape), len(self._layout.links)
         self._set_slot(gain, snr, one_each("weight", weight, links, "link"), int(seed))
         return self._scale(gain, snr)
 
@@ -156,7 +151,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed."""
-        names = ("gain", "links", "weight", "min_rate", "seed", *_Nodes._fields)
+        names = ("gain", "links", "weight", "min_rate", "seed", *Nodes._fields)
         for name in changes.keys() - names:
             raise InputError(f"Problem has no argument '{name}'. {suggest(name, names)}")
         return Problem(**{name: getattr(self, name) for name in names} | changes)
@@ -278,38 +273,19 @@ def _bad_gain(gain: Floats, bad: Bools) -> InputError:
     return InputError(f"{where} is NaN")
 
 
-def _check_nodes(
-    count: int,
-    per: str,
-    noise: ArrayLike,
-    max_power: ArrayLike,
-    price: ArrayLike | None,
-    single_transmit: ArrayLike,
-    single_receive: ArrayLike,
-) -> _Nodes:
-    return _Nodes(
-        one_each("noise", noise, count, per, positive=True),
-        one_each("max_power", max_power, count, per),
-        np.zeros(count) if price is None else one_each("power_price", price, count, per),
-        flag_each("single_transmit", single_transmit, count),
-        flag_each("single_receive", single_receive, count),
-    )
-
-
-def _pair_nodes(pairs: int, noise: Any, max_power: Any, price: Any) -> _Nodes:
-    per_link = _check_nodes(pairs, "link", noise, max_power, price, False, False)
-    return _Nodes._make(np.concatenate((each, each)) for each in per_link)
-
-
-# A data set repeats these arguments, and checking them takes as long as a small solve.
-_alike_pair_nodes = lru_cache(maxsize=16)(_pair_nodes)
-
-
-def _features(limits: Limits) -> frozenset[Feature]:
-    asked = (
-        (Feature.MIN_RATE, limits.min_rate),
-        (Feature.POWER_PRICE, limits.price),
-        (Feature.SINGLE_PACKET, limits.single_transmit),
-        (Feature.SINGLE_PACKET, limits.single_receive),
-    )
-    return frozenset(feature for feature, values in asked if np.count_nonzero(values))
+def _response_gains(response: ArrayLike) -> Floats:
+    """Power gains, indexed [channel, station, user]."""
+    try:
+        array = np.asarray(response, np.complex128)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"response must be an array of complex numbers: {error}") from None
+    if array.ndim not in (3, 4) or (array.ndim == 4 and len(array) == 0):
+        raise InputError(
+            "response must have shape (stations, users, antennas), or that with a leading axis of "
+            f"channels, not {array.shape}"
+        )
+    if array.shape[-1] != 1:
+        raise InputError(f"response has {array.shape[-1]} antennas, but only one is supported")
+    amplitude = array[..., 0] if array.ndim == 4 else array[None, ..., 0]
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(amplitude.real**2 + amplitude.imag**2)

@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from allocators.allocation import Allocation
 from allocators.errors import InputError, suggest
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 AnyAllocator = Callable[[Problem], Allocation | ArrayLike]
 

@@ -11,7 +11,8 @@ from allocators.base import Allocator
 from allocators.budget import water_fill
 from allocators.compiled import kernel
 from allocators.layout import Scaled
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 _NOBODY = -1
 

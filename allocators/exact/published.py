@@ -11,7 +11,8 @@ from allocators.exact.base import GlobalSolver
 from allocators.exact.streams import Origin, Streams
 from allocators.mmp.search import Result, Stopping
 from allocators.multicast import MulticastProblem
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 INFEASIBLE = Result(None, -inf, None, Status.INFEASIBLE, 0)
 

@@ -8,7 +8,7 @@ The program is concave in log power, so the fixed point is its optimum.
 import numpy as np
 
 from allocators.arrays import Floats, Ints
-from allocators.compiled import kernel
+from allocators.compiled import kernel, lean_kernel
 from allocators.local.streams import (
     Streams,
     cap_self_interference,
@@ -24,7 +24,7 @@ from allocators.local.streams import (
 _STEPS_A_PROGRAM = 200
 
 
-@kernel
+@lean_kernel
 def solve_program(
     streams: Streams,
     snr: Floats,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from allocators.arrays import Floats, Ints
 from allocators.budget import ration
-from allocators.compiled import kernel
+from allocators.compiled import kernel, lean_kernel
 
 Streams = NDArray[Any]
 
@@ -64,7 +64,7 @@ def gather(snr: Floats, sender: Ints, receiver: Ints, weight: Floats, share: Flo
     return streams
 
 
-@kernel
+@lean_kernel
 def scatter(streams: Streams, share: Floats) -> None:
     """Write the streams' shares back, and zero for those that were dropped."""
     for link in range(share.shape[0]):
@@ -85,7 +85,7 @@ def cap_self_interference(snr: Floats, own_receiver: Ints, cap: float) -> Floats
     return capped
 
 
-@kernel
+@lean_kernel
 def measure(streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Floats) -> None:
     """Set each stream's interference and SINR. The last two arguments are scratch space."""
     channels, rows, columns = snr.shape
@@ -106,7 +106,7 @@ def measure(streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Float
         stream.sinr = signal / stream.interference
 
 
-@kernel
+@lean_kernel
 def price_interference(
     streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Floats
 ) -> None:
@@ -125,7 +125,7 @@ def price_interference(
         stream.cost = price[stream.channel, stream.sender]
 
 
-@kernel
+@lean_kernel
 def spend(streams: Streams, exponent: float) -> float:
     """Set each share to (demand / cost)^exponent within the budgets. Return the most spent."""
     demand, cost, share = streams["demand"], streams["cost"], streams["share"]
@@ -137,7 +137,7 @@ def spend(streams: Streams, exponent: float) -> float:
     return most
 
 
-@kernel
+@lean_kernel
 def has_settled(streams: Streams, tolerance: float) -> bool:
     """Whether no rate moved by more than `tolerance` nats, and no faint stream is taking off."""
     for stream in streams:
@@ -147,7 +147,7 @@ def has_settled(streams: Streams, tolerance: float) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def drop_vanishing(streams: Streams) -> int:
     """Move the streams worth keeping to the front, note their SINR, and count them.
 
@@ -168,7 +168,7 @@ def drop_vanishing(streams: Streams) -> int:
     return kept
 
 
-@kernel
+@lean_kernel
 def _clear(table: Floats) -> None:
     for channel in range(table.shape[0]):
         for node in range(table.shape[1]):

@@ -11,7 +11,8 @@ from allocators.base import Allocator
 from allocators.baselines.greedy.channels import share_channels
 from allocators.baselines.greedy.climb import fill_channel
 from allocators.layout import Limits, Scaled
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 
 class Greedy(Allocator):

@@ -13,7 +13,8 @@ from allocators.exact.base import GlobalSolver
 from allocators.exact.optimal.channels import Terms, decompose
 from allocators.exact.optimal.model import DEAFENING, SHORTFALL, WHISPER, Model, Origin, model_of
 from allocators.exact.optimal.search import Search
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 _DEFAULT_BOXES = 2_000_000
 _DEFAULT_COUPLINGS = 2_000_000_000

@@ -14,7 +14,8 @@ from allocators.arrays import Bools, Floats, Ints
 from allocators.compiled import jitable
 from allocators.errors import InputError
 from allocators.exact.optimal.lanes import WIDTH
-from allocators.problem import Feature, Problem
+from allocators.problem import Problem
+from allocators.setting import Feature
 
 DEAFENING = 1e130
 """Stands in for an infinite coupling, so that zero times it is zero."""
