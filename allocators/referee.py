@@ -6,6 +6,7 @@ import numpy as np
 
 from allocators.allocation import Allocation
 from allocators.arrays import Bools, Floats, Ints
+from allocators.cancelling import cancelled_rates
 from allocators.compiled import kernel
 from allocators.errors import Violation
 from allocators.layout import Layout, Limits, Scaled
@@ -38,6 +39,7 @@ def judge(
         limits.single_transmit,
         limits.single_receive,
         power,
+        allocation._order,
         outcome,
     )
     if fault != _FINE:
@@ -68,6 +70,7 @@ def _judge(
     single_transmit: Bools,
     single_receive: Bools,
     power: Floats,
+    order: Ints | None,
     outcome: Floats,
 ) -> tuple[int, int, float]:
     share = np.zeros(power.shape)
@@ -80,7 +83,11 @@ def _judge(
     link = _second_link(share, receiver, single_receive)
     if link >= 0:
         return _RECEIVES_TWO, link, 0.0
-    link_rates(snr, sender, receiver, share, outcome[RATE])
+    # Numba compiles only the branch that the type of `order` takes.
+    if order is None:
+        link_rates(snr, sender, receiver, share, outcome[RATE])
+    if order is not None:
+        cancelled_rates(snr, sender, receiver, share, order, outcome[RATE])
     value = 0.0
     for link in range(len(sender)):
         value += weight[link] * outcome[RATE, link]

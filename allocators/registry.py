@@ -31,6 +31,12 @@ _BUILT_IN = {
     "optimal": "exact.optimal:Optimal",
     "sinr-bb": "exact.sinr_bb:SinrBb",
     "mmp": "exact.mmp:Mmp",
+    "sic-broadcast": "cancellation.broadcast:SicBroadcast",
+    "sic-mac": "cancellation.mac:SicMac",
+    "waterfilling": "subcarriers.waterfilling:Waterfilling",
+    "ofdma": "subcarriers.ofdma:Ofdma",
+    "ofdma-dual": "subcarriers.dual:OfdmaDual",
+    "ofdma-exhaustive": "subcarriers.exhaustive:OfdmaExhaustive",
 }
 
 

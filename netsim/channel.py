@@ -70,12 +70,26 @@ def faded_gains(
     is_self = senders[:, None] == receivers
     twin = _reciprocal_twins(senders, receivers) if radio.reciprocal else None
     while True:
-        fading = rng.standard_exponential((slots, *mean.shape))
+        fading = _rayleigh((slots, *mean.shape), radio.taps, rng)
         if twin is not None:
             fading = fading.reshape(slots, len(mean), -1).take(twin, axis=2)
         fading[:, :, is_self] = 1.0
         fading *= mean
         yield fading
+
+
+def _rayleigh(
+    shape: tuple[int, ...], taps: int | tuple[float, ...] | None, rng: np.random.Generator
+) -> Floats:
+    """Power gains of mean 1: independent, or a tapped delay line's response on each channel."""
+    if taps is None:
+        return rng.standard_exponential(shape)
+    slots, channels, *pairs = shape
+    profile = np.ones(taps) if isinstance(taps, int) else np.array(taps) / max(taps)
+    echoes = rng.standard_normal((slots, len(profile), *pairs, 2)).view(np.complex128)[..., 0]
+    echoes *= np.sqrt(profile / (2 * profile.sum()))[:, None, None]
+    response = np.fft.fft(echoes, channels, axis=1)
+    return np.ascontiguousarray(response.real**2 + response.imag**2)
 
 
 def _reciprocal_twins(senders: Ints, receivers: Ints) -> Ints:

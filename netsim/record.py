@@ -12,7 +12,7 @@ from netsim.units import Units
 ADMITTED, DELIVERED, BACKLOG, POWER = FLOW_FIELDS = range(4)
 """What a slot records for each flow."""
 
-VALUE, BOUND, SECONDS, STATUS = SCORE_FIELDS = range(4)
+VALUE, BOUND, RESTRICTED, SECONDS, STATUS = SCORE_FIELDS = range(5)
 """What a slot records for each allocator."""
 
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
@@ -38,4 +38,6 @@ class Record:
         offset = (self.done * len(self.labels) + allocator) * _SCORE.size
         bound = nan if allocation._bound is None else allocation._bound
         status = STATUS_CODES[allocation._status]
-        _SCORE.pack_into(self._score_bytes, offset, value, bound, seconds, status)
+        _SCORE.pack_into(
+            self._score_bytes, offset, value, bound, allocation._restricted, seconds, status
+        )

@@ -45,6 +45,7 @@ class Radio(Table):
     path_loss_exponent: Annotated[float, Field(ge=0, le=10)] | None = None
     reference_distance: PositiveFloat | None = None
     fading: Literal["rayleigh", "none"] = "rayleigh"
+    taps: PositiveInt | Annotated[tuple[NonNegativeFloat, ...], Field(strict=False)] | None = None
     reciprocal: bool = False
     channels: PositiveInt = 1
     self_interference: NonNegativeFloat | Literal["half-duplex"] = "half-duplex"
@@ -73,6 +74,14 @@ class Radio(Table):
             self._refuse("without max_power_dbm and noise_dbm", "reference_loss_db")
         else:
             self._refuse("beside max_power_dbm and noise_dbm", "snr_db", "snr_distance")
+        if self.fading == "none":
+            self._refuse("without fading", "taps")
+        elif self.taps is not None:
+            count = self.taps if isinstance(self.taps, int) else len(self.taps)
+            if count > self.channels:
+                raise ValueError(f"{count} taps need as many channels, not {self.channels}")
+            if not (isinstance(self.taps, int) or any(self.taps)):
+                raise ValueError("taps must list at least one positive power")
         if self.coupling is not None:
             distances = ("path_loss_exponent", "reference_distance", "snr_distance")
             self._refuse("beside coupling, which takes no account of distance", *distances)

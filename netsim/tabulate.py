@@ -19,6 +19,7 @@ from netsim.record import (
     BOUND,
     DELIVERED,
     POWER,
+    RESTRICTED,
     SECONDS,
     STATUS,
     STATUS_CODES,
@@ -133,7 +134,9 @@ def _net(links: Ints, load: Floats) -> Floats:
 
 def _share(scores: Floats) -> Floats:
     """Each value over the slot's tightest bound. NaN without one, and 1 where there is no work."""
-    bound = np.fmin.reduce(scores[:, :, BOUND], axis=1)[:, None]
+    bound = np.fmin.reduce(np.where(scores[:, :, RESTRICTED], np.nan, scores[:, :, BOUND]), axis=1)[
+        :, None
+    ]
     share = np.ones(scores.shape[:2])
     np.divide(scores[:, :, VALUE], bound, out=share, where=bound != 0)
     return share

@@ -52,6 +52,12 @@ class Star(_Built):
     reach: _Reach | None = None
 
 
+class Cell(_Built):
+    kind: Literal["cell"]
+    users: int
+    spacing: float = 10.0
+
+
 class RandomGeometric(_Built):
     kind: Literal["random-geometric"]
     count: int
@@ -105,6 +111,7 @@ FORMS: dict[str, type[Table]] = {
     "line": Line,
     "grid": Grid,
     "star": Star,
+    "cell": Cell,
     "random-geometric": RandomGeometric,
     "listed": Listed,
 }
@@ -121,6 +128,7 @@ Topology = Annotated[
     | Annotated[Line, Tag("line")]
     | Annotated[Grid, Tag("grid")]
     | Annotated[Star, Tag("star")]
+    | Annotated[Cell, Tag("cell")]
     | Annotated[RandomGeometric, Tag("random-geometric")]
     | Annotated[Listed, Tag("listed")],
     Discriminator(_form),

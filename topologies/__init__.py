@@ -3,13 +3,14 @@
 Every node has a position `pos` in metres. An edge is a two-way link unless the graph is directed.
 """
 
-from topologies.builders import from_positions, grid, line, pairs, random_geometric, star
+from topologies.builders import cell, from_positions, grid, line, pairs, random_geometric, star
 from topologies.errors import TopologyError
 from topologies.positions import positioned
 from topologies.readers import read_csv
 
 __all__ = [
     "TopologyError",
+    "cell",
     "from_positions",
     "grid",
     "line",

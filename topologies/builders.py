@@ -81,6 +81,15 @@ def star(leaves: int, spacing: float = _SPACING, reach: float | None = None) -> 
     return graph
 
 
+def cell(users: int, spacing: float = _SPACING) -> nx.DiGraph:
+    """A `star` whose links go one way: from the base station, which is the last node, outwards."""
+    _check_counts(1, users=users)
+    graph = nx.DiGraph()
+    graph.add_nodes_from(star(users, spacing).nodes(data=True))
+    graph.add_edges_from((users + 1, user) for user in range(1, users + 1))
+    return graph
+
+
 def random_geometric(
     count: int, side: float, reach: float, seed: int | np.random.Generator = 0
 ) -> nx.Graph:

@@ -49,7 +49,7 @@ def has_shadows(result: Result) -> bool:
 
 def has_bounds(result: Result) -> bool:
     """Whether `share` has something to draw."""
-    return bool(result.shadow["bound"].notna().any())
+    return bool(result.shadow["share"].notna().any())
 
 
 def _by_allocator(result: Result, column: str) -> _Series:

@@ -50,8 +50,10 @@ def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, proble
     assert not power[problem.weight == 0].any()
     assert allocation.status != Status.INFEASIBLE
     value = problem.weight @ reference_rates(problem, power)
-    for bound in (allocation.bound, quick("optimal")(problem).bound):
-        assert bound is None or value <= bound
+    assert value <= quick("optimal")(problem).bound
+    assert allocation.bound is None or problem.value(allocation) <= allocation.bound
+    if allocation.bound is not None and not allocation.restricted:
+        assert problem.value(quick("optimal")(problem)) <= allocation.bound
     np.testing.assert_array_equal(quick(name)(problem).power, power)
 
 

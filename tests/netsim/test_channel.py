@@ -52,3 +52,13 @@ def test_rayleigh_fading_is_exponential_and_independent(reciprocal):
     assert all(problem.gain[1, 0, 0] == 0.1 for problem in seen)
     across = np.corrcoef([forward[1:, 0], forward[1:, 1], forward[:-1, 0], backward[1:, 0]])[0]
     assert across == pytest.approx([1, 0, 0, float(reciprocal)], abs=0.06)
+
+
+@pytest.mark.parametrize(("taps", "profile"), [(4, [1, 1, 1, 1]), ([4, 0, 1], [4, 0, 1])])
+def test_a_delay_line_correlates_neighbouring_channels(taps, profile):
+    seen = problems(netsim.load("ofdma-cell", {"slots": 3000, "radio.taps": taps}))
+    fading = np.concatenate([problem.link_gain for problem in seen]) / 1e-4
+    assert kstest(fading[:, 5], "expon").pvalue > 0.01
+    turns = np.exp(-2j * np.pi * np.outer(range(8), range(len(profile))) / 8)
+    expected = abs(turns @ profile / sum(profile)) ** 2
+    assert np.corrcoef(fading.T)[0] == pytest.approx(expected, abs=0.04)

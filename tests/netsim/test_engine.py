@@ -109,6 +109,16 @@ def test_shadows_are_scored_and_do_not_steer():
     assert (alone.summary["share"], result.summary["unproven"]) == (None, 0)
 
 
+def test_a_bound_for_a_single_sender_scores_nobody():
+    result = netsim.simulate(
+        netsim.load("grid9", {"slots": 30}), "greedy", shadow=["sic-broadcast"]
+    )
+    assert result.shadow["bound"].notna().any()
+    assert result.summary["share"] is None
+    cell = netsim.simulate(netsim.load("ofdma-cell", {"slots": 30}), shadow=["ofdma-dual"])
+    assert 0.99 < cell.summary["share"] <= 1
+
+
 def test_the_summary_counts_unproven_slots():
     result = netsim.simulate(netsim.load("grid9", {"slots": 30}), shadow=["optimal:max_boxes=5"])
     assert result.summary["unproven"] == (result.shadow["status"] == "limit").sum() > 20

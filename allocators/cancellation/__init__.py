@@ -1,0 +1,1 @@
+"""Exact allocators for receivers that cancel interference successively."""

@@ -1,0 +1,126 @@
+"""One node sends, by superposition: Weeraddana (2011), section 3.3.1 and appendix 4.
+
+Think of a channel's power as thin layers, of which the one at depth z hears those below it as
+noise. It is worth weight / (1 / snr + z) to a user, and each layer goes to the user who values it
+most. The strong users take the low layers, and can decode and cancel those above.
+"""
+
+from math import inf, log, log1p
+from typing import ClassVar
+
+import numpy as np
+
+from allocators.allocation import Allocation, Status
+from allocators.arrays import Floats, Ints
+from allocators.base import Allocator
+from allocators.compiled import kernel, lean_kernel
+from allocators.problem import Problem
+from allocators.subcarriers.front import NOBODY, Front, Plan, fill_front, heaviest_first, pour
+
+
+class SicBroadcast(Allocator):
+    """One node sends to all its receivers at once, and they cancel what they can. Exact."""
+
+    name: ClassVar[str] = "sic-broadcast"
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        snr, sender, receiver, _, weight = problem._scaled
+        shape, budget = (len(weight), len(snr)), problem._limits.budget
+        power, order = np.zeros(shape), np.zeros(shape, np.int64)
+        links = heaviest_first(sender, weight)
+        value = _best_sender(snr, sender, receiver, weight, budget, links, power, order)
+        bound = value * (1 + 1e-11) / (len(snr) * log(2))
+        return Allocation._adopt(power, Status.OPTIMAL, bound, restricted=True, order=order)
+
+
+@kernel
+def _best_sender(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    budget: Floats,
+    links: Ints,
+    power: Floats,
+    order: Ints,
+) -> float:
+    """Fill `power` and `order`, and return their value in nats summed over the channels."""
+    channels, size = len(snr), power.size
+    front = Front(
+        np.empty(channels + 1, np.int64), np.empty(size, np.int64), np.empty(size), np.empty(size)
+    )
+    plan = Plan(
+        np.empty(channels, np.int64), np.empty(channels), np.empty(channels), np.empty(channels)
+    )
+    layer = np.empty(size)
+    best, best_links, first = 0.0, links[:0], 0
+    for end in range(1, len(links) + 1):
+        row = sender[links[first]]
+        if end == len(links) or sender[links[end]] != row:
+            fill_front(snr, row, links[first:end], receiver, weight, front)
+            value = _superpose(front, plan, layer)
+            if value > best * (1 + 1e-12):
+                best, best_links = value, links[first:end]
+            first = end
+    if best > 0:
+        row = sender[best_links[0]]
+        fill_front(snr, row, best_links, receiver, weight, front)
+        _superpose(front, plan, layer)
+        for channel in range(channels):
+            for candidate in range(front.first[channel], front.first[channel + 1]):
+                power[front.link[candidate], channel] = layer[candidate] * budget[row]
+                order[front.link[candidate], channel] = candidate - front.first[channel]
+    return best
+
+
+@lean_kernel
+def _superpose(front: Front, plan: Plan, layer: Floats) -> float:
+    """Fill `layer` with each candidate's share, and return the value."""
+    _divide_budget(front, plan)
+    value = 0.0
+    for channel in range(len(plan.share)):
+        value += _stack_layers(front, channel, plan.share[channel], layer)
+    return value
+
+
+@lean_kernel
+def _divide_budget(front: Front, plan: Plan) -> None:
+    """Set each channel's depth, so that the top layers of all are worth the same.
+
+    At a water level, a channel is as deep as its hungriest user wants. Filling for any users gives
+    a level at or above the true one, so choosing anew at that level lowers it until it is true.
+    """
+    level = inf
+    while True:
+        for channel in range(len(plan.chosen)):
+            plan.chosen[channel], deepest = NOBODY, -inf
+            for candidate in range(front.first[channel], front.first[channel + 1]):
+                weight, snr = front.weight[candidate], front.snr[candidate]
+                depth = weight * level - 1 / snr if level < inf else weight * snr
+                if depth > deepest:
+                    plan.chosen[channel], deepest = candidate, depth
+        level, previous = pour(front, plan), level
+        if not level < previous or len(plan.chosen) == 1:
+            return
+
+
+@lean_kernel
+def _stack_layers(front: Front, channel: int, depth: float, layer: Floats) -> float:
+    """Share out one channel's depth from the bottom up, and return its value."""
+    first, holder, steepest = front.first[channel], NOBODY, 0.0
+    for candidate in range(first, front.first[channel + 1]):
+        layer[candidate] = 0.0
+        if front.weight[candidate] * front.snr[candidate] > steepest:
+            holder, steepest = candidate, front.weight[candidate] * front.snr[candidate]
+    bottom, value = 0.0, 0.0
+    while holder != NOBODY:
+        weight, snr, top, successor = front.weight[holder], front.snr[holder], depth, NOBODY
+        for heavier in range(first, holder):
+            lead = weight / front.snr[heavier] - front.weight[heavier] / snr
+            crossing = max(lead / (front.weight[heavier] - weight), bottom)
+            if crossing < top:
+                top, successor = crossing, heavier
+        layer[holder] = top - bottom
+        value += weight * log1p(snr * (top - bottom) / (1 + snr * bottom))
+        bottom, holder = top, successor
+    return value

@@ -1,0 +1,183 @@
+"""One node receives, from all its senders at once: Weeraddana (2011), section 3.3.2, appendix 4.
+
+The heaviest link is decoded last. With links by falling weight, the weighted sum rate is then
+Σ (weight[k] − weight[k + 1]) · log(1 + what links 0 to k deliver), which is concave in the powers.
+"""
+
+from math import log, log1p
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from allocators.allocation import Allocation, Status
+from allocators.arrays import Floats, Ints
+from allocators.base import Allocator
+from allocators.budget import water_fill
+from allocators.compiled import kernel, lean_kernel
+from allocators.problem import Problem
+from allocators.subcarriers.front import heaviest_first
+
+
+class SicMac(Allocator):
+    """One node receives from all its senders at once, and cancels them in turn. Exact.
+
+    On one channel everyone sends at full power. On several, the senders take turns to water-fill
+    until a bound proves the value to within `rtol`.
+    """
+
+    name: ClassVar[str] = "sic-mac"
+
+    rtol: float = Field(default=1e-6, ge=1e-12)
+    max_iterations: PositiveInt = 10_000
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        snr, sender, receiver, _, weight = problem._scaled
+        shape, budget = (len(weight), len(snr)), problem._limits.budget
+        power, order = np.zeros(shape), np.zeros(shape, np.int64)
+        links, stopping = heaviest_first(receiver, weight), (self.rtol, self.max_iterations)
+        value, bound = _best_receiver(
+            snr, sender, receiver, weight, budget, links, *stopping, power, order
+        )
+        status = Status.OPTIMAL if bound <= value * (1 + self.rtol) else Status.LIMIT
+        bound *= (1 + 1e-11) / (len(snr) * log(2))
+        return Allocation._adopt(power, status, bound, restricted=True, order=order)
+
+
+@kernel
+def _best_receiver(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    budget: Floats,
+    links: Ints,
+    rtol: float,
+    max_sweeps: int,
+    power: Floats,
+    order: Ints,
+) -> tuple[float, float]:
+    """Fill `power` and `order`. Return their value and a bound, in nats over all channels."""
+    channels, rows, _ = snr.shape
+    users, step = np.empty(rows, np.int64), np.empty(rows)
+    gain, share = np.empty((rows, channels)), np.empty((rows, channels))
+    heard, scratch = np.empty((rows, channels)), np.empty((3, channels))
+    best, highest, first = 0.0, 0.0, 0
+    for end in range(1, len(links) + 1):
+        if end < len(links) and receiver[links[end]] == receiver[links[first]]:
+            continue
+        count = _gather(snr, sender, receiver, weight, links[first:end], users, step, gain)
+        value, bound = _ascend(step[:count], gain, share, heard, scratch, best, rtol, max_sweeps)
+        highest, first = max(highest, bound), end
+        if value > best * (1 + 1e-12):
+            best = value
+            power.fill(0.0)
+            for k in range(count):
+                for channel in range(channels):
+                    power[users[k], channel] = share[k, channel] * budget[sender[users[k]]]
+                    order[users[k], channel] = count - 1 - k
+    return best, highest
+
+
+@lean_kernel
+def _gather(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    links: Ints,
+    users: Ints,
+    step: Floats,
+    gain: Floats,
+) -> int:
+    """List one receiver's useful links, with the fall in weight after each. Return their count."""
+    count = 0
+    for k in range(len(links)):
+        link, useful = links[k], weight[links[k]] > 0
+        # Of two links between the same nodes, the heavier can carry all that the lighter could.
+        for earlier in range(count):
+            useful &= sender[users[earlier]] != sender[link]
+        if useful:
+            users[count], step[count] = link, weight[link]
+            if count > 0:
+                step[count - 1] -= weight[link]
+            for channel in range(len(snr)):
+                gain[count, channel] = snr[channel, sender[link], receiver[link]]
+            count += 1
+    return count
+
+
+@lean_kernel
+def _ascend(
+    step: Floats,
+    gain: Floats,
+    share: Floats,
+    heard: Floats,
+    scratch: Floats,
+    rival: float,
+    rtol: float,
+    max_sweeps: int,
+) -> tuple[float, float]:
+    """Fill `share`, and return its value and a bound. It gives up once it cannot beat `rival`."""
+    channels = gain.shape[1]
+    for user in range(len(step)):
+        for channel in range(channels):
+            share[user, channel] = 1 / channels if gain[user, channel] > 0 else 0.0
+    value, bound = _measure(step, gain, share, heard, scratch[0])
+    for _ in range(max_sweeps):
+        if bound <= max(value * (1 + rtol), rival):
+            break
+        for user in range(len(step)):
+            _refill(user, step, gain, share, heard, scratch)
+        value, bound = _measure(step, gain, share, heard, scratch[0])
+    return value, bound
+
+
+@lean_kernel
+def _measure(
+    step: Floats, gain: Floats, share: Floats, heard: Floats, slope: Floats
+) -> tuple[float, float]:
+    """Fill `heard` with what the users up to each deliver. Return the value, and a bound.
+
+    The value is concave, so its tangent plane is above it. On that plane each user does best to
+    put its whole budget on its steepest channel.
+    """
+    value, gap, channels = 0.0, 0.0, gain.shape[1]
+    for channel in range(channels):
+        delivered, slope[channel] = 0.0, 0.0
+        for user in range(len(step)):
+            delivered += gain[user, channel] * share[user, channel]
+            heard[user, channel] = delivered
+            value += step[user] * log1p(delivered)
+    for user in range(len(step) - 1, -1, -1):
+        steepest, used = 0.0, 0.0
+        for channel in range(channels):
+            slope[channel] += step[user] / (1 + heard[user, channel])
+            steepest = max(steepest, slope[channel] * gain[user, channel])
+            used += slope[channel] * gain[user, channel] * share[user, channel]
+        gap += max(steepest - used, 0.0)
+    return value, value + gap
+
+
+@lean_kernel
+def _refill(
+    user: int, step: Floats, gain: Floats, share: Floats, heard: Floats, scratch: Floats
+) -> None:
+    """A Newton step for one user: water-fill logarithms with the true slopes and curvatures."""
+    weight, snr, filled = scratch[0], scratch[1], scratch[2]
+    for channel in range(gain.shape[1]):
+        own = gain[user, channel] * share[user, channel]
+        slope, curvature, rest = 0.0, 0.0, 0.0
+        for later in range(user, len(step)):
+            inverse = 1 / (1 + heard[later, channel])
+            slope += step[later] * inverse
+            curvature += step[later] * inverse * inverse
+            rest += step[later] * inverse * inverse * (1 + max(heard[later, channel] - own, 0.0))
+        weight[channel] = slope * slope / curvature
+        snr[channel] = gain[user, channel] * curvature / rest
+    water_fill(weight, snr, len(weight), filled)
+    for channel in range(gain.shape[1]):
+        change = gain[user, channel] * (filled[channel] - share[user, channel])
+        share[user, channel] = filled[channel]
+        for later in range(user, len(step)):
+            heard[later, channel] = max(heard[later, channel] + change, 0.0)

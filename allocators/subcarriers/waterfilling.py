@@ -1,0 +1,126 @@
+"""Iterative water-filling."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from allocators.allocation import Allocation
+from allocators.arrays import Bools, Floats, Ints
+from allocators.base import Allocator
+from allocators.compiled import kernel
+from allocators.local.base import conclude
+from allocators.local.roles import workable_uniform_start
+from allocators.problem import Problem
+from allocators.subcarriers.front import (
+    NOBODY,
+    Front,
+    Plan,
+    empty_front,
+    empty_plan,
+    fill_front,
+    heaviest_first,
+)
+from allocators.subcarriers.ofdma import alternate
+
+_MOST_REASSIGNMENTS = 100
+
+
+class Waterfilling(Allocator):
+    """Each node in turn water-fills its own channels, against the interference that it meets.
+
+    A node with several links assigns its channels as `ofdma` does. No node spares the others, and
+    under strong interference they may never settle. It stops when a round moves no power by more
+    than `tolerance` of its budget.
+    """
+
+    name: ClassVar[str] = "waterfilling"
+
+    tolerance: PositiveFloat = 1e-6
+    max_iterations: PositiveInt = 200
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        snr, sender, receiver, _, weight = scaled = problem._scaled
+        share = workable_uniform_start(scaled)
+        most_links = int(np.bincount(sender).max(initial=0))
+        ending = _take_turns(
+            snr,
+            sender,
+            receiver,
+            weight,
+            heaviest_first(sender, weight),
+            share > 0,
+            share,
+            empty_front(most_links, len(snr)),
+            empty_plan(len(snr)),
+            self.tolerance,
+            self.max_iterations,
+        )
+        return conclude(problem, share, *ending)
+
+
+@kernel
+def _take_turns(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    order: Ints,
+    allowed: Bools,
+    share: Floats,
+    front: Front,
+    plan: Plan,
+    tolerance: float,
+    max_rounds: int,
+) -> tuple[int, bool]:
+    """Move `share` towards an equilibrium. Return the rounds taken and whether it was reached."""
+    channels, rows, columns = snr.shape
+    sent, sinr = np.zeros((channels, rows)), np.zeros((channels, 1, columns))
+    for link in range(len(sender)):
+        for channel in range(channels):
+            sent[channel, sender[link]] += share[link, channel]
+    for rounds in range(1, max_rounds + 1):
+        moved, first = 0.0, 0
+        for end in range(1, len(order) + 1):
+            row = sender[order[first]]
+            if end == len(order) or sender[order[end]] != row:
+                links, first = order[first:end], end
+                _listen(snr, row, links, receiver, allowed, sent, sinr)
+                fill_front(sinr, 0, links, receiver, weight, front)
+                moved = max(moved, _respond(row, links, front, plan, sent, share))
+        if moved <= tolerance:
+            return rounds, True
+    return max_rounds, False
+
+
+@kernel
+def _listen(
+    snr: Floats, row: int, links: Ints, receiver: Ints, allowed: Bools, sent: Floats, sinr: Floats
+) -> None:
+    """Fill in the SINR that the row's whole budget would have at each of its receivers."""
+    for channel in range(len(snr)):
+        for link in links:
+            sinr[channel, 0, receiver[link]] = 0.0
+        for link in links:
+            if allowed[link, channel]:
+                column, interference = receiver[link], 1.0
+                for other in range(snr.shape[1]):
+                    if other != row and sent[channel, other] > 0:
+                        interference += sent[channel, other] * snr[channel, other, column]
+                sinr[channel, 0, column] = snr[channel, row, column] / interference
+
+
+@kernel
+def _respond(row: int, links: Ints, front: Front, plan: Plan, sent: Floats, share: Floats) -> float:
+    """Give the row its best answer from its present powers. Return the greatest change."""
+    for channel in range(len(sent)):
+        plan.chosen[channel], plan.share[channel] = NOBODY, sent[channel, row]
+    alternate(front, plan, _MOST_REASSIGNMENTS)
+    moved = 0.0
+    for channel in range(len(sent)):
+        served = front.link[plan.chosen[channel]] if plan.chosen[channel] != NOBODY else NOBODY
+        sent[channel, row] = plan.share[channel] if served != NOBODY else 0.0
+        for link in links:
+            new = sent[channel, row] if link == served else 0.0
+            moved, share[link, channel] = max(moved, abs(new - share[link, channel])), new
+    return moved
