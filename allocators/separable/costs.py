@@ -1,0 +1,198 @@
+"""The costs. Each parameter is one number for all variables, or one for each."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from math import inf
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allocators.arrays import Bools, Floats, read_only, real_array
+from allocators.errors import InputError
+from allocators.separable.functions import (
+    Elementwise,
+    call,
+    check_callable,
+    last_true,
+    within_reach,
+)
+
+
+class Curve(NamedTuple):
+    """Where a cost puts each variable at a water level, which rises as the multiplier falls.
+
+    Each cost measures the level so that x = offset + slope · level, before the bounds apply.
+    The exception is `bent`: there x · (1 + slope · x) = level².
+    """
+
+    offset: Floats
+    slope: Floats
+    multiplier: Callable[[Floats], Floats]
+    bent: bool = False
+
+
+class Cost(ABC):
+    """A sum of convex functions, one of each variable."""
+
+    _least: ClassVar[float] = -inf  # where the domain begins
+
+    @abstractmethod
+    def _derivative(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        """Where each function is least within its bounds, or NaN if it is constant."""
+
+
+class CompiledCost(Cost):
+    """A cost whose derivative has an inverse in closed form."""
+
+    @abstractmethod
+    def _curve(self) -> Curve: ...
+
+    def _check_size(self, count: int) -> None:
+        for name, parameter in vars(self).items():
+            if parameter.shape not in ((), (count,)):
+                raise InputError(
+                    f"{name} must be one number or one per limit ({count}), not {len(parameter)}"
+                )
+
+
+class WaterFilling(CompiledCost):
+    """−weight · ln(1 + gain · x), for x ≥ 0. With upper bounds this is cave-filling."""
+
+    _least = 0.0
+
+    def __init__(self, gain: ArrayLike, weight: ArrayLike = 1.0) -> None:
+        self.gain = _non_negative("gain", gain)
+        self.weight = _non_negative("weight", weight)
+
+    def _derivative(self, x: Floats) -> Floats:
+        return -self.weight * self.gain / (1 + self.gain * x)
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        return np.where(np.isfinite(self._floor()), upper, np.nan)
+
+    def _curve(self) -> Curve:
+        # Levels count from the lowest floor, so that a budget is not lost beside a huge 1/gain.
+        floor = self._floor()
+        lowest = floor.min(initial=np.finfo(float).max)
+        return Curve(
+            self.weight * (lowest - floor),
+            self.weight,
+            lambda level: 1 / np.maximum(level + lowest, 0),
+        )
+
+    def _floor(self) -> Floats:
+        return 1 / (self.weight * self.gain)
+
+
+class Reciprocal(CompiledCost):
+    """weight / x, for x ≥ 0."""
+
+    _least = 0.0
+
+    def __init__(self, weight: ArrayLike) -> None:
+        self.weight = _non_negative("weight", weight)
+
+    def _derivative(self, x: Floats) -> Floats:
+        return np.where(self.weight > 0, -self.weight / x**2, 0.0)
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        return np.where(self.weight > 0, upper, np.nan)
+
+    def _curve(self) -> Curve:
+        return Curve(np.zeros(()), np.sqrt(self.weight), _inverse_square)
+
+
+class Exponential(CompiledCost):
+    """weight · exp(−x)."""
+
+    def __init__(self, weight: ArrayLike) -> None:
+        self.weight = _non_negative("weight", weight)
+
+    def _derivative(self, x: Floats) -> Floats:
+        return -np.exp(np.log(self.weight) - x)
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        return np.where(self.weight > 0, upper, np.nan)
+
+    def _curve(self) -> Curve:
+        return Curve(np.log(self.weight), np.ones(()), lambda level: np.exp(-level))
+
+
+class MultiHop(CompiledCost):
+    """ln(1 + 1 / (gain · x)), for x ≥ 0: the powers of a chain of amplify-and-forward relays.
+
+    The SNR at the chain's end is 1 / (exp(total cost) − 1).
+    """
+
+    _least = 0.0
+
+    def __init__(self, gain: ArrayLike) -> None:
+        self.gain = _parameter("gain", gain, "finite and positive", lambda each: each > 0)
+
+    def _derivative(self, x: Floats) -> Floats:
+        return -1 / (x * (1 + self.gain * x))
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        return upper.copy()
+
+    def _curve(self) -> Curve:
+        return Curve(np.zeros(()), self.gain, _inverse_square, bent=True)
+
+
+class Quadratic(CompiledCost):
+    """weight · (x − target)²."""
+
+    def __init__(self, target: ArrayLike, weight: ArrayLike = 1.0) -> None:
+        self.target = _parameter("target", target, "finite", np.isfinite)
+        self.weight = _non_negative("weight", weight)
+
+    def _derivative(self, x: Floats) -> Floats:
+        return 2 * self.weight * (x - self.target)
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        return np.where(self.weight > 0, np.clip(self.target, lower, upper), np.nan)
+
+    def _curve(self) -> Curve:
+        return Curve(self.target, 0.5 / self.weight, np.negative)
+
+
+class Custom(Cost):
+    """Your own convex cost. `derivative` maps the array x to each variable's derivative."""
+
+    def __init__(self, derivative: Elementwise) -> None:
+        check_callable("derivative", derivative)
+        self._function = derivative
+
+    def _derivative(self, x: Floats) -> Floats:
+        return call("The cost's derivative", self._function, x)
+
+    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
+        low, high = within_reach(lower), within_reach(upper)
+        # The ends decide first, since a derivative that only tends to 0 underflows on the way.
+        falls, rises = self._derivative(low) < 0, self._derivative(high) > 0
+        turn = last_true(lambda x: self._derivative(x) <= 0, np.where(rises, low, high), high)
+        return np.where(falls, np.where(rises, turn, upper), np.where(rises, lower, np.nan))
+
+
+def _inverse_square(level: Floats) -> Floats:
+    return 1 / np.maximum(level, 0) ** 2
+
+
+def _non_negative(name: str, value: ArrayLike) -> Floats:
+    return _parameter(name, value, "finite and at least 0", lambda each: each >= 0)
+
+
+def _parameter(name: str, value: ArrayLike, rule: str, obeys: Callable[[Floats], Bools]) -> Floats:
+    array = real_array(name, value).copy()
+    if array.ndim > 1:
+        raise InputError(f"{name} must be one number or a vector, not of shape {array.shape}")
+    valid = obeys(array) & np.isfinite(array)
+    if not valid.all():
+        k = valid.argmin()
+        where = f" of variable {k}" if array.ndim else ""
+        raise InputError(f"{name}{where} is {array.flat[k]}, but must be {rule}")
+    return read_only(array)

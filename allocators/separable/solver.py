@@ -1,0 +1,182 @@
+"""The entry point: its checks, and the cases that need no search."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allocators.arrays import Floats, real_array
+from allocators.errors import InputError
+from allocators.separable.bisection import check_convex, saving, solve_by_bisection
+from allocators.separable.costs import CompiledCost, Cost
+from allocators.separable.functions import within_reach
+from allocators.separable.merging import solve_by_merging
+from allocators.separable.sums import compare_with_limits
+from allocators.separable.usage import Transform, Usage
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum of a separable problem."""
+
+    x: Floats
+    multipliers: Floats
+    """For each variable, the sum of the Lagrange multipliers of the limits that it counts towards.
+
+    They are at least 0 and never rise. A drop after variable k is the multiplier of limit k.
+    """
+
+
+def solve(
+    cost: Cost,
+    limits: ArrayLike,
+    *,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike = inf,
+    at_least: bool = False,
+    transform: Transform | None = None,
+) -> Solution:
+    """Minimise `cost` over lower ≤ x ≤ upper, with x[0] + ... + x[k] ≤ limits[k] for each k.
+
+    `limits` has shape (n,), and holds inf for a sum without a limit. `lower` and `upper` are one
+    number or n, and may be infinite. Without `lower`, x starts where the cost's domain does.
+    With `at_least`, the sums must reach the limits, and -inf stands for none.
+    With `transform`, they are the sums of its function of x.
+
+    An infeasible or unbounded problem raises an `InputError` that names the limit or the variable.
+
+    Source: D'Amico, Sanguinetti and Palomar (2014), whose σ are the solution's `multipliers`.
+    """
+    limits = _check_limits(limits)
+    _check_options(cost, at_least, transform, len(limits))
+    lower, upper = _check_box(cost, lower, upper, len(limits))
+    # Infinite bounds and zero weights are ordinary here, and searches probe far from the optimum.
+    with np.errstate(all="ignore"):
+        usage = Usage(transform, -1.0 if at_least else 1.0, lower, upper)
+        return _solve(cost, usage, -limits if at_least else limits, lower, upper)
+
+
+def _solve(cost: Cost, usage: Usage, limits: Floats, lower: Floats, upper: Floats) -> Solution:
+    bottom, ceiling = usage.box(lower, upper)
+    least = usage(bottom)
+    broken, pinned = compare_with_limits(least, limits)
+    if broken >= 0:
+        raise _infeasible(broken, least, limits, usage.sign)
+
+    # No variable passes its cost's own minimum, and one with a constant cost uses all it can spare.
+    top = usage.mirror(cost._minimiser(lower, upper))
+    constant = np.flatnonzero(np.isnan(top))
+    top[constant] = bottom[constant]
+    # If such a variable has no bottom, it can pay for every limit from there on.
+    bottomless = constant[np.isinf(bottom[constant]) & np.isinf(least[constant])]
+    binding = limits
+    if bottomless.size:
+        bottom, binding = bottom.copy(), limits.copy()
+        bottom[bottomless] = top[bottomless] = np.minimum(ceiling[bottomless], 0)
+        binding[bottomless[0] :] = inf
+
+    if isinstance(cost, CompiledCost) and usage.transform is None:
+        _check_bounded(usage, binding, top)
+        position, multipliers = solve_by_merging(cost, usage.sign, binding, bottom, top)
+    else:
+        check_convex(cost, usage, bottom, ceiling)
+        _check_bounded(usage, binding, top)
+        position, multipliers = solve_by_bisection(cost, usage, binding, bottom, top)
+
+    if bottomless.size:
+        _pay_for_limits(usage, limits, position, bottomless[0])
+    if pinned:
+        # Where the limits leave no room, any large multiplier is valid. Report the least.
+        wanted = saving(cost, usage, position)[:pinned][(top > bottom)[:pinned]]
+        following = multipliers[pinned] if pinned < len(limits) else 0.0
+        multipliers[:pinned] = np.fmax.reduce(wanted, initial=following)
+    if not np.isfinite(position).all():
+        raise InputError("The problem's numbers span more than floating point can hold")
+    return Solution(usage.mirror(position), multipliers)
+
+
+def _pay_for_limits(usage: Usage, limits: Floats, position: Floats, payer: int) -> None:
+    """Lower one variable until all the limits from there on hold."""
+    used = usage(position).copy()
+    used[payer] -= (np.cumsum(used) - limits)[payer:].max(initial=0.0)
+    lowest = position.copy()
+    lowest[payer] = -inf
+    position[payer] = usage.inverse(used, within_reach(lowest), position)[payer]
+
+
+def _infeasible(k: int, least: Floats, limits: Floats, sign: float) -> InputError:
+    side = "at least" if sign > 0 else "at most"
+    hint = f". For no limit, use {sign * inf}" if limits[k] == -inf else ""
+    return InputError(
+        f"The problem is infeasible: limit {k} is {sign * limits[k]}, but the bounds make "
+        f"that sum {side} {sign * least[: k + 1].sum() + 0.0}{hint}"
+    )
+
+
+def _check_bounded(usage: Usage, limits: Floats, top: Floats) -> None:
+    runaway = top == -inf
+    if limits[-1] == inf:
+        limited = np.flatnonzero(limits < inf)
+        free = limited[-1] + 1 if limited.size else 0
+        runaway[free:] |= top[free:] == inf
+    if runaway.any():
+        k = runaway.argmax()
+        raise InputError(
+            f"The problem is unbounded: the cost keeps falling as variable {k} goes to "
+            f"{usage.mirror(top)[k]}, and no bound or limit stops it"
+        )
+
+
+def _check_limits(limits: ArrayLike) -> Floats:
+    array = real_array("limits", limits)
+    if array.ndim != 1 or array.size == 0:
+        raise InputError(f"limits must hold one number per variable, not the shape {array.shape}")
+    return _vector("limits", array, len(array))
+
+
+def _check_options(cost: object, at_least: object, transform: object, count: int) -> None:
+    if not isinstance(cost, Cost):
+        raise InputError(
+            f"cost must be one such as WaterFilling(gain) or Custom(derivative), not {cost!r:.60}"
+        )
+    if isinstance(cost, CompiledCost):
+        cost._check_size(count)
+    if not isinstance(at_least, bool | np.bool_):
+        raise InputError(f"at_least must be True or False, not {at_least!r:.60}")
+    if not isinstance(transform, Transform | None):
+        raise InputError(
+            f"transform must be a Transform(function, derivative), not {transform!r:.60}"
+        )
+
+
+def _check_box(
+    cost: Cost, lower: ArrayLike | None, upper: ArrayLike, count: int
+) -> tuple[Floats, Floats]:
+    low = _vector("lower", cost._least if lower is None else lower, count)
+    high = _vector("upper", upper, count)
+    if low.min() < cost._least:
+        raise InputError(
+            f"lower of variable {low.argmin()} is {low.min()}, "
+            f"but {type(cost).__name__} needs x ≥ {cost._least:g}"
+        )
+    empty = (low > high) | (low == inf) | (high == -inf)
+    if empty.any():
+        k = empty.argmax()
+        raise InputError(f"variable {k} has no value between lower {low[k]} and upper {high[k]}")
+    return low, high
+
+
+def _vector(name: str, value: ArrayLike, count: int) -> Floats:
+    """`count` numbers in the one layout that the kernels are compiled for."""
+    array = real_array(name, value)
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} must be one number or one per limit ({count}), not of shape {array.shape}"
+        )
+    if np.isnan(array).any():
+        where = f"[{np.isnan(array).argmax()}]" if array.ndim else ""
+        raise InputError(f"{name}{where} is NaN")
+    if array.ndim == 0:
+        return np.full(count, array)
+    return array if array.flags.carray else array.copy()

@@ -1,0 +1,74 @@
+"""Turns every form of the constraints into one: a variable uses more of a limit as it grows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocators.arrays import Floats
+from allocators.separable.functions import (
+    Elementwise,
+    call,
+    check_callable,
+    last_true,
+    within_reach,
+)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Makes the limits bound the running sums of `function(x)`.
+
+    Both members map the array x to one number for each variable. Within its bounds, each
+    variable's function must be strictly increasing or strictly decreasing.
+    """
+
+    function: Elementwise
+    derivative: Elementwise
+
+    def __post_init__(self) -> None:
+        check_callable("function", self.function)
+        check_callable("derivative", self.derivative)
+
+
+class Usage:
+    """What each variable adds to the running sums, as an increasing function of its position.
+
+    A position is x, or −x where a greater x eases the limits. The "at least" form negates the
+    sums and the limits, so its `sign` is −1.
+    """
+
+    def __init__(self, transform: Transform | None, sign: float, lower: Floats, upper: Floats):
+        self.transform, self.sign = transform, sign
+        self.mirrored = np.asarray(sign < 0)
+        if transform is not None:
+            self.mirrored = self._at(within_reach(upper)) < self._at(within_reach(lower))
+        self._any_mirrored = self.mirrored.any()
+
+    def __call__(self, position: Floats) -> Floats:
+        return position if self.transform is None else self._at(self.mirror(position))
+
+    def mirror(self, values: Floats) -> Floats:
+        """From x to positions or back, and likewise for derivatives."""
+        return np.where(self.mirrored, 0.0 - values, values) if self._any_mirrored else values
+
+    def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest positions."""
+        if not self._any_mirrored:
+            return lower, upper
+        return np.where(self.mirrored, -upper, lower), np.where(self.mirrored, -lower, upper)
+
+    def derivative(self, position: Floats) -> Floats | float:
+        if self.transform is None:
+            return 1.0
+        x = self.mirror(position)
+        return np.abs(call("The transform's derivative", self.transform.derivative, x))
+
+    def inverse(self, used: Floats, low: Floats, high: Floats) -> Floats:
+        """The greatest positions between `low` and `high` that use at most `used`."""
+        if self.transform is None:
+            return used
+        return last_true(lambda position: self(position) <= used, low, high)
+
+    def _at(self, x: Floats) -> Floats:
+        assert self.transform is not None
+        return self.sign * call("The transform", self.transform.function, x)
