@@ -18,6 +18,8 @@ from allocators.separable.functions import (
     within_reach,
 )
 
+_TINY = np.finfo(np.float64).tiny  # below this, a reciprocal may overflow
+
 
 class Curve(NamedTuple):
     """Where a cost puts each variable at a water level, which rises as the multiplier falls.
@@ -49,7 +51,8 @@ class CompiledCost(Cost):
     """A cost whose derivative has an inverse in closed form."""
 
     @abstractmethod
-    def _curve(self) -> Curve: ...
+    def _curve(self, count: int) -> Curve:
+        """A curve for `count` variables, in new arrays."""
 
     def _check_size(self, count: int) -> None:
         for name, parameter in vars(self).items():
@@ -72,20 +75,15 @@ class WaterFilling(CompiledCost):
         return -self.weight * self.gain / (1 + self.gain * x)
 
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(np.isfinite(self._floor()), upper, np.nan)
+        return np.where(self.weight * self.gain > _TINY, upper, np.nan)
 
-    def _curve(self) -> Curve:
+    def _curve(self, count: int) -> Curve:
         # Levels count from the lowest floor, so that a budget is not lost beside a huge 1/gain.
-        floor = self._floor()
-        lowest = floor.min(initial=np.finfo(float).max)
-        return Curve(
-            self.weight * (lowest - floor),
-            self.weight,
-            lambda level: 1 / np.maximum(level + lowest, 0),
-        )
-
-    def _floor(self) -> Floats:
-        return 1 / (self.weight * self.gain)
+        weight = np.full(count, self.weight)
+        floor = 1 / (weight * self.gain)
+        lowest = floor.min(initial=1 / _TINY)
+        floor -= lowest
+        return Curve(-weight * floor, weight, lambda level: np.maximum(level + lowest, 0) ** -1)
 
 
 class Reciprocal(CompiledCost):
@@ -102,8 +100,8 @@ class Reciprocal(CompiledCost):
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
         return np.where(self.weight > 0, upper, np.nan)
 
-    def _curve(self) -> Curve:
-        return Curve(np.zeros(()), np.sqrt(self.weight), _inverse_square)
+    def _curve(self, count: int) -> Curve:
+        return Curve(np.zeros(count), np.full(count, np.sqrt(self.weight)), _inverse_square)
 
 
 class Exponential(CompiledCost):
@@ -118,8 +116,10 @@ class Exponential(CompiledCost):
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
         return np.where(self.weight > 0, upper, np.nan)
 
-    def _curve(self) -> Curve:
-        return Curve(np.log(self.weight), np.ones(()), lambda level: np.exp(-level))
+    def _curve(self, count: int) -> Curve:
+        return Curve(
+            np.full(count, np.log(self.weight)), np.ones(count), lambda level: np.exp(-level)
+        )
 
 
 class MultiHop(CompiledCost):
@@ -139,8 +139,8 @@ class MultiHop(CompiledCost):
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
         return upper.copy()
 
-    def _curve(self) -> Curve:
-        return Curve(np.zeros(()), self.gain, _inverse_square, bent=True)
+    def _curve(self, count: int) -> Curve:
+        return Curve(np.zeros(count), np.full(count, self.gain), _inverse_square, bent=True)
 
 
 class Quadratic(CompiledCost):
@@ -156,8 +156,8 @@ class Quadratic(CompiledCost):
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
         return np.where(self.weight > 0, np.clip(self.target, lower, upper), np.nan)
 
-    def _curve(self) -> Curve:
-        return Curve(self.target, 0.5 / self.weight, np.negative)
+    def _curve(self, count: int) -> Curve:
+        return Curve(np.full(count, self.target), np.full(count, 0.5 / self.weight), np.negative)
 
 
 class Custom(Cost):
@@ -179,7 +179,7 @@ class Custom(Cost):
 
 
 def _inverse_square(level: Floats) -> Floats:
-    return 1 / np.maximum(level, 0) ** 2
+    return np.reciprocal(np.square(np.maximum(level, 0)))
 
 
 def _non_negative(name: str, value: ArrayLike) -> Floats:

@@ -10,6 +10,7 @@ from allocators.compiled import jitable
 from allocators.separable.sums import EPSILON
 
 _TRUSTED_STEPS = 12
+_SHORT = 32
 
 
 class Vessels(NamedTuple):
@@ -56,14 +57,20 @@ def overspend(
 ) -> tuple[float, float]:
     """How far [first, end) exceeds a budget, or 0 within rounding, and the derivative."""
     total, size, slope = 0.0, 0.0, 0.0
-    # Unsigned indices spare the test for a negative one.
-    for k in range(np.uint64(first), np.uint64(end)):
-        position, rise = respond(vessels, k, level)
-        total += position
-        size += abs(position)
-        slope += rise
+    # Summing in about √n parts of √n keeps the rounding error in proportion to √n.
+    part = _SHORT if end - first <= _SHORT**2 else int(sqrt(end - first))
+    terms = min(end - first, part)
+    while first < end:
+        subtotal, stop = 0.0, min(first + part, end)
+        # Unsigned indices spare the test for a negative one.
+        for k in range(np.uint64(first), np.uint64(stop)):
+            position, rise = respond(vessels, k, level)
+            subtotal += position
+            size += abs(position)
+            slope += rise
+        total, first = total + subtotal, stop
     excess = total - budget
-    return 0.0 if abs(excess) < EPSILON * (2 + sqrt(end - first)) * size else excess, slope
+    return 0.0 if abs(excess) < EPSILON * (2 + terms) * size else excess, slope
 
 
 @jitable

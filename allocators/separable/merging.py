@@ -26,6 +26,9 @@ from allocators.separable.levels import (
 )
 from allocators.separable.sums import top_up
 
+Runs = tuple[int, int, int]
+"""(start, seam, stop): stretches [start, seam) and [seam, stop). A lone one has start = seam."""
+
 
 class Blocks(NamedTuple):
     """Stretch s is the variables [edge[s], edge[s + 1]).
@@ -43,47 +46,45 @@ def solve_by_merging(
     cost: CompiledCost, sign: float, limits: Floats, bottom: Floats, top: Floats
 ) -> tuple[Floats, Floats]:
     """The optimal positions and their multipliers. A `sign` of −1 mirrors x and the levels."""
-    count, curve = len(limits), cost._curve()
-    offset, slope = np.empty(count), np.empty(count)
-    np.multiply(curve.offset, sign, out=offset)
-    slope[:] = curve.slope
-    position, level = np.empty(count), np.empty(count)
-    edge, partner = np.empty(count + 1, np.int64), np.empty(count, np.int64)
-    _merge(offset, slope, curve.bent, bottom, top, limits, edge, level, partner, position)
-    top_up(position, offset, limits, slope)
-    multipliers = curve.multiplier(level) if sign > 0 else -curve.multiplier(-level)
+    offset, slope, multiplier, bent = cost._curve(len(limits))
+    if sign < 0:
+        offset *= -1
+    vessels = Vessels(offset, slope, bent, bottom, top)
+    level = _levels(vessels, limits)
+    position, most = np.empty_like(level), np.empty_like(level)
+    _bracket_positions(vessels, level, position, most)
+    top_up(position, most, limits, room=slope)
+    del most, vessels, offset, slope  # fresh memory is a large part of a long problem's time
+    multipliers = multiplier(level) if sign > 0 else -multiplier(-level)
     return position, np.maximum(multipliers, 0.0, out=multipliers)
 
 
+def _levels(vessels: Vessels, limits: Floats) -> Floats:
+    """Each variable's optimal level, rounded down."""
+    count = len(limits)
+    edge, partner = np.empty(count + 1, np.int64), np.empty(count, np.int64)
+    blocks = Blocks(limits, edge, np.empty(count), partner)
+    _merge(vessels, blocks)
+    return blocks.level
+
+
 @lean_kernel
-def _merge(
-    offset: Floats,
-    slope: Floats,
-    bent: bool,
-    bottom: Floats,
-    top: Floats,
-    limits: Floats,
-    edge: Ints,
-    level: Floats,
-    partner: Ints,
-    position: Floats,
-) -> None:
-    """Fill in each variable's level and position. `offset` becomes the position one float up."""
-    vessels, blocks = (
-        Vessels(offset, slope, bent, bottom, top),
-        Blocks(limits, edge, level, partner),
-    )
+def _merge(vessels: Vessels, blocks: Blocks) -> None:
     stretches = _open_stretches(vessels, blocks)
     width = 1
     while width < stretches:
         for seam in range(width, stretches, 2 * width):
-            if level[seam - 1] > level[seam]:
-                _join(vessels, blocks, seam - width, seam, min(seam + width, stretches))
+            if blocks.level[seam - 1] > blocks.level[seam]:
+                _join(vessels, blocks, (seam - width, seam, min(seam + width, stretches)))
         width *= 2
     _spread_levels(blocks, stretches)
-    for k in range(len(limits)):
-        position[k] = respond(vessels, k, level[k])[0]
-        offset[k] = respond(vessels, k, neighbour(level[k], 1))[0]
+
+
+@lean_kernel
+def _bracket_positions(vessels: Vessels, level: Floats, least: Floats, most: Floats) -> None:
+    for k in range(len(level)):
+        least[k] = respond(vessels, k, level[k])[0]
+        most[k] = respond(vessels, k, neighbour(level[k], 1))[0]
 
 
 @jitable
@@ -98,32 +99,34 @@ def _open_stretches(vessels: Vessels, blocks: Blocks) -> int:
         length = k + 1 - blocks.edge[count]
         level = level_of(vessels, k, (limit - spent) / length)
         if length > 1 or abs(level) < inf:
-            level = _search(vessels, blocks, count, count, count + 1, -inf, inf, level, True)
+            level = _search(vessels, blocks, (count, count, count + 1), -inf, inf, level)
         blocks.level[count], blocks.partner[count] = level, count
         count, spent = count + 1, limit
     return count
 
 
 @jitable
-def _join(vessels: Vessels, blocks: Blocks, start: int, seam: int, stop: int) -> None:
-    """Join the ordered runs of stretches [start, seam) and [seam, stop) into one."""
+def _join(vessels: Vessels, blocks: Blocks, runs: Runs) -> None:
+    """Make one ordered run of two, by merging the blocks around their seam."""
+    seam = runs[1]
     low, high = blocks.level[seam], blocks.level[seam - 1]
     before, after = seam - blocks.partner[seam - 1], blocks.partner[seam] + 1 - seam
     guess = (before * high + after * low) / (before + after)
     if not abs(guess) < inf:
         guess = low if low > -inf else high
     guess = min(max(guess, low), high)
-    level = _search(vessels, blocks, start, seam, stop, low, neighbour(high, 1), guess, False)
-    first, end = _pool(blocks, start, seam, stop, level, neighbour(level, 1))
+    level = _search(vessels, blocks, runs, low, neighbour(high, 1), guess)
+    first, end = _pool(blocks, runs, level, neighbour(level, 1))
     blocks.level[first] = blocks.level[end - 1] = level
     blocks.partner[first], blocks.partner[end - 1] = end - 1, first
 
 
 @jitable
-def _pool(
-    blocks: Blocks, start: int, seam: int, stop: int, lowest: float, ceiling: float
-) -> tuple[int, int]:
+def _pool(blocks: Blocks, runs: Runs, lowest: float, ceiling: float) -> tuple[int, int]:
     """The blocks before the seam with levels from `lowest` up, and after it below `ceiling`."""
+    start, seam, stop = runs
+    if start == seam:
+        return start, stop
     first, end = blocks.partner[seam - 1], blocks.partner[seam] + 1
     while first > start and blocks.level[first - 1] >= lowest:
         first = blocks.partner[first - 1]
@@ -134,20 +137,16 @@ def _pool(
 
 @lean_kernel
 def _search(
-    vessels: Vessels,
-    blocks: Blocks,
-    start: int,
-    seam: int,
-    stop: int,
-    low: float,
-    high: float,
-    level: float,
-    whole: bool,
+    vessels: Vessels, blocks: Blocks, runs: Runs, low: float, high: float, level: float
 ) -> float:
-    """The level in [low, high] at which the blocks it pools spend their budget, rounded down."""
+    """The level in [low, high] at which the blocks it pools spend their budget, rounded down.
+
+    A block joins the pool just where it spends its own budget, so the pool's excess rises with
+    the level without a jump. The search starts at `level`.
+    """
     step = 0
     while True:
-        first, end = (start, stop) if whole else _pool(blocks, start, seam, stop, level, level)
+        first, end = _pool(blocks, runs, level, level)
         first, end = blocks.edge[first], blocks.edge[end]
         budget = blocks.limits[end - 1] - (blocks.limits[first - 1] if first else 0.0)
         excess, slope = overspend(vessels, first, end, budget, level)

@@ -212,9 +212,10 @@ def test_one_budget_agrees_with_the_allocators_water_filling(scale):
     rng, share = np.random.default_rng(0), np.empty(12)
     for _ in range(30):
         weight, gain = rng.integers(3, size=12) / 2, scale * rng.integers(4, size=12)
-        water_fill(weight, gain, 12, share)
+        level = water_fill(weight, gain, 12, share)
         solution = separable.solve(separable.WaterFilling(gain, weight), [inf] * 11 + [1])
         assert_allclose(solution.x, share, atol=1e-12)
+        assert_allclose(solution.multipliers, 1 / level)
 
 
 @pytest.mark.parametrize("unit", 2.0 ** np.array([-300, -40, 40, 300]))
