@@ -9,6 +9,7 @@ from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.regions import rate_regions
 from netsim.plots.scores import share, value_ratio
+from netsim.plots.water import water_levels
 
 __all__ = [
     "backlog",
@@ -19,4 +20,5 @@ __all__ = [
     "save_all",
     "share",
     "value_ratio",
+    "water_levels",
 ]
