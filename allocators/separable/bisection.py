@@ -51,8 +51,8 @@ def check_convex(cost: Cost, usage: Usage, bottom: Floats, ceiling: Floats) -> N
     """Compare the two ends of each box, which catches a wrong sign but proves nothing."""
     first, last = (saving(cost, usage, within_reach(end)) for end in (bottom, ceiling))
     for k in np.flatnonzero((last > first) & ~np.isclose(last, first, rtol=1e-9, atol=0)):
-        in_what = " in the transformed variable" if usage.transform else ": its derivative falls"
-        raise InputError(f"The cost of variable {k} is not convex{in_what}")
+        in_what = ", in the transformed variable" if usage.transform else ""
+        raise InputError(f"The cost of variable {k} is not convex between its bounds{in_what}")
 
 
 def _fall(cost: Cost, usage: Usage, position: Floats) -> Floats:

@@ -154,7 +154,7 @@ class Quadratic(CompiledCost):
         return 2 * self.weight * (x - self.target)
 
     def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(self.weight > 0, np.clip(self.target, lower, upper), np.nan)
+        return np.where(self.weight > _TINY, np.clip(self.target, lower, upper), np.nan)
 
     def _curve(self, count: int) -> Curve:
         return Curve(np.full(count, self.target), np.full(count, 0.5 / self.weight), np.negative)

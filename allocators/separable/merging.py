@@ -26,6 +26,8 @@ from allocators.separable.levels import (
 )
 from allocators.separable.sums import top_up
 
+_LEAST_FINITE = float(np.finfo(np.float64).min)
+
 Runs = tuple[int, int, int]
 """(start, seam, stop): stretches [start, seam) and [seam, stop). A lone one has start = seam."""
 
@@ -127,6 +129,8 @@ def _pool(blocks: Blocks, runs: Runs, lowest: float, ceiling: float) -> tuple[in
     start, seam, stop = runs
     if start == seam:
         return start, stop
+    # A block at -inf overspends at any level: it always counts after the seam, and never before.
+    lowest, ceiling = max(lowest, _LEAST_FINITE), max(ceiling, _LEAST_FINITE)
     first, end = blocks.partner[seam - 1], blocks.partner[seam] + 1
     while first > start and blocks.level[first - 1] >= lowest:
         first = blocks.partner[first - 1]
@@ -144,7 +148,7 @@ def _search(
     A block joins the pool just where it spends its own budget, so the pool's excess rises with
     the level without a jump. The search starts at `level`.
     """
-    step = 0
+    step, may_rise, may_fall = 0, high == inf, low == -inf
     while True:
         first, end = _pool(blocks, runs, level, level)
         first, end = blocks.edge[first], blocks.edge[end]
@@ -153,12 +157,12 @@ def _search(
         if excess == 0 or level == (inf if excess < 0 else -inf):
             return level
         if excess < 0:
-            low = level
+            low, may_fall = level, False
         else:
-            high = level
+            high, may_rise = level, False
         step += 1
-        if slope == 0 and step <= 2 and (high == inf if excess < 0 else low == -inf):
-            level = high if excess < 0 else low  # perhaps no level spends this budget
+        if slope == 0 and (may_rise or may_fall):
+            level = inf if may_rise else -inf  # perhaps no level spends this budget
             continue
         level = next_trial(level, level - excess / slope, low, high, step)
         if level == low:

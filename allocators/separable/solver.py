@@ -59,12 +59,15 @@ def solve(
 
 def _solve(cost: Cost, usage: Usage, limits: Floats, lower: Floats, upper: Floats) -> Solution:
     bottom, ceiling = usage.box(lower, upper)
+    compiled = cost if isinstance(cost, CompiledCost) and usage.transform is None else None
+    if compiled is None:
+        check_convex(cost, usage, bottom, ceiling)
     least = usage(bottom)
     broken, pinned = compare_with_limits(least, limits)
     if broken >= 0:
         raise _infeasible(broken, least, limits, usage.sign)
 
-    # No variable passes its cost's own minimum, and one with a constant cost uses all it can spare.
+    # No variable passes its cost's own minimum, and one with a constant cost stays at its bottom.
     top = usage.mirror(cost._minimiser(lower, upper))
     constant = np.flatnonzero(np.isnan(top))
     top[constant] = bottom[constant]
@@ -76,12 +79,10 @@ def _solve(cost: Cost, usage: Usage, limits: Floats, lower: Floats, upper: Float
         bottom[bottomless] = top[bottomless] = np.minimum(ceiling[bottomless], 0)
         binding[bottomless[0] :] = inf
 
-    if isinstance(cost, CompiledCost) and usage.transform is None:
-        _check_bounded(usage, binding, top)
-        position, multipliers = solve_by_merging(cost, usage.sign, binding, bottom, top)
+    _check_bounded(usage, binding, top)
+    if compiled is not None:
+        position, multipliers = solve_by_merging(compiled, usage.sign, binding, bottom, top)
     else:
-        check_convex(cost, usage, bottom, ceiling)
-        _check_bounded(usage, binding, top)
         position, multipliers = solve_by_bisection(cost, usage, binding, bottom, top)
 
     if bottomless.size:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocators.arrays import Floats
+from allocators.errors import InputError
 from allocators.separable.functions import (
     Elementwise,
     call,
@@ -41,11 +42,13 @@ class Usage:
         self.transform, self.sign = transform, sign
         self.mirrored = np.asarray(sign < 0)
         if transform is not None:
-            self.mirrored = self._at(within_reach(upper)) < self._at(within_reach(lower))
+            self.mirrored = sign * _direction(transform, lower, upper) < 0
         self._any_mirrored = self.mirrored.any()
 
     def __call__(self, position: Floats) -> Floats:
-        return position if self.transform is None else self._at(self.mirror(position))
+        if self.transform is None:
+            return position
+        return self.sign * call("The transform", self.transform.function, self.mirror(position))
 
     def mirror(self, values: Floats) -> Floats:
         """From x to positions or back, and likewise for derivatives."""
@@ -69,6 +72,17 @@ class Usage:
             return used
         return last_true(lambda position: self(position) <= used, low, high)
 
-    def _at(self, x: Floats) -> Floats:
-        assert self.transform is not None
-        return self.sign * call("The transform", self.transform.function, x)
+
+def _direction(transform: Transform, lower: Floats, upper: Floats) -> Floats:
+    """1 where the function rises from one bound to the other, and −1 where it falls."""
+    ends = within_reach(lower), within_reach(upper)
+    first, last = (call("The transform", transform.function, end) for end in ends)
+    direction = np.where(last < first, -1.0, 1.0)
+    for end in ends:
+        slope = call("The transform's derivative", transform.derivative, end)
+        for k in np.flatnonzero((direction * slope < 0) & (lower < upper)):
+            raise InputError(
+                f"The transform of variable {k} is not monotone between its bounds, "
+                "or its derivative has the wrong sign"
+            )
+    return direction

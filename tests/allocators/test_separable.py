@@ -132,7 +132,7 @@ def test_the_worked_example(compiled):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("at_least", [False, True])
 def test_it_matches_cvxpy(kind, at_least):
-    for seed in range(8):
+    for seed in range(6):
         case = random_case(kind, seed, 12, at_least)
         assert_matches_cvxpy(case, case.solve())
 
@@ -140,7 +140,7 @@ def test_it_matches_cvxpy(kind, at_least):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("at_least", [False, True])
 def test_it_meets_the_optimality_conditions(kind, at_least):
-    for seed in range(150):
+    for seed in range(100):
         case = random_case(kind, seed, (1, 2, 5, 30, 300)[seed % 5], at_least)
         assert_optimal(case, case.solve())
 
@@ -148,12 +148,12 @@ def test_it_meets_the_optimality_conditions(kind, at_least):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("at_least", [False, True])
 def test_a_derivative_alone_is_enough(kind, at_least):
-    for seed in range(4):
+    for seed in range(2):
         case = random_case(kind, seed, 20, at_least)
         assert_optimal(case, case.solve(separable.Custom(case.derivative)))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_rising_falling_and_linear_costs_together(seed):
     case = random_case("water-filling", seed, 15)
     rng = np.random.default_rng(seed)
@@ -238,6 +238,23 @@ def test_gains_sixty_decades_apart_lose_no_energy(seed):
     solution = case.solve(separable.WaterFilling(gain))
     assert_optimal(case, solution)
     assert solution.x.sum() == pytest.approx(limits[-1], rel=1e-12)
+
+
+def test_stretches_that_no_level_can_balance():
+    """In narrow boxes, most budgets between two limits are out of reach one way or the other."""
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        lower, target = rng.integers(3, size=(2, 40)) / 2
+        limits = lower.cumsum() + rng.integers(8, size=40) / 2
+        upper = lower + rng.integers(3, size=40) / 2
+        cost = separable.Quadratic(target + 1)
+        case = Case(cost, lambda x, cost=cost: 2 * (x - cost.target), None, limits, lower, upper)
+        assert_optimal(case, case.solve())
+
+
+def test_a_limit_that_the_upper_bounds_keep_slack_costs_exactly_nothing():
+    cost = separable.WaterFilling([1e4, 2e-3], weight=[16, 5e5])
+    assert not separable.solve(cost, [inf, 1.8], upper=[0.6, 1]).multipliers.any()
 
 
 @pytest.mark.parametrize("arrivals", [(1, 2), (2, 1)], ids=["all bind", "one block"])

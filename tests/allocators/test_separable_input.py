@@ -26,8 +26,14 @@ from allocators.separable import Custom, Exponential, Quadratic, Transform, Wate
         (
             {"cost": Quadratic(0), "lower": 0.1, "transform": Transform(*[np.exp] * 2), "upper": 9}
             | {"limits": [9, 9, 9]},
-            "not convex in the transformed variable",
+            "not convex between its bounds, in the transformed variable",
         ),
+        ({"cost": Custom(lambda x: -1 / (1 + x))}, "variable 0 is not convex between its bounds"),
+        (
+            {"cost": Quadratic(1), "transform": Transform(np.square, lambda x: 2 * x)},
+            "transform of variable 0 is not monotone",
+        ),
+        ({"transform": Transform(np.sqrt, lambda x: -1)}, "derivative has the wrong sign"),
         ({"cost": Custom(np.log)}, "derivative is NaN for variable 0 at x = -1e"),
         ({"cost": Custom(lambda x: x[:2])}, r"one number per variable \(3\)"),
         ({"cost": Custom(lambda x: None)}, "must hold real numbers"),
