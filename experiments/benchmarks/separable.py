@@ -77,11 +77,12 @@ def speed_target(case, repeats=100):
 
 
 def growth_target(case):
+    """Ten small problems take turns with a large one, so a busy machine slows both alike."""
     small, large = case(100_000), case(1_000_000)
     ours(*large)
     times = [
-        (median(seconds(lambda: ours(*small)) for _ in range(5)), seconds(lambda: ours(*large)))
-        for _ in range(7)
+        (sum(seconds(lambda: ours(*small)) for _ in range(10)) / 10, seconds(lambda: ours(*large)))
+        for _ in range(9)
     ]
     growth = median(long / short for short, long in times)
     measured = f"{growth:.1f} times, to {median(long for _, long in times) * 1e3:.0f} ms"
