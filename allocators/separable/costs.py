@@ -30,7 +30,7 @@ class Curve(NamedTuple):
 
     offset: Floats
     slope: Floats
-    multiplier: Callable[[Floats], Floats]
+    multiplier: Callable[[Floats], Floats]  # of the levels, which it may overwrite
     bent: bool = False
 
 
@@ -80,10 +80,17 @@ class WaterFilling(CompiledCost):
     def _curve(self, count: int) -> Curve:
         # Levels count from the lowest floor, so that a budget is not lost beside a huge 1/gain.
         weight = np.full(count, self.weight)
-        floor = 1 / (weight * self.gain)
+        floor = weight * self.gain
+        np.reciprocal(floor, out=floor)
         lowest = floor.min(initial=1 / _TINY)
-        floor -= lowest
-        return Curve(-weight * floor, weight, lambda level: np.maximum(level + lowest, 0) ** -1)
+        offset = np.subtract(lowest, floor, out=floor)
+        offset *= weight
+
+        def multiplier(level: Floats) -> Floats:
+            level += lowest
+            return np.reciprocal(np.maximum(level, 0, out=level), out=level)
+
+        return Curve(offset, weight, multiplier)
 
 
 class Reciprocal(CompiledCost):

@@ -56,7 +56,6 @@ def solve_by_merging(
     position, most = np.empty_like(level), np.empty_like(level)
     _bracket_positions(vessels, level, position, most)
     top_up(position, most, limits, room=slope)
-    del most, vessels, offset, slope  # fresh memory is a large part of a long problem's time
     multipliers = multiplier(level) if sign > 0 else -multiplier(-level)
     return position, np.maximum(multipliers, 0.0, out=multipliers)
 
