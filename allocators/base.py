@@ -30,7 +30,12 @@ class Allocator(BaseModel):
         if not problem._features <= self.supports:
             missing = " or ".join(sorted(problem._features - self.supports))
             able = " or ".join(f"'{name}'" for name in supporting(problem._features))
-            raise InputError(f"'{self.name}' does not support {missing}. Use {able}.")
+            advice = (
+                f"Use {able}"
+                if able
+                else f"None supports {' with '.join(sorted(problem._features))}"
+            )
+            raise InputError(f"'{self.name}' does not support {missing}. {advice}.")
         return self._allocate(problem)
 
     @abstractmethod

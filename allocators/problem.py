@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.allocation import Allocation
-from allocators.arrays import Bools, Floats, Ints, one_each, read_only, real_array
+from allocators.arrays import Bools, Complexes, Floats, Ints, one_each, read_only, real_array
+from allocators.beams import Radiation, check_response, power_gain
 from allocators.errors import InputError, suggest
 from allocators.layout import Layout, Limits, Scaled, lay_out, scale_gains
 from allocators.referee import RATE, judge
@@ -19,6 +20,8 @@ from allocators.setting import (
     check_nodes,
     setting_of,
 )
+
+_GAINS_ONLY = Radiation(None, None)
 
 
 class Problem:
@@ -36,12 +39,22 @@ class Problem:
     Source: Weeraddana (2011), problem (3.6).
     """
 
-    __slots__ = ("_features", "_gain", "_layout", "_limits", "_nodes", "_scaled", "_seed")
+    __slots__ = (
+        "_features",
+        "_gain",
+        "_layout",
+        "_limits",
+        "_nodes",
+        "_radiation",
+        "_scaled",
+        "_seed",
+    )
     _features: frozenset[Feature]
     _gain: Floats
     _layout: Layout
     _limits: Limits
     _nodes: Nodes
+    _radiation: Radiation
     _scaled: Scaled
     _seed: int
 
@@ -100,18 +113,32 @@ class Problem:
         *,
         min_rate: ArrayLike | None = None,
         power_price: ArrayLike | None = None,
+        in_range: ArrayLike | None = None,
         seed: int = 0,
     ) -> Self:
         """S stations and their users. Station `cell[u]` serves user u, node S + u, over link u.
 
         `response` holds complex amplitudes, indexed [station, user, antenna], or with a channel
-        first. Stations have one antenna. `max_power` and `power_price` are per station, and the
-        rest per user.
+        first. A user hears vdot(response, beam). `max_power` and `power_price` are per station, and
+        the rest per user. `in_range[station, user]` says whom a distributed station knows of.
         """
-        kept = _response_gains(response)
+        amplitudes = check_response(response)
+        kept = power_gain(amplitudes)
         cells = check_cells(cell, *kept.shape[1:])
         setting = bipartite_setting(kept.shape[1], cells, noise, max_power, min_rate, power_price)
-        return cls._bipartite(setting, kept, weight, seed)
+        problem, rows = cls._bipartite(setting, kept, weight, seed), setting.layout.senders
+        known = None if in_range is None else np.array(in_range)
+        if known is not None and (known.dtype != np.bool_ or known.shape != kept.shape[1:]):
+            raise InputError(f"in_range must hold True or False in the shape {kept.shape[1:]}")
+        amplitudes = amplitudes if len(rows) == kept.shape[1] else amplitudes.take(rows, axis=1)
+        problem._radiate(Radiation(amplitudes, None if known is None else known[rows]))
+        return problem
+
+    def _radiate(self, radiation: Radiation) -> None:
+        """Complete a new problem, whose gains are the squared norms of the response."""
+        self._radiation = radiation
+        if self.antennas > 1:
+            self._features |= {Feature.ANTENNAS}
 
     @classmethod
     def _bipartite(cls, setting: Setting, gain: Floats, weight: ArrayLike, seed: int) -> Self:
@@ -127,6 +154,7 @@ class Problem:
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
         self._layout, self._nodes, self._limits, self._features = setting
+        self._radiation = _GAINS_ONLY
         snr, links = np.empty(gain.shape), len(self._layout.links)
         self._set_slot(gain, snr, one_each("weight", weight, links, "link"), int(seed))
         return self._scale(gain, snr)
@@ -146,6 +174,7 @@ class Problem:
         problem = Problem.__new__(Problem)
         problem._layout, problem._nodes = self._layout, self._nodes
         problem._limits, problem._features = self._limits, self._features
+        problem._radiation = self._radiation
         problem._set_slot(gain, snr, weight, seed)
         return problem
 
@@ -154,7 +183,13 @@ class Problem:
         names = ("gain", "links", "weight", "min_rate", "seed", *Nodes._fields)
         for name in changes.keys() - names:
             raise InputError(f"Problem has no argument '{name}'. {suggest(name, names)}")
-        return Problem(**{name: getattr(self, name) for name in names} | changes)
+        same_paths = not changes.keys() & {"gain", "links"}
+        if self.antennas > 1 and not same_paths:
+            raise InputError("With several antennas, other gains or links need Problem.downlink")
+        problem = Problem(**{name: getattr(self, name) for name in names} | changes)
+        if same_paths:
+            problem._radiate(self._radiation)
+        return problem
 
     @property
     def gain(self) -> Floats:
@@ -165,6 +200,29 @@ class Problem:
         full = np.zeros((self.channels, count, count))
         full[:, layout.senders[:, None], layout.receivers] = self._gain
         return read_only(full)
+
+    @property
+    def antennas(self) -> int:
+        """The number at each sender. With several, a gain is that of the best beam."""
+        response = self._radiation.response
+        return 1 if response is None else response.shape[3]
+
+    @property
+    def response(self) -> Complexes:
+        """(C, stations, L, antennas): from each node that sends, in order, to each link's receiver.
+
+        A problem that was given only gains has their square roots.
+        """
+        return read_only(self._response()[:, :, self._layout.receiver])
+
+    def _response(self) -> Complexes:
+        known = self._radiation.response
+        return np.sqrt(self._gain)[..., None].astype(np.complex128) if known is None else known
+
+    @property
+    def cell(self) -> Ints:
+        """(L,): each link's station in `response`."""
+        return read_only(self._layout.sender)
 
     @property
     def link_gain(self) -> Floats:
@@ -243,7 +301,7 @@ class Problem:
         if not isinstance(allocation, Allocation):
             allocation = Allocation(allocation)
         outcome = np.empty((2, len(self._layout.links)))
-        judge(self._scaled, self._limits, self._layout, allocation, outcome)
+        judge(self, allocation, outcome)
         return outcome
 
     def __repr__(self) -> str:
@@ -271,21 +329,3 @@ def _bad_gain(gain: Floats, bad: Bools) -> InputError:
     if value < 0:
         return InputError(f"{where} is negative, {value:g}. Gains are linear powers, not dB.")
     return InputError(f"{where} is NaN")
-
-
-def _response_gains(response: ArrayLike) -> Floats:
-    """Power gains, indexed [channel, station, user]."""
-    try:
-        array = np.asarray(response, np.complex128)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"response must be an array of complex numbers: {error}") from None
-    if array.ndim not in (3, 4) or (array.ndim == 4 and len(array) == 0):
-        raise InputError(
-            "response must have shape (stations, users, antennas), or that with a leading axis of "
-            f"channels, not {array.shape}"
-        )
-    if array.shape[-1] != 1:
-        raise InputError(f"response has {array.shape[-1]} antennas, but only one is supported")
-    amplitude = array[..., 0] if array.ndim == 4 else array[None, ..., 0]
-    with np.errstate(over="ignore"):
-        return np.ascontiguousarray(amplitude.real**2 + amplitude.imag**2)

@@ -1,15 +1,21 @@
 """The referee: it checks powers against a problem's limits and computes the rates."""
 
 from math import log, log1p
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from allocators.allocation import Allocation
 from allocators.arrays import Bools, Floats, Ints
+from allocators.beams import beamformed_rates, check_beams, scale_response
 from allocators.cancelling import cancelled_rates
 from allocators.compiled import kernel
 from allocators.errors import Violation
-from allocators.layout import Layout, Limits, Scaled
+from allocators.layout import Layout, Limits
+from allocators.setting import Feature
+
+if TYPE_CHECKING:
+    from allocators.problem import Problem
 
 ROUNDING = 1e-6
 """The part of a budget by which a power may stray and be clipped. It admits single precision."""
@@ -20,16 +26,12 @@ RATE, SPENT = range(2)
 _FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
 
 
-def judge(
-    scaled: Scaled, limits: Limits, layout: Layout, allocation: Allocation, outcome: Floats
-) -> float:
+def judge(problem: "Problem", allocation: Allocation, outcome: Floats) -> float:
     """Fill `outcome[field, link]` and return the weighted sum rate. Raises `Violation`."""
-    snr, sender, receiver, _, weight = scaled
+    (snr, sender, receiver, _, weight), limits = problem._scaled, problem._limits
     power, expected = allocation._power, (len(weight), len(snr))
     if power.shape != expected:
         raise Violation(f"power has shape {power.shape}, but (links, channels) is {expected}")
-    if allocation._beams is not None:
-        raise Violation("the allocation has beams, but every node has a single antenna")
     fault, link, value = _judge(
         snr,
         sender,
@@ -43,8 +45,24 @@ def judge(
         outcome,
     )
     if fault != _FINE:
-        raise Violation(f"link {link} {_describe(fault, link, power, limits, layout)}", link)
-    return value
+        cause = _describe(fault, link, power, limits, problem._layout)
+        raise Violation(f"link {link} {cause}", link)
+    if allocation._beams is None and Feature.ANTENNAS not in problem._features:
+        return value
+    return _judge_beams(problem, allocation, outcome)
+
+
+def _judge_beams(problem: "Problem", allocation: Allocation, outcome: Floats) -> float:
+    """Check the beams of powers that have passed. With several antennas, replace the rates."""
+    limits, layout, share = problem._limits, problem._layout, np.zeros(allocation._power.shape)
+    _clip(allocation._power, layout.sender, limits.budget, share)
+    beams = check_beams(allocation._beams, share, problem.antennas)
+    if problem.antennas > 1:
+        if allocation._order is not None:
+            raise Violation("the allocation has an order, but cancellation needs single antennas")
+        response = scale_response(problem._response(), limits)
+        outcome[RATE] = beamformed_rates(response, layout, share, beams)
+    return float(problem.weight @ outcome[RATE])
 
 
 def _describe(fault: int, link: int, power: Floats, limits: Limits, layout: Layout) -> str:

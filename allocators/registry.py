@@ -37,6 +37,12 @@ _BUILT_IN = {
     "ofdma": "subcarriers.ofdma:Ofdma",
     "ofdma-dual": "subcarriers.dual:OfdmaDual",
     "ofdma-exhaustive": "subcarriers.exhaustive:OfdmaExhaustive",
+    "miso-distributed": "miso.distributed:MisoDistributed",
+    "miso-central": "miso.central:MisoCentral",
+    "miso-wmmse": "miso.wmmse:MisoWmmse",
+    "miso-zf": "miso.linear:MisoZf",
+    "miso-mrt": "miso.linear:MisoMrt",
+    "miso-optimal": "miso.optimal:MisoOptimal",
 }
 
 
@@ -54,6 +60,9 @@ def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
     for option in options.keys() - built_in.model_fields.keys():
         hint = suggest(option, built_in.model_fields)
         raise InputError(f"'{name}' has no option '{option}'. {hint}")
+    for option, value in options.items():
+        if isinstance(value, bool) and built_in.model_fields[option].annotation is not bool:
+            raise InputError(f"'{name}', option {option} = {value}: it is not a yes or a no")
     try:
         allocator: Callable[[Problem], Allocation] = built_in(**options)
     except ValidationError as error:

@@ -15,6 +15,7 @@ from allocators.layout import Layout, Limits, lay_out
 class Feature(StrEnum):
     """What a problem can ask that not every allocator supports."""
 
+    ANTENNAS = "several antennas"
     MIN_RATE = "minimum rates"
     POWER_PRICE = "power prices"
     SINGLE_PACKET = "single-packet nodes"

@@ -6,10 +6,12 @@ from math import inf
 import networkx as nx
 import numpy as np
 
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Bools, Complexes, Floats, Ints
+from allocators.beams import power_gain
 from netsim.settings import Radio
 
 _GAINS_A_BLOCK = 2**15
+_Taps = int | tuple[float, ...] | None
 
 
 def from_db(decibels: float) -> float:
@@ -36,6 +38,13 @@ def path_gain(distance: Floats, radio: Radio) -> Floats:
     return np.maximum(distance / radio.reference_distance, 1.0) ** -radio.path_loss_exponent
 
 
+def in_range(graph: nx.Graph, radio: Radio) -> Bools:
+    """[transmitter, receiver]: whether they are linked, or within the interference radius."""
+    near = distances(graph) <= (radio.interference_radius or inf)
+    within: Bools = near | nx.to_numpy_array(graph, dtype=bool, weight=None)
+    return within
+
+
 def mean_gain(graph: nx.Graph, radio: Radio) -> Floats:
     """Gains before fading, [transmitter, receiver], with self-interference on the diagonal."""
     if radio.coupling is None:
@@ -43,6 +52,8 @@ def mean_gain(graph: nx.Graph, radio: Radio) -> Floats:
     else:
         pair = np.array([pair for _, pair in graph.nodes(data="pair")])
         gain = radio.coupling ** np.abs(pair[:, None] - pair)
+    if radio.truncated:
+        gain *= in_range(graph, radio)
     gain *= from_db(-(radio.reference_loss_db or 0.0))
     np.fill_diagonal(
         gain, inf if radio.self_interference == "half-duplex" else radio.self_interference
@@ -78,18 +89,40 @@ def faded_gains(
         yield fading
 
 
-def _rayleigh(
-    shape: tuple[int, ...], taps: int | tuple[float, ...] | None, rng: np.random.Generator
-) -> Floats:
-    """Power gains of mean 1: independent, or a tapped delay line's response on each channel."""
+def faded_responses(
+    mean: Floats, offset: Complexes, radio: Radio, rng: np.random.Generator
+) -> Iterator[Complexes]:
+    """The same for amplitudes, with a last axis of antennas. `offset` is receiver less sender.
+
+    Without fading, the antennas stand in a line along x, half a wavelength apart.
+    """
+    slots = max(1, _GAINS_A_BLOCK // (mean.size * radio.antennas))
+    amplitude = np.sqrt(mean)[..., None]
+    lag = np.cos(np.angle(offset))[..., None] * np.arange(radio.antennas)
+    while radio.fading == "none":
+        yield np.tile(amplitude * np.exp(1j * np.pi * lag), (slots, 1, 1, 1, 1))
+    while True:
+        yield amplitude * _scattered((slots, *mean.shape, radio.antennas), radio.taps, rng)
+
+
+def _rayleigh(shape: tuple[int, ...], taps: _Taps, rng: np.random.Generator) -> Floats:
+    """Power gains of mean 1, as [slot, channel, ...]."""
     if taps is None:
         return rng.standard_exponential(shape)
-    slots, channels, *pairs = shape
-    profile = np.ones(taps) if isinstance(taps, int) else np.array(taps) / max(taps)
-    echoes = rng.standard_normal((slots, len(profile), *pairs, 2)).view(np.complex128)[..., 0]
-    echoes *= np.sqrt(profile / (2 * profile.sum()))[:, None, None]
-    response = np.fft.fft(echoes, channels, axis=1)
-    return np.ascontiguousarray(response.real**2 + response.imag**2)
+    return power_gain(_scattered((*shape, 1), taps, rng))
+
+
+def _scattered(shape: tuple[int, ...], taps: _Taps, rng: np.random.Generator) -> Complexes:
+    """Complex Gaussian amplitudes: independent, or a delay line's response on each channel."""
+    slots, channels, *paths = shape
+    profile = (
+        np.ones(taps or channels) if isinstance(taps, int | None) else np.array(taps) / max(taps)
+    )
+    echoes = rng.standard_normal((slots, len(profile), *paths, 2)).view(np.complex128)[..., 0]
+    if taps is None:
+        return np.ascontiguousarray(echoes / np.sqrt(2))
+    echoes *= np.sqrt(profile / (2 * profile.sum())).reshape(-1, *(1 for _ in paths))
+    return np.ascontiguousarray(np.fft.fft(echoes, channels, axis=1))
 
 
 def _reciprocal_twins(senders: Ints, receivers: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from os import PathLike
 from time import perf_counter
 
@@ -15,6 +16,7 @@ from allocators.referee import judge
 from allocators.registry import AnyAllocator
 from netsim.control import Controller
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ScenarioError
+from netsim.interrupts import uninterrupted
 from netsim.network import Network
 from netsim.policies import Policy, describe_failure, resolve_all
 from netsim.queues import Queues
@@ -22,7 +24,7 @@ from netsim.record import Record
 from netsim.result import Result
 from netsim.scenario import Scenario, load
 from netsim.seeds import Stream
-from netsim.tabulate import climbing_advice, tabulate
+from netsim.tabulate import bound_doubts, climbing_advice, tabulate
 
 _SECONDS_BETWEEN_REPORTS = 0.05
 
@@ -43,7 +45,7 @@ class Simulation:
     ) -> None:
         if not isinstance(scenario, Scenario):
             scenario = load(scenario)
-        shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else shadow
+        shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else shadow or ()
         self._policies = resolve_all([allocator, *shadows], scenario.allocator)
         try:
             self._network = Network(scenario.replace({"allocator": self._policies[0].table}))
@@ -108,10 +110,13 @@ class Simulation:
             result = self.result()
         except KeyboardInterrupt:
             interrupted = Interrupted(f"Interrupted after {self.slot} of {slots} slots")
-            interrupted.result = self.result() if self.slot else None
+            with suppress(KeyboardInterrupt), uninterrupted():
+                interrupted.result = self.result() if self.slot else None
             raise interrupted from None
         if result.summary["backlog_climbing"]:
             warnings.warn(climbing_advice(result), BacklogWarning, stacklevel=3)
+        for doubt in bound_doubts(result):
+            warnings.warn(doubt, RuntimeWarning, stacklevel=3)
         return result
 
     def result(self) -> Result:
@@ -144,9 +149,9 @@ class Simulation:
             yield env.timeout(1)
 
     def _run_slot(self, slot: int) -> None:
-        gain, snr = next(self._channels)
+        channel = next(self._channels)
         weight = self._controller.decide(self._queues.backlog)
-        problem = self._network.problem(gain, snr, weight, self._first_seed + slot)
+        problem = self._network.problem(channel, weight, self._first_seed + slot)
         for number, outcome in enumerate(self._outcomes):
             self._allocate(number, problem, outcome, slot)
         self._queues.advance(self._controller, weight, self._outcomes[0], self._record)
@@ -157,12 +162,12 @@ class Simulation:
         began = work_clock()
         try:
             answer = policy.allocate(problem)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise _failure(policy, slot, describe_failure(error)) from error
         seconds = work_clock() - began
         try:
             allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
-            value = judge(problem._scaled, problem._limits, problem._layout, allocation, outcome)
+            value = judge(problem, allocation, outcome)
         except InputError as error:
             raise _failure(policy, slot, f"its answer is no allocation: {error}") from None
         except Violation as error:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from itertools import product
+from os.path import isdir, isfile  # unlike those of Path, they never raise
 from pathlib import Path
 from secrets import token_hex
 
@@ -13,7 +14,7 @@ from netsim.errors import ResultError
 
 MANIFEST = "manifest.json"
 PLOTS = "plots"
-_PLOT_NAMES = ("backlog", "comparison", "congestion", "network", "share", "value_ratio")
+_PLOT_NAMES = ("backlog", "cells", "comparison", "congestion", "network", "share", "value_ratio")
 
 
 class PlotFormat(StrEnum):
@@ -26,12 +27,12 @@ class PlotFormat(StrEnum):
 
 def is_result(folder: Path) -> bool:
     """Whether a result is saved there."""
-    return (folder / MANIFEST).is_file() and (folder / "summary.json").is_file()
+    return all(isfile(folder / name) for name in (MANIFEST, "summary.json"))  # noqa: PTH113
 
 
 def results_in(folder: Path) -> list[Path]:
     """The results directly inside a folder, as a comparison leaves them."""
-    inside = sorted(folder.glob("[!.]*")) if folder.is_dir() else []
+    inside = sorted(folder.glob("[!.]*")) if isdir(folder) else []  # noqa: PTH112
     return [path for path in inside if is_result(path)]
 
 
@@ -43,6 +44,13 @@ def discard_plots(folder: Path) -> None:
 
 def check_destination(folder: Path, overwrite: bool) -> None:
     """Raise unless a result can be saved there. A long run asks before it starts."""
+    try:
+        _check_destination(folder, overwrite)
+    except OSError as error:
+        raise ResultError(f"Cannot save to {folder}: {error.strerror}") from None
+
+
+def _check_destination(folder: Path, overwrite: bool) -> None:
     target = folder.resolve()
     parent = next(each for each in target.parents or [target] if each.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):

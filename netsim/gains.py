@@ -12,6 +12,7 @@ from topologies import TopologyError
 from topologies.tables import Row, read_text
 
 _NUMPY_MARKS = (b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error
 _SHAPES = "(K, K), (matrices, K, K) or (matrices, channels, K, K)"
 
 
@@ -66,7 +67,7 @@ def _read_table(path: Path, key: str | None) -> Floats:
         number: line.replace('"', "").strip().rstrip(",; \t")
         for number, line in enumerate(read_text(path).split("\n"), start=1)
     }
-    lines = {number: line for number, line in lines.items() if line and line[0] != "#"}
+    lines = {number: line for number, line in lines.items() if line and not _COMMENT.match(line)}
     if not lines:
         raise ScenarioError(f"{path} holds no numbers")
     text = "\n".join(lines.values())

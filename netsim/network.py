@@ -1,18 +1,21 @@
 """A scenario as arrays: nodes, links, flows and commodities by number."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import repeat
 
 import networkx as nx
 import numpy as np
 
 from allocators import InputError, Problem
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Complexes, Floats, Ints
+from allocators.beams import Radiation, power_gain
 from netsim import channel
 from netsim.errors import ScenarioError
 from netsim.scenario import Scenario
 from netsim.seeds import Stream
 
 _LEAST_DEFAULT_CAP = 10.0
+_Channel = tuple[Floats, Floats, Complexes | None]  # gains, SNRs, and responses for antennas
 
 
 class Network:
@@ -42,25 +45,40 @@ class Network:
             scenario = self._settle_distances(scenario, channel.distances(graph))
         self._mean_slot = self._mean_problem(scenario, graph)
         if scenario.control.max_admit is None:
-            scenario = scenario.replace({"control.max_admit": self._ample_cap()})
+            scenario = scenario.replace({"control.max_admit": self._ample_cap(scenario)})
         self.max_admit = np.full(len(self.nodes), scenario.control.max_admit)
         for node in scenario.node:
             if node.max_admit is not None:
                 self.max_admit[self._number[str(node.id)]] = node.max_admit
         self.scenario = scenario
 
-    def channels(self) -> Iterator[tuple[Floats, Floats]]:
-        """Each slot's gains and SNRs, as `problem` takes them."""
-        mean, rng = self._mean_slot, Stream.FADING.generator(self.scenario.seed)
-        ends, stacked = (mean._layout.senders, mean._layout.receivers), (-1, *mean._gain.shape[1:])
-        for gain in channel.faded_gains(mean._gain, *ends, self.scenario.radio, rng):
+    def channels(self) -> Iterator[_Channel]:
+        """Each slot's channel, as `problem` takes it."""
+        mean = self._mean_slot
+        stacked = (-1, *mean._gain.shape[1:])
+        for gain, responses in self._blocks():
             snr = np.empty(gain.shape)
             mean._scale(gain.reshape(stacked), snr.reshape(stacked))
-            yield from zip(gain, snr, strict=True)
+            yield from zip(gain, snr, responses, strict=False)
 
-    def problem(self, gain: Floats, snr: Floats, weight: Floats, seed: int) -> Problem:
+    def _blocks(self) -> Iterator[tuple[Floats, Iterable[Complexes | None]]]:
+        radio, rng = self.scenario.radio, Stream.FADING.generator(self.scenario.seed)
+        mean, layout = self._mean_slot._gain, self._mean_slot._layout
+        if radio.antennas == 1:
+            for gain in channel.faded_gains(mean, layout.senders, layout.receivers, radio, rng):
+                yield gain, repeat(None)
+        place = self.positions @ (1, 1j)
+        offset = place[layout.receivers] - place[layout.senders, None]
+        for response in channel.faded_responses(mean, offset, radio, rng):
+            yield power_gain(response), response
+
+    def problem(self, drawn: _Channel, weight: Floats, seed: int) -> Problem:
         """One slot's problem."""
-        return self._mean_slot._next_slot(gain, snr, weight, seed)
+        gain, snr, response = drawn
+        problem = self._mean_slot._next_slot(gain, snr, weight, seed)
+        if response is not None:
+            problem._radiate(Radiation(response, problem._radiation.in_range))
+        return problem
 
     def describe_link(self, link: int) -> str:
         """The link's ends, by the scenario's names."""
@@ -90,7 +108,7 @@ class Network:
             if node.max_power_dbm is not None:
                 max_power[self._number[str(node.id)]] = channel.watts(node.max_power_dbm)
         try:
-            return Problem(
+            problem = Problem(
                 np.broadcast_to(channel.mean_gain(graph, radio), (radio.channels, count, count)),
                 self.links,
                 noise=noise,
@@ -100,10 +118,15 @@ class Network:
             )
         except InputError as error:
             raise ScenarioError(f"radio: {error}") from None
+        if radio.interference_radius is not None:
+            kept = np.ix_(problem._layout.senders, problem._layout.receivers)
+            problem._radiate(Radiation(None, channel.in_range(graph, radio)[kept]))
+        return problem
 
-    def _ample_cap(self) -> float:
+    def _ample_cap(self, scenario: Scenario) -> float:
         """An admission cap that no link can keep up with, so that it never limits throughput."""
         problem = self._mean_slot
         source, target = self.links.T
         snr = problem.link_gain[:, 0] * problem.max_power[source] / problem.noise[target]
-        return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * np.log2(1 + snr.max()))))
+        capacity = scenario.radio.antennas * np.log2(1 + snr.max())
+        return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * capacity)))

@@ -68,7 +68,7 @@ def resolve_all(
     return policies
 
 
-def describe_failure(error: Exception) -> str:
+def describe_failure(error: BaseException) -> str:
     """The error, and the line of the allocator's own file that led to it."""
     if isinstance(error, InputError | Violation):
         return str(error)
@@ -122,7 +122,7 @@ def _import(path: Path, function: str) -> Any:
         sys.path.append(folder)
     try:
         spec.loader.exec_module(module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ScenarioError(f"{path} failed to load: {type(error).__name__}: {error}") from error
     if not hasattr(module, function):
         defined = [name for name, value in vars(module).items() if callable(value)]

@@ -12,7 +12,7 @@ from netsim.units import Units
 ADMITTED, DELIVERED, BACKLOG, POWER = FLOW_FIELDS = range(4)
 """What a slot records for each flow."""
 
-VALUE, BOUND, RESTRICTED, SECONDS, STATUS = SCORE_FIELDS = range(5)
+VALUE, BOUND, RESTRICTED, CANCELS, SECONDS, STATUS = SCORE_FIELDS = range(6)
 """What a slot records for each allocator."""
 
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
@@ -38,6 +38,7 @@ class Record:
         offset = (self.done * len(self.labels) + allocator) * _SCORE.size
         bound = nan if allocation._bound is None else allocation._bound
         status = STATUS_CODES[allocation._status]
+        restricted, cancels = allocation._restricted, allocation._order is not None
         _SCORE.pack_into(
-            self._score_bytes, offset, value, bound, allocation._restricted, seconds, status
+            self._score_bytes, offset, value, bound, restricted, cancels, seconds, status
         )

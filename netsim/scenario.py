@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import networkx as nx
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from allocators.errors import suggest
 from netsim.errors import ScenarioError
@@ -19,6 +25,8 @@ from topologies import TopologyError
 from topologies.tables import read_text
 
 FORMAT = 1
+EACH_LINK = "each-link"
+"""In place of the flows: one over each link."""
 BUILT_IN_FOLDER = Path(__file__).with_name("scenarios")
 
 
@@ -31,7 +39,7 @@ class Scenario(Table):
     format: int = FORMAT
     name: str = "scenario"
     description: str = ""
-    slots: PositiveInt = 10_000
+    slots: int = Field(default=10_000, gt=0, le=10**12)
     warmup: NonNegativeInt = Field(default_factory=lambda given: given.get("slots", 0) * 7 // 10)
     seed: int = Field(default=1, ge=0, lt=2**63)
     topology: Topology
@@ -81,11 +89,14 @@ class Scenario(Table):
     __str__ = __repr__
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check(self, info: ValidationInfo) -> Self:
         if self.warmup >= self.slots:
             raise ValueError(f"warmup ({self.warmup}) must be below slots ({self.slots})")
-        self._given = self.model_dump(exclude_none=True)
         self._graph = self.topology.build(self.seed)
+        if info.context == EACH_LINK:
+            links = self._graph.to_directed(as_view=True).edges
+            self.__dict__["flow"] = tuple(Flow(source=a, destination=b) for a, b in links)
+        self._given = self.model_dump(exclude_none=True)
         self._check_flows()
         self._check_nodes()
         return self
@@ -110,6 +121,13 @@ class Scenario(Table):
             seen.add(found)
             if node.max_power_dbm is not None and self.radio.max_power_dbm is None:
                 raise ValueError(f"node.{number}.max_power_dbm needs radio.max_power_dbm")
+        links = self._graph.to_directed(as_view=True)
+        for relay in links if self.radio.antennas > 1 else ():
+            if links.in_degree(relay) and links.out_degree(relay):
+                raise ValueError(
+                    f"radio.antennas needs a downlink, but node {relay} both sends and receives. "
+                    "Use the topology 'hexagonal' or 'cell', or directed links."
+                )
         paired = all(pair is not None for _, pair in self._graph.nodes(data="pair"))
         if self.radio.coupling is not None and not paired:
             raise ValueError("radio.coupling needs the topology 'pairs', or a 'pair' on every node")
@@ -146,14 +164,17 @@ def load(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None
 
 def from_tables(tables: dict[str, Any], folder: Path = Path()) -> Scenario:
     """Check the tables of a scenario. The files that they name are relative to `folder`."""
-    if tables.get("format", FORMAT) != FORMAT:
+    if isinstance(tables.get("format"), int) and tables["format"] != FORMAT:
         raise ScenarioError(
             f"format is {tables['format']!r}, but this netsim reads format {FORMAT}. Upgrade it."
         )
     try:
         if "topology" in tables:
             tables = tables | {"topology": read_files(tables["topology"], folder)}
-        scenario = Scenario.model_validate(tables)
+        if tables.get("flow") == EACH_LINK:
+            scenario = Scenario.model_validate(tables | {"flow": []}, context=EACH_LINK)
+        else:
+            scenario = Scenario.model_validate(tables)
     except TopologyError as error:
         raise ScenarioError(str(error)) from None
     except ValidationError as error:

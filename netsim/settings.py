@@ -47,7 +47,10 @@ class Radio(Table):
     fading: Literal["rayleigh", "none"] = "rayleigh"
     taps: PositiveInt | Annotated[tuple[NonNegativeFloat, ...], Field(strict=False)] | None = None
     reciprocal: bool = False
-    channels: PositiveInt = 1
+    channels: int = Field(default=1, gt=0, le=10**6)
+    antennas: int = Field(default=1, gt=0, le=10**4)
+    interference_radius: PositiveFloat | None = None
+    truncated: bool = False
     self_interference: NonNegativeFloat | Literal["half-duplex"] = "half-duplex"
     single_transmit: bool = False
     single_receive: bool = False
@@ -74,6 +77,8 @@ class Radio(Table):
             self._refuse("without max_power_dbm and noise_dbm", "reference_loss_db")
         else:
             self._refuse("beside max_power_dbm and noise_dbm", "snr_db", "snr_distance")
+        if self.truncated and self.interference_radius is None:
+            raise ValueError("truncated needs interference_radius")
         if self.fading == "none":
             self._refuse("without fading", "taps")
         elif self.taps is not None:
@@ -83,7 +88,12 @@ class Radio(Table):
             if not (isinstance(self.taps, int) or any(self.taps)):
                 raise ValueError("taps must list at least one positive power")
         if self.coupling is not None:
-            distances = ("path_loss_exponent", "reference_distance", "snr_distance")
+            distances = (
+                "path_loss_exponent",
+                "reference_distance",
+                "snr_distance",
+                "interference_radius",
+            )
             self._refuse("beside coupling, which takes no account of distance", *distances)
         elif self.snr_distance is not None and self.snr_distance < (self.reference_distance or 0):
             raise ValueError("snr_distance is below reference_distance, where path loss starts")

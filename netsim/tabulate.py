@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from allocators import Status
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Bools, Floats, Ints
 from netsim.batches import estimate, is_climbing
 from netsim.metrics import Metrics
 from netsim.network import Network
@@ -17,6 +17,7 @@ from netsim.record import (
     ADMITTED,
     BACKLOG,
     BOUND,
+    CANCELS,
     DELIVERED,
     POWER,
     RESTRICTED,
@@ -132,11 +133,27 @@ def _net(links: Ints, load: Floats) -> Floats:
     return net
 
 
+def bound_doubts(result: Result) -> list[str]:
+    """What to tell a user whose allocator claimed bounds that did not hold."""
+    return [
+        f"The bound of '{label}' lay below a feasible value in {card['bound_beaten']} slots, so "
+        "nobody is scored against it. If it bounds another objective, set restricted=True."
+        for label, card in result.summary["shadow"].items()
+        if card["bound_beaten"]
+    ]
+
+
+def _claims(scores: Floats) -> tuple[Floats, Bools]:
+    """The bounds that claim to hold for the whole problem, and which of them a value refutes."""
+    bound = np.where(scores[:, :, RESTRICTED], np.nan, scores[:, :, BOUND])
+    reached = np.where(scores[:, :, CANCELS], 0.0, scores[:, :, VALUE]).max(axis=1, keepdims=True)
+    return bound, bound < reached * (1 - 1e-6)
+
+
 def _share(scores: Floats) -> Floats:
     """Each value over the slot's tightest bound. NaN without one, and 1 where there is no work."""
-    bound = np.fmin.reduce(np.where(scores[:, :, RESTRICTED], np.nan, scores[:, :, BOUND]), axis=1)[
-        :, None
-    ]
+    claimed, beaten = _claims(scores)
+    bound = np.fmin.reduce(np.where(beaten.any(axis=0), np.nan, claimed), axis=1)[:, None]
     share = np.ones(scores.shape[:2])
     np.divide(scores[:, :, VALUE], bound, out=share, where=bound != 0)
     return share
@@ -151,7 +168,10 @@ def _scorecard(scores: Floats, share: Floats, number: int, warmup: int) -> dict[
         "worst_share": share[warmup:, number].min(),
         "solver_seconds": own[warmup:, SECONDS].mean(),
     }
-    return _numbers(figures) | {"unproven": int(unproven.sum())}
+    return _numbers(figures) | {
+        "unproven": int(unproven.sum()),
+        "bound_beaten": int(_claims(scores)[1][:, number].sum()),
+    }
 
 
 def _shadow_table(scores: Floats, share: Floats, labels: list[str]) -> "pd.DataFrame":

@@ -58,6 +58,18 @@ class Cell(_Built):
     spacing: float = 10.0
 
 
+class Hexagonal(_Built):
+    kind: Literal["hexagonal"]
+    cells: int
+    users: int
+    radius: float
+    spacing: float | None = None
+
+    def build(self, seed: int) -> nx.Graph:
+        placement = Stream.PLACEMENT.generator(seed)
+        return topologies.hexagonal(self.cells, self.users, self.radius, self.spacing, placement)
+
+
 class RandomGeometric(_Built):
     kind: Literal["random-geometric"]
     count: int
@@ -112,6 +124,7 @@ FORMS: dict[str, type[Table]] = {
     "grid": Grid,
     "star": Star,
     "cell": Cell,
+    "hexagonal": Hexagonal,
     "random-geometric": RandomGeometric,
     "listed": Listed,
 }
@@ -129,6 +142,7 @@ Topology = Annotated[
     | Annotated[Grid, Tag("grid")]
     | Annotated[Star, Tag("star")]
     | Annotated[Cell, Tag("cell")]
+    | Annotated[Hexagonal, Tag("hexagonal")]
     | Annotated[RandomGeometric, Tag("random-geometric")]
     | Annotated[Listed, Tag("listed")],
     Discriminator(_form),

@@ -55,6 +55,8 @@ def test_the_scenario_reference_names_every_key():
 
 @pytest.mark.parametrize("name", allocators.names())
 def test_the_manual_names_every_allocator_and_option(name):
-    manual = text("docs/allocators.md") + text("docs/global-solvers.md")
+    manual = "".join(
+        text(f"docs/{page}.md") for page in ("allocators", "global-solvers", "beamforming")
+    )
     for word in (name, *definition(name).model_fields):
         assert f"`{word}" in manual

@@ -3,7 +3,16 @@
 Every node has a position `pos` in metres. An edge is a two-way link unless the graph is directed.
 """
 
-from topologies.builders import cell, from_positions, grid, line, pairs, random_geometric, star
+from topologies.builders import (
+    cell,
+    from_positions,
+    grid,
+    hexagonal,
+    line,
+    pairs,
+    random_geometric,
+    star,
+)
 from topologies.errors import TopologyError
 from topologies.positions import positioned
 from topologies.readers import read_csv
@@ -13,6 +22,7 @@ __all__ = [
     "cell",
     "from_positions",
     "grid",
+    "hexagonal",
     "line",
     "pairs",
     "positioned",

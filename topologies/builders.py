@@ -1,6 +1,8 @@
 """Regular and random layouts. Nodes are numbered from 1, and lengths are in metres."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import count as counting
+from itertools import islice, pairwise
 from math import cos, inf, pi, sin
 from numbers import Integral, Real
 
@@ -88,6 +90,43 @@ def cell(users: int, spacing: float = _SPACING) -> nx.DiGraph:
     graph.add_nodes_from(star(users, spacing).nodes(data=True))
     graph.add_edges_from((users + 1, user) for user in range(1, users + 1))
     return graph
+
+
+def hexagonal(
+    cells: int,
+    users: int,
+    radius: float,
+    spacing: float | None = None,
+    seed: int | np.random.Generator = 0,
+) -> nx.DiGraph:
+    """Base stations on a hexagonal lattice, numbered in a spiral, and then each one's users.
+
+    A station sends, one way, to `users` nodes that lie uniformly within its transmission `radius`.
+    Neighbours are `spacing` apart: by default 1.5 radii. Three cells make a triangle.
+    """
+    _check_counts(1, cells=cells, users=users)
+    _check_lengths(radius=radius)
+    spacing = 1.5 * radius if spacing is None else spacing
+    _check_lengths(spacing=spacing)
+    graph, sites = nx.DiGraph(), spacing * np.array(list(islice(_spiral(), cells)))
+    for station, site in enumerate(sites.tolist(), start=1):
+        graph.add_node(station, pos=(site.real, site.imag))
+    area, turn = np.random.default_rng(seed).uniform(size=(cells * users, 2)).T
+    places = sites.repeat(users) + radius * np.sqrt(area) * np.exp(2j * pi * turn)
+    for number, place in enumerate(places.tolist()):
+        graph.add_node(cells + number + 1, pos=(place.real, place.imag))
+        graph.add_edge(number // users + 1, cells + number + 1)
+    return graph
+
+
+def _spiral() -> Iterator[complex]:
+    """The points of a hexagonal lattice, ring by ring."""
+    corners = np.exp(1j * pi / 3 * np.arange(7)).tolist()
+    yield 0j
+    for ring in counting(1):
+        for corner, following in pairwise(corners):
+            for step in range(ring):
+                yield (ring - step) * corner + step * following
 
 
 def random_geometric(

@@ -24,6 +24,8 @@ class GlobalSolver(Allocator):
     def _needs_a_tolerance(self) -> Self:
         if self.atol == 0 and self.rtol == 0:
             raise ValueError("atol and rtol are both 0, so the search could never end")
+        if self.atol == 0 and self.rtol < 1e-10:
+            raise ValueError("rtol must be at least 1e-10, since bounds allow for rounding")
         return self
 
     def _box_budget(self, default: int) -> int:

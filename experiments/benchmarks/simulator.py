@@ -10,14 +10,14 @@ from allocators import Problem, create
 from experiments.benchmarks.support import Target, conclude, in_plain_slots, seconds, yardsticks
 
 
-def slot_cost(allocator, most):
+def slot_cost(allocator, most, name="grid9", rounds=9):
     """A whole run counts: setting it up, every slot, and the result's tables."""
-    scenario = netsim.load("grid9")
-    netsim.simulate(scenario, allocator)
+    scenario = netsim.load(name)
+    netsim.Simulation(scenario, allocator).env.run(until=20)
     cost = in_plain_slots(
-        lambda: seconds(lambda: netsim.simulate(scenario, allocator)) / scenario.slots, rounds=9
+        lambda: seconds(lambda: netsim.simulate(scenario, allocator)) / scenario.slots, rounds
     )
-    return Target(f"grid9 slot, {allocator}", f"{cost:.2f} plain slots", f"≤ {most}", cost <= most)
+    return Target(f"{name} slot, {allocator}", f"{cost:.2f} plain slots", f"≤ {most}", cost <= most)
 
 
 def cgp_targets():

@@ -1,6 +1,8 @@
 """Messages, progress and exit statuses. Only results go to standard output."""
 
+import ctypes
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -46,9 +48,20 @@ def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     return guarded_command
 
 
-def users_code() -> redirect_stdout[Any]:
-    """A block in which a plug-in's prints go to standard error, away from the results."""
-    return redirect_stdout(sys.stderr)
+@contextmanager
+def users_code() -> Iterator[None]:
+    """A block in which a plug-in's prints go to standard error, those of its C libraries too."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)
 
 
 @contextmanager

@@ -12,12 +12,14 @@ from netsim import folders
 from netsim.cli.console import AsJson, Overwrite, print_json, progress_bar, say, users_code
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
 from netsim.folders import PlotFormat
+from netsim.interrupts import uninterrupted
 from netsim.overrides import parse_assignment
 
 if TYPE_CHECKING:
     from netsim.engine import Simulation
     from netsim.result import Result
 
+_GLYPH = re.compile(r"Glyph \d+ \(.*?\)(?= missing)")
 ALLOCATOR_HELP = "NAME or FILE.py:FUNCTION, then any options as :KEY=VALUE,KEY=VALUE."
 
 _Scenario = Annotated[str, typer.Argument(help="A built-in scenario, or a TOML file.")]
@@ -75,7 +77,7 @@ def compare(
         raise ScenarioError("Name the allocators to compare: -a single-link -a homotopy")
     _check_saving_options(out, formats, overwrite)
     simulations = _prepare(scenario, allocator, shadow, settings)
-    destinations = [] if out is None else _subfolders(out, simulations, overwrite)
+    destinations = [] if out is None else _subfolders(out, simulations)
     results, stop = _simulate(simulations, destinations, overwrite)
     if results and as_json:
         print_json([result.summary for result in results])
@@ -92,7 +94,13 @@ def plot(
     paths = [folder] if folders.is_result(folder) else folders.results_in(folder)
     if not paths:
         raise ResultError(f"{folder} holds no result. Save one with run or compare, and --out.")
-    _draw([load_result(path) for path in paths], folder, formats)
+    results = [load_result(path) for path in paths]
+    settings = [result.scenario.model_dump(exclude={"allocator"}) for result in results]
+    if keys := [
+        key for key in settings[0] if any(each[key] != settings[0][key] for each in settings)
+    ]:
+        say(f"Warning: these runs differ in more than their allocator: {', '.join(keys)}")
+    _draw(results, folder, formats)
 
 
 def _check_saving_options(
@@ -130,12 +138,10 @@ def _prepare(
     return simulations
 
 
-def _subfolders(out: Path, simulations: list["Simulation"], overwrite: bool) -> list[Path]:
+def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
     """A folder for each run, with a name that every file system takes."""
     if folders.is_result(out):
         raise ResultError(f"{out} holds the result of a single run. Name a new folder.")
-    for earlier in folders.results_in(out):
-        folders.check_destination(earlier, overwrite)
     names = [folders.PLOTS]
     for simulation in simulations:
         name = stem = re.sub(r"[^\w.=+-]+", "_", simulation.allocator).strip("._")[-100:]
@@ -143,6 +149,10 @@ def _subfolders(out: Path, simulations: list["Simulation"], overwrite: bool) -> 
             name = f"{stem}-{len(names)}"
             stem = name
         names.append(name)
+    if others := [path.name for path in folders.results_in(out) if path.name not in names]:
+        raise ResultError(
+            f"{out} already holds other results: {', '.join(others)}. Name a new folder."
+        )
     return [out / name for name in names[1:]]
 
 
@@ -154,11 +164,14 @@ def _simulate(
         folders.check_destination(destination, overwrite)
     results: list[Result] = []
     for number, simulation in enumerate(simulations):
-        stop, result = None, None
+        stop: BaseException | None = None
+        result: Result | None
         bar = progress_bar(simulation.allocator, simulation.scenario.slots)
         try:
             with bar as advance, users_code(), warnings.catch_warnings():
-                warnings.simplefilter("ignore", BacklogWarning)  # `_conclude` words it
+                # `_conclude` words these.
+                warnings.simplefilter("ignore", BacklogWarning)
+                warnings.filterwarnings("ignore", "The bound of", RuntimeWarning)
                 result = simulation.run(advance)
         except (AllocatorError, Interrupted) as error:
             stop, result = error, error.result
@@ -167,7 +180,11 @@ def _simulate(
             if destinations:
                 # A failed run must not take the place of a finished one.
                 folder = _beside(destinations[number]) if stop else destinations[number]
-                result.save(folder, overwrite=overwrite)
+                try:
+                    with uninterrupted():
+                        result.save(folder, overwrite=overwrite)
+                except KeyboardInterrupt as interrupt:
+                    stop = stop or interrupt
         if stop:
             return results, stop
     return results, None
@@ -192,17 +209,19 @@ def _conclude(
     as_json: bool,
 ) -> None:
     from netsim.cli.tables import print_results
-    from netsim.tabulate import climbing_advice
+    from netsim.tabulate import bound_doubts, climbing_advice
 
     if results and not as_json:
         print_results(results)
     if stop:
         if results and out is not None:
-            say("The slots done are saved, marked as partial.")
+            say(f"The slots done are saved in {out}.")
         raise stop
     for result in results:
         if result.summary["backlog_climbing"]:
             say(f"Warning: {climbing_advice(result)}")
+        for doubt in bound_doubts(result):
+            say(f"Warning: {doubt}")
         if result.summary["unproven"]:
             say(
                 f"Warning: in the run of '{result.summary['allocator']}', "
@@ -218,5 +237,8 @@ def _draw(results: list["Result"], folder: Path, formats: list[PlotFormat] | Non
     from netsim.plots import save_all
 
     for suffix in formats or [PlotFormat.PNG]:
-        paths = save_all(results, folder / folders.PLOTS, suffix)
+        with warnings.catch_warnings(record=True) as caught:
+            paths = save_all(results, folder / folders.PLOTS, suffix)
+        for message in {_GLYPH.sub("Some characters are", str(each.message)) for each in caught}:
+            say(f"Warning: {message}")
         say(f"Plots in {folder / folders.PLOTS}: {', '.join(path.name for path in paths)}")

@@ -1,5 +1,7 @@
 """The command `solve`."""
 
+from math import isfinite
+from operator import mul
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Annotated, Any
@@ -90,17 +92,22 @@ def _answer(policy: "Policy", problem: "Problem", number: int) -> dict[str, Any]
         answer = policy.allocate(problem)
         allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
         rates = problem.rates(allocation)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = describe_failure(error)
         raise AllocatorError(f"'{policy.label}' failed on matrix {number}: {cause}") from None
     feasible = bool((rates >= problem.min_rate * (1 - 1e-6)).all())
-    bound, power = allocation.bound, allocation.power
+    bound, power, status = allocation.bound, allocation.power, allocation.status.value
+    if allocation.restricted:
+        # Its proof is about a variant of the problem, and would be a false label for this one.
+        bound, status = None, "converged" if status == "optimal" else status
+    if not isfinite(value := sum(map(mul, problem.weight.tolist(), rates.tolist()))):
+        raise ScenarioError(f"The value of matrix {number} overflows. Use smaller weights.")
     return {
-        "value": float(problem.weight @ rates) if feasible else None,
-        "bound": bound if bound is not None and abs(bound) < float("inf") else None,
+        "value": value if feasible else None,
+        "bound": bound if bound is not None and isfinite(bound) else None,
         "power": (power[:, 0] if problem.channels == 1 else power).tolist(),
         "rates": rates.tolist(),
-        "status": allocation.status.value,
+        "status": status,
     }
 
 

@@ -24,16 +24,27 @@ _FLOW_METRICS = ("admitted", "throughput", "congestion", "delay")
 _MOST_FLOWS = 20
 
 
+def _console() -> Console:
+    """A file or a pipe has no width to keep to."""
+    console = Console()
+    return console if console.is_terminal else Console(width=160)
+
+
 def print_table(
     title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1
 ) -> None:
     """Print plain text in columns, of which the first `left` are aligned left."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for number, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if number < left else "right", overflow="fold")
+        table.add_column(
+            Text(name),
+            justify="left" if number < left else "right",
+            overflow="fold",
+            no_wrap=number == 0,
+        )
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console()
+    console = _console()
     console.print(Text(title, "bold"), table, "", sep="\n")
 
 
@@ -50,7 +61,7 @@ def print_results(results: Sequence[Result]) -> None:
         "with 95% intervals"
     )
     # Wide comparisons continue in a further table, since wrapped cells cannot be read.
-    room = Console().width - max(map(len, names))
+    room = _console().width - max(map(len, names))
     at_once = max(room // (max(len(cell) for column in columns for cell in column) + 2), 1)
     for first in range(0, len(columns), at_once):
         header, *rows = zip(names, *columns[first : first + at_once], strict=True)

@@ -1,9 +1,10 @@
 """Figures for a paper. Each function returns a Matplotlib `Figure`, to change or to save.
 
-They take one result, a list of results, or a mapping from your own labels to results.
+Those that draw runs take one result, a list of them, or a mapping from your labels to them.
 """
 
 from netsim.plots.bars import comparison
+from netsim.plots.cellular import cells, convergence
 from netsim.plots.files import save_all
 from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
@@ -13,8 +14,10 @@ from netsim.plots.water import water_levels
 
 __all__ = [
     "backlog",
+    "cells",
     "comparison",
     "congestion",
+    "convergence",
     "network",
     "rate_regions",
     "save_all",

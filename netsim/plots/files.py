@@ -1,13 +1,16 @@
 """Every figure that some results allow, as files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
 from netsim.folders import PlotFormat
 from netsim.plots.bars import comparison
+from netsim.plots.cellular import cells, has_cells
 from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.scores import has_bounds, has_shadows, share, value_ratio
@@ -22,8 +25,9 @@ def save_all(results: Results, folder: str | PathLike[str], format: str = "png")
     if not isinstance(results, Mapping):
         results = [result for _, result in labelled(results)]
     each: list[Result] = [result for _, result in labelled(results)]
-    figures = [backlog, congestion, network, comparison]
+    figures: list[Callable[[Results], Figure]] = [backlog, congestion, network, comparison]
     figures += [value_ratio] * any(map(has_shadows, each)) + [share] * any(map(has_bounds, each))
+    figures += [cells] * has_cells(each[0].scenario)
     paths = [Path(folder, f"{draw.__name__}.{format}") for draw in figures]
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)

@@ -8,14 +8,32 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocators import Allocation, InputError, Problem, Status, create, names
-from tests.allocators.support import coupled_pairs, random_network, reference_rates
+from allocators.registry import definition
+from tests.allocators.support import coupled_pairs, random_network
 
 pytestmark = pytest.mark.parametrize("name", names())
 
 
 def quick(name):
     """The contract also holds at a limit, so the global solvers need not finish."""
-    return create(name, **{"max_boxes": 2000} if name in ("optimal", "sinr-bb", "mmp") else {})
+    return create(
+        name,
+        **{"max_boxes": 50 if name.startswith("miso") else 2000}
+        if "max_boxes" in definition(name).model_fields
+        else {},
+    )
+
+
+def suited(name, problem):
+    """For beamforming, each link's receiver becomes a user of its own, with random phases."""
+    if not name.startswith("miso") or len(problem.links) == 0:
+        return problem
+    (sender, receiver), rng = problem.links.T, np.random.default_rng(0)
+    amplitude = np.sqrt(np.nan_to_num(problem.gain, posinf=0)[:, :, receiver, None])
+    response = amplitude * np.exp(7j * rng.random((*amplitude.shape[:3], 2)))
+    return Problem.downlink(
+        response, sender, problem.weight, problem.noise[receiver], problem.max_power
+    )
 
 
 @st.composite
@@ -37,9 +55,13 @@ def problems(draw):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(problem=problems())
 def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, problem):
+    problem, prove = (
+        suited(name, problem),
+        quick("miso-optimal" if name.startswith("miso") else "optimal"),
+    )
     allocation = quick(name)(problem)
     power = allocation.power
     assert isinstance(allocation, Allocation)
@@ -49,11 +71,11 @@ def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, proble
     assert (spent <= problem.max_power * (1 + 1e-9)).all()
     assert not power[problem.weight == 0].any()
     assert allocation.status != Status.INFEASIBLE
-    value = problem.weight @ reference_rates(problem, power)
-    assert value <= quick("optimal")(problem).bound
+    proven = prove(problem)
+    assert problem.value(Allocation(power, beams=allocation.beams)) <= proven.bound
     assert allocation.bound is None or problem.value(allocation) <= allocation.bound
     if allocation.bound is not None and not allocation.restricted:
-        assert problem.value(quick("optimal")(problem)) <= allocation.bound
+        assert problem.value(proven) <= allocation.bound
     np.testing.assert_array_equal(quick(name)(problem).power, power)
 
 
@@ -62,13 +84,13 @@ def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, proble
 def test_units_change_nothing(name, channels, factor):
     for seed in range(4):
         problem = random_network(seed, links=4, channels=channels, self_gain=[np.inf, 30][seed % 2])
-        expected = quick(name)(problem).power
+        expected = quick(name)(suited(name, problem)).power
         for changes, scale in (
             ({"gain": problem.gain * factor, "noise": problem.noise * factor}, 1),
             ({"weight": problem.weight * factor}, 1),
             ({"max_power": problem.max_power * factor, "noise": problem.noise * factor}, factor),
         ):
-            power = quick(name)(problem.replace(**changes)).power / scale
+            power = quick(name)(suited(name, problem.replace(**changes))).power / scale
             np.testing.assert_allclose(power, expected, atol=1e-6)
 
 

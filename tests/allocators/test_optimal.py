@@ -144,6 +144,20 @@ def test_minimum_rates_make_a_node_serve_two_links_at_once():
     assert create("optimal")(problem.replace(single_transmit=True)).power[0, 0] == 0
 
 
+def test_minimum_rates_on_many_channels_get_a_feasible_point():
+    gain = 30 * np.random.default_rng(11).exponential(size=(8, 2, 2))
+    problem = Problem.interference_channel(gain, min_rate=[2.5, 2.2])
+    allocation = create("optimal", max_boxes=2000)(problem)
+    assert allocation.stats["feasible"]
+    assert_consistent(problem, allocation, problem.value(np.tile(np.eye(2) / 4, 4)))
+
+
+def test_infeasibility_is_proven_at_120_db():
+    gain = np.array([[0, 0.9, 2, 5.4], [2.7, 0, 0.4, 0.9], [0.8, 1.6, 0, 1.2], [1.3, 1.5, 1.3, 0]])
+    problem = Problem(np.where(gain, 1e12 * gain, np.inf), [(0, 1), (0, 2), (3, 2)], min_rate=0.5)
+    assert create("optimal")(problem).status == Status.INFEASIBLE
+
+
 def test_a_price_keeps_every_node_below_full_power():
     problem = Problem.interference_channel(np.diag([10.0, 20.0]), power_price=4 / np.log(2))
     assert create("optimal", rtol=1e-8)(problem).power[:, 0] == pytest.approx([0.15, 0.2], abs=1e-4)

@@ -134,7 +134,7 @@ def test_a_downlink_is_its_stations_and_users():
     ("shape", "cell", "message"),
     [
         ((1, 2), 0, "must have shape"),
-        ((1, 2, 4), 0, "4 antennas"),
+        ((1, 2, 1), 0.5, "a station's number"),
         ((1, 2, 1), [0, 1], "user 1 is 1"),
     ],
 )

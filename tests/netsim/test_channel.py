@@ -4,11 +4,16 @@ from scipy.stats import kstest
 
 import netsim
 import topologies
+from allocators import Allocation, create
 from tests.netsim.support import chain, recording
 
 
 def problems(scenario):
-    record, seen = recording(lambda problem: np.zeros((len(problem.links), problem.channels)))
+    def silent(problem):
+        shape = (len(problem.links), problem.channels)
+        return Allocation(np.zeros(shape), beams=np.zeros((*shape, problem.antennas)))
+
+    record, seen = recording(silent)
     netsim.simulate(scenario, record)
     return seen
 
@@ -62,3 +67,34 @@ def test_a_delay_line_correlates_neighbouring_channels(taps, profile):
     turns = np.exp(-2j * np.pi * np.outer(range(8), range(len(profile))) / 8)
     expected = abs(turns @ profile / sum(profile)) ** 2
     assert np.corrcoef(fading.T)[0] == pytest.approx(expected, abs=0.04)
+
+
+@pytest.mark.parametrize("radio", [{}, {"radio.channels": 2, "radio.taps": 2}])
+def test_each_antenna_fades_on_its_own_about_the_path_loss(radio):
+    scenario = netsim.load("miso2", {"slots": 500} | radio)
+    place = np.array([position for _, position in scenario.graph.nodes(data="pos")])
+    distance = np.maximum(np.linalg.norm(place[:2, None] - place[2:], axis=2), 1)
+    fading = np.array([each.response[-1] for each in problems(scenario)]) * distance[..., None] ** 2
+    assert kstest(abs(fading).ravel() ** 2, "expon").pvalue > 0.01
+    antennas = fading.reshape(-1, 4)
+    assert abs(antennas.T.conj() @ antennas / len(antennas) - np.eye(4)).max() < 0.04
+
+
+def test_without_fading_the_antennas_see_each_users_bearing():
+    (problem,) = problems(
+        netsim.load("ofdma-cell", {"slots": 1, "radio": {"antennas": 3, "fading": "none"}})
+    )
+    assert problem.response[0, 0, :2] / 0.01 == pytest.approx(np.array([[1, 1, 1], [1, -1, 1]]))
+
+
+def test_interference_ends_at_its_radius_only_if_truncated():
+    scenario = netsim.load("miso2", {"slots": 1})
+    (whole,), (cut,) = problems(scenario), problems(scenario.replace({"radio.truncated": True}))
+    place = np.array([position for _, position in scenario.graph.nodes(data="pos")])
+    far = np.linalg.norm(place[:2, None] - place[2:], axis=2) > 13.335
+    assert far.any()
+    assert whole.response.all()
+    np.testing.assert_array_equal(cut.response[0], np.where(far[..., None], 0, whole.response[0]))
+    for problem in (whole, cut):
+        allocation = create("miso-distributed", coordinations=1)(problem.replace(weight=1.0))
+        assert allocation.stats["messages"] == 2 * (np.count_nonzero(~far) - 8)

@@ -1,6 +1,8 @@
 import json
+import signal
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import allocators
@@ -33,7 +35,7 @@ def test_run_prints_a_table_and_saves_what_it_printed(command):
     summary = netsim.load_result("run").summary
     assert f"{summary['throughput']:.2f}" in outcome.stdout
     assert f"{summary['share']:.1%}" in outcome.stdout
-    assert "still climbing" in outcome.stderr
+    assert "still climbing" in command("run grid9 -a single-link --set slots=200").stderr
     assert Path("run/plots/share.svg").is_file()
     assert "already holds a result" in command(f"run {SHORT} --out run", 2).stderr
 
@@ -51,7 +53,8 @@ def test_compare_saves_each_run_and_plot_draws_them_again(command):
     labels = ["single-link", "homotopy:growth=3,start=uniform"]
     assert [summary["allocator"] for summary in summaries] == labels
     assert netsim.load_result("both/single-link").summary == summaries[0]
-    assert "already holds" in command(f"compare {SHORT} -a cgp --out both", 2).stderr
+    assert "already holds a result" in command(line, 2).stderr
+    assert "other results" in command(f"compare {SHORT} -a cgp --out both --overwrite", 2).stderr
     command("plot both --format pdf")
     assert {"congestion.png", "congestion.pdf"} <= {
         path.name for path in Path("both/plots").iterdir()
@@ -66,6 +69,22 @@ def test_ctrl_c_saves_the_slots_done_and_replaces_no_whole_result(command):
     command(f"run {SHORT} -a mine.py:impatient --out cut/single-link --overwrite", 130)
     assert not netsim.load_result("cut/single-link").summary["partial"]
     assert netsim.load_result("cut/single-link-partial-1").summary["partial"]
+
+
+def test_ctrl_c_while_saving_loses_nothing(command, monkeypatch):
+    def interrupted_write(*args, write=pd.DataFrame.to_parquet, **options):
+        signal.raise_signal(signal.SIGINT)
+        write(*args, **options)
+
+    monkeypatch.setattr(pd.DataFrame, "to_parquet", interrupted_write)
+    command(f"run {SHORT} --out run", 130)
+    assert len(netsim.load_result("run").slots) == 60
+
+
+def test_a_c_librarys_prints_stay_off_standard_output(command, capfd):
+    Path("native.py").write_text("import os\ndef f(problem):\n    return [os.write(1, b'x'), 0]")
+    command(f"run {SHORT} -a native.py:f --json")
+    assert capfd.readouterr() == ("", "x" * 60)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +103,7 @@ def test_ctrl_c_saves_the_slots_done_and_replaces_no_whole_result(command):
         (f"run {SHORT} --set radio.single_receive=true", "does not support single-packet"),
         (f"run {SHORT} --format pdf", "--format needs --out"),
         (f"run {SHORT} --out mine.py/run", "Cannot save"),
+        (f"run {SHORT} --out {'x' * 300}", "Cannot save"),
         (f"compare {SHORT}", "Name the allocators"),
         (f"compare {SHORT} -a cgp -a cgp", "named twice"),
         ("plot .", "holds no result"),

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,6 +121,17 @@ def test_a_bound_for_a_single_sender_scores_nobody():
     assert 0.99 < cell.summary["share"] <= 1
 
 
+def test_a_refuted_bound_scores_nobody():
+    def boastful(problem):
+        return Allocation(0 * problem.weight, bound=0.5)
+
+    with pytest.warns(RuntimeWarning, match="bound of 'boastful' lay below a feasible value in 29"):
+        result = netsim.simulate(
+            netsim.load("square4", {"slots": 30}), "greedy", [boastful, "optimal"]
+        )
+    assert 0.98 < result.summary["share"] <= 1
+
+
 def test_the_summary_counts_unproven_slots():
     result = netsim.simulate(netsim.load("grid9", {"slots": 30}), shadow=["optimal:max_boxes=5"])
     assert result.summary["unproven"] == (result.shadow["status"] == "limit").sum() > 20
@@ -149,6 +162,7 @@ def test_a_users_process_runs_before_the_slot_of_its_time():
         (lambda: [0.0, np.nan], r"slot 3: link 1 has a power of nan"),
         (lambda: [1.0], r"slot 3: power has shape"),
         (lambda: None, r"slot 3: its answer is no allocation"),
+        (sys.exit, r"slot 3: SystemExit"),
         (lambda: 1 / 0, r"slot 3: ZeroDivisionError.*test_engine.py, line"),
         (
             lambda: Allocation([0, 0], status="infeasible"),

@@ -4,6 +4,7 @@ import pytest
 
 import netsim
 import topologies
+from allocators import Allocation
 from netsim import ResultError, plots
 from tests.netsim.support import chain
 
@@ -66,3 +67,25 @@ def test_what_cannot_be_drawn_is_explained(results, tmp_path):
     ):
         with pytest.raises(ResultError, match=message):
             draw()
+
+
+def test_a_cellular_run_has_a_cell_map(tmp_path):
+    result = netsim.simulate(netsim.load("miso3", {"slots": 5}), "miso-mrt")
+    assert tmp_path / "cells.png" in plots.save_all(result, tmp_path)
+    assert (
+        sorted(disc.radius for disc in plots.cells(result).axes[0].patches)
+        == [8.414] * 3 + [13.335] * 3
+    )
+    with pytest.raises(ResultError, match="no cells"):
+        plots.cells(netsim.load("grid9"))
+
+
+def test_convergence_marks_each_coordination():
+    allocation = Allocation(
+        [1], stats={"trace": np.array([1, 2, 1.5, 3]), "windows": np.array([2, 4])}
+    )
+    trace, level = plots.convergence({"mine": allocation}, {"bound": 4}).axes[0].lines
+    assert (list(trace.get_ydata()), trace.get_markevery()) == ([1, 2, 1.5, 3], [1])
+    assert level.get_ydata()[0] == 4
+    with pytest.raises(ResultError, match="no trace"):
+        plots.convergence({"bare": Allocation([1])})

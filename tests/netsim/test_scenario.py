@@ -20,6 +20,12 @@ def test_overrides_reach_tables_and_lists_and_defaults_follow():
     assert scenario.slots == 50
 
 
+def test_a_flow_on_each_link_follows_the_topology():
+    scenario = netsim.load("miso2").replace({"topology.cells": 7})
+    assert [(flow.source, flow.destination) for flow in scenario.flow] == list(scenario.graph.edges)
+    assert len(scenario.flow) == 28
+
+
 def test_paths_are_relative_to_the_scenario_file(tmp_path):
     (tmp_path / "n.csv").write_text("id,lat,lon\na,51,12\nb,51.001,12\n")
     (tmp_path / "l.csv").write_text("source,target\na,b\n")
@@ -67,6 +73,9 @@ def test_random_placement_follows_the_seed():
         ({"radio.taps": [0]}, "at least one positive power"),
         ({"radio.taps": [-1]}, "radio.taps"),
         ({"radio.taps": 1, "radio.fading": "none"}, "taps has no effect"),
+        ({"radio.antennas": 2}, "node 1 both sends and receives"),
+        ({"radio.truncated": True}, "needs interference_radius"),
+        ({"flow": "all"}, "flow must be a list"),
         ({"control.alpha": 2}, "alpha has no effect"),
         ({"slots": "many"}, "slots is 'many'"),
         ({"warmup": 10_000}, "must be below slots"),
@@ -79,7 +88,7 @@ def test_random_placement_follows_the_seed():
         ({"allocator.name": "optimum"}, "Did you mean 'optimal'"),
         ({"allocator.grwth": 3}, "Did you mean 'growth'"),
         ({"topology.spacing": 0.01}, "shorter than radio.reference_distance"),
-        ({"slots": 10**14}, "memory"),
+        ({"slots": 10**12}, "memory"),
     ],
 )
 def test_bad_keys_get_one_clear_message(overrides, message):

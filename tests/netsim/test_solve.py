@@ -47,6 +47,12 @@ def test_options_reach_the_problem(command):
     assert "0: 1, 1: 1" in command("solve g.npy -a full-power").stdout
 
 
+def test_a_proof_for_a_single_sender_labels_nothing(command):
+    np.save("g.npy", STACK[0])
+    (answer,) = json.loads(command("solve g.npy -a ofdma-exhaustive --json").stdout)
+    assert (answer["status"], answer["bound"]) == ("converged", None)
+
+
 def test_a_published_data_set_is_labelled(command):
     path = shared_file("interference-channel.npz")
     answers = json.loads(command(f"solve '{path}' --noise 0.01 -a optimal:rtol=0.05 --json").stdout)
@@ -62,6 +68,7 @@ def test_a_published_data_set_is_labelled(command):
         ("1,2\n3,4\n5,6\n", "", "3 rows of 2 numbers"),
         ("a,b\n1,2\n3,4\n", "", "line 1: column 1 is 'a'"),
         ("1,nan\n3,4\n", "", "line 1: column 2 is 'nan'"),
+        ("1,2\n#DIV/0!,4\n", "", "line 2: column 1 is '#DIV/0!'"),
         ("", "", "holds no numbers"),
         (TABLE + "-60,-70\n-80,-60\n", "", "matrix 2: gain from transmitter 0 to receiver 0"),
         (TABLE, "--noise 1,2,3", "one per link (2)"),

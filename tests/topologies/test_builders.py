@@ -80,3 +80,13 @@ def test_positioning_leaves_the_users_graph_alone():
 def test_bad_input_is_named(build, message):
     with pytest.raises(TopologyError, match=message):
         build()
+
+
+@pytest.mark.parametrize(("cells", "neighbours"), [(2, 1), (3, 3), (7, 12), (19, 42), (61, 156)])
+def test_hexagonal_cells_pack_closely_and_hold_their_users(cells, neighbours):
+    graph = topologies.hexagonal(cells, users=3, radius=2)
+    stations = graph.subgraph(range(1, cells + 1))
+    assert len(nx.geometric_edges(stations, 3.001)) == neighbours
+    assert not nx.geometric_edges(stations, 2.999)
+    assert [degree for _, degree in graph.out_degree] == [3] * cells + [0] * 3 * cells
+    assert max(lengths(graph)) <= 2

@@ -21,6 +21,7 @@ _DEFAULT_COUPLINGS = 2_000_000_000
 """A box takes time in proportion to the model's couplings, so a large model gets fewer boxes."""
 _PROVING = 0.8
 """The part of a limit that goes to the proof. If that fails, the rest tightens the bound."""
+_MOST_REWEIGHTINGS = 40
 _BEFORE_DECOMPOSING = 0.005
 """The part of the default budget in which a search of all channels at once often ends."""
 
@@ -52,6 +53,8 @@ class Optimal(GlobalSolver):
 
         share = greedy_shares(problem._scaled, problem._limits, began + seconds / 2)
         power, known = _if_feasible(problem, share)
+        if known == -inf and problem.channels > 1:
+            power, known = _favour_the_short(problem, share, began + seconds / 2)
         search = Search(model, atol / origin.unit, rtol, known / origin.unit)
         default = min(_DEFAULT_BOXES, _DEFAULT_COUPLINGS // model.coupling.size)
         boxes, elsewhere = int(min(self._box_budget(default), most_boxes)), 0
@@ -95,6 +98,22 @@ def _if_feasible(problem: Problem, share: Floats) -> tuple[Floats, float]:
         if not enough.all():
             return np.zeros(share.shape), -inf
     return allocation._power, problem.objective(allocation)
+
+
+def _favour_the_short(problem: Problem, share: Floats, deadline: float) -> tuple[Floats, float]:
+    """A feasible point from `greedy`, with more weight on the links that miss their rates.
+
+    On one channel the search finds the least feasible powers itself. On several it may not.
+    """
+    limits, weight = problem._limits, problem.weight / (problem.weight.max() or 1)
+    free = limits._replace(price=np.zeros(len(limits.price)))
+    for attempt in range(_MOST_REWEIGHTINGS):
+        short = problem.rates(share * limits.link_budget) < limits.min_rate
+        if not short.any() or work_clock() >= deadline:
+            break
+        weight = np.where(short, np.maximum(weight, 0.05) * (1 + 2 / (attempt + 2)), weight)
+        share = greedy_shares(problem._scaled._replace(weight=weight), free, deadline)
+    return _if_feasible(problem, share)
 
 
 def _shares(search: Search, model: Model, origin: Origin, silence: Floats) -> Floats:

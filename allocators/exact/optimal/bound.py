@@ -104,7 +104,7 @@ def _respond(model: Model, box: Box, notes: Notes) -> float:
             notes.regret[at] = best - notes.regret[at]
             # A variable that can move to its next option loses no more than the difference.
             loss = larger(notes.calm[at] - larger(notes.jammed[at], second), 0.0)
-            ideal = loss / (notes.swing[at] + TINY)
+            ideal = where(notes.swing[at] > 0, loss / (notes.swing[at] + TINY), 0.0)
             box.toll[at] = box.toll[at] + _DAMPING * (ideal - box.toll[at])
         gained += best
         paid += price * low

@@ -87,10 +87,13 @@ class Search:
         Depth first leaves the widest boxes for last, so its bound hardly falls before the end.
         Passes with a falling floor close the same open boxes at ever lower bounds.
         """
+        if self.value == -inf:
+            self.run(max_boxes, deadline)
+            return self.bound
         tally, proven = self._tally, self.bound
         rows = self._stack[: tally["open"]].copy()
         anchors, closed = tally["anchors"], tally["closed"]
-        while self.value > -inf and self.boxes < max_boxes and work_clock() < deadline:
+        while self.boxes < max_boxes and work_clock() < deadline:
             tally["floor"] = proven - 0.15 * (proven - self.value)
             finished = self.run(max_boxes, deadline)
             proven = min(proven, self.bound)

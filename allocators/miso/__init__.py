@@ -1,0 +1,1 @@
+"""Beamforming in the multicell downlink, with one antenna at each user."""

@@ -1,0 +1,127 @@
+"""A problem as the beamforming methods see it, and what their allocators have in common."""
+
+from abc import abstractmethod
+from math import log
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allocators.allocation import Allocation, Status
+from allocators.arrays import Bools, Complexes, Floats, Ints
+from allocators.base import Allocator
+from allocators.beams import power_gain, scale_response
+from allocators.errors import InputError
+from allocators.problem import Problem
+from allocators.setting import Feature
+
+
+class Cells(NamedTuple):
+    """S stations that have something to send, and the U users who have a weight and hear them.
+
+    Budgets and noise are 1, and so is the largest weight. Rates are in nats. With C channels, each
+    link is C users and a station has C times its antennas, in blocks that do not hear each other.
+    """
+
+    response: Complexes  # (S, U, antennas)
+    station: Ints  # (U,)
+    weight: Floats  # (U,)
+    in_range: Bools  # (S, U)
+    unit: float  # the problem's value for 1 of these
+
+    def own_response(self) -> Complexes:
+        """(U, antennas): from each user's own station."""
+        return self.response[self.station, np.arange(len(self.station))]
+
+
+class Beamforming(NamedTuple):
+    """An answer for each user of some `Cells`."""
+
+    share: Floats  # (U,)
+    beams: Complexes  # (U, antennas)
+    status: Status = Status.CONVERGED
+    stats: dict[str, Any] | None = None
+    bound: float | None = None  # in the problem's units
+
+
+class Beamformer(Allocator):
+    """Takes any problem in which no node both sends and receives."""
+
+    supports: ClassVar[frozenset[Feature]] = frozenset({Feature.ANTENNAS})
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        layout, channels, antennas = problem._layout, problem.channels, problem.antennas
+        for row in np.flatnonzero(layout.own_receiver >= 0):
+            raise InputError(
+                f"'{self.name}' does not support relays, and node {layout.senders[row]} both sends "
+                "and receives. Use 'optimal' or 'greedy'."
+            )
+        snr = problem._scaled.snr[:, layout.sender, layout.receiver].T
+        link, channel = np.nonzero((snr > 0) & (problem.weight[:, None] > 0))
+        answer = self._form(_cells_of(problem, link, channel))
+        power, beams = np.zeros(snr.shape), np.zeros((*snr.shape, antennas), np.complex128)
+        beams[..., 0] = 1.0
+        blocks = answer.beams.reshape(len(link), channels, antennas)[np.arange(len(link)), channel]
+        power[link, channel], beams[link, channel] = answer.share, unit_beams(blocks)
+        return Allocation(
+            power * problem._limits.link_budget,
+            beams=beams,
+            status=answer.status,
+            bound=answer.bound,
+            stats=answer.stats,
+        )
+
+    @abstractmethod
+    def _form(self, cells: Cells) -> Beamforming:
+        """Choose shares and beams. There may be no users at all."""
+
+
+def _cells_of(problem: Problem, link: Ints, channel: Ints) -> Cells:
+    layout, response, in_range = problem._layout, problem._response(), problem._radiation.in_range
+    rows, station = np.unique(layout.sender[link], return_inverse=True)
+    channels, users, column = len(response), np.arange(len(link)), layout.receiver[link]
+    heard = scale_response(response, problem._limits)[channel, rows[:, None], column]
+    blocks = np.zeros((len(rows), len(link), channels, response.shape[3]), np.complex128)
+    blocks[:, users, channel] = heard
+    coupled = power_gain(heard) > 0
+    if in_range is not None:
+        coupled &= in_range[rows[:, None], column]
+    heaviest = float(problem.weight[link].max(initial=0) or 1)
+    return Cells(
+        blocks.reshape(len(rows), len(link), channels * response.shape[3]),
+        station,
+        problem.weight[link] / heaviest,
+        coupled,
+        heaviest / (channels * log(2)),
+    )
+
+
+def unit_beams(directions: ArrayLike) -> Complexes:
+    """Each row with a norm of 1. A row that has faded to nothing becomes the first antenna."""
+    beams = np.array(directions, np.complex128, order="C")
+    beams[power_gain(beams) < 1e-300, :1] = 1.0
+    beams /= np.sqrt(power_gain(beams))[:, None]
+    return beams
+
+
+def even_shares(station: Ints) -> Floats:
+    """Each station's budget, split evenly among its users."""
+    share: Floats = 1 / np.bincount(station)[station]
+    return share
+
+
+def careful_beams(response: Complexes, station: Ints, weight: Floats) -> Complexes:
+    """A start: at even shares, each beam has the most signal for its noise plus weighted leakage.
+
+    `response` is [station, listener, antenna]. The first listeners are the users, and any others
+    count as much as their mean.
+    """
+    count = np.bincount(station, minlength=len(response))[:, None, None]
+    concern = np.ones((response.shape[1], 1))
+    concern[: len(weight), 0] = weight * len(weight) / (weight.sum() or 1)
+    leakage = response.swapaxes(1, 2) @ (concern * response.conj())
+    # The second term keeps the noise from being rounded away.
+    noise = count + 1e-13 * abs(leakage).max(axis=(1, 2), keepdims=True, initial=0.0)
+    leakage += noise * np.eye(response.shape[2])
+    own = response[station, np.arange(len(station)), :, None]
+    return unit_beams(np.linalg.solve(leakage[station], own)[..., 0])

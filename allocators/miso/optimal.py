@@ -1,0 +1,278 @@
+"""The beamforming optimum, by branch and bound over the users' target rates.
+
+Targets are feasible if the cone program (5.14) of Weeraddana (2011) needs a load of at most 1. The
+search tests that by its dual. At any prices on the budgets that sum to 1, feasible targets are also
+reached by the virtual uplink with a total power of at most 1. There each user needs its SINR times
+a `need` that only grows with the others' powers. So the needs at a box's lower corner turn the box
+into a knapsack, whose value bounds it. docs/beamforming.md has the details.
+"""
+
+from functools import partial
+from math import expm1, inf, log1p, sqrt
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from allocators.allocation import Status
+from allocators.arrays import Complexes, Floats
+from allocators.beams import power_gain
+from allocators.compiled import jitable, lean_kernel
+from allocators.exact.base import GlobalSolver
+from allocators.miso.algebra import solve_transposed, squared
+from allocators.miso.cells import Beamformer, Beamforming, Cells, unit_beams
+from allocators.miso.margin import Newton, empty_newton, reprice, retreat
+from allocators.miso.task import Task, measure_beams, measure_loads, measure_rates
+from allocators.miso.uplink import Uplink, balance, empty_uplink, listen
+from allocators.miso.wmmse import MisoWmmse
+from allocators.mmp.frontier import Frontier
+from allocators.mmp.search import Progress, Stopping, advance, copy, run
+
+_DEFAULT_BOXES = 1_000_000
+_MOST_LISTENS = 12
+_PASSES = 4
+
+
+class MisoOptimal(GlobalSolver, Beamformer):
+    """The proven beamforming optimum, for up to about four users."""
+
+    name: ClassVar[str] = "miso-optimal"
+    supports = Beamformer.supports
+
+    def _form(self, cells: Cells) -> Beamforming:
+        (stations, users, antennas), unit = cells.response.shape, cells.unit
+        default = _DEFAULT_BOXES * 16 // max(users * users, 16)
+        stopping = Stopping.from_now(self.atol, self.rtol, self.time_limit, self.max_boxes, default)
+        share, sent, *_ = MisoWmmse()._form(cells)
+        if users == 0:
+            return Beamforming(share, sent, Status.OPTIMAL, {"boxes": 0}, 0.0)
+        task = Task(cells.response, cells.station, np.ones(users), cells.weight)
+        uplink = empty_uplink(users, stations, antennas)
+        strength, beams = power_gain(cells.own_response()), unit_beams(sent)
+        model = _Model(
+            task,
+            uplink,
+            strength,
+            share,
+            beams,
+            empty_newton(users, stations, antennas),
+            np.empty(stations),
+            *np.empty((6, users)),
+        )
+        measure_beams(task, beams, uplink.gain, uplink.usage)
+        value = measure_rates(task, uplink.gain, share, model.heard, model.target)
+        # A box carries its prices after its rates, for its parts to start from.
+        prices = np.full(stations, 1 / stations)
+        lower, upper = np.append(np.zeros(users), prices), np.append(np.log1p(strength), prices)
+        search = partial(_advance, model)
+        result = run(
+            search, lower, upper, stopping.in_units_of(unit), best_first=True, start=(lower, value)
+        )
+        assert result.bound is not None
+        return Beamforming(
+            share, beams, result.status, {"boxes": result.boxes}, result.bound * unit
+        )
+
+
+class _Model(NamedTuple):
+    task: Task
+    uplink: Uplink
+    strength: Floats  # each user's SNR alone
+    best_share: Floats
+    best_beams: Complexes
+    space: Newton  # the rest is working space
+    kept_price: Floats
+    target: Floats
+    eased: Floats
+    need: Floats
+    wanted: Floats
+    share: Floats
+    heard: Floats
+
+
+@lean_kernel
+def _advance(model: _Model, frontier: Frontier, progress: Progress, count: int) -> None:
+    advance(_examine, _branch, model, frontier, progress, count)
+
+
+@jitable
+def _branch(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
+    """Halve the range of rates that is worth most."""
+    edge, _ = _widest(model, low, high)
+    return edge, (low[edge] + high[edge]) / 2
+
+
+@lean_kernel
+def _widest(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
+    edge, widest = 0, 0.0
+    for user in range(len(model.target)):
+        if model.task.weight[user] * (high[user] - low[user]) > widest:
+            edge, widest = user, model.task.weight[user] * (high[user] - low[user])
+    return edge, widest
+
+
+@jitable
+def _examine(
+    model: _Model, low: Floats, high: Floats, incumbent: float, point: Floats
+) -> tuple[float, float]:
+    """Each pass shrinks the box and tries other prices. The box keeps the best of them."""
+    price, kept = low[len(model.target) :], model.kept_price
+    bound, value, least_merit = inf, -inf, inf
+    for done in range(_PASSES):
+        tighter, found, unspent = _bound_box(model, low, high, max(incumbent, value))
+        bound, value = min(bound, tighter), max(value, found)
+        if bound <= max(incumbent, value) or len(price) == 1:
+            return bound, value
+        # Where the whole box fits the knapsack, better prices show only in what is left over.
+        merit = tighter * (1 + 1e-3 * unspent)
+        if merit < least_merit:
+            least_merit = merit
+            copy(price, kept)
+            if found > -inf and done + 1 < _PASSES:
+                # A wide box keeps its prices well above 0, since they would be slow to recover.
+                centring = min(0.1 * _widest(model, low, high)[1], 0.1) + 1e-9
+                reprice(model.task, model.uplink, model.share, model.space, centring, price)
+        else:
+            retreat(price, kept)
+    copy(kept, price)
+    return bound, value
+
+
+@lean_kernel
+def _bound_box(
+    model: _Model, low: Floats, high: Floats, incumbent: float
+) -> tuple[float, float, float]:
+    """Shrink the box. Return its bound, the value of a point near it, and the power left over."""
+    weight, users, top = model.task.weight, len(model.target), 0.0
+    for user in range(users):
+        top += weight[user] * high[user]
+    if top <= incumbent:
+        return top, -inf, 0.0
+    for user in range(users):
+        low[user] = max(low[user], high[user] - (top * (1 + 1e-14) - incumbent) / weight[user])
+        model.target[user] = max(expm1(low[user]), 1e-100)
+    ease = min(0.01 * _widest(model, low, high)[1], 0.001) + 1e-12
+    spare, balanced = _measure_needs(model, low[users:], ease)
+    if spare < 0:
+        return -inf, -inf, 0.0
+    for user in range(users):
+        high[user] = min(high[user], log1p(model.target[user] + spare / model.need[user]))
+    bound, unspent = _fill_knapsack(model, high, spare)
+    value = _try_points(model, incumbent) if balanced and bound > incumbent else -inf
+    return bound, value, unspent
+
+
+@lean_kernel
+def _measure_needs(model: _Model, price: Floats, ease: float) -> tuple[float, bool]:
+    """Set `need` to lower bounds. Return the power left, and whether the beams reach `eased`.
+
+    Aiming at targets that are lower by the part `ease` leads to powers that prove the true ones.
+    """
+    uplink, target = model.uplink, model.target
+    for user in range(len(target)):
+        model.need[user] = price[model.task.station[user]] / model.strength[user]
+        model.eased[user] = target[user] * (1 - ease)
+        uplink.power[user] = model.eased[user] * model.need[user]
+    spare, balanced = inf, False
+    for _ in range(_MOST_LISTENS):
+        listen(model.task, price, uplink)
+        spare, proven = _certify(model, price)
+        if spare < 0 or (proven and balanced):
+            break
+        balanced = balance(model.eased, price, uplink)
+        if not balanced:
+            _outgrow_budget(model)
+    return spare, balanced
+
+
+@lean_kernel
+def _outgrow_budget(model: _Model) -> None:
+    """Move towards powers that sum to just over 1 and serve all alike, as a proof that none do."""
+    power, total = model.uplink.power, 0.0
+    for user in range(len(power)):
+        # Half a step, since whole ones can swing between two users for ever.
+        power[user] = sqrt(power[user]) * sqrt(model.target[user] * model.uplink.need[user])
+        total += power[user]
+    for user in range(len(power)):
+        power[user] *= 1.001 / total
+
+
+@lean_kernel
+def _certify(model: _Model, price: Floats) -> tuple[float, bool]:
+    """Raise `need` if the uplink's powers prove more. Return the power left, and whether they do.
+
+    Powers that give nobody more than its target are below the least that reach the targets.
+    """
+    uplink, target, proven, spare = model.uplink, model.target, True, 1 + 1e-12
+    for user in range(len(target)):
+        # Rounding in the covariance grows with its spread.
+        spread = _trace(uplink.factor[user]) / price[model.task.station[user]]
+        model.heard[user] = max(uplink.need[user] * (1 - 1e-14 * spread), model.need[user])
+        proven &= uplink.power[user] <= target[user] * model.heard[user]
+    for user in range(len(target)):
+        model.need[user] = model.heard[user] if proven else model.need[user]
+        spare -= target[user] * model.need[user]
+    return spare, proven
+
+
+@lean_kernel
+def _trace(factor: Complexes) -> float:
+    """Of the covariance whose factor this is."""
+    total = 0.0
+    for row in range(len(factor)):
+        total += 1 / squared(factor[row, row])
+        for column in range(row):
+            total += squared(factor[row, column])
+    return total
+
+
+@lean_kernel
+def _fill_knapsack(model: _Model, high: Floats, spare: float) -> tuple[float, float]:
+    """Set `wanted` to the best SINRs that fit. Return Lagrange's bound, and the power left."""
+    weight, target, need = model.task.weight, model.target, model.need
+    cheapest, dearest, bound = inf, 0.0, inf
+    for user in range(len(target)):
+        model.heard[user] = max(expm1(high[user]), target[user])
+        cheapest = min(cheapest, weight[user] / (need[user] * (1 + model.heard[user])))
+        dearest = max(dearest, weight[user] / (need[user] * (1 + target[user])))
+    for step in range(14):
+        multiplier, left = sqrt(cheapest) * sqrt(dearest) if step else 0.0, spare
+        for user in range(len(target)):
+            sinr = weight[user] / (multiplier * need[user]) - 1
+            model.wanted[user] = min(max(sinr, target[user]), model.heard[user])
+            left -= need[user] * (model.wanted[user] - target[user])
+        if step == 13 or (step == 0 and left >= 0):
+            bound = multiplier * left
+            break
+        if step > 0:
+            cheapest, dearest = (multiplier, dearest) if left < 0 else (cheapest, multiplier)
+    for user in range(len(target)):
+        bound += weight[user] * log1p(model.wanted[user])
+    return bound * (1 + 1e-12), left
+
+
+@lean_kernel
+def _try_points(model: _Model, incumbent: float) -> float:
+    """Score the lower corner's downlink, and then leave it scaled towards `wanted`."""
+    share = model.share
+    for user in range(len(share)):
+        share[user] = 1.0
+    solve_transposed(model.uplink.balance, share)
+    value = _try(model, incumbent)
+    for user in range(len(share)):
+        share[user] *= model.wanted[user] / model.eased[user]
+    return max(value, _try(model, max(incumbent, value)))
+
+
+@lean_kernel
+def _try(model: _Model, incumbent: float) -> float:
+    """Scale the shares to the budgets, and keep them with the uplink's beams if they are better."""
+    uplink, share = model.uplink, model.share
+    greatest = measure_loads(uplink.usage, share, model.space.load)
+    for user in range(len(share)):
+        share[user] /= greatest
+    value = measure_rates(model.task, uplink.gain, share, model.heard, model.target)
+    for user in range(len(share) if value > incumbent else 0):
+        model.best_share[user] = share[user]
+        for antenna in range(uplink.beams.shape[1]):
+            model.best_beams[user, antenna] = uplink.beams[user, antenna]
+    return value

@@ -1,0 +1,137 @@
+"""Weighted minimum mean square error beamforming, after Shi, Razaviyayn, Luo and He (2011)."""
+
+from math import log1p, sqrt
+from typing import ClassVar
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveInt
+
+from allocators.allocation import Status
+from allocators.arrays import Complexes, Floats, Ints
+from allocators.beams import power_gain
+from allocators.compiled import kernel, lean_kernel
+from allocators.miso.algebra import (
+    add_outer,
+    cholesky,
+    inner,
+    set_identity,
+    squared,
+    unwhiten,
+    whiten,
+)
+from allocators.miso.cells import Beamformer, Beamforming, Cells, careful_beams, even_shares
+
+_MOST_NEWTON_STEPS = 50
+
+
+class MisoWmmse(Beamformer):
+    """Alternate between receivers, error weights and beams, with every channel known.
+
+    It stops when an iteration adds less than `tolerance` of the value.
+    """
+
+    name: ClassVar[str] = "miso-wmmse"
+
+    tolerance: NonNegativeFloat = 1e-5
+    max_iterations: PositiveInt = 2000
+
+    def _form(self, cells: Cells) -> Beamforming:
+        response, station, weight, _, _ = cells
+        sent = careful_beams(response, station, weight) * np.sqrt(even_shares(station))[:, None]
+        count, settled = _alternate(
+            response, station, weight, sent, self.tolerance, self.max_iterations
+        )
+        status = Status.CONVERGED if settled else Status.LIMIT
+        return Beamforming(power_gain(sent), sent, status, {"iterations": count})
+
+
+@kernel
+def _alternate(
+    response: Complexes,
+    station: Ints,
+    weight: Floats,
+    sent: Complexes,
+    tolerance: float,
+    max_iterations: int,
+) -> tuple[int, bool]:
+    """Improve each user's beam times its amplitude, in place."""
+    users, antennas = sent.shape
+    pull, harm = np.empty(users, np.complex128), np.empty(users)
+    space, spare = (
+        np.empty((2, antennas, antennas), np.complex128),
+        np.empty(antennas, np.complex128),
+    )
+    value = 0.0
+    for iteration in range(max_iterations):
+        before, value = value, _receive(response, station, weight, sent, pull, harm)
+        if value <= before * (1 + tolerance):
+            return iteration, True
+        for each in range(len(response)):
+            _transmit(response[each], each, station, pull, harm, space, spare, sent)
+    return max_iterations, False
+
+
+@lean_kernel
+def _receive(
+    response: Complexes,
+    station: Ints,
+    weight: Floats,
+    sent: Complexes,
+    pull: Complexes,
+    harm: Floats,
+) -> float:
+    """With receiver u and error weight w, pull is weight·w·u and harm is weight·w·|u|²."""
+    value = 0.0
+    for user in range(len(weight)):
+        interference, signal = 1.0, inner(response[station[user], user], sent[user])
+        for other in range(len(weight)):
+            if other != user:
+                interference += squared(inner(response[station[other], user], sent[other]))
+        sinr = squared(signal) / interference
+        pull[user] = signal * (weight[user] / interference)
+        harm[user] = weight[user] * sinr / (1 + sinr) / interference
+        value += weight[user] * log1p(sinr)
+    return value
+
+
+@lean_kernel
+def _transmit(
+    response: Complexes,
+    sender: int,
+    station: Ints,
+    pull: Complexes,
+    harm: Floats,
+    space: Complexes,
+    spare: Complexes,
+    sent: Complexes,
+) -> None:
+    """Set one station's beams, at the least multiplier that keeps to its budget.
+
+    The inverse root of the power is concave in the multiplier, so Newton's method climbs to it.
+    """
+    leakage, factor, multiplier = space[0], space[1], 1e-300
+    set_identity(leakage, 0.0)
+    for user in range(len(harm)):
+        add_outer(leakage, harm[user], response[user])
+    for antenna in range(len(spare)):
+        multiplier += 1e-13 * leakage[antenna, antenna].real
+    power = 0.0
+    for _ in range(_MOST_NEWTON_STEPS):
+        for row in range(len(spare)):
+            for column in range(row + 1):
+                factor[row, column] = leakage[row, column] + (multiplier if row == column else 0.0)
+        cholesky(factor, multiplier)
+        power, slope = 0.0, 0.0
+        for user in range(len(harm)):
+            if station[user] == sender:
+                for antenna in range(len(spare)):
+                    spare[antenna] = pull[user] * response[user, antenna]
+                whiten(factor, spare, spare)
+                power += unwhiten(factor, spare, sent[user])
+                slope += whiten(factor, sent[user], spare)
+        if power <= 1 + 1e-9:
+            break
+        multiplier += power / slope * (sqrt(power) - 1)
+    for user in range(len(harm) if power > 1 else 0):
+        for antenna in range(len(spare) if station[user] == sender else 0):
+            sent[user, antenna] *= 1 / sqrt(power)
