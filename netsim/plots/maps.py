@@ -32,8 +32,9 @@ def network(results: Results) -> Figure:
     shows the routes even where backpressure moves much data back and forth.
     """
     pairs = labelled(results)
-    small = max(len(result.nodes) for _, result in pairs) <= 16
-    columns = min(len(pairs), (2 if len(pairs) == 4 else 3) if small else 1)
+    nodes = max(len(result.nodes) for _, result in pairs)
+    small = nodes <= 16
+    columns = min(len(pairs), (2 if len(pairs) == 4 or nodes > 9 else 3) if small else 1)
     side = min(style.COLUMN, (style.PAGE - 0.8) / columns) if small else style.PAGE - 0.8
     places = [_spread(result.nodes[["x", "y"]].to_numpy()) for _, result in pairs]
     shape = max(np.clip(_height_over_width(position), 0.3, 1.2) for position, _ in places)

@@ -61,14 +61,16 @@ class Optimal(GlobalSolver):
         if problem.channels > 1 and not search.run(
             int(min(_BEFORE_DECOMPOSING * default, boxes / 10)) + 1, began + seconds / 10
         ):
-            terms = Terms(atol, rtol, (boxes - search.boxes) // 2, began + 0.7 * seconds)
+            # One channel's box is far cheaper, which the default budget allows for.
+            cheap = self._box_budget(min(_DEFAULT_BOXES, default * problem.channels**2))
+            terms = Terms(atol, rtol, (cheap - search.boxes) // 2, began + 0.7 * seconds)
             better, ceiling, elsewhere = decompose(problem, share, terms, self._solve)
+            boxes -= elsewhere * boxes // cheap
             search.ceiling = ceiling / origin.unit
             other_power, value = _if_feasible(problem, better)
             if value / origin.unit > search.value:
                 power, known = other_power, value
                 search.offer(value / origin.unit)
-        boxes -= elsewhere
         proven = search.run(max(int(_PROVING * boxes), 1), began + _PROVING * seconds)
         bound = search.bound if proven else search.tighten(boxes, began + seconds)
 
