@@ -131,6 +131,11 @@ class Allocation:
         return f"<Allocation: {active} of {len(self._power)} links on, {self._status}{bound}>"
 
 
+def as_allocation(answer: Allocation | ArrayLike) -> Allocation:
+    """An allocator's answer, which may be bare powers."""
+    return answer if isinstance(answer, Allocation) else Allocation(answer)
+
+
 def _check_order(order: ArrayLike, shape: tuple[int, ...]) -> Ints:
     array = real_array("order", order)
     if array.shape not in (shape, shape[:1]):

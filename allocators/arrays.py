@@ -22,6 +22,13 @@ def read_only(array: _Array) -> _Array:
     return view
 
 
+def runs(values: Ints) -> Ints:
+    """Where each run of equal values starts, and where the last one ends."""
+    starts = np.ones(len(values) + 1, np.bool_)
+    starts[1:-1] = values[1:] != values[:-1]
+    return starts.nonzero()[0]
+
+
 def real_array(name: str, value: ArrayLike) -> Floats:
     """`value` as floats, without a copy where it already is."""
     try:

@@ -7,7 +7,7 @@ from operator import index
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators.allocation import Allocation
+from allocators.allocation import Allocation, as_allocation
 from allocators.arrays import Bools, Floats, Ints, one_each
 from allocators.errors import InputError, Violation
 from allocators.problem import Problem, _square_gains
@@ -91,8 +91,7 @@ class MulticastProblem:
 
     def _shares(self, allocation: Allocation | ArrayLike) -> Floats:
         """Checked powers as parts of their budgets, without their rounding error."""
-        if not isinstance(allocation, Allocation):
-            allocation = Allocation(allocation)
+        allocation = as_allocation(allocation)
         try:
             self._leaders.rates(allocation)
         except Violation as violation:

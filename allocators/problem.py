@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators.allocation import Allocation
+from allocators.allocation import Allocation, as_allocation
 from allocators.arrays import Bools, Complexes, Floats, Ints, one_each, read_only, real_array
 from allocators.beams import Radiation, check_response, power_gain
 from allocators.errors import InputError, suggest
@@ -298,10 +298,8 @@ class Problem:
         return float(self._scaled.weight @ rate - price @ spent)
 
     def _outcome(self, allocation: Allocation | ArrayLike) -> Floats:
-        if not isinstance(allocation, Allocation):
-            allocation = Allocation(allocation)
         outcome = np.empty((2, len(self._layout.links)))
-        judge(self, allocation, outcome)
+        judge(self, as_allocation(allocation), outcome)
         return outcome
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from typing import Any, cast
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
-from allocators.allocation import Allocation
+from allocators.allocation import Allocation, as_allocation
 from allocators.errors import InputError, suggest
 from allocators.problem import Problem
 from allocators.setting import Feature
@@ -110,5 +110,4 @@ class _Installed:
         self.__name__, self._allocator = name, allocator
 
     def __call__(self, problem: Problem) -> Allocation:
-        answer = self._allocator(problem)
-        return answer if isinstance(answer, Allocation) else Allocation(answer)
+        return as_allocation(self._allocator(problem))

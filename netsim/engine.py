@@ -9,7 +9,8 @@ from time import perf_counter
 import numpy as np
 import simpy
 
-from allocators import Allocation, InputError, Problem, Status, Violation
+from allocators import InputError, Problem, Status, Violation
+from allocators.allocation import as_allocation
 from allocators.arrays import Floats
 from allocators.compiled import work_clock
 from allocators.referee import judge
@@ -166,7 +167,7 @@ class Simulation:
             raise _failure(policy, slot, describe_failure(error)) from error
         seconds = work_clock() - began
         try:
-            allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
+            allocation = as_allocation(answer)
             value = judge(problem, allocation, outcome)
         except InputError as error:
             raise _failure(policy, slot, f"its answer is no allocation: {error}") from None

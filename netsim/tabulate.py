@@ -41,11 +41,13 @@ def tabulate(network: Network, record: Record, carried: Floats) -> Result:
 
     scenario, done, units = network.scenario, record.done, record.units
     warmup = scenario.warmup if done > scenario.warmup else 0
-    flows, scores, share = record.flows[:done], record.scores[:done], _share(record.scores[:done])
+    flows, scores = record.flows[:done], record.scores[:done]
+    claimed, beaten = _claims(scores)
+    share = _share(scores, np.where(beaten.any(axis=0), np.nan, claimed))
     totals = flows.sum(axis=2)
     metrics = Metrics(scenario, len(network.nodes))
     scorecards = {
-        label: _scorecard(scores, share, number, warmup)
+        label: _scorecard(scores, share, beaten, number, warmup)
         for number, label in enumerate(record.labels)
     }
     steering = scorecards[record.labels[0]]
@@ -150,16 +152,17 @@ def _claims(scores: Floats) -> tuple[Floats, Bools]:
     return bound, bound < reached * (1 - 1e-6)
 
 
-def _share(scores: Floats) -> Floats:
+def _share(scores: Floats, bounds: Floats) -> Floats:
     """Each value over the slot's tightest bound. NaN without one, and 1 where there is no work."""
-    claimed, beaten = _claims(scores)
-    bound = np.fmin.reduce(np.where(beaten.any(axis=0), np.nan, claimed), axis=1)[:, None]
+    bound = np.fmin.reduce(bounds, axis=1)[:, None]
     share = np.ones(scores.shape[:2])
     np.divide(scores[:, :, VALUE], bound, out=share, where=bound != 0)
     return share
 
 
-def _scorecard(scores: Floats, share: Floats, number: int, warmup: int) -> dict[str, Any]:
+def _scorecard(
+    scores: Floats, share: Floats, beaten: Bools, number: int, warmup: int
+) -> dict[str, Any]:
     own, steering_value = scores[:, number], scores[warmup:, 0, VALUE].sum()
     unproven = (own[:, STATUS] == STATUS_CODES[Status.LIMIT]) & ~np.isnan(own[:, BOUND])
     figures = {
@@ -170,7 +173,7 @@ def _scorecard(scores: Floats, share: Floats, number: int, warmup: int) -> dict[
     }
     return _numbers(figures) | {
         "unproven": int(unproven.sum()),
-        "bound_beaten": int(_claims(scores)[1][:, number].sum()),
+        "bound_beaten": int(beaten[:, number].sum()),
     }
 
 

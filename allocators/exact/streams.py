@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.arrays import Bools, Floats, Ints
+from allocators.arrays import Bools, Floats, Ints, runs
 from allocators.compiled import jitable
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem
@@ -84,7 +84,7 @@ def streams_of(
         )
     stream = _run_of(first_listener)
     member = leader[link[stream]] + np.arange(len(stream)) - first_listener[stream]
-    first_of_sender, first_of_link = _runs(row[link]), _runs(link)
+    first_of_sender, first_of_link = runs(row[link]), runs(link)
     streams = Streams(
         first_listener,
         *_couple(problem, row[link], channel, scaled.receiver[member], first_listener),
@@ -119,13 +119,8 @@ def _couple(
     return signal, np.ascontiguousarray(coupling), exclusive
 
 
-def _runs(values: Ints) -> Ints:
-    """Where each run of equal values starts, and where the last one ends."""
-    return np.flatnonzero(np.diff(np.concatenate(([-1], values, [-2]))))
-
-
 def _run_of(first: Ints) -> Ints:
-    """The inverse of `_runs`: the run that each position belongs to."""
+    """The inverse of `runs`: the run that each position belongs to."""
     return np.repeat(np.arange(len(first) - 1), np.diff(first))
 
 

@@ -4,16 +4,17 @@ from statistics import median
 from time import perf_counter
 
 from allocators import Problem, create
-from experiments.benchmarks.support import Target, conclude, reference_channels, yardsticks
+from experiments.benchmarks.support import (
+    Target,
+    conclude,
+    reference_channels,
+    reference_problems,
+    yardsticks,
+)
 
 SEARCHED = (4, 8, 12)  # sizes at which all 50 instances are solved to the end
 TIMED = (12, 16, 20)
 TIMED_INSTANCES, TIMED_BOXES, ROUNDS = 8, 500_000, 5  # as much work as the yardstick does
-
-
-def instances(links: int) -> list[Problem]:
-    gains = reference_channels()["gain"][:, :links, :links]
-    return [Problem.interference_channel(gain, noise=0.01) for gain in gains]
 
 
 def boxes_split(problems: list[Problem], max_boxes: int | None = None) -> int:
@@ -22,13 +23,13 @@ def boxes_split(problems: list[Problem], max_boxes: int | None = None) -> int:
 
 
 def box_count(links: int) -> Target:
-    ratio = boxes_split(instances(links)) / reference_channels()["boxes"][:, links].sum()
+    ratio = boxes_split(reference_problems(links)) / reference_channels()["boxes"][:, links].sum()
     what = f"boxes over the published number, {links} links"
     return Target(what, f"{ratio:.3f}", "0.8 to 1.25", 0.8 <= ratio <= 1.25)
 
 
 def box_cost(links: int) -> Target:
-    problems, ratios = instances(links)[:TIMED_INSTANCES], []
+    problems, ratios = reference_problems(links)[:TIMED_INSTANCES], []
     for _ in range(ROUNDS):
         began = perf_counter()
         boxes = boxes_split(problems, TIMED_BOXES)

@@ -11,25 +11,21 @@ from experiments.benchmarks.support import (
     conclude,
     in_plain_slots,
     reference_channels,
+    reference_problems,
     seconds,
     yardsticks,
 )
 
-REFERENCE = reference_channels()
 AS_PUBLISHED = create("optimal", atol=0.01, rtol=0.0)
 
 
-def problems(links):
-    return [
-        Problem.interference_channel(gain[:links, :links], noise=0.01) for gain in REFERENCE["gain"]
-    ]
-
-
 def speed_target(links):
-    instances, ratios = problems(links), []
+    instances, ratios = reference_problems(links), []
     answers = [AS_PUBLISHED(problem) for problem in instances]
     for _ in range(3):
-        textbook = REFERENCE["boxes"][:, links].sum() * yardsticks().textbook_box_seconds(links)
+        textbook = reference_channels()["boxes"][
+            :, links
+        ].sum() * yardsticks().textbook_box_seconds(links)
         ours = seconds(lambda: [AS_PUBLISHED(problem) for problem in instances])
         ratios.append((textbook / ours, ours / len(instances)))
     speed, each = sorted(ratios)[1]
@@ -44,7 +40,7 @@ def speed_target(links):
 
 def memory_target():
     """The kernel allocates nothing, so Python's tracer sees all that a search holds."""
-    instances = problems(20)
+    instances = reference_problems(20)
     tracemalloc.start()
     for problem in instances:
         AS_PUBLISHED(problem)
@@ -55,7 +51,7 @@ def memory_target():
 
 def greedy_reference_target():
     greedy, exact = create("greedy"), create("optimal", rtol=1e-4)
-    instances = [problem for links in range(2, 21) for problem in problems(links)]
+    instances = [problem for links in range(2, 21) for problem in reference_problems(links)]
     share = np.mean(
         [problem.value(greedy(problem)) / exact(problem).bound for problem in instances]
     )

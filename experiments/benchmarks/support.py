@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocators import Problem
 from experiments.support import print_table
 
 _SHARED = Path(__file__).parents[3] / "shared"
@@ -31,9 +32,16 @@ def yardsticks() -> Any:
     return import_module("yardsticks")
 
 
+@cache
 def reference_channels() -> dict[str, np.ndarray]:
     """The interference channels of Matthiesen and co-authors, with their optima."""
     return dict(np.load(_shared("data/interference-channel.npz")))
+
+
+def reference_problems(links: int) -> list[Problem]:
+    """Their 50 instances of that size."""
+    gains = reference_channels()["gain"][:, :links, :links]
+    return [Problem.interference_channel(gain, noise=0.01) for gain in gains]
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -144,10 +144,9 @@ def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
         raise ResultError(f"{out} holds the result of a single run. Name a new folder.")
     names = [folders.PLOTS]
     for simulation in simulations:
-        name = stem = re.sub(r"[^\w.=+-]+", "_", simulation.allocator).strip("._")[-100:]
+        name = re.sub(r"[^\w.=+-]+", "_", simulation.allocator).strip("._")[-100:]
         while not name or name.lower() in map(str.lower, names):
-            name = f"{stem}-{len(names)}"
-            stem = name
+            name += f"-{len(names)}"
         names.append(name)
     if others := [path.name for path in folders.results_in(out) if path.name not in names]:
         raise ResultError(

@@ -85,12 +85,11 @@ def _numbers(name: str, text: str) -> Any:
 
 
 def _answer(policy: "Policy", problem: "Problem", number: int) -> dict[str, Any]:
-    from allocators import Allocation
+    from allocators.allocation import as_allocation
     from netsim.policies import describe_failure
 
     try:
-        answer = policy.allocate(problem)
-        allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
+        allocation = as_allocation(policy.allocate(problem))
         rates = problem.rates(allocation)
     except (Exception, SystemExit) as error:
         cause = describe_failure(error)

@@ -15,16 +15,15 @@ from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.scores import has_bounds, has_shadows, share, value_ratio
 from netsim.plots.series import Results, labelled
-from netsim.result import Result
 
 
 def save_all(results: Results, folder: str | PathLike[str], format: str = "png") -> list[Path]:
     """Write each figure to `folder`, named after its function, and return the paths."""
     if format not in list(PlotFormat):
         raise ResultError(f"Unknown plot format '{format}'. {suggest(str(format), PlotFormat)}")
+    each = [result for _, result in labelled(results)]
     if not isinstance(results, Mapping):
-        results = [result for _, result in labelled(results)]
-    each: list[Result] = [result for _, result in labelled(results)]
+        results = each  # an iterator is spent by now
     figures: list[Callable[[Results], Figure]] = [backlog, congestion, network, comparison]
     figures += [value_ratio] * any(map(has_shadows, each)) + [share] * any(map(has_bounds, each))
     figures += [cells] * has_cells(each[0].scenario)

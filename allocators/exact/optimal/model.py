@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.arrays import Bools, Floats, Ints
+from allocators.arrays import Bools, Floats, Ints, runs
 from allocators.compiled import jitable
 from allocators.errors import InputError
 from allocators.exact.optimal.lanes import WIDTH
@@ -115,7 +115,7 @@ def _arrange(problem: Problem, link: Ints, channel: Ints) -> _Options:
     # Nodes with many options go together, so that their layers have few gaps.
     order = np.lexsort((channel, apart, row, -np.bincount(row)[row]))
     variable = (row * (len(problem._scaled.sender) + 1) + apart) * problem.channels + channel
-    edges, number = _runs(variable[order]), np.arange(len(link))
+    edges, number = runs(variable[order]), np.arange(len(link))
     first, owner = edges[:-1], edges.searchsorted(number, "right") - 1
     first_layer = np.zeros(-(-len(first) // WIDTH) + 1, np.int64)
     first_layer[1:] = np.maximum.reduceat(edges[1:] - first, number[: len(first) : WIDTH]).cumsum()
@@ -176,16 +176,9 @@ def _check_size(variables: int, options: int, direct: Floats) -> None:
         raise InputError("'optimal' takes SNRs up to 400 dB. Check the units of gain and noise.")
 
 
-def _runs(values: Ints) -> Ints:
-    """Where each run of equal values starts, and where the last one ends."""
-    starts = np.ones(len(values) + 1, np.bool_)
-    starts[1:-1] = values[1:] != values[:-1]
-    return starts.nonzero()[0]
-
-
 def _spans(values: Ints, wanted: Bools) -> Ints:
     """The start and end of each run of equal values among the `wanted` ones."""
     if not np.count_nonzero(wanted):
         return np.empty((0, 2), np.int64)
-    edges = _runs(np.where(wanted, values, -1))
+    edges = runs(np.where(wanted, values, -1))
     return np.stack((edges[:-1], edges[1:]), axis=1)[wanted[edges[:-1]]]
