@@ -22,6 +22,8 @@ class Allocator(BaseModel):
 
     name: ClassVar[str]
     supports: ClassVar[frozenset[Feature]] = frozenset()
+    bounds_own_rates: ClassVar[bool] = False
+    """Whether a restricted bound is still one on the weighted rate of any answer that it gives."""
 
     def __call__(self, problem: Problem) -> Allocation:
         if not isinstance(problem, Problem):

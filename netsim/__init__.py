@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from netsim import plots
     from netsim.engine import Simulation, simulate
     from netsim.gains.reader import read_gains
+    from netsim.optimum.computing import capacity
+    from netsim.optimum.outcome import Capacity
     from netsim.result import Result, load_result
     from netsim.scenario import Scenario, load
     from netsim.sweeps.outcome import Sweep
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AllocatorError",
     "BacklogWarning",
+    "Capacity",
     "Interrupted",
     "Result",
     "ResultError",
@@ -25,6 +28,7 @@ __all__ = [
     "ScenarioError",
     "Simulation",
     "Sweep",
+    "capacity",
     "load",
     "load_result",
     "load_sweep",
@@ -36,10 +40,12 @@ __all__ = [
 
 # Imported on first use, so that `netsim --help` loads no numerical library.
 _MODULE_OF = {
+    "Capacity": "optimum.outcome",
     "Result": "result",
     "Scenario": "scenario",
     "Simulation": "engine",
     "Sweep": "sweeps.outcome",
+    "capacity": "optimum.computing",
     "load": "scenario",
     "load_result": "result",
     "load_sweep": "sweeps.store",

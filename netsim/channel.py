@@ -20,14 +20,14 @@ Drawn = tuple[Floats, Floats, Complexes | None]
 
 
 class Channel:
-    """The source of a run's problems."""
+    """The source of a run's problems. `fading` takes the place of the run's own."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, fading: Fading | None = None) -> None:
         radio, self._template = network.scenario.radio, network.template
         layout, rng = self._template._layout, Stream.FADING.generator(network.scenario.seed)
         self._senders, self._receivers = layout.senders, layout.receivers
         self._antennas = radio.antennas
-        self._fading = Fading(radio, layout.senders, layout.receivers, rng)
+        self._fading = fading or Fading(radio, layout.senders, layout.receivers, rng)
         self._past: deque[Drawn] = deque(maxlen=radio.knowledge_delay + 1)
         self._mean, self._steady = self._template._gain, True
         self._aim(network.positions)

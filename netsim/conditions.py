@@ -5,6 +5,7 @@ import numpy as np
 from netsim.channel import Channel
 from netsim.control import Controller
 from netsim.network import Network
+from netsim.planned.controller import Planned
 from netsim.queues import Queues
 from netsim.routes import slopes
 from netsim.world import World
@@ -14,7 +15,7 @@ class Conditions:
     """Routes follow the nodes' motion. They do not learn of outages, which only close links."""
 
     def __init__(
-        self, network: Network, world: World, channel: Channel, controller: Controller
+        self, network: Network, world: World, channel: Channel, controller: Controller | Planned
     ) -> None:
         self._network, self._world = network, world
         self._channel, self._controller = channel, controller

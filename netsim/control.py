@@ -20,7 +20,7 @@ class Controller:
         order = np.argsort(network.source, kind="stable")
         self.flows = np.stack([order, network.source[order], network.commodity[order]])
         cap = np.nan_to_num(network.max_admit[network.source[order]], posinf=1.0)
-        weight = np.array([flow.weight for flow in network.scenario.flow])[order]
+        weight = network.flow_weight[order]
         self._cap = cap
         self._terms = np.stack([cap, control.v * weight / cap**control.curvature])
         self._alpha = control.curvature
@@ -63,7 +63,7 @@ def _decide(
     for k in range(len(cost)):
         cost[k] = backlog[flows[1, k], flows[2, k]]
     _admit(cost, flows, terms, alpha, admitted)
-    _backpressure(backlog, links, slope, weight, commodity)
+    backpressure(backlog, links, slope, weight, commodity)
 
 
 @kernel
@@ -95,9 +95,7 @@ def _favour_best(demand: Floats, cost: Floats, first: int, end: int, share: Floa
 
 
 @kernel
-def _backpressure(
-    backlog: Floats, links: Ints, slope: Floats, weight: Floats, choice: Ints
-) -> None:
+def backpressure(backlog: Floats, links: Ints, slope: Floats, weight: Floats, choice: Ints) -> None:
     """Give each link the commodity whose backlog falls most along it, and that fall as its weight.
 
     `slope` adds to the fall of a commodity that is there to send. A link with none has choice -1.

@@ -9,11 +9,8 @@ from time import perf_counter
 import numpy as np
 import simpy
 
-from allocators import InputError, Problem, Status, Violation
-from allocators.allocation import as_allocation
 from allocators.arrays import Floats
-from allocators.compiled import work_clock
-from allocators.referee import SPENT, judge
+from allocators.referee import SPENT
 from allocators.registry import AnyAllocator
 from netsim import events, traffic
 from netsim.advice import doubts, overloads
@@ -23,14 +20,17 @@ from netsim.control import Controller
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.network import Network
-from netsim.policies import Policy, describe_failure, resolve_all
-from netsim.prices import Prices
+from netsim.planned.controller import Planned
+from netsim.planned.rehearsal import rehearsed
+from netsim.policies import consult, resolve_all
+from netsim.prices import Prices, is_priced
 from netsim.queues import Queues
 from netsim.record import Record
-from netsim.reservoirs import Reservoirs
+from netsim.reservoirs import Credit, Draw, Reservoirs
 from netsim.result import Result
 from netsim.scenario import Scenario, load
 from netsim.seeds import Stream
+from netsim.steady import Steadiness
 from netsim.tabulate import tabulate
 from netsim.world import World
 
@@ -62,19 +62,34 @@ class Simulation:
             raise ScenarioError(f"Too many slots, nodes or channels for memory: {error}") from None
         network, live = self._network, not self._network.saturated.all()
         self._world, self._channel = World(network), Channel(network)
-        self._controller, self._queues = Controller(network), Queues(network, self._record)
+        self._queues, draw = Queues(network, self._record), self._set_up_control()
         self._conditions = Conditions(network, self._world, self._channel, self._controller)
-        self._reservoirs = Reservoirs(network, self._record) if live else None
-        self._prices, self._stale = Prices.of(network), scenario.radio.knowledge_delay > 0
+        self._reservoirs = Reservoirs(network, self._record, draw) if live else None
+        self._stale = scenario.radio.knowledge_delay > 0
         self._outcomes = [np.empty((2, len(network.links))) for _ in self._policies]
         self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
-        self._warmup, self._stopped = scenario.warmup, False
+        self._end, self._stopped, precision = scenario.slots, False, scenario.until_steady
+        self._steadiness = Steadiness(scenario, self._record, precision) if precision else None
+        self._warmup = None if precision else scenario.warmup
         self._env = simpy.Environment()
         for process in events.processes(self._env, network, self._world):
             self._env.process(process)
         if live:
             self._env.process(traffic.arrivals(self._env, network, self._world))
         self._env.process(self._clock())
+
+    def _set_up_control(self) -> Draw:
+        """Choose the controller and its prices on power. Return how it draws on reservoirs."""
+        network, self._planned = self._network, None
+        self._controller: Controller | Planned
+        self._prices: Prices | None
+        if network.scenario.control.method == "planned":
+            self._controller = self._planned = rehearsed(network)
+            self._prices = self._planned.prices
+            return self._planned.draw
+        self._controller = Controller(network)
+        self._prices = Prices(network) if is_priced(network) else None
+        return Credit(network, self._controller).draw
 
     @property
     def env(self) -> simpy.Environment:
@@ -109,7 +124,7 @@ class Simulation:
 
     def step(self) -> None:
         """Run one slot."""
-        if self.slot == self.scenario.slots:
+        if self.slot == self._end:
             raise RuntimeError(f"All {self.slot} slots of the scenario are done")
         self._run_until(self.slot + 1)
 
@@ -121,9 +136,9 @@ class Simulation:
         slots = self.scenario.slots
         stride = slots if progress is None else 1
         try:
-            while self.slot < slots:
-                began = perf_counter()
-                self._run_until(min(self.slot + stride, slots))
+            while self.slot < self._end:
+                began, pause = perf_counter(), self._steadiness.mark if self._steadiness else slots
+                self._run_until(max(min(self.slot + stride, pause), self.slot + 1))
                 if progress is not None:
                     progress(self.slot)
                     quick = perf_counter() - began < _SECONDS_BETWEEN_REPORTS
@@ -160,11 +175,16 @@ class Simulation:
         self._stopped = False
 
     def _clock(self) -> events.Process:
-        env = self._env
+        env, steadiness = self._env, self._steadiness
+        if steadiness and steadiness.mark == 0:
+            steadiness.look()
         for slot in range(self.scenario.slots):
             while env.peek() == slot:
                 yield env.timeout(0)  # lets the other events of this instant go first
             self._run_slot(slot)
+            if steadiness and slot + 1 == steadiness.mark and steadiness.look():
+                self._end = slot + 1
+                return
             yield env.timeout(1)
 
     def _run_slot(self, slot: int) -> None:
@@ -179,7 +199,7 @@ class Simulation:
         drawn, weight = next(channel.slots), controller.decide(queues.backlog)
         if self._reservoirs:
             self._reservoirs.admit(
-                controller, queues.backlog, world._offered, self._conditions.working
+                controller.admitted, queues.backlog, world._offered, self._conditions.working
             )
         known = true = channel.problem(drawn, weight, self._first_seed + slot)
         if self._stale:
@@ -187,38 +207,20 @@ class Simulation:
         if self._prices:
             known._charge(self._prices.by_node)
         for number, outcome in enumerate(self._outcomes):
-            self._allocate(number, known, true, outcome, slot)
+            value, allocation, seconds = consult(
+                self._policies[number], known, true, outcome, self._network, "slot", slot
+            )
+            if self._prices:
+                value -= self._prices.cost(outcome[SPENT])
+            self._record.score(number, value, allocation, seconds)
+        outcome = self._outcomes[0]
+        if self._planned:
+            self._planned.settle(queues.backlog, outcome)
         if self._prices:
-            self._prices.settle(self._outcomes[0][SPENT])
+            self._prices.settle(outcome[SPENT])
         if slot == self._warmup:
             self._record.end_warmup()
-        queues.advance(controller, weight, self._outcomes[0])
-
-    def _allocate(
-        self, number: int, known: Problem, true: Problem, outcome: Floats, slot: int
-    ) -> None:
-        """Ask one allocator, have the referee fill in its outcome, and record its score."""
-        policy = self._policies[number]
-        began = work_clock()
-        try:
-            answer = policy.allocate(known)
-        except (Exception, SystemExit) as error:
-            raise _failure(policy, slot, describe_failure(error)) from error
-        seconds = work_clock() - began
-        try:
-            allocation = as_allocation(answer)
-            value = judge(true, allocation, outcome)
-        except InputError as error:
-            raise _failure(policy, slot, f"its answer is no allocation: {error}") from None
-        except Violation as error:
-            link = error.link
-            ends = "" if link is None else f". Link {link} goes {self._network.describe_link(link)}"
-            raise _failure(policy, slot, f"{error}{ends}") from None
-        if allocation._status is Status.INFEASIBLE:
-            raise _failure(policy, slot, "it found the problem infeasible")
-        if self._prices:
-            value -= self._prices.cost(outcome[SPENT])
-        self._record.score(number, value, allocation, seconds)
+        queues.advance(controller.commodity, controller.admitted, weight, outcome)
 
 
 def simulate(
@@ -230,7 +232,3 @@ def simulate(
 ) -> Result:
     """Run a scenario to its end. The arguments are those of `Simulation` and its `run`."""
     return Simulation(scenario, allocator, shadow)._finish(progress)
-
-
-def _failure(policy: Policy, slot: int, cause: str) -> AllocatorError:
-    return AllocatorError(f"Allocator '{policy.label}' failed in slot {slot}: {cause.rstrip('.')}.")

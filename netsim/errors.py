@@ -1,6 +1,6 @@
 """The errors and warnings of a simulation."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from netsim.result import Result
@@ -21,9 +21,9 @@ class AllocatorError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a run. `result` holds the slots done, if any."""
+    """Ctrl-C stopped a run, or `capacity`. `result` holds the work done, if any."""
 
-    result: "Result | None" = None
+    result: Any = None
 
 
 class BacklogWarning(UserWarning):

@@ -15,12 +15,20 @@ _Taps = int | tuple[float, ...] | None
 
 
 class Fading:
-    """Blocks spare calls in each slot. The numbers are the same whatever their size."""
+    """Blocks spare calls in each slot. The numbers are the same whatever their size.
+
+    With `paired`, the correlation in time holds only within each two slots.
+    """
 
     def __init__(
-        self, radio: Radio, senders: Ints, receivers: Ints, rng: np.random.Generator
+        self,
+        radio: Radio,
+        senders: Ints,
+        receivers: Ints,
+        rng: np.random.Generator,
+        paired: bool = False,
     ) -> None:
-        self._radio, self._rng = radio, rng
+        self._radio, self._rng, self._paired = radio, rng, paired
         paths = (radio.channels, len(senders), len(receivers), radio.antennas)
         self._shape = (max(1, _GAINS_A_BLOCK // int(np.prod(paths))), *paths)
         self._own = np.nonzero(senders[:, None] == receivers)
@@ -61,7 +69,7 @@ class Fading:
                 if self._last is not None:
                     now *= sqrt(1 - correlation**2)
                     now += correlation * self._last
-                self._last = now
+                self._last = None if self._paired and self._last is not None else now
         return amplitude / sqrt(1 + (radio.k_factor or 0.0))
 
 

@@ -85,6 +85,13 @@ def check_destination(folder: Path, overwrite: bool) -> None:
         raise ResultError(f"Cannot save to {folder}: {error.strerror}") from None
 
 
+def check_vacant(folder: Path) -> None:
+    """Raise unless the folder is new or empty, and can be written."""
+    if isdir(folder) and os.access(folder, os.R_OK) and any(folder.iterdir()):  # noqa: PTH112
+        raise ResultError(f"{folder} is not empty. Name a new folder.")
+    check_destination(folder, overwrite=False)
+
+
 def _check_destination(folder: Path, overwrite: bool) -> None:
     target = folder.resolve()
     parent = next(each for each in target.parents or [target] if each.exists())

@@ -13,6 +13,7 @@ from netsim import propagation
 from netsim.errors import ScenarioError
 from netsim.listing import node_id
 from netsim.scenario import Scenario
+from netsim.units import Units
 from topologies import TopologyError, limits
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ class Network:
 
     Nodes are numbered in the graph's order, and links are sorted by transmitter, then receiver.
     Flows with the same destinations form a commodity. `scenario` has every default filled in.
-    `gain` holds the mean gains at the start, and `template` is their problem.
+    `gain` holds the mean gains at the start, and `template` is their problem. `offered` is each
+    flow's mean traffic in bit/s/Hz, and infinite where it is saturated.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -87,6 +89,9 @@ class Network:
             self.is_sink[nodes, commodity] = True
         self.traffic = [flow.traffic or scenario.traffic for flow in scenario.flow]
         self.saturated = np.array([traffic.kind == "saturated" for traffic in self.traffic])
+        units = Units.of(scenario.radio)
+        self.offered = np.array([each.mean_bits(units.slot) for each in self.traffic]) / units.bits
+        self.flow_weight = np.array([flow.weight for flow in scenario.flow])
 
     def _by_node(self, scenario: Scenario, key: str, common: float) -> Floats:
         values = np.full(len(self.nodes), common)

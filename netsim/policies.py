@@ -1,4 +1,4 @@
-"""From what a user calls an allocator, a text or a callable, to a labelled callable."""
+"""From what a user calls an allocator, a text or a callable, to a labelled callable to consult."""
 
 import re
 import sys
@@ -9,11 +9,16 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from allocators import InputError, Violation, create
+from allocators import Allocation, InputError, Problem, Status, Violation, create
+from allocators.allocation import as_allocation
+from allocators.arrays import Floats
 from allocators.base import Allocator
+from allocators.compiled import work_clock
 from allocators.errors import suggest
+from allocators.referee import judge
 from allocators.registry import AnyAllocator, configure
-from netsim.errors import ScenarioError
+from netsim.errors import AllocatorError, ScenarioError
+from netsim.network import Network
 from netsim.overrides import parse_assignment
 from netsim.settings import AllocatorChoice
 
@@ -101,6 +106,45 @@ def label_of(table: dict[str, Any]) -> str:
     """The name and options in an [allocator] table."""
     options = ",".join(f"{key}={value}" for key, value in table.items() if key != "name")
     return f"{table['name']}:{options}" if options else str(table["name"])
+
+
+def consult(
+    policy: Policy,
+    known: Problem,
+    true: Problem,
+    outcome: Floats,
+    network: Network,
+    unit: str,
+    number: int,
+) -> tuple[float, Allocation, float]:
+    """Ask an allocator, and have the referee fill in its `outcome` on the `true` channel.
+
+    Returns the weighted sum rate, the allocation and the allocator's seconds. An `AllocatorError`
+    names the `unit`, such as "slot", and its `number`.
+    """
+    began = work_clock()
+    try:
+        answer = policy.allocate(known)
+    except (Exception, SystemExit) as error:
+        raise _failure(policy, unit, number, describe_failure(error)) from error
+    seconds = work_clock() - began
+    try:
+        allocation = as_allocation(answer)
+        value = judge(true, allocation, outcome)
+    except InputError as error:
+        raise _failure(policy, unit, number, f"its answer is no allocation: {error}") from None
+    except Violation as error:
+        link = error.link
+        ends = "" if link is None else f". Link {link} goes {network.describe_link(link)}"
+        raise _failure(policy, unit, number, f"{error}{ends}") from None
+    if allocation._status is Status.INFEASIBLE:
+        raise _failure(policy, unit, number, "it found the problem infeasible")
+    return value, allocation, seconds
+
+
+def _failure(policy: Policy, unit: str, number: int, cause: str) -> AllocatorError:
+    where = f"Allocator '{policy.label}' failed in {unit} {number}"
+    return AllocatorError(f"{where}: {cause.rstrip('.')}.")
 
 
 def describe_failure(error: BaseException) -> str:

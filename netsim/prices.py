@@ -27,20 +27,23 @@ class Prices:
         self._debt = np.full(len(self._limit), network.scenario.control.v)
         self.by_node = self._penalty + self._debt / self._limit
 
-    @classmethod
-    def of(cls, network: Network) -> "Prices | None":
-        """None if power is free."""
-        priced = network.scenario.energy.penalty or np.isfinite(network.average_power).any()
-        return cls(network) if priced else None
-
     def cost(self, spent: Floats) -> float:
         """The price of each link's power, summed."""
         return float(self.by_node[self._sender] @ spent)
 
     def settle(self, spent: Floats) -> None:
         """Set the next slot's prices, in a new array."""
-        used = np.bincount(self._sender, spent, len(self._limit)) / self._limit
         self._debt = np.maximum(
-            self._debt + self._scale * _STEP * (used - 1), self._scale * _LEAST_DEBT
+            self._debt + self._scale * _STEP * (self._used(spent) - 1), self._scale * _LEAST_DEBT
         )
         self.by_node = self._penalty + self._debt / self._limit
+
+    def _used(self, spent: Floats) -> Floats:
+        """The part of its allowance for a slot that each node has spent."""
+        used: Floats = np.bincount(self._sender, spent, len(self._limit)) / self._limit
+        return used
+
+
+def is_priced(network: Network) -> bool:
+    """Whether power has a penalty or a limit on its mean."""
+    return bool(network.scenario.energy.penalty or np.isfinite(network.average_power).any())

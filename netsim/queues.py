@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from allocators.arrays import Floats, Ints
 from allocators.compiled import jitable, kernel
 from allocators.referee import RATE, SPENT
-from netsim.control import Controller
 from netsim.network import Network
 from netsim.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED, POWER, Record
 
@@ -39,11 +38,11 @@ class Queues:
         self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
         self._most_new = len(network.links) + len(network.source)
 
-    def advance(self, controller: Controller, weight: Floats, outcome: Floats) -> None:
-        """Forward data at the referee's rates, admit new data, and fill the record's next row."""
+    def advance(self, choice: Ints, admitted: Floats, weight: Floats, outcome: Floats) -> None:
+        """Forward each link's `choice` of commodity, admit data, and fill the record's next row."""
         if self._vacant < self._most_new:
             self._grow()
-        choice, admitted, record = controller.commodity, controller.admitted, self._record
+        record = self._record
         self._vacant += _advance(
             *self._fixed, self._parcels, choice, admitted, weight, outcome, record.done
         )

@@ -6,6 +6,7 @@ from struct import Struct
 import numpy as np
 
 from allocators import Allocation, Status
+from allocators.arrays import Floats
 from netsim.network import Network
 from netsim.units import Units
 
@@ -36,6 +37,10 @@ class Record:
         """The bits of each flow that arrived after each number of slots."""
         self.link_totals = np.zeros((len(network.links), network.is_sink.shape[1] + 1))
         """What each link carried of each commodity and, last, the energy that it spent."""
+        self.warmup = network.scenario.warmup
+        self.steady: bool | None = None
+        """In a run until steady, whether it is."""
+        self._left_out: tuple[Floats, Floats] | None = None
         # A bound for an old channel says nothing of the true one.
         self._stale = network.scenario.radio.knowledge_delay > 0
         self._score_bytes = self.scores.data.cast("B")
@@ -43,6 +48,23 @@ class Record:
     def end_warmup(self) -> None:
         """Start the totals afresh."""
         self.delays[: self.done] = self.link_totals[:] = 0.0
+
+    def totals(self) -> tuple[Floats, Floats]:
+        """Copies of `delays`, up to the longest, and of `link_totals`, as they stand."""
+        longest = self.delays[: self.done].nonzero()[0].max(initial=0)
+        return self.delays[: longest + 1].copy(), self.link_totals.copy()
+
+    def leave_out(self, warmup: int, totals: tuple[Floats, Floats]) -> None:
+        """End the warm-up in hindsight, after that many slots, when these were the `totals`."""
+        self.warmup, self._left_out = warmup, totals
+
+    def measured_totals(self) -> tuple[Floats, Floats]:
+        """The `totals` since the warm-up, or of all slots while it lasts."""
+        delays, link_totals = self.totals()
+        if self._left_out is not None and self.done > self.warmup:
+            delays[: len(self._left_out[0])] -= self._left_out[0]
+            link_totals -= self._left_out[1]
+        return delays, link_totals
 
     def score(self, allocator: int, value: float, allocation: Allocation, seconds: float) -> None:
         """Write an allocator's score in the next row. Packing is faster than indexing."""

@@ -5,6 +5,8 @@ at a backlog of that credit, and spends it on the data that it admits. That rate
 variable of drift-plus-penalty control.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from allocators.arrays import Bools, Floats, Ints
@@ -13,32 +15,45 @@ from netsim.control import Controller
 from netsim.network import Network
 from netsim.record import BLOCKED, OFFERED, RESERVOIR, Record
 
+Draw = Callable[[Floats, Floats, Bools], None]
+"""Sets what a controller admits, from the reservoirs' levels, the backlog and the working nodes."""
+
 _SOURCE, _COMMODITY, _FLOW = 1, 2, 0
+
+
+class Credit:
+    """The published controller's way to draw on the reservoirs."""
+
+    def __init__(self, network: Network, controller: Controller) -> None:
+        self._controller, self._cap = controller, network.max_admit
+        # A node's flows share one cap, so all of them take part if any is live.
+        self._takes_part = np.isin(network.source, network.source[~network.saturated])
+        self._credit = np.zeros(len(network.source))
+
+    def draw(self, level: Floats, backlog: Floats, working: Bools) -> None:
+        """Set what the controller admits from reservoirs of that `level`."""
+        controller, admitted = self._controller, self._controller.admitted
+        state = (self._takes_part, level, self._credit, admitted)
+        _spend_credit(backlog, controller.flows, self._cap * working, *state)
+        self._credit[:] = np.maximum(self._credit - admitted, 0) + controller.wish(self._credit)
 
 
 class Reservoirs:
     """Where data waits until it is admitted. A saturated flow's never runs dry."""
 
-    def __init__(self, network: Network, record: Record) -> None:
-        control, self._record = network.scenario.control, record
+    def __init__(self, network: Network, record: Record, draw: Draw) -> None:
+        control, self._record, self._draw = network.scenario.control, record, draw
         self._controlled = control.flow_control
-        self._live = ~network.saturated
-        # A node's flows share one cap, so all of them take part if any is live.
-        self._takes_part = np.isin(network.source, network.source[self._live])
-        self._level, self._credit = np.where(self._live, 0.0, np.inf), np.zeros(len(self._live))
+        self._live, self._source = ~network.saturated, network.source
+        self._level = np.where(self._live, 0.0, np.inf)
         self._size = np.inf if control.reservoir is None else control.reservoir / record.units.bits
-        self._source, self._cap = network.source, network.max_admit
 
-    def admit(
-        self, controller: Controller, backlog: Floats, offered: Floats, working: Bools
-    ) -> None:
-        """Take in and zero what is `offered`, set what the controller admits, and record both."""
-        admitted, level = controller.admitted, self._level
+    def admit(self, admitted: Floats, backlog: Floats, offered: Floats, working: Bools) -> None:
+        """Take in and zero what is `offered`, fill in what is `admitted`, and record both."""
+        level = self._level
         level += offered
         if self._controlled:
-            state = (self._takes_part, level, self._credit, admitted)
-            _spend_credit(backlog, controller.flows, self._cap * working, *state)
-            self._credit[:] = np.maximum(self._credit - admitted, 0) + controller.wish(self._credit)
+            self._draw(level, backlog, working)
         else:
             admitted[:] = level * working[self._source]
         level -= admitted

@@ -22,7 +22,7 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     roams = network.reach is not None
     if roams and control.routing == "backpressure" and control.bias == 0:
         return np.where(present[:, None], np.zeros(network.is_sink.shape[1]), -np.inf)
-    distance, next_hop = _shortest_paths(network, present, cost)
+    distance, next_hop = shortest_paths(network, present, cost)
     allowed = present[:, None] & (np.isfinite(distance[target]) | roams)
     if control.routing == "shortest-path":
         allowed &= next_hop[source] == target[:, None]
@@ -32,7 +32,9 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     return np.where(allowed, bias * (height[source] - height[target]), -np.inf)
 
 
-def _shortest_paths(network: Network, present: Bools, cost: Floats) -> tuple[Floats, Floats]:
+def shortest_paths(
+    network: Network, present: Bools, cost: Floats, commodities: list[int] | None = None
+) -> tuple[Floats, Floats]:
     """[node, commodity]: the cost to the nearest destination, and the next node on that path."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
@@ -41,7 +43,7 @@ def _shortest_paths(network: Network, present: Bools, cost: Floats) -> tuple[Flo
     backwards = csr_array((cost[present], (target, source)), shape=(count, count))
     found = [
         dijkstra(backwards, indices=sinks.nonzero()[0], min_only=True, return_predecessors=True)
-        for sinks in network.is_sink.T
+        for sinks in network.is_sink.T[commodities or slice(None)]
     ]
     distance, next_hop, _ = (np.stack(each, axis=1) for each in zip(*found, strict=True))
     return distance, next_hop

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import networkx as nx
 from pydantic import (
@@ -45,6 +45,10 @@ EACH_LINK = "each-link"
 BUILT_IN_FOLDER = Path(__file__).with_name("scenarios")
 
 
+def _default_warmup(given: dict[str, Any]) -> int:
+    return 0 if given.get("until_steady") else int(given.get("slots", 0)) * 7 // 10
+
+
 class Scenario(Table):
     """A checked, immutable scenario. Its attributes are the keys of a scenario file.
 
@@ -55,7 +59,8 @@ class Scenario(Table):
     name: str = "scenario"
     description: str = ""
     slots: int = Field(default=10_000, gt=0, le=limits.SLOTS)
-    warmup: NonNegativeInt = Field(default_factory=lambda given: given.get("slots", 0) * 7 // 10)
+    until_steady: Annotated[float, Field(gt=0, lt=1)] | None = None
+    warmup: NonNegativeInt = Field(default_factory=_default_warmup)
     seed: int = Field(default=1, ge=0, lt=2**63)
     topology: Topology
     radio: Radio = Radio()

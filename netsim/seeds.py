@@ -15,6 +15,8 @@ class Stream(IntEnum):
     SHADOWING = 4
     OUTAGES = 5
     MOBILITY = 6
+    REHEARSAL = 7
+    CAPACITY = 8
 
     def generator(self, seed: int, *part: int) -> np.random.Generator:
         """This stream's generator for a scenario's seed, or that of a part such as one flow."""

@@ -1,5 +1,6 @@
 """The tables of a scenario file, apart from topology and radio. See docs/scenarios.md."""
 
+from math import inf
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import (
@@ -65,6 +66,12 @@ class Traffic(Table):
             raise ValueError("a trace of zeros cannot be scaled to a rate")
         return self
 
+    def mean_bits(self, slot_length: float) -> float:
+        """What arrives in a slot of that length on average. Infinite for a saturated source."""
+        if self.rate is not None:
+            return self.rate * slot_length
+        return sum(self.trace) / len(self.trace) if self.trace else inf
+
 
 class Flow(Table):
     """Data from a source for a destination, or for any one of several."""
@@ -100,6 +107,7 @@ class Link(Table):
 class Control(Table):
     """Flow control, buffers and routing."""
 
+    method: Literal["published", "planned"] = "published"
     v: PositiveFloat = 100.0
     utility: Literal["log", "linear", "alpha-fair"] = "log"
     alpha: Annotated[float, Field(ge=0.01, le=20)] | None = None
@@ -116,6 +124,8 @@ class Control(Table):
     def _check(self) -> Self:
         if not self.flow_control:
             self._refuse("without flow control", "max_admit", "reservoir")
+        if self.method == "planned" and self.bias:
+            raise ValueError("bias has no effect with method 'planned', whose prices show the way")
         if self.utility != "alpha-fair":
             self._refuse("unless utility is 'alpha-fair'", "alpha")
         elif self.alpha is None:

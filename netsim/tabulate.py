@@ -46,17 +46,17 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
     import pandas as pd
 
     scenario, done, units = network.scenario, record.done, record.units
-    warmup = scenario.warmup if done > scenario.warmup else 0
+    warmup = record.warmup if done > record.warmup else 0
     flows, scores = record.flows[:done], record.scores[:done]
     claimed, beaten = _claims(scores)
     share = _share(scores, np.where(beaten.any(axis=0), np.nan, claimed))
     totals = np.einsum("sfk->sf", flows)
-    delays = record.delays[: record.delays[:done].nonzero()[0].max(initial=0) + 1]
+    delays, link_totals = record.measured_totals()
     overall = delay_figures(delays.sum(axis=1, keepdims=True), units.slot)
-    load, spent = np.hsplit(record.link_totals / (done - warmup), [-1])
+    load, spent = np.hsplit(link_totals / (done - warmup), [-1])
     power = np.bincount(network.links[:, 0], spent[:, 0], len(network.nodes))
     limited = np.isfinite(network.average_power).any()
-    metrics = Metrics(scenario, len(network.nodes))
+    metrics = Metrics(network)
     scorecards = {
         label: _scorecard(scores, share, beaten, number, warmup)
         for number, label in enumerate(record.labels)
@@ -69,7 +69,8 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "seed": scenario.seed,
         "slots": done,
         "warmup": warmup,
-        "partial": done < scenario.slots,
+        "partial": done < scenario.slots and not record.steady,
+        "steady": record.steady,
         **_numbers(estimate(flows[warmup:], metrics.total) | solver),
         **_numbers({name: value[0] for name, value in overall.items()}),
         "power_limit_use": float((power / network.average_power).max()) if limited else None,
@@ -81,14 +82,15 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "shadow": scorecards,
     }
 
-    # A column holds one type, so node names are all text unless they are all numbers.
-    numbered = all(isinstance(node, int) for node in network.nodes)
-    name = np.array(network.nodes, np.int64 if numbered else str)
+    name = node_names(network)
     per_flow = pd.DataFrame(
         estimate(flows[warmup:], metrics.per_flow) | delay_figures(delays, units.slot)
     )
     ends = pd.DataFrame(
-        {"source": name[network.source], "destination": _destinations(network, name)}
+        {
+            "source": name[network.source],
+            "destination": destinations(network, name)[network.commodity],
+        }
     )
     slots = {
         "slot": np.arange(done),
@@ -132,9 +134,15 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
     )
 
 
-def _destinations(network: Network, name: NDArray[Any]) -> NDArray[Any]:
-    """Each flow's, as text such as "3 or 7" once any flow has several."""
-    each = [name[sinks] for sinks in network.is_sink.T[network.commodity]]
+def node_names(network: Network) -> NDArray[Any]:
+    """A column holds one type, so they are all text unless they are all numbers."""
+    numbered = all(isinstance(node, int) for node in network.nodes)
+    return np.array(network.nodes, np.int64 if numbered else str)
+
+
+def destinations(network: Network, name: NDArray[Any]) -> NDArray[Any]:
+    """Each commodity's, as text such as "3 or 7" once any has several."""
+    each = [name[sinks] for sinks in network.is_sink.T]
     if all(len(names) == 1 for names in each):
         return np.concatenate(each)
     return np.array([" or ".join(map(str, names)) for names in each])

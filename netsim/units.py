@@ -33,6 +33,7 @@ class Units(NamedTuple):
             "congestion": "bit",
             "delay": self.time,
             "utility": "",
+            "delivered_utility": "",
             "fairness": "",
             "power": self.power,
             "consumed_power": self.power,

@@ -22,6 +22,7 @@ class SicBroadcast(Allocator):
     """One node sends to all its receivers at once, and they cancel what they can. Exact."""
 
     name: ClassVar[str] = "sic-broadcast"
+    bounds_own_rates: ClassVar[bool] = True
 
     def _allocate(self, problem: Problem) -> Allocation:
         snr, sender, receiver, _, weight = problem._scaled

@@ -27,6 +27,7 @@ class SicMac(Allocator):
     """
 
     name: ClassVar[str] = "sic-mac"
+    bounds_own_rates: ClassVar[bool] = True
 
     rtol: float = Field(default=1e-6, ge=1e-12)
     max_iterations: PositiveInt = 10_000

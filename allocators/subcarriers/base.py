@@ -26,6 +26,7 @@ class SingleSender(Allocator):
     """Solves problem (4.2) of Weeraddana (2011) for each sender. `stats` are the winner's."""
 
     supports: ClassVar[frozenset[Feature]] = frozenset({Feature.SINGLE_PACKET})
+    bounds_own_rates: ClassVar[bool] = True
     _proves: ClassVar[bool] = True
 
     def _allocate(self, problem: Problem) -> Allocation:

@@ -1,15 +1,12 @@
 """A sweep's folder. docs/sweeps.md describes it."""
 
-import csv
 import json
-import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 from filelock import FileLock, Timeout
@@ -17,6 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from netsim.errors import ResultError
 from netsim.folders import PLAN, discard_plots, is_sweep, write_whole
+from netsim.spreadsheets import as_csv
 from netsim.strict import finite
 from netsim.sweeps.outcome import Sweep
 from netsim.sweeps.plan import Plan
@@ -25,7 +23,6 @@ from netsim.sweeps.pool import Outcome
 FORMAT = 1
 SCENARIO, TABLE = "scenario.toml", "table.csv"
 _RUNS = "runs"
-_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@]")
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
@@ -70,10 +67,8 @@ class Store:
         write_whole(self._folder / _RUNS / f"{key}.json", text.encode())
 
     def tabulate(self, sweep: Sweep) -> None:
-        """Write the table, with no cell that a spreadsheet would take for a formula."""
-        table = sweep.table.astype(object).map(_inert).rename(columns=_inert)
-        text = table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        _update(self._folder / TABLE, text.encode(errors="replace"))
+        """Write the table."""
+        _update(self._folder / TABLE, as_csv(sweep.table))
 
 
 @contextmanager
@@ -134,7 +129,3 @@ def _update(path: Path, content: bytes) -> None:
     """A file that would not change needs no room on the disk."""
     if not path.is_file() or path.read_bytes() != content:
         write_whole(path, content)
-
-
-def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -1,0 +1,49 @@
+"""Which allocators stand for the best that can be done, for code that knows none by name."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from allocators.allocation import Allocation
+from allocators.errors import InputError
+from allocators.problem import Problem
+from allocators.registry import create, definition
+from allocators.setting import Feature
+
+_SEARCHERS = ("greedy", "miso-wmmse", "optimal")
+_PROVERS = ("optimal", "miso-optimal")
+_COUPLINGS_AN_EFFORT = 20_000_000
+_BOXES_AN_EFFORT = 20_000
+_BEAM_BOXES_AN_EFFORT = 100_000
+
+
+def searcher(problem: Problem) -> str:
+    """The name of the fastest allocator that comes close to the optimum of such problems."""
+    return _first_able(_SEARCHERS, problem)
+
+
+def prover(
+    problem: Problem, rtol: float, effort: float, seconds: float | None
+) -> Callable[[Problem], Allocation]:
+    """An allocator that bounds the optimum of problems like this one, with the same weights.
+
+    It aims for `rtol`, and gives up after `seconds` or after a number of boxes that grows with
+    `effort`. An effort of 1 takes some hundredths of a second at any size.
+    """
+    used = problem.weight > 0
+    links = int(used.sum()) * problem.channels
+    senders = len(np.unique(problem.links[used, 0])) * problem.channels
+    if Feature.ANTENNAS in problem._features:
+        name, boxes = _first_able(_PROVERS[::-1], problem), _BEAM_BOXES_AN_EFFORT / (links**2 + 4)
+    else:
+        name = _first_able(_PROVERS, problem)
+        boxes = min(_BOXES_AN_EFFORT, _COUPLINGS_AN_EFFORT / (links * senders + 1))
+    return create(name, rtol=rtol, max_boxes=int(effort * boxes) + 1, time_limit=seconds)
+
+
+def _first_able(names: tuple[str, ...], problem: Problem) -> str:
+    for name in names:
+        kind = definition(name)
+        if kind._asked(problem) <= kind.supports:
+            return name
+    raise InputError(f"No built-in allocator supports {' with '.join(sorted(problem._features))}")

@@ -1,0 +1,97 @@
+"""Independent draws from a scenario's channel law, apart from those of any run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import Problem
+from allocators.arrays import Floats
+from netsim.channel import Channel, Drawn
+from netsim.fading import Fading
+from netsim.network import Network
+
+
+class Case(NamedTuple):
+    """A frame of mean gains, the frame that allocators know then, and how often the two meet."""
+
+    true: int
+    known: int
+    probability: float
+
+
+class Slot(NamedTuple):
+    """A channel as allocators know it and as it is, and a seed for them."""
+
+    known: Drawn
+    true: Drawn
+    seed: int
+
+
+def frames_of(network: Network, most: int | None = None) -> Floats:
+    """[frame, channel or 1, transmitter, receiver]: the first mean gains that a run goes through."""
+    if network.scenario.gains is None:
+        return network.gain[None]
+    from netsim.gains.replay import Playback
+
+    playback = Playback(network.scenario.gains, network.scenario._graph, network.scenario.radio)
+    frames = np.empty((min(playback.frames, most or playback.frames), *network.gain.shape))
+    for frame in frames:
+        frame[:] = playback.gain(network.positions)
+        playback.advance()
+    return frames
+
+
+class Draws:
+    """Each slot is a random case under fresh fading. Without `stale`, allocators know the truth."""
+
+    def __init__(
+        self, network: Network, frames: Floats, rng: np.random.Generator, stale: bool
+    ) -> None:
+        radio, layout = network.scenario.radio, network.template._layout
+        delay = radio.knowledge_delay if stale else 0
+        correlation = radio.time_correlation**delay if delay and radio.time_correlation else None
+        radio = radio.model_copy(update={"time_correlation": correlation})
+        fading_rng, self._rng = rng.spawn(2)
+        fading = Fading(radio, layout.senders, layout.receivers, fading_rng, paired=True)
+        self._channel, self._positions = Channel(network, fading), network.positions
+        self._frames, self._stale = frames, delay > 0
+        self._seed = int(self._rng.integers(2**62))
+        replay = network.scenario.gains
+        self.cases = _cases(len(frames), replay.slots_per_frame if replay else 1, delay)
+        self._thresholds = np.cumsum([case.probability for case in self.cases])[:-1]
+
+    def slot(self, case: Case | None = None) -> Slot:
+        """The next draw: of that case, or of a random one."""
+        if case is None:
+            several = len(self.cases) > 1
+            case = self.cases[self._thresholds.searchsorted(self._rng.random()) if several else 0]
+        self._seed += 1
+        known = self._draw(case.known)
+        return Slot(known, self._draw(case.true) if self._stale else known, self._seed)
+
+    def problems(
+        self, slot: Slot, weight: Floats, power_price: Floats | None
+    ) -> tuple[Problem, Problem]:
+        """The problem that an allocator is given, and the one by which it is judged."""
+        known = true = self._channel.problem(slot.known, weight, slot.seed)
+        if self._stale:
+            true = self._channel.problem(slot.true, weight, slot.seed)
+        if power_price is not None:
+            known._charge(power_price)
+        return known, true
+
+    def _draw(self, frame: int) -> Drawn:
+        if len(self._frames) > 1:
+            self._channel.change(self._frames[frame], self._positions)
+        return next(self._channel.slots)
+
+
+def _cases(frames: int, slots_per_frame: int, delay: int) -> list[Case]:
+    lag, early_slots = divmod(delay, slots_per_frame)
+    older = early_slots / slots_per_frame if frames > 1 else 0.0
+    return [
+        Case(frame, (frame - lag - back) % frames, part / frames)
+        for frame in range(frames)
+        for back, part in enumerate((1 - older, older))
+        if part > 0
+    ]

@@ -1,0 +1,138 @@
+"""What a plan maximises, and how prices bound it. Rates are in bit/s/Hz."""
+
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Floats
+from netsim.errors import ScenarioError
+from netsim.metrics import rate_factor, utility_of
+from netsim.network import Network
+
+_ROUNDING = 1e-12
+"""The part of its terms by which a bound is raised."""
+
+
+class Ceiling(NamedTuple):
+    """A bound, and the factor on the prices that gave it."""
+
+    value: float
+    scale: float
+
+
+class Utility:
+    """The weighted α-fair utility of the flows that have traffic, within it and the caps."""
+
+    name = "utility"
+
+    def __init__(self, network: Network) -> None:
+        self.alpha = network.scenario.control.curvature
+        self.weight = np.where(network.offered > 0, network.flow_weight, 0.0)
+        self.counts = self.weight > 0
+        if not self.counts.any():
+            raise ScenarioError("No flow has both a weight and traffic, so there is no utility")
+        self.most = np.minimum(network.offered, network.max_admit[network.source])
+        self._source, self._cap = network.source, network.max_admit
+
+    def value(self, rate: Floats) -> float:
+        """Of these rates, one for each flow."""
+        return float(utility_of(rate, self.weight, self.alpha).sum())
+
+    def gap(self, bound: float, value: float) -> float:
+        """The part by which all rates would have to rise to take `value` to `bound`."""
+        return rate_factor(bound, value, self.alpha, float(self.weight.sum())) - 1
+
+    def ceiling(self, cost: Floats, revenue: float) -> Ceiling:
+        """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`.
+
+        Any factor on all the prices gives a bound, so this takes the best.
+        """
+        from scipy.optimize import minimize_scalar
+
+        def bound(scale: float) -> Ceiling:
+            surplus, size = self._surplus(scale * cost)
+            value = surplus + scale * revenue + _ROUNDING * (size + scale * revenue)
+            return Ceiling(value if value == value else inf, scale)
+
+        if not 0 < revenue < inf:
+            return bound(0.0)
+        # The bound is convex in the factor, and falls while the flows would pay over the revenue.
+        low, high = -650.0, 650.0
+        for _ in range(12):
+            middle = (low + high) / 2
+            pays = cost @ self._wish(np.exp(middle) * cost / revenue)[0] > revenue
+            low, high = (middle, high) if pays else (low, middle)
+        with np.errstate(all="ignore"):
+            best = minimize_scalar(
+                lambda x: bound(np.exp(low + x) / revenue).value,
+                bounds=(0, high - low),
+                options={"xatol": 1e-9},
+            )
+        return min(bound(0.0), bound(float(np.exp(low + best.x)) / revenue))
+
+    def _surplus(self, cost: Floats) -> tuple[float, float]:
+        """At least the most utility less payment that the flows can have, and its terms' size."""
+        rate, cap_price = self._wish(cost)
+        paid = (cost + cap_price[self._source]) @ rate
+        refund = cap_price[cap_price > 0] @ self._cap[cap_price > 0]
+        utility = utility_of(rate, self.weight, self.alpha)
+        return float(utility.sum() - paid + refund), float(abs(utility).sum() + paid + refund)
+
+    def _wish(self, cost: Floats) -> tuple[Floats, Floats]:
+        """The rates that the flows would buy, and the price on each node's cap that fits them."""
+
+        def bought(cap_price: Floats) -> Floats:
+            price = cost + cap_price[self._source]
+            with np.errstate(all="ignore"):
+                if self.alpha == 0:
+                    return np.where(self.weight > price, self.most, 0.0)
+                rate = np.minimum((self.weight / price) ** (1 / self.alpha), self.most)
+            return np.where(self.counts, rate, 0.0)
+
+        def exceeds(cap_price: Floats) -> Floats:
+            return np.bincount(self._source, bought(cap_price), len(self._cap)) > self._cap
+
+        binds = exceeds(np.zeros(len(self._cap)))
+        low, high = np.full(len(binds), log(1e-300)), np.full(len(binds), log(1e300))
+        for _ in range(45 * bool(binds.any())):
+            middle = (low + high) / 2
+            over = exceeds(np.exp(middle))
+            low, high = np.where(over, middle, low), np.where(over, high, middle)
+        cap_price = np.where(binds, np.exp(high), 0.0)
+        return bought(cap_price), cap_price
+
+
+class Load:
+    """The multiple of every flow's mean traffic that is carried, within the caps."""
+
+    name = "load"
+
+    def __init__(self, network: Network) -> None:
+        for flow in np.flatnonzero(network.saturated):
+            raise ScenarioError(
+                f"The load is a multiple of the traffic, but flow.{flow} is saturated. "
+                "Set traffic.kind and traffic.rate."
+            )
+        self.offered, self.counts = network.offered, network.offered > 0
+        if not self.counts.any():
+            raise ScenarioError("The load is a multiple of the traffic, but every rate is 0")
+        by_node = np.bincount(network.source, network.offered, len(network.nodes))
+        self.most = float((network.max_admit[by_node > 0] / by_node[by_node > 0]).min())
+
+    def value(self, rate: Floats) -> float:
+        """Of these rates, one for each flow."""
+        return float((rate[self.counts] / self.offered[self.counts]).min())
+
+    def gap(self, bound: float, value: float) -> float:
+        """The part by which all rates would have to rise to take `value` to `bound`."""
+        return rate_factor(bound, value, 0.0, 1.0) - 1
+
+    def ceiling(self, cost: Floats, revenue: float) -> Ceiling:
+        """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`."""
+        paid = float(cost @ self.offered)
+        priced = Ceiling(revenue / paid * (1 + _ROUNDING), 1 / paid) if paid > 0 else None
+        return min(priced or Ceiling(inf, 0.0), Ceiling(self.most, 0.0))
+
+
+Goal = Utility | Load

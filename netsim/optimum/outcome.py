@@ -1,0 +1,144 @@
+"""The network's optimum as users get it, and its form on disk."""
+
+import json
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import tomli_w
+
+from netsim.errors import ResultError
+from netsim.folders import check_vacant, replacing
+from netsim.metrics import utility_of
+from netsim.optimum.scoring import describe, scores
+from netsim.result import Result
+from netsim.scenario import Scenario
+from netsim.spreadsheets import as_csv
+from netsim.strict import finite
+from netsim.units import Units
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIGURES = ("objective", "allocator", "utility", "bound", "load", "load_bound", "gap")
+_ACCOUNT = ("confidence", "precision", "status", "draws", "alpha", "total_weight")
+_TABLES = ("flows", "links", "prices", "nodes")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Capacity:
+    """What `netsim.capacity` returns: a plan that the network can carry, and a bound.
+
+    Attributes:
+        scenario: What it is for.
+        objective: "utility" or "load".
+        allocator: The label of the allocator whose limit this is, or None for the best of all.
+        utility, bound: The plan's utility, as in a run's summary, and the most that any controller
+            reaches. Both are None for the objective "load".
+        load, load_bound: The multiple of the traffic that the plan carries, and the most that can
+            be carried. Both are None for the objective "utility".
+        gap: How much higher the bound is, as a share of the rates: 0.02 is 2%. The bound and the
+            gap are None if the allocator proves nothing.
+        confidence: The level at which the bound holds under fading, or None if it is proven.
+        precision: Under fading, the half-width of the plan's 95% interval, as a share of its rates.
+        status: "optimal" if the gap is within `rtol`, "converged" if the plan is final but there is
+            no bound, or else "limit".
+        draws: How many slots' problems were solved.
+        alpha, total_weight: The utility's α, and the sum of the weights of the flows that count.
+        flows: `source`, `destination`, and `rate` in the unit of throughput.
+        links: `source`, `target`, `load`, the mean `rate` that the schedules give, the `price` of
+            a unit of it, and `bottleneck`, its part in the price of all the load.
+        prices: The `price` of a unit of throughput from each `node` to each `destination`.
+        nodes: `node`, `x`, `y`, mean transmit `power`, and the `power_price` of its limit.
+    """
+
+    scenario: Scenario
+    objective: str
+    allocator: str | None
+    utility: float | None
+    bound: float | None
+    load: float | None
+    load_bound: float | None
+    gap: float | None
+    confidence: float | None
+    precision: float | None
+    status: str
+    draws: int
+    alpha: float
+    total_weight: float
+    flows: "pd.DataFrame"
+    links: "pd.DataFrame"
+    prices: "pd.DataFrame"
+    nodes: "pd.DataFrame"
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those of a run of the scenario. Rates and loads have that of `throughput`."""
+        return Units.of(self.scenario.radio).names()
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The single values, with None for any that is not finite."""
+        own = {key: getattr(self, key) for key in (*_FIGURES, *_ACCOUNT)}
+        throughput = float(self.flows["rate"].sum())
+        return dict(finite({"scenario": self.scenario.name, **own, "throughput": throughput}))
+
+    def share(self, result: Result) -> float:
+        """The factor on the plan's rates that gives the utility of the `result`'s delivered rates.
+
+        For the objective "load", it is the least of the flows' delivered rates over the plan's.
+        """
+        self._check_fits(result)
+        delivered, planned = result.flows["throughput"].to_numpy(), self.flows["rate"].to_numpy()
+        if self.objective == "load":
+            return float(np.min(delivered[planned > 0] / planned[planned > 0], initial=np.inf))
+        share = scores(self.summary, self._with_utility(result))["network_share"]
+        return np.nan if share is None else share
+
+    def scored(self, result: Result) -> Result:
+        """A copy of `result` whose summary has `network_share`, and this one's under `capacity`."""
+        if self.objective == "load":
+            raise ResultError("A run is scored against the objective 'utility', not 'load'")
+        self._check_fits(result)
+        added = scores(self.summary, self._with_utility(result)) | {"capacity": self.summary}
+        return replace(result, summary=result.summary | added)
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write capacity.json, scenario.toml and a CSV file of each table to a new `folder`."""
+        check_vacant(Path(folder))
+        with replacing(Path(folder), overwrite=False) as draft:
+            scenario = tomli_w.dumps(self.scenario.model_dump(exclude_none=True))
+            (draft / "scenario.toml").write_text(scenario, encoding="utf-8")
+            summary = json.dumps(self.summary, indent=2) + "\n"
+            (draft / "capacity.json").write_text(summary, encoding="utf-8")
+            for name in _TABLES:
+                (draft / f"{name}.csv").write_bytes(as_csv(getattr(self, name)))
+
+    def __repr__(self) -> str:
+        return f"<Capacity of {self.scenario.name}: {describe(self.summary)}>"
+
+    def _check_fits(self, result: Result) -> None:
+        if not isinstance(result, Result):
+            raise ResultError(f"Expected the result of a run, not {result!r:.60}")
+        ends = ["source", "destination"]
+        own, other = self.scenario, result.scenario
+        if (
+            self.flows[ends].astype(str).values.tolist()
+            != result.flows[ends].astype(str).values.tolist()
+            or own.control.curvature != other.control.curvature
+            or [flow.weight for flow in own.flow] != [flow.weight for flow in other.flow]
+        ):
+            raise ResultError(
+                "The result has other flows, weights or another utility than the plan"
+            )
+
+    def _with_utility(self, result: Result) -> dict[str, Any]:
+        """Its summary. That of an early release lacks the utility of the delivered rates."""
+        if "delivered_utility" in result.summary:
+            return result.summary
+        units, scenario = Units.of(result.scenario.radio), result.scenario
+        rate = result.flows["throughput"].to_numpy() * units.slot / units.bits
+        weight = np.array([flow.weight for flow in scenario.flow]) * (result.flows["offered"] > 0)
+        return finite({"delivered_utility": float(utility_of(rate, weight, self.alpha).sum())})

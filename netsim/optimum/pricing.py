@@ -1,0 +1,63 @@
+"""Prices on links and on power, from which both the allocator's weights and the bound follow."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Bools, Floats
+from netsim.errors import ScenarioError
+from netsim.network import Network
+from netsim.routes import shortest_paths
+
+
+class Tariff(NamedTuple):
+    """Each node's price is that of its cheapest route, and each link's weight the greatest fall."""
+
+    weight: Floats  # (L,)
+    power_price: Floats  # (N,)
+    price: Floats  # (N, commodities)
+    cost: Floats  # (flows,) the price at each source
+    allowance: float  # the price of all the mean power that the nodes may spend
+
+
+class Roads:
+    """The links that can ever carry data. `link_rate` is at least any mean rate of each."""
+
+    def __init__(self, network: Network, link_gain: Floats, counts: Bools) -> None:
+        radio = network.scenario.radio
+        present = network.lengths(network.positions) <= (network.reach or np.inf)
+        # The logarithm is concave, so fading only lowers a link's mean rate.
+        snr = radio.antennas * radio.channels * network.snr(link_gain)
+        self.link_rate: Floats = present * np.log1p(snr) / np.log(2)
+        self.network, self.usable, self._counts = network, self.link_rate > 0, counts
+        self.limited = np.isfinite(network.average_power)
+        for flow in np.flatnonzero(counts & np.isinf(self._at_sources(self._distance(snr * 0)))):
+            raise ScenarioError(f"flow.{flow} has no route over links that have a gain")
+
+    def tariff(self, weight: Floats, power_price: Floats) -> Tariff:
+        """The least weights that leave every flow's cheapest route as dear as under `weight`."""
+        network, distance = self.network, self._distance(weight)
+        cost = np.where(self._counts, self._at_sources(distance), 0.0)
+        highest = np.zeros(distance.shape[1])
+        np.maximum.at(highest, network.commodity, cost)
+        price, limited = np.minimum(distance, highest), self.limited
+        allowance = float(power_price[limited] @ network.average_power[limited])
+        return Tariff(self.falls(price), power_price * limited, price, cost, allowance)
+
+    def falls(self, price: Floats) -> Floats:
+        """Each link's greatest fall in `price[node, commodity]`, or 0."""
+        source, target = self.network.links.T
+        fall: Floats = self.usable * np.maximum(price[source] - price[target], 0.0).max(axis=1)
+        return fall
+
+    def airtime(self) -> Tariff:
+        """Weights at which every link earns the same alone."""
+        weight = self.usable / np.where(self.usable, self.link_rate, 1.0)
+        return self.tariff(weight, np.zeros(len(self.limited)))
+
+    def _distance(self, weight: Floats) -> Floats:
+        return shortest_paths(self.network, self.usable, weight)[0]
+
+    def _at_sources(self, price: Floats) -> Floats:
+        at_sources: Floats = price[self.network.source, self.network.commodity]
+        return at_sources

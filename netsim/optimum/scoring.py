@@ -1,0 +1,46 @@
+"""Runs against the network's optimum, and the optimum in words. Both work on summaries alone."""
+
+from math import inf
+from typing import Any
+
+from netsim.metrics import rate_factor
+from netsim.strict import finite
+
+Summary = dict[str, Any]
+
+
+def scores(optimum: Summary, run: Summary) -> dict[str, float | None]:
+    """The run's `network_share`, and the half-width of its interval.
+
+    That covers the run's own noise and the plan's. A utility of None stands for minus infinity.
+    """
+    if optimum["utility"] is None:
+        return {"network_share": None, "network_share_ci": None}
+    utility, spread = run["delivered_utility"], run.get("delivered_utility_ci")
+    shape = optimum["utility"], optimum["alpha"], optimum["total_weight"]
+    share = rate_factor(-inf if utility is None else utility, *shape)
+    half_width = None
+    if utility is not None and spread is not None:
+        # The slope of the share in the utility.
+        size = optimum["total_weight"] if shape[1] == 1 else abs((1 - shape[1]) * utility)
+        half_width = (
+            share * ((spread / (size or inf)) ** 2 + (optimum["precision"] or 0) ** 2) ** 0.5
+        )
+    return dict(finite({"network_share": share, "network_share_ci": half_width}))
+
+
+def basis(optimum: Summary) -> str:
+    """On what grounds the bound holds."""
+    level = optimum["confidence"]
+    return "proven" if level is None else f"at {level:.0%} confidence"
+
+
+def describe(optimum: Summary) -> str:
+    """The plan's value and the bound, with its grounds."""
+    name = optimum["objective"]
+    value, bound = optimum[name], optimum["bound" if name == "utility" else "load_bound"]
+    plan = f"{name} {'-inf' if value is None else format(value, '.4g')}"
+    if bound is None:
+        return f"{plan}, with no bound"
+    gap = "" if optimum["gap"] is None else f", a gap of {optimum['gap']:.1%}"
+    return f"{plan}, bound {bound:.4g} ({basis(optimum)}){gap}"

@@ -1,0 +1,187 @@
+"""What both searches share: asking allocators, keeping time, and the best plan and bound so far."""
+
+import warnings
+from collections.abc import Callable
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import Problem, Status, create, reference
+from allocators.arrays import Floats
+from allocators.compiled import work_clock
+from allocators.errors import InputError
+from allocators.referee import RATE, SPENT
+from netsim.draws import Case, Draws, Slot
+from netsim.errors import ScenarioError
+from netsim.network import Network
+from netsim.optimum.goals import Goal, Utility
+from netsim.optimum.master import Plan
+from netsim.optimum.pricing import Roads, Tariff
+from netsim.planned.rehearsal import Rehearsal
+from netsim.policies import Policy, consult
+from netsim.seeds import Stream
+
+Progress = Callable[[int, float | None], object]
+
+_SECONDS_BETWEEN_REPORTS = 0.1
+_LEAST_SECONDS = 1e-3
+
+
+class OutOfTime(Exception):
+    """The time limit has come."""
+
+
+class Answer(NamedTuple):
+    """An allocator's, as the referee saw it."""
+
+    outcome: Floats
+    value: float  # the weighted rate less the price of the power
+    bound: float | None  # on that
+    proven: bool  # whether the bound is as tight as was asked
+
+
+class Bound(NamedTuple):
+    """`tariff` times `scale` gave it. `sampled` says that it holds only with some confidence."""
+
+    value: float
+    tariff: Tariff
+    scale: float
+    sampled: bool
+
+
+class Search:
+    """The state of one computation. `policy` is the user's allocator, or None for the best."""
+
+    def __init__(
+        self,
+        network: Network,
+        goal: Goal,
+        frames: Floats,
+        policy: Policy | None,
+        rtol: float,
+        seconds: float,
+        progress: Progress | None,
+    ) -> None:
+        self.network, self.goal, self.rtol, self.own = network, goal, rtol, policy is not None
+        self.roads = Roads(network, frames[..., *network.links.T].mean(axis=(0, 1)), goal.counts)
+        planning, checking = Stream.CAPACITY.generator(network.scenario.seed).spawn(2)
+        self.stale = network.scenario.radio.knowledge_delay > 0
+        self.draws = Draws(network, frames, planning, stale=True)
+        self.fresh = Draws(network, frames, checking, stale=False)
+        self.rehearsal = Rehearsal(network, frames, controlled=isinstance(goal, Utility))
+        self.plan: Plan | None = None
+        self.precision: float | None = None
+        """Under fading, the half-width of the plan's 95% interval, as a part of its rates."""
+        self.bound: Bound | None = None
+        self.tariff = self.roads.airtime()
+        """The best prices so far."""
+        self.proves = not (self.own and self.stale)
+        """False once it is known that there will be no bound."""
+        self.asked, self.deadline = 0, work_clock() + seconds
+        self._progress, self._next_report = progress, 0.0
+        self._sender = network.links[:, 0]
+        self._sample = self.fresh.slot()
+        try:
+            name = None if policy else reference.searcher(self._problem(self.tariff))
+        except InputError as error:
+            raise ScenarioError(f"{error}. Name an allocator that does.") from None
+        self.searcher = policy or Policy(str(name), create(str(name)), {})
+
+    @property
+    def gap(self) -> float | None:
+        """Between the best plan and the best bound so far."""
+        if self.plan is None or self.bound is None:
+            return None
+        return max(self.goal.gap(self.bound.value, self.plan.value), 0.0)
+
+    @property
+    def done(self) -> bool:
+        """Whether the gap is within the tolerance."""
+        return self.gap is not None and self.gap <= self.rtol
+
+    def seconds_left(self) -> float:
+        """Before the time limit."""
+        return self.deadline - work_clock()
+
+    def prover(self, tariff: Tariff, rtol: float, effort: float, slots: int) -> Policy:
+        """An allocator that proves bounds, and leaves time for that many `slots`."""
+        seconds = max(self.seconds_left() / slots, _LEAST_SECONDS) if self.deadline < inf else None
+        allocator = reference.prover(self._problem(tariff), rtol, effort, seconds)
+        return Policy(getattr(allocator, "name", ""), allocator, {})
+
+    def ask(
+        self, policy: Policy, draws: Draws, slot: Slot, weight: Floats, power_price: Floats | None
+    ) -> Answer:
+        """One slot's answer. Raises `OutOfTime` in its place once the time is up."""
+        now = work_clock()
+        if now > self.deadline and self.asked:
+            raise OutOfTime
+        if self._progress and now > self._next_report:
+            self._next_report = now + _SECONDS_BETWEEN_REPORTS
+            self._progress(self.asked, self.gap)
+        charged = power_price if self.roads.limited.any() else None
+        known, true = draws.problems(slot, weight, charged)
+        outcome = np.empty((2, len(weight)))
+        value, allocation, _ = consult(
+            policy, known, true, outcome, self.network, "draw", self.asked
+        )
+        self.asked += 1
+        if charged is not None:
+            value -= float(charged[self._sender] @ outcome[SPENT])
+        bound = allocation.bound
+        if allocation.restricted and not getattr(policy.allocate, "bounds_own_rates", False):
+            bound = None
+        if bound is not None and bound < value - 1e-6 * abs(value) and known is true:
+            self.refute()
+        return Answer(outcome, value, bound, allocation.status is not Status.LIMIT)
+
+    def rehearse(self, case: Case | None = None) -> tuple[Floats, Floats]:
+        """Let the prices learn from one more slot. Return each link's rate and each node's power."""
+        rehearsal, slot = self.rehearsal, self.draws.slot(case)
+        weight = rehearsal.weights()
+        answer = self.ask(self.searcher, self.draws, slot, weight, rehearsal.power_price)
+        self.proves &= answer.bound is not None or not self.own
+        usage = self.usage(answer)
+        rehearsal.settle(answer.outcome)
+        return usage
+
+    def usage(self, answer: Answer) -> tuple[Floats, Floats]:
+        """Each link's rate, and each node's power."""
+        power = np.bincount(self._sender, answer.outcome[SPENT], len(self.network.nodes))
+        return answer.outcome[RATE].copy(), power
+
+    def offer_bound(self, tariff: Tariff, earned: float, sampled: bool) -> None:
+        """Take note that no schedule earns more than that in a slot, on average."""
+        value, scale = self.goal.ceiling(tariff.cost, earned + tariff.allowance)
+        if self.proves and (self.bound is None or value < self.bound.value):
+            self.bound = Bound(value, tariff, scale, sampled and scale > 0)
+
+    def offer_plain_bound(self) -> None:
+        """The bound of a network without interference, which needs no allocator."""
+        tariff = self.tariff._replace(power_price=0 * self.tariff.power_price, allowance=0.0)
+        self.offer_bound(tariff, float(tariff.weight @ self.roads.link_rate), sampled=False)
+
+    def estimated_gap(self, tariff: Tariff, earned: float, value: float) -> float:
+        """The gap of a plan of that `value`, if no schedule earned more than that."""
+        return self.goal.gap(self.goal.ceiling(tariff.cost, earned + tariff.allowance).value, value)
+
+    def refute(self) -> None:
+        """Give up the allocator's bounds, one of which a feasible point has beaten."""
+        if self.proves:
+            warnings.warn(
+                f"A bound of '{self.searcher.label}' lay below a feasible value, so there is none. "
+                "If it bounds another objective, set restricted=True.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        self.proves, self.bound = False, None
+
+    def answer_to_sample(self) -> Floats:
+        """The rates on one problem that is always the same, by which memory shows."""
+        weight, power_price = self.roads.airtime()[:2]
+        return self.ask(self.searcher, self.fresh, self._sample, weight, power_price).outcome
+
+    def _problem(self, tariff: Tariff) -> Problem:
+        charged = tariff.power_price if self.roads.limited.any() else None
+        return self.fresh.problems(self._sample, tariff.weight, charged)[0]

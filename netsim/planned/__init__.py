@@ -1,0 +1,1 @@
+"""The planned controller: prices steer the network, and real data follows them."""

@@ -1,0 +1,129 @@
+"""The state of the planned controller, and its steps in a slot."""
+
+from math import sqrt
+
+import numpy as np
+
+from allocators.arrays import Bools, Floats
+from netsim.control import backpressure
+from netsim.network import Network
+from netsim.planned import learning
+from netsim.planned.admission import admit
+from netsim.planned.learning import learn
+from netsim.planned.power import PlannedPrices
+from netsim.prices import is_priced
+from netsim.routes import shortest_paths, slopes
+
+_NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
+"""A higher V makes the prices steadier, and lets real data wait longer."""
+_MOST_NOISE, _MOST_DRAIN = 0.05, 0.01
+_SLACK = 0.003
+_PRICED_RANGE = 1000.0
+"""Without flow control, how many times V each flow may pay for power before it is held back."""
+
+
+class Planned:
+    """Decides from prices what to admit and what each link would carry, and learns the prices.
+
+    `price[node, commodity]` is in V times the utility for each bit. `link_gain` is each
+    link's mean gain, from which the prices start. Unless it is `controlled`, it admits nothing
+    itself, and learns from whatever is put into `admitted`.
+    """
+
+    def __init__(self, network: Network, link_gain: Floats, controlled: bool) -> None:
+        control, penalty = network.scenario.control, network.scenario.energy.penalty
+        count, shape = len(network.source), network.is_sink.shape
+        self.admitted, self.commodity = np.zeros(count), np.zeros(len(network.links), np.int64)
+        self.price, self._drift, inflow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self._commodities = np.zeros((len(learning.COMMODITY_FIELDS), shape[1]))
+        self._flows = np.zeros((len(learning.FLOW_FIELDS), count))
+        self._flows[learning.WEIGHT] = control.v * network.flow_weight
+        self._flows[learning.CAP], self._flows[learning.WORKS] = (
+            network.max_admit[network.source],
+            1.0,
+        )
+        self._settings = np.zeros(len(learning.SETTINGS))
+        self._settings[learning.ALPHA] = control.curvature
+        self.noise = min(_NOISE * sqrt(_AT_V / control.v), _MOST_NOISE)
+        self._settings[learning.DRAIN] = min(_AT_V / (_DRAIN_SLOTS * control.v), _MOST_DRAIN)
+        self._settings[learning.SLACK] = _SLACK
+        if not controlled:
+            # Padding fills all spare capacity, unless a penalty says that power is to be saved.
+            dearer = _PRICED_RANGE if penalty else 1.0
+            self._settings[learning.PUSHED] = control.v * count * dearer
+            self._settings[learning.SLACK] = _SLACK / dearer if penalty else 1.0
+
+        self._network, self._ends = network, np.stack([network.source, network.commodity])
+        present = network.lengths(network.positions) <= (network.reach or np.inf)
+        self._slope = slopes(network, present, link_gain)
+        self._guess(np.log1p(network.snr(link_gain)) / np.log(2) * present, controlled)
+        by_source = np.argsort(network.source, kind="stable")
+        self._admission = (self.price, self._flows, self._ends, by_source, control.curvature)
+        self._endless = np.full(count, np.inf) if network.saturated.all() else None
+        self._learning = (
+            *(self.price, self._drift, inflow, self._commodities, self._flows, self._ends),
+            *(network.links, network.is_sink, self._settings, self.commodity, self.admitted),
+        )
+        self.prices = PlannedPrices(network, self._settings) if is_priced(network) else None
+
+    @property
+    def noise(self) -> float:
+        """The part of the rates that jitter in the prices may cost. More makes them learn faster."""
+        return float(self._settings[learning.NOISE])
+
+    @noise.setter
+    def noise(self, part: float) -> None:
+        self._settings[learning.NOISE] = part
+
+    def meet_allocator(self) -> None:
+        """From now on, another allocator than that of the rehearsal may answer."""
+        self._settings[learning.YOUTH] = 1.0
+
+    def steer(self, slope: Floats, working: Bools) -> None:
+        """Take the `routes.slopes` that hold from now on, and the nodes that can admit."""
+        self._slope[:] = slope
+        self._flows[learning.WORKS] = working[self._network.source]
+
+    def decide(self, backlog: Floats) -> Floats:
+        """Set `commodity` for each link, and `admitted` if all flows are saturated.
+
+        Returns the links' weights. The real `backlog` acts only through the prices.
+        """
+        weight = np.empty(len(self.commodity))
+        backpressure(self.price, self._network.links, self._slope, weight, self.commodity)
+        if self._endless is not None:
+            admit(*self._admission, self._endless, self.admitted)
+        return weight
+
+    def draw(self, level: Floats, backlog: Floats, working: Bools | None) -> None:
+        """Set `admitted` from reservoirs of that `level`."""
+        admit(*self._admission, level, self.admitted)
+
+    def settle(self, backlog: Floats, outcome: Floats) -> None:
+        """Learn from the referee's `outcome`, and lower its rates to what real data may use."""
+        learn(*self._learning, backlog, outcome)
+
+    def _guess(self, link_rate: Floats, controlled: bool) -> None:
+        """Start from each node's airtime to the destination, as if the flows took turns."""
+        network, alpha = self._network, self._network.scenario.control.curvature
+        usable = link_rate > 0
+        airtime = shortest_paths(network, usable, 1 / np.where(usable, link_rate, 1.0))[0]
+        reached = np.isfinite(airtime)
+        airtime[~reached] = 2 * airtime[reached].max(initial=0.0) or 1.0
+        own = airtime[network.source, network.commodity]
+        rate = 1 / (own * len(own))
+        asked = np.minimum(rate, network.offered) if controlled else network.offered
+        mean = asked if asked.any() else rate
+        rate = np.where(mean > 0, np.maximum(mean, rate / 100), rate) if controlled else rate
+        weight = self._flows[learning.WEIGHT]
+        wanted = np.where(weight > 0, weight, weight.max() or 1.0)
+        wanted = wanted * rate**-alpha if controlled else network.scenario.control.v / rate
+        flows = np.bincount(network.commodity)
+
+        def typical(values: Floats) -> Floats:
+            return np.exp(np.bincount(network.commodity, np.log(values)) / flows)
+
+        self.price[:] = airtime * typical(wanted / own)
+        self._commodities[learning.HEIGHT] = typical(wanted)
+        self._commodities[[learning.BURST, learning.SCATTER]] = typical(1 / own)
+        self._flows[learning.MEAN], self._flows[learning.PADDING] = mean, rate

@@ -1,0 +1,97 @@
+"""Slots without real data, on draws of their own, in which the prices learn."""
+
+import logging
+from copy import deepcopy
+
+import numpy as np
+
+from allocators import create, reference
+from allocators.arrays import Floats
+from allocators.compiled import work_clock
+from allocators.referee import SPENT, judge
+from allocators.setting import Feature
+from netsim.draws import Draws, frames_of
+from netsim.network import Network
+from netsim.planned.controller import Planned
+from netsim.seeds import Stream
+
+SETTLING_SLOTS = 4000
+_FIRST_NOISE, _HALVED_AFTER = 0.06, 300
+_MOST_FRAME_BYTES = 2**28
+_SECONDS_BEFORE_NOTICE = 3.0
+
+
+class Rehearsal:
+    """The controller on a network that holds no real data, and whose traffic is even."""
+
+    def __init__(self, network: Network, frames: Floats, controlled: bool) -> None:
+        link_gain = frames[..., *network.links.T].mean(axis=(0, 1))
+        self.controller = Planned(network, link_gain, controlled)
+        self.slots, self.least_noise = 0, self.controller.noise
+        self._live = controlled and not network.saturated.all()
+        self._offered, self._empty = network.offered, np.zeros(network.is_sink.shape)
+        if not controlled:
+            self.controller.admitted[:] = network.offered
+
+    @property
+    def power_price(self) -> Floats | None:
+        """Each node's in the coming slot, or None if power is free."""
+        return self.controller.prices.by_node if self.controller.prices else None
+
+    def weights(self) -> Floats:
+        """Begin a slot. Its steps are large at first, and shrink to `least_noise`."""
+        controller = self.controller
+        controller.noise = max(_FIRST_NOISE / (1 + self.slots / _HALVED_AFTER), self.least_noise)
+        if self._live:
+            controller.draw(self._offered, self._empty, None)
+        return controller.decide(self._empty)
+
+    def settle(self, outcome: Floats) -> None:
+        """End it with the referee's `outcome`, whose rates this lowers."""
+        self.controller.settle(self._empty, outcome)
+        if self.controller.prices:
+            self.controller.prices.settle(outcome[SPENT])
+        self.slots += 1
+
+
+_last: dict[str, Planned] = {}
+"""The runs of a comparison share one rehearsal."""
+
+
+def rehearsed(network: Network) -> Planned:
+    """The controller after a rehearsal with a good built-in allocator, whatever the run's is."""
+    scenario = network.scenario
+    key = scenario.model_dump_json(exclude={"allocator", "slots", "warmup", "until_steady"})
+    if key not in _last or scenario.gains is not None:  # the file may have changed
+        controller = _rehearse(network)
+        _last.clear()
+        _last[key] = controller
+    return deepcopy(_last[key], {id(_last[key]._network): network})
+
+
+def _rehearse(network: Network) -> Planned:
+    scenario, template = network.scenario, network.template
+    frames = frames_of(network, _MOST_FRAME_BYTES // network.gain.nbytes + 1)
+    draws = Draws(network, frames, Stream.REHEARSAL.generator(scenario.seed), stale=True)
+    rehearsal = Rehearsal(network, frames, scenario.control.flow_control)
+    # What no fast allocator heeds is left out here, and learnt in the run.
+    unheeded = {Feature.MIN_RATE}
+    if Feature.ANTENNAS in draws.problems(draws.slot(), template.weight, None)[0]._features:
+        unheeded |= {Feature.POWER_PRICE, Feature.SINGLE_PACKET}
+    outcome, allocate = np.empty((2, len(network.links))), None
+    notice = work_clock() + _SECONDS_BEFORE_NOTICE
+    for _ in range(SETTLING_SLOTS):
+        weight = rehearsal.weights()
+        known, true = draws.problems(draws.slot(), weight, rehearsal.power_price)
+        known._features -= unheeded
+        allocate = allocate or create(reference.searcher(known))
+        judge(true, allocate(known), outcome)
+        rehearsal.settle(outcome)
+        if work_clock() > notice:
+            logging.getLogger("netsim").warning(
+                f"Planning, in {SETTLING_SLOTS} slots of rehearsal."
+            )
+            notice = np.inf
+    rehearsal.controller.noise = rehearsal.least_noise
+    rehearsal.controller.meet_allocator()
+    return rehearsal.controller
