@@ -28,7 +28,7 @@ class Slot(NamedTuple):
 
 
 def frames_of(network: Network, most: int | None = None) -> Floats:
-    """[frame, channel or 1, transmitter, receiver]: the first mean gains that a run goes through."""
+    """[frame, channel or 1, transmitter, receiver]: the mean gains of a run's first frames."""
     if network.scenario.gains is None:
         return network.gain[None]
     from netsim.gains.replay import Playback

@@ -1,17 +1,25 @@
 """What the iterative methods have in common."""
 
+from collections.abc import Callable
 from typing import ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from allocators.allocation import Allocation, Status
 from allocators.arrays import Floats
 from allocators.base import Allocator
+from allocators.baselines.single_link import single_link_shares
 from allocators.local.geometric import successive_programs
 from allocators.local.literal import successive_programs_cvxpy
+from allocators.local.starts import single_link_start
 from allocators.local.streams import NO_CAP
 from allocators.problem import Problem
+from allocators.referee import judge
 from allocators.setting import Feature
+
+Ending = tuple[int, bool, dict[str, int]]
+"""The iterations, whether they settled, and any other statistics."""
 
 
 class Iterative(Allocator):
@@ -46,6 +54,35 @@ class Successive(Iterative):
                 scaled, price, share, cap, self.trust_region, self.tolerance, self.max_iterations
             )
         return successive_programs(*scaled, price, share, cap, self.tolerance, self.max_iterations)
+
+    def _from_single_link(self, problem: Problem, climb: Callable[[Floats], Ending]) -> Allocation:
+        """Climb from near the best single link, and never end below that link alone."""
+        scaled = problem._scaled
+        lead = single_link_shares(scaled, problem._limits.price)
+        least, total = objective(problem, lead), 0
+        for quiet in (False, True):
+            share = single_link_start(scaled, lead, quiet)
+            iterations, settled, stats = climb(share)
+            total += iterations
+            reached = objective(problem, share)
+            if reached >= (1 - self.tolerance) * least:
+                break
+        return conclude(problem, share if reached >= least else lead, total, settled, **stats)
+
+
+def objective(problem: Problem, share: Floats) -> float:
+    """The weighted sum rate of these shares, less their price."""
+    power = Allocation._adopt(share * problem._limits.link_budget)
+    outcome = np.empty((2, len(share)))
+    value = judge(problem, power, outcome)
+    if Feature.POWER_PRICE in problem._features:
+        value -= float(problem._limits.price[problem._scaled.sender] @ share.sum(axis=1))
+    return value
+
+
+def no_worse(problem: Problem, share: Floats, start: Floats) -> Floats:
+    """The shares, unless the `start` that led to them has a higher objective beyond rounding."""
+    return start if objective(problem, start) > objective(problem, share) * (1 + 1e-12) else share
 
 
 def conclude(

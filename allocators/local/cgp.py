@@ -5,7 +5,6 @@ from typing import ClassVar, Literal
 from allocators.allocation import Allocation
 from allocators.local.base import Successive, conclude
 from allocators.local.roles import settle_half_duplex, workable_uniform_start
-from allocators.local.starts import single_link_start
 from allocators.problem import Problem
 
 
@@ -22,8 +21,10 @@ class Cgp(Successive):
 
     def _allocate(self, problem: Problem) -> Allocation:
         scaled = problem._scaled
-        if self.start == "uniform":
-            share = workable_uniform_start(scaled)
-        else:
-            share = settle_half_duplex(scaled, single_link_start(scaled, problem._limits.price))
+        if self.start == "single-link":
+            return self._from_single_link(
+                problem,
+                lambda share: (*self._climb(problem, settle_half_duplex(scaled, share)), {}),
+            )
+        share = workable_uniform_start(scaled)
         return conclude(problem, share, *self._climb(problem, share))

@@ -7,7 +7,8 @@ import numpy as np
 from allocators.allocation import Allocation
 from allocators.arrays import Bools, Floats, Ints
 from allocators.compiled import kernel
-from allocators.local.base import conclude
+from allocators.local.base import conclude, no_worse
+from allocators.local.roles import workable_uniform_start
 from allocators.local.starts import uniform_start
 from allocators.local.wmmse import Wmmse
 from allocators.problem import Problem
@@ -18,7 +19,8 @@ class Fplinq(Wmmse):
     """Switch links on or off: relax the schedule, iterate the quadratic transform, and round.
 
     With single antennas the relaxed iteration is that of `wmmse`. A node then serves at most one
-    link on a channel, and splits its budget evenly over the channels that it uses.
+    link on a channel, and splits its budget evenly over the channels that it uses. If rounding
+    leaves less than the uniform start had, that start is the answer.
     """
 
     name: ClassVar[str] = "fplinq"
@@ -29,7 +31,8 @@ class Fplinq(Wmmse):
         scaled = problem._scaled
         scheduled = np.zeros(relaxed.shape, np.bool_)
         _round(relaxed, scaled.sender, scaled.snr.shape[1], scheduled)
-        return conclude(problem, uniform_start(scaled, scheduled), iterations, settled)
+        share = no_worse(problem, uniform_start(scaled, scheduled), workable_uniform_start(scaled))
+        return conclude(problem, share, iterations, settled)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """A homotopy in the self-interference: Weeraddana (2011), Algorithm 3.3."""
 
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -8,9 +9,9 @@ from pydantic import Field
 from allocators.allocation import Allocation
 from allocators.arrays import Floats, Ints
 from allocators.compiled import kernel
-from allocators.local.base import Successive, conclude
+from allocators.local.base import Ending, Successive, conclude, no_worse
 from allocators.local.roles import settle_half_duplex
-from allocators.local.starts import single_link_start, uniform_start
+from allocators.local.starts import uniform_start
 from allocators.problem import Problem
 
 _LAST_CAP = 1e9
@@ -31,12 +32,16 @@ class Homotopy(Successive):
     growth: float = Field(default=2.0, ge=1.01)
 
     def _allocate(self, problem: Problem) -> Allocation:
-        scaled = problem._scaled
-        snr, sender, receiver, own_receiver, _ = scaled
         if self.start == "single-link":
-            share = single_link_start(scaled, problem._limits.price)
-        else:
-            share = uniform_start(scaled)
+            return self._from_single_link(problem, partial(self._follow, problem))
+        start = uniform_start(problem._scaled)
+        share = start.copy()
+        iterations, settled, stats = self._follow(problem, share)
+        return conclude(problem, no_worse(problem, share, start), iterations, settled, **stats)
+
+    def _follow(self, problem: Problem, share: Floats) -> Ending:
+        """Take `share` through every stage, in place."""
+        snr, sender, receiver, own_receiver, _ = scaled = problem._scaled
         first_cap = cap = float(snr[:, sender, receiver].max(initial=0.0))
         total = stages = 0
         while True:
@@ -47,7 +52,7 @@ class Homotopy(Successive):
                 iterations, settled = self._climb(problem, share, cap)
             total, stages = total + iterations, stages + 1
             if last or not _relies_on_cap(snr, sender, receiver, own_receiver, share, cap):
-                return conclude(problem, share, total, settled, stages=stages)
+                return total, settled, {"stages": stages}
             cap *= self.growth
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from allocators.arrays import Bools, Floats, Ints
-from allocators.baselines.single_link import single_link_shares
 from allocators.compiled import kernel
 from allocators.layout import Scaled
 
@@ -19,11 +18,20 @@ def uniform_start(scaled: Scaled, allowed: Bools | None = None) -> Floats:
     return share
 
 
-def single_link_start(scaled: Scaled, price: Floats) -> Floats:
-    """Nearly all power on the best single link of each channel, and a little on every other."""
-    share = single_link_shares(scaled, price)
-    share += 1 / (_SINGLE_LINK_LEAD * len(scaled.snr))
-    _spend_budgets(scaled.snr, scaled.sender, scaled.receiver, scaled.weight, share, False)
+def single_link_start(scaled: Scaled, lead: Floats, quiet: bool = False) -> Floats:
+    """Nearly all power on the `lead`, the best single link of each channel, and a little elsewhere.
+
+    Where gains span many decades, that little can drown the lead. If `quiet`, the other links
+    together reach its receiver at no more than that little of the noise.
+    """
+    snr, sender, receiver, _, weight = scaled
+    others = np.full(lead.shape, 1 / (_SINGLE_LINK_LEAD * len(snr)))
+    if quiet:
+        link, channel = np.nonzero(lead)
+        heard = snr[channel, sender[:, None], receiver[link]] * np.count_nonzero(weight)
+        others[:, channel] /= np.maximum(heard, 1.0)
+    share = lead + others
+    _spend_budgets(snr, sender, receiver, weight, share, False)
     return share
 
 

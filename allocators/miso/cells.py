@@ -125,3 +125,30 @@ def careful_beams(response: Complexes, station: Ints, weight: Floats) -> Complex
     leakage += noise * np.eye(response.shape[2])
     own = response[station, np.arange(len(station)), :, None]
     return unit_beams(np.linalg.solve(leakage[station], own)[..., 0])
+
+
+def no_worse(cells: Cells, found: Beamforming, start: Complexes) -> Beamforming:
+    """The answer, or the `start`'s beams at even shares, or the best user alone: the best of them.
+
+    Users with the same channel and weight stay tied in every iteration, though one should win.
+    """
+    own = cells.own_response()
+    if len(own) == 0:
+        return found
+    alone = np.zeros(len(own))
+    alone[np.argmax(cells.weight * np.log1p(power_gain(own)))] = 1.0
+    best, most = found, _value(cells, found.share, found.beams) * (1 + 1e-12)
+    for share, beams in ((even_shares(cells.station), start), (alone, own)):
+        if (value := _value(cells, share, beams)) > most:
+            best, most = found._replace(share=share, beams=beams), value * (1 + 1e-12)
+    return best
+
+
+def _value(cells: Cells, share: Floats, directions: Complexes) -> float:
+    amplitude = np.einsum(
+        "sla,sa->sl", cells.response[cells.station].conj(), unit_beams(directions)
+    )
+    heard = share[:, None] * abs(amplitude) ** 2
+    signal = heard.diagonal().copy()
+    np.fill_diagonal(heard, 0.0)
+    return float(cells.weight @ np.log1p(signal / (1 + heard.sum(axis=0))))

@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat, PositiveInt
 
 from allocators.allocation import Status
 from allocators.miso.alternation import Alternating, Alternation
-from allocators.miso.cells import Beamforming, Cells
+from allocators.miso.cells import Beamforming, Cells, no_worse
 from allocators.miso.task import Task
 
 
@@ -25,11 +25,13 @@ class MisoCentral(Alternating):
             return Beamforming(cells.weight, cells.own_response(), stats=stats)
         task = Task(cells.response, cells.station, np.ones(len(cells.weight)), cells.weight)
         alternation = Alternation(task, self)
+        start = alternation.state.beams.copy()
         values = alternation.run(task)
         settled = len(values) > 1 and values[-1] <= values[-2] * (1 + self.tolerance)
-        return Beamforming(
+        found = Beamforming(
             alternation.state.share,
             alternation.state.beams,
             Status.CONVERGED if settled else Status.LIMIT,
             {"iterations": len(values), "trace": values * cells.unit},
         )
+        return no_worse(cells, found, start)

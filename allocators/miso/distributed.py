@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from allocators.arrays import Floats
 from allocators.miso.alternation import Alternating
-from allocators.miso.cells import Beamforming, Cells
+from allocators.miso.cells import Beamforming, Cells, no_worse
 from allocators.miso.station import Knowledge, Station
 
 
@@ -36,7 +36,9 @@ class MisoDistributed(Alternating):
         members, knowledge = _survey(cells)
         stations = [Station(each, self, self.apportion) for each in knowledge]
         share, beams = np.zeros(len(cells.weight)), cells.own_response()
-        traces, best, messages = [], -np.inf, 0
+        start, traces, best, messages = beams.copy(), [], -np.inf, 0
+        for users, station in zip(members, stations, strict=True):
+            start[users] = station.transmission()[1]
         for window in range(self.coordinations + 1):
             if window:
                 messages += _exchange(stations, knowledge, self.step / np.sqrt(window))
@@ -51,7 +53,9 @@ class MisoDistributed(Alternating):
             "messages": messages,
             "reports": len(stations) * len(traces) if self.coordinations else 0,
         }
-        return Beamforming(share, beams, stats=stats)
+        found = Beamforming(share, beams, stats=stats)
+        # Stations that never report to each other cannot compare answers.
+        return no_worse(cells, found, start) if self.coordinations or len(stations) == 1 else found
 
 
 def _survey(cells: Cells) -> tuple[list[np.ndarray], list[Knowledge]]:

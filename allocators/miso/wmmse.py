@@ -19,7 +19,14 @@ from allocators.miso.algebra import (
     unwhiten,
     whiten,
 )
-from allocators.miso.cells import Beamformer, Beamforming, Cells, careful_beams, even_shares
+from allocators.miso.cells import (
+    Beamformer,
+    Beamforming,
+    Cells,
+    careful_beams,
+    even_shares,
+    no_worse,
+)
 
 _MOST_NEWTON_STEPS = 50
 
@@ -37,12 +44,14 @@ class MisoWmmse(Beamformer):
 
     def _form(self, cells: Cells) -> Beamforming:
         response, station, weight, _, _ = cells
-        sent = careful_beams(response, station, weight) * np.sqrt(even_shares(station))[:, None]
+        start = careful_beams(response, station, weight)
+        sent = start * np.sqrt(even_shares(station))[:, None]
         count, settled = _alternate(
             response, station, weight, sent, self.tolerance, self.max_iterations
         )
         status = Status.CONVERGED if settled else Status.LIMIT
-        return Beamforming(power_gain(sent), sent, status, {"iterations": count})
+        found = Beamforming(power_gain(sent), sent, status, {"iterations": count})
+        return no_worse(cells, found, start)
 
 
 @kernel

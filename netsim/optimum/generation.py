@@ -7,7 +7,7 @@ import numpy as np
 
 from allocators.arrays import Floats
 from netsim.draws import Case
-from netsim.optimum.master import Columns, Mixture, mix, plan_of
+from netsim.optimum.master import Columns, Market, Mixture, mix, plan_of
 from netsim.optimum.pricing import Tariff
 from netsim.optimum.search import Search
 from netsim.planned.rehearsal import SETTLING_SLOTS
@@ -17,10 +17,12 @@ _SLOTS_A_LINK, _KEPT_SLOTS = 30, 600
 """The rehearsal that gives the first prices, and its last slots, which give the first columns."""
 _MOST_ROUNDS, _LINK_SLOTS = 400, 24_000_000
 """The default budget: in rounds, and in slots times links times channels."""
-_PATIENCE = 25
-"""Rounds after which a gap that has not shrunk by a tenth counts as final."""
-_STEPS = (0.1, 0.35, 1.0)
+_PATIENCE = 20
+"""Rounds after which a gap that has not shrunk by a tenth is final."""
+_STEPS = (0.3, 1.0)
 """How far from the best prices towards the master problem's the allocator is asked."""
+_FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
+"""How far a link's dual may rise over its best weight, in what the link would then earn alone."""
 _EFFORT, _MOST_EFFORT, _LEAST_EFFORT = 400.0, 50.0, 0.5
 """For the proofs of all cases together, and for one."""
 _FOR_THE_PLAN = 0.7
@@ -35,7 +37,7 @@ class Generation:
         self._group = np.arange(cases) * min(cases, _MOST_GROUPS) // cases
         links, nodes = len(search.network.links), len(search.network.nodes)
         self._columns = Columns(np.empty((0, links)), np.empty((0, nodes)), np.empty(0, np.int64))
-        self._solved: tuple[Columns, Mixture] | None = None
+        self._guess, self._reach = np.zeros(len(search.network.source)), _FIRST_REACH
         self._order = np.random.default_rng(0).permutation(cases)
 
     def run(self) -> bool:
@@ -48,29 +50,35 @@ class Generation:
         self._explore(search.tariff)
         gaps: list[float] = []
         while True:
-            mixture = self._mix()
-            value, duals = search.goal.value(mixture.rate), self._tariff_of(mixture)
-            self._improve(duals, value)
+            value = self._improve()
             gaps.append(self._gap(search.tariff, value))
-            stalled = len(gaps) > _PATIENCE and not gaps[-1] < 0.9 * gaps[-1 - _PATIENCE]
+            recent, earlier = (
+                max(gaps[-_PATIENCE:]),
+                max(gaps[-2 * _PATIENCE : -_PATIENCE] or [inf]),
+            )
+            stalled = len(gaps) >= 2 * _PATIENCE and not recent < 0.9 * earlier
             spent = len(gaps) >= _MOST_ROUNDS or search.asked > budget
             spent = search.seconds_left() < reserve if timed else spent
-            if gaps[-1] <= search.rtol / 2 or stalled or spent:
-                self.conclude()
-                if search.own:
-                    return not spent
-                # A proof may also find schedules that the searcher missed, and so reopen the gap.
-                hopeful = not search.done and self._prove() and not search.stale
-                if search.done or stalled or spent or not hopeful:
-                    return search.done
+            if gaps[-1] > search.rtol / 2 and not (stalled or spent):
+                continue
+            self.conclude()
+            assert search.plan is not None
+            gaps[-1] = self._gap(search.tariff, search.plan.value)
+            if gaps[-1] > search.rtol / 2 and not (stalled or spent or search.done):
+                self._reach *= 4  # the master problem relied on capacity that it bought
+            elif search.own:
+                return not (stalled or spent)
+            # A proof may also find schedules that the searcher missed, and so reopen the gap.
+            elif (
+                search.done or not self._prove() or search.done or stalled or spent or search.stale
+            ):
+                return search.done
 
     def conclude(self) -> None:
-        """Make the plan from the latest mixture."""
+        """Make the plan from the known schedules."""
         search = self._search
-        if self._solved is None and len(self._columns.group):
-            self._mix()
-        if self._solved is not None:
-            plan = plan_of(search.network, search.goal, *self._solved)
+        if len(self._columns.group):
+            plan = plan_of(search.network, search.goal, *self._mix(None))
             if search.plan is None or plan.value >= search.plan.value:
                 search.plan = plan
         search.offer_plain_bound()
@@ -126,7 +134,9 @@ class Generation:
 
     def _prove(self) -> bool:
         """Bound every case at the best prices. Return whether all proofs were finished."""
-        search, tariff, cases = self._search, self._search.tariff, len(self._group)
+        search, cases = self._search, len(self._group)
+        roundings = search.roads.roundings(search.tariff, self._earned(search.tariff))
+        tariff = roundings[search.coarsest(roundings, [*map(self._earned, roundings)])]
         effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
         bounds, proven = [], []
 
@@ -145,40 +155,40 @@ class Generation:
         search.offer_bound(tariff, sum(bounds), sampled=False)
         return all(proven)
 
-    def _mix(self) -> Mixture:
+    def _mix(self, market: Market | None) -> tuple[Columns, Mixture]:
         """Solve the master problem, and forget the oldest unused columns if there are many."""
         search, network = self._search, self._search.network
         table = np.column_stack(self._columns)
         kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
         columns = Columns._make(field[kept] for field in self._columns)
-        guess = self._solved[1].rate if self._solved else np.zeros(len(network.source))
-        mixture = mix(network, search.goal, columns, guess)
-        self._solved = columns, mixture
-        recent = np.arange(len(kept)) >= len(kept) - max(len(network.links), 300)
+        mixture = mix(network, search.goal, columns, self._guess, market)
+        recent = np.arange(len(kept)) >= len(kept) - max(2 * len(network.links), _KEPT_SLOTS)
         wanted = recent | (mixture.fraction > _UNUSED)
-        self._columns = Columns._make(field[wanted] for field in columns)
-        return mixture
+        self._columns, self._guess = Columns._make(each[wanted] for each in columns), mixture.rate
+        return columns, mixture
 
-    def _tariff_of(self, mixture: Mixture) -> Tariff:
-        """Its duals. A link of which they say nothing is dear, so that the allocator tries it."""
-        search = self._search
-        known = np.nan_to_num(mixture.weight)
-        unit = self._earned(search.roads.tariff(known, mixture.power_price)) or 1.0
-        dear = unit / np.where(search.roads.usable, search.roads.link_rate, inf)
-        weight = np.where(np.isnan(mixture.weight), dear, known)
-        return self._normalised(search.roads.tariff(weight, mixture.power_price))
+    def _improve(self) -> float:
+        """Ask at the master problem's duals, held near the best prices. Return its value.
 
-    def _improve(self, duals: Tariff, value: float) -> None:
-        """Ask on the way from the best prices to the duals, which alone would swing too widely."""
-        search, best = self._search, self._search.tariff
-        trials = [best]
+        Left free, they would swing widely on every link that no known schedule uses.
+        """
+        search, best, link_rate = self._search, self._search.tariff, self._search.roads.link_rate
+        scale = search.goal.ceiling(best.cost, self._earned(best) + best.allowance).scale
+        price = scale * (best.weight + self._reach / np.where(link_rate > 0, link_rate, inf))
+        mixture = self._mix(Market(price, link_rate) if scale else None)[1]
+        duals = self._normalised(search.roads.tariff(mixture.weight, mixture.power_price))
+        value, trials = self._estimate(duals), [best]
         for step in _STEPS:
-            blend = [
-                (1 - step) * old + step * new for old, new in zip(best[:2], duals[:2], strict=True)
-            ]
-            trials.append(self._normalised(search.roads.tariff(*blend)))
+            weight = (1 - step) * best.weight + step * duals.weight
+            power_price = (1 - step) * best.power_price + step * duals.power_price
+            trials.append(self._normalised(search.roads.tariff(weight, power_price)))
             self._explore(trials[-1])
-        search.tariff = min(trials, key=self._estimate)
+        search.tariff = self._normalised(min(trials, key=self._estimate))
+        gained = self._estimate(trials[-1]) < self._estimate(best)
+        self._reach = (
+            min(1.5 * self._reach, 1e3) if gained else max(0.85 * self._reach, _LEAST_REACH)
+        )
+        return value
 
     def _earned(self, tariff: Tariff) -> float:
         """The most that the known schedules earn at these prices."""

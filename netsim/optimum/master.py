@@ -26,12 +26,19 @@ class Columns(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A solution of the master problem, and its duals."""
+    """A solution of the master problem, and its duals in the goal's units."""
 
     rate: Floats  # (flows,)
     fraction: Floats  # (K,) of its group's time, within the limits on power
-    weight: Floats  # (L,) NaN where the solution says nothing of a link
+    weight: Floats  # (L,)
     power_price: Floats  # (N,)
+
+
+class Market(NamedTuple):
+    """Capacity that the master problem may buy, which keeps its duals under these prices."""
+
+    price: Floats  # (L,) in the goal's units
+    size: Floats  # (L,) about each link's greatest rate, or 0 if it has none
 
 
 class Plan(NamedTuple):
@@ -51,16 +58,18 @@ def plan_of(network: Network, goal: Goal, columns: Columns, mixture: Mixture) ->
     return Plan(goal.value(rate), rate, load, capacity, mixture.fraction @ columns.power)
 
 
-def mix(network: Network, goal: Goal, columns: Columns, guess: Floats) -> Mixture:
+def mix(
+    network: Network, goal: Goal, columns: Columns, guess: Floats, market: Market | None = None
+) -> Mixture:
     """Solve it, in units of a `guess` at the flows' rates, and again if that was far off."""
     widest = np.zeros((columns.group.max() + 1, len(network.links)))
     np.maximum.at(widest, columns.group, columns.rate)
-    capacity = widest.sum(axis=0)
+    capacity = market.size if market else widest.sum(axis=0)
     narrowest = _narrowest(network, capacity)
     size = np.where(guess > 0, np.minimum(guess, narrowest * len(capacity)), narrowest)
     for _ in range(_ATTEMPTS):
         size = _sizes(goal, size, narrowest)
-        mixture, solved = _solve(network, goal, columns, capacity, size)
+        mixture, solved = _solve(network, goal, columns, capacity, size, market)
         found = _sizes(goal, np.maximum(mixture.rate, size / 1000), narrowest)
         ratio = found[size > 0] / size[size > 0]
         if solved and (abs(np.log(ratio)) < np.log(_WELL_SCALED)).all():
@@ -101,10 +110,16 @@ class _Objective(NamedTuple):
     in_cones: Any
     offset: Floats
     cones: list[Any]
+    unit: float  # of the cost, in the goal's units
 
 
 def _solve(
-    network: Network, goal: Goal, columns: Columns, capacity: Floats, size: Floats
+    network: Network,
+    goal: Goal,
+    columns: Columns,
+    capacity: Floats,
+    size: Floats,
+    market: Market | None,
 ) -> tuple[Mixture, bool]:
     """The mixture, and whether the solver vouches for it."""
     import clarabel
@@ -112,8 +127,7 @@ def _solve(
     count, nodes = len(columns.group), len(network.nodes)
     routing = routing_over(network, capacity, size) if size.any() else None
     if routing is None or not routing.served.any():
-        unknown = np.full(len(capacity), np.nan)
-        return Mixture(np.zeros(len(size)), np.zeros(count), unknown, np.zeros(nodes)), True
+        return Mixture(np.zeros(len(size)), np.zeros(count), 0 * capacity, np.zeros(nodes)), True
     served, used = routing.served, routing.carried.sum(axis=1) > 0
     limited = np.isfinite(network.average_power)
     own = (
@@ -124,23 +138,21 @@ def _solve(
     by_link = sparse.diags_array(1 / capacity[used])
     allowances = (columns.power[:, limited] / network.average_power[limited]).T
     turns = sparse.csc_array((np.ones(count), (columns.group, np.arange(count))))
+    bought = sparse.eye_array(int(used.sum()), int(used.sum()) if market else 0)
+    scheduled = by_link @ sparse.csc_array(columns.rate[:, used].T)
+    # The variables are the objective's own, the capacity bought, the links' and the fractions.
     blocks = [
-        ([routing.injected @ own.flows, routing.forwarded, None], 0.0),
-        ([None, None, sparse.csc_array(allowances)], 1.0),
-        (
-            [
-                None,
-                by_link @ routing.carried.tocsr()[used],
-                -by_link @ sparse.csc_array(columns.rate[:, used].T),
-            ],
-            0.0,
-        ),
-        ([None, None, turns], 1.0),
-        ([None, -sparse.eye_array(routing.carried.shape[1]), None], 0.0),
-        ([None, None, -sparse.eye_array(count)], 0.0),
-        ([own.limits, None, None], own.most),
-        ([own.in_cones, None, None], own.offset),
+        ([routing.injected @ own.flows, None, routing.forwarded, None], 0.0),
+        ([None, None, None, sparse.csc_array(allowances)], 1.0),
+        ([None, -bought, by_link @ routing.carried.tocsr()[used], -scheduled], 0.0),
+        ([None, None, None, turns], 1.0),
+        ([None, -sparse.eye_array(bought.shape[1]), None, None], 0.0),
+        ([None, None, -sparse.eye_array(routing.carried.shape[1]), None], 0.0),
+        ([None, None, None, -sparse.eye_array(count)], 0.0),
+        ([own.limits, None, None, None], own.most),
+        ([own.in_cones, None, None, None], own.offset),
     ]
+    cost = np.append(own.cost, (market.price * capacity)[used] / own.unit if market else [])
     matrix = sparse.csc_matrix(sparse.block_array([row for row, _ in blocks]))
     heights = [next(each for each in row if each is not None).shape[0] for row, _ in blocks]
     side = [np.broadcast_to(each, n) for (_, each), n in zip(blocks, heights, strict=True)]
@@ -149,7 +161,7 @@ def _solve(
     settings.verbose, settings.max_threads = False, 1
     found = clarabel.DefaultSolver(
         sparse.csc_matrix((variables, variables)),
-        np.pad(own.cost, (0, variables - len(own.cost))),
+        np.pad(cost, (0, variables - len(cost))),
         matrix,
         np.concatenate(side),
         [clarabel.NonnegativeConeT(sum(heights[:-1])), *own.cones],
@@ -163,7 +175,7 @@ def _solve(
     fraction = np.maximum(point[-count:], 0.0)
     fraction /= np.maximum(turns @ fraction, 1.0)[columns.group]
     fraction /= (allowances @ fraction).max(initial=1.0)
-    node_duals, power_duals, _ = np.split(np.maximum(dual, 0.0), np.cumsum(heights[:2]))
+    node_duals, power_duals, _ = np.split(own.unit * np.maximum(dual, 0.0), np.cumsum(heights[:2]))
     power_price[limited] = power_duals / network.average_power[limited]
     weight = _weights(network, routing, node_duals)
     solved = str(found.status) in ("Solved", "AlmostSolved")
@@ -173,7 +185,9 @@ def _solve(
 def _load(goal: Load, size: Floats, served: Any) -> _Objective:
     flows, none = sparse.csc_array(np.ones((served.sum(), 1))), sparse.csc_array((0, 1))
     most = np.array([min(goal.most / goal.value(size), 1e6)])
-    return _Objective(-np.ones(1), flows, sparse.eye_array(1), most, none, np.empty(0), [])
+    return _Objective(
+        -np.ones(1), flows, sparse.eye_array(1), most, none, np.empty(0), [], goal.value(size)
+    )
 
 
 def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Objective:
@@ -183,6 +197,7 @@ def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Obj
     alpha, size, count = goal.alpha, size[served], int(served.sum())
     log_worth = np.log(goal.weight[served]) + (1 - alpha) * np.log(size)
     worth = np.exp(log_worth - log_worth.max())
+    unit = float(worth.sum() * np.exp(log_worth.max()))
     worth /= worth.sum()
     sources, source = np.unique(network.source[served], return_inverse=True)
     in_caps = sparse.csc_array((size / network.max_admit[sources][source], (source, range(count))))
@@ -192,7 +207,9 @@ def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Obj
     most = np.repeat([1.0, 0.0], [len(sources) + count, count])
     if alpha == 0:
         none = sparse.csc_array((0, count))
-        return _Objective(-worth, sparse.eye_array(count), limits, most, none, np.empty(0), [])
+        return _Objective(
+            -worth, sparse.eye_array(count), limits, most, none, np.empty(0), [], unit
+        )
     # Each cone takes three entries: the rate, the bound and the constant 1, in some order.
     if alpha == 1:  # u ≤ log y
         places, cone, cost = (2, 0, 1), clarabel.ExponentialConeT(), -worth
@@ -208,7 +225,7 @@ def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Obj
     )
     flows = sparse.eye_array(count, 2 * count)
     cost = np.append(np.zeros(count), cost)
-    return _Objective(cost, flows, limits @ flows, most, in_cones, offset, [cone] * count)
+    return _Objective(cost, flows, limits @ flows, most, in_cones, offset, [cone] * count, unit)
 
 
 def _admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
@@ -226,5 +243,5 @@ def _weights(network: Network, routing: Routing, node_duals: Floats) -> Floats:
     price = np.where(network.is_sink[:, routing.commodity], 0.0, np.nan)
     price[routing.node, routing.bundle] = node_duals / routing.bundle_size[routing.bundle]
     source, target = network.links.T
-    weight: Floats = np.maximum(np.fmax.reduce(price[source] - price[target], axis=1), 0.0)
+    weight: Floats = np.fmax.reduce(price[source] - price[target], axis=1, initial=0.0)
     return weight

@@ -9,6 +9,9 @@ from netsim.errors import ScenarioError
 from netsim.network import Network
 from netsim.routes import shortest_paths
 
+_ROUNDINGS = (0.001, 0.005, 0.02, 0.06)
+"""Parts of what a slot earns."""
+
 
 class Tariff(NamedTuple):
     """Each node's price is that of its cheapest route, and each link's weight the greatest fall."""
@@ -43,6 +46,18 @@ class Roads:
         price, limited = np.minimum(distance, highest), self.limited
         allowance = float(power_price[limited] @ network.average_power[limited])
         return Tariff(self.falls(price), power_price * limited, price, cost, allowance)
+
+    def roundings(self, tariff: Tariff, revenue: float) -> list[Tariff]:
+        """The tariff, and ever coarser ones, in which the links that earn little are free.
+
+        Any prices give a bound, and each link without a weight makes its proof far easier.
+        """
+        alone, found = tariff.weight * self.link_rate, [tariff]
+        for part in _ROUNDINGS:
+            rounded = self.tariff(tariff.weight * (alone > part * revenue), tariff.power_price)
+            fewer = 0 < np.count_nonzero(rounded.weight) < np.count_nonzero(found[-1].weight)
+            found += [rounded] * bool(fewer)
+        return found
 
     def falls(self, price: Floats) -> Floats:
         """Each link's greatest fall in `price[node, commodity]`, or 0."""

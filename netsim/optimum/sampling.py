@@ -21,7 +21,8 @@ _LINK_SLOTS = 12_000_000
 """The default budget, in slots times links times channels."""
 _FOR_THE_PLAN = 0.6
 """The part of a time limit that goes to the plan."""
-_LEAST_DRAWS, _PILOT_DRAWS, _PROOFS = 30, 8, 100
+_LEAST_DRAWS, _ROUNDING_DRAWS, _PILOT_DRAWS, _PROOFS = 30, 150, 8, 100
+_EASY_PROOFS = 400
 _MOST_EFFORT = 16
 _WITHIN_REACH = 4.0
 """More effort goes into proofs whose excess is under this many times the tolerance."""
@@ -76,7 +77,7 @@ class Sampling:
             self.conclude()
             last = stage + 1 == _LOOKS or search.asked + 2 * slots > budget
             last |= self._tallies[-1].slots < slots
-            if search.done or self._check(slots // 4, last):
+            if search.done or self._check(2 * slots, last):
                 return True
             if last:
                 break
@@ -107,11 +108,34 @@ class Sampling:
         self._tallies.append(_Tally(self._search))
         self._tallies[-1].extend(slots, seconds_left)
 
-    def _check(self, draws: int, last: bool) -> bool:
+    def _round(self) -> tuple[Tariff, float]:
+        """The prices to check, and the spread of a slot's value under them over its mean."""
+        search, plan = self._search, self._search.plan
+        assert plan is not None
+        roundings = search.roads.roundings(search.tariff, search.tariff.weight @ plan.capacity)
+        values, seconds_left = [], 0.85 * search.seconds_left()
+        while len(values) < _ROUNDING_DRAWS and not (
+            values and search.seconds_left() < seconds_left
+        ):
+            slot = search.draws.slot()
+            values.append(
+                [
+                    search.ask(search.searcher, search.draws, slot, *each[:2]).value
+                    for each in roundings
+                ]
+            )
+        best = search.coarsest(roundings, np.mean(values, axis=0).tolist())
+        chosen, tariff = np.array(values)[:, best], roundings[best]
+        return tariff, float(chosen.std() / (chosen.mean() + tariff.allowance or 1.0))
+
+    def _check(self, most_draws: int, last: bool) -> bool:
         """Try the prices on fresh draws, and prove a bound if it may do. Return whether to end."""
-        search, tariff = self._search, self._search.tariff
+        search, (tariff, spread) = self._search, self._round()
         assert search.plan is not None
-        values, seconds_left = [], search.seconds_left() * (0.7 if last else 0.0)
+        search.tariff = tariff
+        # Three standard errors should take a quarter of the tolerance.
+        draws = min(max((12 * spread / search.rtol) ** 2, most_draws / 16), most_draws)
+        values, seconds_left = [], search.seconds_left() * 0.7 if last else 0.0
         while len(values) < _LEAST_DRAWS or (
             len(values) < draws and not search.seconds_left() < seconds_left
         ):
@@ -144,7 +168,7 @@ class Sampling:
             for done in range(draws):
                 slot, prover = (
                     search.fresh.slot(),
-                    search.prover(tariff, rtol, effort, slots - done),
+                    search.prover(tariff, rtol, effort, max(slots - done, 2)),
                 )
                 value = search.ask(search.searcher, search.fresh, slot, *tariff[:2]).value
                 proof = search.ask(prover, search.fresh, slot, *tariff[:2])
@@ -163,7 +187,8 @@ class Sampling:
         # The pilot chose the effort, so it has no part in the estimate.
         found: list[float] = []
         try:
-            excess(_PROOFS if in_reach else _LEAST_DRAWS, _PROOFS + 2, found)
+            draws = _PROOFS if in_reach else _LEAST_DRAWS
+            excess(_EASY_PROOFS if proven and effort == 1 else draws, draws + 2, found)
         finally:
             if len(found) >= _LEAST_DRAWS:
                 search.offer_bound(tariff, _upper_mean(values, np.array(found)), sampled=True)

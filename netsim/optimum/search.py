@@ -137,7 +137,7 @@ class Search:
         return Answer(outcome, value, bound, allocation.status is not Status.LIMIT)
 
     def rehearse(self, case: Case | None = None) -> tuple[Floats, Floats]:
-        """Let the prices learn from one more slot. Return each link's rate and each node's power."""
+        """Let the prices learn from one more slot, and return its `usage`."""
         rehearsal, slot = self.rehearsal, self.draws.slot(case)
         weight = rehearsal.weights()
         answer = self.ask(self.searcher, self.draws, slot, weight, rehearsal.power_price)
@@ -165,6 +165,15 @@ class Search:
     def estimated_gap(self, tariff: Tariff, earned: float, value: float) -> float:
         """The gap of a plan of that `value`, if no schedule earned more than that."""
         return self.goal.gap(self.goal.ceiling(tariff.cost, earned + tariff.allowance).value, value)
+
+    def coarsest(self, roundings: list[Tariff], earned: list[float]) -> int:
+        """The place of the last tariff that raises the bound by under a tenth of the tolerance."""
+        bounds = [
+            self.goal.ceiling(tariff.cost, each + tariff.allowance).value
+            for tariff, each in zip(roundings, earned, strict=True)
+        ]
+        near = [self.goal.gap(bound, min(bounds)) <= self.rtol / 10 for bound in bounds]
+        return int(np.flatnonzero(near)[-1])
 
     def refute(self) -> None:
         """Give up the allocator's bounds, one of which a feasible point has beaten."""

@@ -68,7 +68,7 @@ class Planned:
 
     @property
     def noise(self) -> float:
-        """The part of the rates that jitter in the prices may cost. More makes them learn faster."""
+        """The part of the rates that jitter in the prices may cost. More learns faster."""
         return float(self._settings[learning.NOISE])
 
     @noise.setter
