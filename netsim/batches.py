@@ -8,6 +8,8 @@ from allocators.arrays import Floats
 
 _BATCHES = 10
 _LEAST_SLOTS = 2 * _BATCHES
+_MUCH = {"published": 0.05, "planned": 0.15}
+"""The planned controller's backlog is short and sets no rate, so it wanders further when steady."""
 
 
 def estimate(rows: Floats, metrics: Callable[[Floats], dict[str, Floats]]) -> dict[str, Floats]:
@@ -36,15 +38,15 @@ def estimate(rows: Floats, metrics: Callable[[Floats], dict[str, Floats]]) -> di
     }
 
 
-def is_climbing(series: Floats) -> bool:
-    """Whether the trend adds over 5% of the mean, and stands well clear of the noise."""
+def is_climbing(series: Floats, method: str = "published") -> bool:
+    """Whether the trend adds much to the mean, and stands well clear of the noise."""
     if len(series) < _LEAST_SLOTS:
         return False
     means = _batch_means(series)
     time = (np.arange(_BATCHES) - (_BATCHES - 1) / 2) / _BATCHES
     rise = time @ means / (time @ time)
     noise = np.std(means - rise * time, ddof=2) / np.sqrt(time @ time)
-    return bool(rise > 0.05 * means.mean() and rise > 5 * noise)
+    return bool(rise > _MUCH[method] * means.mean() and rise > 5 * noise)
 
 
 def _batch_means(rows: Floats) -> Floats:

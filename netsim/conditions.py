@@ -29,6 +29,8 @@ class Conditions:
         network, world = self._network, self._world
         if world._moved:
             self._gain = network.propagation.gain(world._positions)
+            if isinstance(self._controller, Planned):
+                self._controller.expect(self._gain[:, *network.links.T].mean(axis=0))
             if network.reach is not None or network.scenario.control.path_cost == "airtime":
                 self._route()
         self.working, path = world._working()

@@ -63,7 +63,7 @@ def _decide(
     for k in range(len(cost)):
         cost[k] = backlog[flows[1, k], flows[2, k]]
     _admit(cost, flows, terms, alpha, admitted)
-    backpressure(backlog, links, slope, weight, commodity)
+    _backpressure(backlog, links, slope, weight, commodity)
 
 
 @kernel
@@ -95,7 +95,9 @@ def _favour_best(demand: Floats, cost: Floats, first: int, end: int, share: Floa
 
 
 @kernel
-def backpressure(backlog: Floats, links: Ints, slope: Floats, weight: Floats, choice: Ints) -> None:
+def _backpressure(
+    backlog: Floats, links: Ints, slope: Floats, weight: Floats, choice: Ints
+) -> None:
     """Give each link the commodity whose backlog falls most along it, and that fall as its weight.
 
     `slope` adds to the fall of a commodity that is there to send. A link with none has choice -1.

@@ -18,6 +18,7 @@ class Steadiness:
 
     def __init__(self, scenario: Scenario, record: Record, precision: float) -> None:
         self._record, self._precision, self._slots = record, precision, scenario.slots
+        self._method = scenario.control.method
         planned = [slot for each in scenario.outage for slot in (each.start, each.end or 0)]
         self.mark = max([scenario.warmup, *(slot for slot in planned if slot < scenario.slots)])
         """The next number of slots done at which to `look`."""
@@ -51,7 +52,7 @@ class Steadiness:
             and len(rows) * mean[DELIVERED] >= _DELAYS_MEASURED * mean[BACKLOG]
             and spread <= allowed
             and abs(mean[ADMITTED] - mean[DROPPED] - mean[DELIVERED]) <= allowed
-            and not is_climbing(rows[:, BACKLOG])
+            and not is_climbing(rows[:, BACKLOG], self._method)
         )
 
 

@@ -76,7 +76,7 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "power_limit_use": float((power / network.average_power).max()) if limited else None,
         "share": steering["share"],
         "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
-        "backlog_climbing": is_climbing(totals[warmup:, BACKLOG]),
+        "backlog_climbing": is_climbing(totals[warmup:, BACKLOG], scenario.control.method),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
         "scripted": record.scripted,
         "shadow": scorecards,

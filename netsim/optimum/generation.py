@@ -86,22 +86,22 @@ class Generation:
     def _rehearse(self, seconds_left: float) -> None:
         """Take the first prices and columns from the planned controller."""
         search, rehearsal, cases = self._search, self._search.rehearsal, len(self._group)
-        for _ in range(min(_SLOTS_A_LINK * len(search.network.links), SETTLING_SLOTS)):
+        network = search.network
+        for _ in range(min(_SLOTS_A_LINK * len(network.links), SETTLING_SLOTS)):
             search.rehearse()
             if search.seconds_left() < seconds_left:
                 break
-        price, power_price = (
-            np.zeros(search.network.is_sink.shape),
-            np.zeros(len(search.network.nodes)),
-        )
-        kept = min(_KEPT_SLOTS, rehearsal.slots // 2) + 1
-        for _ in range(-(-kept // cases)):
-            self._add_columns(search.rehearse)
-            price += rehearsal.controller.price
-            power_price += 0.0 if rehearsal.power_price is None else rehearsal.power_price
-        search.tariff = self._normalised(
-            search.roads.tariff(search.roads.falls(price), power_price)
-        )
+        weight, power_price = np.zeros(len(network.links)), np.zeros(len(network.nodes))
+
+        def schedule(case: Case) -> tuple[Floats, Floats]:
+            power_price[:] += 0.0 if rehearsal.power_price is None else rehearsal.power_price
+            usage = search.rehearse(case)
+            weight[:] += rehearsal.weight
+            return usage
+
+        for _ in range(min(_KEPT_SLOTS, rehearsal.slots // 2) // cases + 1):
+            self._add_columns(schedule)
+        search.tariff = self._normalised(search.roads.tariff(weight, power_price))
 
     def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:
         """One for each group, from a schedule for each case. If that stops early, they are idle."""

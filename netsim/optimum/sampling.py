@@ -35,6 +35,7 @@ class _Tally:
         self._search, self.slots = search, 0
         links, nodes = len(search.network.links), len(search.network.nodes)
         self.rate, self.power, self.power_price = np.zeros(links), np.zeros(nodes), np.zeros(nodes)
+        self.weight = np.zeros(links)
         self.price = np.zeros(search.network.is_sink.shape)
         self.admitted = np.zeros(len(search.network.source))
 
@@ -45,6 +46,7 @@ class _Tally:
             rate, power = search.rehearse()
             self.rate += rate
             self.power += power
+            self.weight += rehearsal.weight
             self.price += rehearsal.controller.price
             self.admitted += rehearsal.controller.admitted
             if rehearsal.power_price is not None:
@@ -66,7 +68,9 @@ class Sampling:
         search, network = self._search, self._search.network
         timed = search.deadline < inf
         reserve = (1 - _FOR_THE_PLAN) * search.seconds_left() if timed else 0.0
-        budget = inf if timed else _LINK_SLOTS / len(network.links) / network.template.channels
+        budget = (
+            inf if timed else _LINK_SLOTS / max(len(network.links) * network.template.channels, 24)
+        )
         self._rehearse(
             SETTLING_SLOTS, reserve + (search.seconds_left() - reserve) / 2 if timed else 0
         )
@@ -74,9 +78,17 @@ class Sampling:
             slots = _FIRST_SLOTS * 2**stage
             search.rehearsal.least_noise = _FIRST_NOISE / sqrt(2**stage)
             self._rehearse(slots, reserve)
+            earlier = search.plan
             self.conclude()
+            assert search.plan is not None
             last = stage + 1 == _LOOKS or search.asked + 2 * slots > budget
             last |= self._tallies[-1].slots < slots
+            # Without a bound that a plan could meet, a plan that has stopped rising is final.
+            if earlier and (search.stale or not search.proves):
+                rise = search.goal.gap(search.plan.value, earlier.value)
+                if rise <= search.rtol / 3:
+                    self._check(2 * slots, last=True)
+                    return True
             if search.done or self._check(2 * slots, last):
                 return True
             if last:
@@ -93,14 +105,16 @@ class Sampling:
         if len(tallies) > 1 and sum(tally.slots for tally in tallies[1:]) > tallies[0].slots / 4:
             tallies = tallies[1:]
         slots = sum(tally.slots for tally in tallies[-2:])
-        rate, power, admitted, price, power_price = (
+        rate, power, admitted, weight, price, power_price = (
             sum(getattr(tally, name) for tally in tallies[-2:]) / slots
-            for name in ("rate", "power", "admitted", "price", "power_price")
+            for name in ("rate", "power", "admitted", "weight", "price", "power_price")
         )
         columns = Columns(rate[None], power[None], np.zeros(1, np.int64))
         mixture = mix(search.network, search.goal, columns, admitted)
         search.plan = plan_of(search.network, search.goal, columns, mixture)
-        search.tariff = search.roads.tariff(search.roads.falls(price), power_price)
+        # Jitter raises the mean weight, and a strong link's weight is less than its fall.
+        weight = np.minimum(weight, search.roads.falls(price))
+        search.tariff = search.roads.tariff(weight, power_price)
         search.offer_plain_bound()
         self._adopted, self._planned_slots = sum(tally.slots for tally in self._tallies), slots
 

@@ -5,10 +5,9 @@ from math import sqrt
 import numpy as np
 
 from allocators.arrays import Bools, Floats
-from netsim.control import backpressure
 from netsim.network import Network
 from netsim.planned import learning
-from netsim.planned.admission import admit
+from netsim.planned.deciding import admit, weigh
 from netsim.planned.learning import learn
 from netsim.planned.power import PlannedPrices
 from netsim.prices import is_priced
@@ -17,7 +16,7 @@ from netsim.routes import shortest_paths, slopes
 _NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
 """A higher V makes the prices steadier, and lets real data wait longer."""
 _MOST_NOISE, _MOST_DRAIN = 0.05, 0.01
-_SLACK = 0.003
+_SLACK, _NO_CAP = 0.003, 1e30
 _PRICED_RANGE = 1000.0
 """Without flow control, how many times V each flow may pay for power before it is held back."""
 
@@ -39,7 +38,7 @@ class Planned:
         self._flows = np.zeros((len(learning.FLOW_FIELDS), count))
         self._flows[learning.WEIGHT] = control.v * network.flow_weight
         self._flows[learning.CAP], self._flows[learning.WORKS] = (
-            network.max_admit[network.source],
+            np.minimum(network.max_admit[network.source], _NO_CAP),
             1.0,
         )
         self._settings = np.zeros(len(learning.SETTINGS))
@@ -56,7 +55,13 @@ class Planned:
         self._network, self._ends = network, np.stack([network.source, network.commodity])
         present = network.lengths(network.positions) <= (network.reach or np.inf)
         self._slope = slopes(network, present, link_gain)
-        self._guess(np.log1p(network.snr(link_gain)) / np.log(2) * present, controlled)
+        self._link_rate = np.zeros(len(network.links))
+        self.expect(link_gain)
+        self._guess(self._link_rate * present, controlled)
+        self._weighing = (
+            *(self.price, self._commodities, network.links, network.is_sink),
+            *(self._slope, self._link_rate, self.commodity),
+        )
         by_source = np.argsort(network.source, kind="stable")
         self._admission = (self.price, self._flows, self._ends, by_source, control.curvature)
         self._endless = np.full(count, np.inf) if network.saturated.all() else None
@@ -79,6 +84,10 @@ class Planned:
         """From now on, another allocator than that of the rehearsal may answer."""
         self._settings[learning.YOUTH] = 1.0
 
+    def expect(self, link_gain: Floats) -> None:
+        """Take each link's mean gain from now on."""
+        self._link_rate[:] = np.log1p(self._network.snr(link_gain)) / np.log(2)
+
     def steer(self, slope: Floats, working: Bools) -> None:
         """Take the `routes.slopes` that hold from now on, and the nodes that can admit."""
         self._slope[:] = slope
@@ -90,7 +99,7 @@ class Planned:
         Returns the links' weights. The real `backlog` acts only through the prices.
         """
         weight = np.empty(len(self.commodity))
-        backpressure(self.price, self._network.links, self._slope, weight, self.commodity)
+        weigh(*self._weighing, weight)
         if self._endless is not None:
             admit(*self._admission, self._endless, self.admitted)
         return weight

@@ -28,6 +28,7 @@ class Rehearsal:
         link_gain = frames[..., *network.links.T].mean(axis=(0, 1))
         self.controller = Planned(network, link_gain, controlled)
         self.slots, self.least_noise = 0, self.controller.noise
+        self.weight = np.zeros(len(network.links))
         self._live = controlled and not network.saturated.all()
         self._offered, self._empty = network.offered, np.zeros(network.is_sink.shape)
         if not controlled:
@@ -44,7 +45,8 @@ class Rehearsal:
         controller.noise = max(_FIRST_NOISE / (1 + self.slots / _HALVED_AFTER), self.least_noise)
         if self._live:
             controller.draw(self._offered, self._empty, None)
-        return controller.decide(self._empty)
+        self.weight = controller.decide(self._empty)
+        return self.weight
 
     def settle(self, outcome: Floats) -> None:
         """End it with the referee's `outcome`, whose rates this lowers."""

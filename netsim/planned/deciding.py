@@ -1,11 +1,52 @@
-"""Flow control at given prices, for saturated and live traffic alike."""
+"""The links' weights and flow control at given prices, for saturated and live traffic alike."""
 
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Bools, Floats, Ints
 from allocators.compiled import jitable, lean_kernel
-from netsim.planned.learning import CAP, COMMODITY, MEAN, SOURCE, TOKENS, WEIGHT, WORKS
+from netsim.planned.learning import (
+    CAP,
+    COMMODITY,
+    MEAN,
+    PADDING,
+    SOURCE,
+    STEP,
+    TOKENS,
+    WEIGHT,
+    WORKS,
+)
 
-_BUCKET = 200.0
+_BUCKET = 30.0
 """The slots for which a flow can save what it may admit, and then spend it on a burst."""
+_LEAST_CURVATURE = 0.1
+"""A flatter utility would admit all or nothing, so it is bent this much about the recent rate."""
+
+
+@lean_kernel
+def weigh(
+    price: Floats,
+    commodities: Floats,
+    links: Ints,
+    is_sink: Bools,
+    slope: Floats,
+    link_rate: Floats,
+    choice: Ints,
+    weight: Floats,
+) -> None:
+    """Give each link the commodity that gains most on it, or -1, and that gain for each bit.
+
+    That is the fall in price, times the part of the link's rate that the fall lets it use.
+    Otherwise a strong link with almost nothing to move would outbid the weak ones that matter.
+    """
+    for link in range(len(links)):
+        source, target = links[link, 0], links[link, 1]
+        weight[link], choice[link] = 0.0, -1
+        for commodity in range(price.shape[1]):
+            fall = price[source, commodity] - price[target, commodity] + slope[link, commodity]
+            if fall > weight[link]:
+                ends = 1 if is_sink[target, commodity] else 2
+                full = ends * commodities[STEP, commodity] * link_rate[link]
+                gain = fall if fall >= full else fall * fall / full
+                if gain > weight[link]:
+                    weight[link], choice[link] = gain, commodity
 
 
 @lean_kernel
@@ -25,10 +66,13 @@ def admit(
     first, wanted = 0, 0.0
     for place, flow in enumerate(by_source):
         cost, cap = price[ends[SOURCE, flow], ends[COMMODITY, flow]], flows[CAP, flow]
-        if alpha == 0 or cost == 0:
-            wish = cap * (flows[WEIGHT, flow] > cost)
-        else:
-            wish = min((flows[WEIGHT, flow] / cost) ** (1 / alpha), cap)
+        wish = flows[WEIGHT, flow] / cost if flows[WEIGHT, flow] > 0 else 0.0
+        if alpha < _LEAST_CURVATURE:
+            recent = flows[PADDING, flow]
+            wish = recent * (wish * recent**-alpha) ** (1 / _LEAST_CURVATURE)
+        elif alpha != 1:
+            wish **= 1 / alpha
+        wish = min(wish, cap)
         flows[TOKENS, flow] = flows[WORKS, flow] * min(flows[TOKENS, flow] + wish, _BUCKET * wish)
         admitted[flow] = min(waiting[flow], flows[TOKENS, flow])
         wanted += admitted[flow]
