@@ -15,7 +15,7 @@ from netsim.routes import shortest_paths, slopes
 
 _NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
 """A higher V makes the prices steadier, and lets real data wait longer."""
-_MOST_NOISE, _MOST_DRAIN = 0.05, 0.01
+_MOST_NOISE = 0.05
 _SLACK, _NO_CAP = 0.003, 1e30
 _PRICED_RANGE = 1000.0
 """Without flow control, how many times V each flow may pay for power before it is held back."""
@@ -44,7 +44,7 @@ class Planned:
         self._settings = np.zeros(len(learning.SETTINGS))
         self._settings[learning.ALPHA] = control.curvature
         self.noise = min(_NOISE * sqrt(_AT_V / control.v), _MOST_NOISE)
-        self._settings[learning.DRAIN] = min(_AT_V / (_DRAIN_SLOTS * control.v), _MOST_DRAIN)
+        self._settings[learning.DRAIN] = _AT_V / (_DRAIN_SLOTS * control.v)
         self._settings[learning.SLACK] = _SLACK
         if not controlled:
             # Padding fills all spare capacity, unless a penalty says that power is to be saved.

@@ -5,16 +5,17 @@ one. Each virtual bit that enters the node raises it by the commodity's *step*, 
 lowers it.
 """
 
-from math import exp
+from math import exp, sqrt
 
 from allocators.arrays import Bools, Floats, Ints
 from allocators.compiled import jitable, lean_kernel
 from allocators.referee import RATE
 
-HEIGHT, BURST, SCATTER, STEP, PAID, EARNED, SQUARES, CEILING, TRAFFIC = COMMODITY_FIELDS = range(9)
-"""For each commodity. HEIGHT is its typical price at a source. BURST is the bits that a slot which
-serves it brings nearer, and SCATTER the sum of the squared moves for each such bit. The rest hold
-for one slot."""
+COMMODITY_FIELDS = range(10)
+HEIGHT, SWING, BURST, SCATTER, STEP, PAID, EARNED, SQUARES, CEILING, TRAFFIC = COMMODITY_FIELDS
+"""For each commodity. HEIGHT is its typical price at a source, and SWING the mean square of that
+price's relative deviation. BURST is the bits that a slot which serves it brings nearer, and SCATTER
+the sum of the squared moves for each such bit. The rest hold for one slot."""
 
 WEIGHT, CAP, WORKS, TOKENS, MEAN, PADDING = FLOW_FIELDS = range(6)
 """For each flow: V times its weight, its node's cap, 1 while that node works, the bits that it may
@@ -31,14 +32,17 @@ at the present prices. And how new the allocator is to the prices, from 1 down t
 _MEMORY = 200.0
 """Slots, over which rates, heights and drifts are averaged."""
 _BURSTS_REMEMBERED = 50.0
+_CALM_SWING, _WIDEST_SWING, _SWING_MEMORY = 0.07**2, 0.5**2, 1000.0
+"""Prices that swing, under motion or bursts, leave real data behind, so it drains faster then."""
+_MOST_DRAIN = 0.01
 _BOOST = 8.0
 """How many times more a lasting imbalance moves a price than a passing one does."""
 _SCALING = 0.3
 """Of NOISE, for the factor on all the prices of a commodity."""
 _HEADROOM = 1.5
 """No stranded data lifts a node's price to more than this many times the sources'."""
-_DRAINED_SLOTS = 200.0
-"""Draining counts at most this many slots' traffic as backlog, which limits what it costs."""
+_DRAINED_SLOTS = 150.0
+"""Past a backlog of this many slots' traffic, draining grows only with its root, to cost less."""
 _YOUNG_SLOTS, _YOUNG_NOISE, _YOUNG_SCALING = 500.0, 2.0, 10.0
 """Real data piles up while the prices find a weak allocator's level, so at first they hurry."""
 _LEAST_PADDING = 0.01
@@ -93,6 +97,8 @@ def _survey(
         commodities[CEILING, commodity] = max(commodities[CEILING, commodity], _HEADROOM * own)
     for commodity in range(price.shape[1]):
         height = commodities[PAID, commodity] / commodities[TRAFFIC, commodity]
+        swing = min((height / commodities[HEIGHT, commodity] - 1) ** 2, _WIDEST_SWING)
+        commodities[SWING, commodity] += (swing - commodities[SWING, commodity]) / _SWING_MEMORY
         commodities[HEIGHT, commodity] += (height - commodities[HEIGHT, commodity]) / _MEMORY
         depth = max(commodities[SCATTER, commodity], commodities[BURST, commodity])
         commodities[STEP, commodity] = noise * commodities[HEIGHT, commodity] / depth
@@ -121,12 +127,13 @@ def _inject(
             may_rise = price[node, commodity] < commodities[CEILING, commodity]
             inflow[node, commodity] = may_rise * backlog[node, commodity]
             draining += inflow[node, commodity] * price[node, commodity]
-    drain = settings[DRAIN] / max(draining / (_DRAINED_SLOTS * value), 1.0)
+    drain = min(settings[DRAIN], _MOST_DRAIN) / sqrt(max(draining / (_DRAINED_SLOTS * value), 1.0))
     # Traffic that no flow control holds back would lift the prices without end.
     kept = min(worth / (value + drain * draining), 1.0) if settings[PUSHED] else 1.0
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
-            inflow[node, commodity] *= kept * drain
+            unrest = max(commodities[SWING, commodity] / _CALM_SWING, 1.0)
+            inflow[node, commodity] *= kept * min(drain * unrest, _MOST_DRAIN)
     for flow in range(len(admitted)):
         inflow[ends[SOURCE, flow], ends[COMMODITY, flow]] += kept * admitted[flow]
         padding = flows[WORKS, flow] * flows[PADDING, flow] * settings[SLACK] * worth / value
