@@ -27,4 +27,4 @@ class Interrupted(KeyboardInterrupt):
 
 
 class BacklogWarning(UserWarning):
-    """The backlog was still climbing after the warm-up, so the means are not steady-state ones."""
+    """The queues show that the means may mislead: they climb, say, or a flow starves."""

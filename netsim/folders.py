@@ -16,6 +16,8 @@ MANIFEST = "manifest.json"
 PLAN = "plan.toml"
 PLOTS = "plots"
 REPORT = "report.html"
+UTILITY_BACKLOG = "utility_backlog"
+"""The one plot of a sweep that is not named after a metric."""
 _PLOT_NAMES = (
     "backlog",
     "cells",
@@ -23,6 +25,7 @@ _PLOT_NAMES = (
     "congestion",
     "delay",
     "network",
+    "routes",
     "share",
     "tradeoff",
     "value_ratio",

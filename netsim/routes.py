@@ -32,6 +32,18 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     return np.where(allowed, bias * (height[source] - height[target]), -np.inf)
 
 
+def route_rates(network: Network, link_rate: Floats) -> Floats:
+    """What each flow's best route carries if its hops take turns, or 0 if it has none."""
+    rate: Floats = 1 / airtimes(network, link_rate)[network.source, network.commodity]
+    return rate
+
+
+def airtimes(network: Network, link_rate: Floats) -> Floats:
+    """[node, commodity]: the least time in which one bit arrives, one hop after another."""
+    usable = link_rate > 1e-300
+    return shortest_paths(network, usable, 1 / np.where(usable, link_rate, 1.0))[0]
+
+
 def shortest_paths(
     network: Network, present: Bools, cost: Floats, commodities: list[int] | None = None
 ) -> tuple[Floats, Floats]:

@@ -34,6 +34,7 @@ from netsim.record import (
     Record,
 )
 from netsim.result import Result
+from netsim.symptoms import delays_disagree, lone_rates, starved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,6 +64,9 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
     }
     steering = scorecards[record.labels[0]]
     solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
+    figures = _numbers(estimate(flows[warmup:], metrics.total) | solver)
+    figures |= _numbers({name: value[0] for name, value in overall.items()})
+    starving = starved(network, flows[warmup:].mean(axis=0))
     summary = {
         "scenario": scenario.name,
         "allocator": record.labels[0],
@@ -71,13 +75,14 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "warmup": warmup,
         "partial": done < scenario.slots and not record.steady,
         "steady": record.steady,
-        **_numbers(estimate(flows[warmup:], metrics.total) | solver),
-        **_numbers({name: value[0] for name, value in overall.items()}),
+        **figures,
         "power_limit_use": float((power / network.average_power).max()) if limited else None,
         "share": steering["share"],
         "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
         "backlog_climbing": is_climbing(totals[warmup:, BACKLOG], scenario.control.method),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
+        "starved_flows": int(starving.sum()),
+        "delays_disagree": delays_disagree(figures["delay"], figures["delay_tracked"]),
         "scripted": record.scripted,
         "shadow": scorecards,
     }
@@ -125,7 +130,9 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         summary=summary,
         slots=pd.DataFrame(slots),
         shadow=_shadow_table(scores, share, record.labels),
-        flows=ends.join(per_flow.where(np.isfinite(per_flow))),
+        flows=ends.join(per_flow.where(np.isfinite(per_flow))).assign(
+            route_rate=lone_rates(network) * units.bits / units.slot, starved=starving
+        ),
         nodes=pd.DataFrame(nodes),
         links=pd.DataFrame(links),
         backlog=pd.DataFrame(record.nodes[:done] * units.bits, columns=name, copy=False),

@@ -30,7 +30,7 @@ def single_link_start(scaled: Scaled, lead: Floats, quiet: bool = False) -> Floa
         link, channel = np.nonzero(lead)
         heard = snr[channel, sender[:, None], receiver[link]] * np.count_nonzero(weight)
         others[:, channel] /= np.maximum(heard, 1.0)
-    share = lead + others
+    share: Floats = lead + others
     _spend_budgets(snr, sender, receiver, weight, share, False)
     return share
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from netsim.cli.capacity import capacity
 from netsim.cli.console import guarded
 from netsim.cli.runs import compare, run
 from netsim.cli.saved import plot, report
@@ -18,6 +19,7 @@ app = typer.Typer(
 app.command("run")(guarded(run))
 app.command("compare")(guarded(compare))
 app.command("sweep")(guarded(sweep))
+app.command("capacity")(guarded(capacity))
 app.command("solve")(guarded(solve))
 app.command("plot")(guarded(plot))
 app.command("report")(guarded(report))

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
+from time import monotonic
 from typing import Annotated, Any, ParamSpec
 
 import typer
@@ -16,6 +17,13 @@ from netsim.strict import finite
 
 RUNS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
+_SECONDS_BETWEEN_LINES = 15.0
+
+ScenarioName = Annotated[str, typer.Argument(help="A built-in scenario, or a TOML file.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. KEY= removes it."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results at --out.")]
 
@@ -86,3 +94,32 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     with bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done, refresh=True)
+
+
+@contextmanager
+def progress_line(label: str) -> Iterator[Callable[[str], None]]:
+    """For work of unknown length: a line on a terminal, or else a new line now and then."""
+    from rich import progress
+    from rich.console import Console
+
+    console, due = Console(stderr=True), monotonic() + _SECONDS_BETWEEN_LINES
+    line = progress.Progress(
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        auto_refresh=False,
+        disable=not console.is_terminal,
+    )
+
+    def show(text: str) -> None:
+        nonlocal due
+        line.update(task, description=f"{label}: {text}", refresh=True)
+        if not console.is_terminal and monotonic() > due:
+            say(f"{label}: {text}")
+            due = monotonic() + _SECONDS_BETWEEN_LINES
+
+    with line:
+        task = line.add_task(label, total=None)
+        yield show

@@ -9,8 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netsim import folders
-from netsim.cli.console import AsJson, Overwrite, print_json, progress_bar, say, users_code
-from netsim.cli.saved import Formats, draw_results
+from netsim.cli.capacity import AgainstOptimum, compute
+from netsim.cli.console import (
+    AsJson,
+    Overwrite,
+    ScenarioName,
+    Settings,
+    print_json,
+    progress_bar,
+    say,
+    users_code,
+)
+from netsim.cli.saved import Formats, draw_results, draw_routes
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
 from netsim.folders import PlotFormat
 from netsim.interrupts import uninterrupted
@@ -18,21 +28,17 @@ from netsim.overrides import parse_assignment
 
 if TYPE_CHECKING:
     from netsim.engine import Simulation
+    from netsim.optimum.outcome import Capacity
     from netsim.result import Result
 
 ALLOCATOR_HELP = "NAME or FILE.py:FUNCTION, then any options as :KEY=VALUE,KEY=VALUE."
 
-ScenarioName = Annotated[str, typer.Argument(help="A built-in scenario, or a TOML file.")]
 Allocators = Annotated[
     list[str] | None, typer.Option("--allocator", "-a", metavar="NAME", help=ALLOCATOR_HELP)
 ]
-_Shadows = Annotated[
+Shadows = Annotated[
     list[str] | None,
     typer.Option("--shadow", metavar="NAME", help="Also solve each slot, without steering."),
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. KEY= removes it."),
 ]
 _Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results and plots here.")]
 
@@ -40,7 +46,8 @@ _Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results and
 def run(
     scenario: ScenarioName,
     allocator: Allocators = None,
-    shadow: _Shadows = None,
+    shadow: Shadows = None,
+    capacity: AgainstOptimum = False,
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
@@ -51,18 +58,20 @@ def run(
     if allocator and len(allocator) > 1:
         raise ScenarioError("run takes one allocator. Use compare, or --shadow, for more.")
     _check_saving_options(out, formats, overwrite)
-    simulations = _prepare(scenario, allocator or [None], shadow, settings)
+    simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity)
     destinations = [] if out is None else [out]
-    results, stop = _simulate(simulations, destinations, overwrite)
+    limit = _start(simulations, destinations, overwrite, capacity)
+    results, stop = _simulate(simulations, destinations, overwrite, limit)
     if results and as_json:
         print_json(results[0].summary)
-    _conclude(results, stop, out, formats, as_json)
+    _conclude(results, stop, limit, out, formats, as_json)
 
 
 def compare(
     scenario: ScenarioName,
     allocator: Allocators = None,
-    shadow: _Shadows = None,
+    shadow: Shadows = None,
+    capacity: AgainstOptimum = False,
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
@@ -73,12 +82,13 @@ def compare(
     if not allocator:
         raise ScenarioError("Name the allocators to compare: -a single-link -a homotopy")
     _check_saving_options(out, formats, overwrite)
-    simulations = _prepare(scenario, allocator, shadow, settings)
+    simulations = _prepare(scenario, allocator, shadow, settings, capacity)
     destinations = [] if out is None else _subfolders(out, simulations)
-    results, stop = _simulate(simulations, destinations, overwrite)
+    limit = _start(simulations, destinations, overwrite, capacity)
+    results, stop = _simulate(simulations, destinations, overwrite, limit)
     if results and as_json:
         print_json([result.summary for result in results])
-    _conclude(results, stop, out, formats, as_json)
+    _conclude(results, stop, limit, out, formats, as_json)
 
 
 def _check_saving_options(
@@ -93,13 +103,17 @@ def _prepare(
     allocators: Sequence[str | None],
     shadows: list[str] | None,
     settings: list[str] | None,
+    capacity: bool,
 ) -> list["Simulation"]:
     """Set up every run first, so that a mistake in the last does not show after an hour."""
     from netsim.engine import Simulation
+    from netsim.optimum.law import check_channel_law
     from netsim.scenario import load
 
     overrides = dict(map(parse_assignment, settings or ()))
     scenario = load(source, overrides)
+    if capacity:
+        check_channel_law(scenario)
     own = scenario.allocator.name
     unused = all(spec and spec.partition(":")[0] != own for spec in (*allocators, *(shadows or ())))
     for key in overrides:
@@ -135,12 +149,22 @@ def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
     return [out / name for name in names[1:]]
 
 
-def _simulate(
-    simulations: list["Simulation"], destinations: list[Path], overwrite: bool
-) -> tuple[list["Result"], BaseException | None]:
-    """Run and save each in turn. Return the results, and the error that cut them short, if any."""
+def _start(
+    simulations: list["Simulation"], destinations: list[Path], overwrite: bool, capacity: bool
+) -> "Capacity | None":
+    """Check where the results will go, and find the optimum if it is wanted."""
     for destination in destinations:
         folders.check_destination(destination, overwrite)
+    return compute(simulations[0].scenario) if capacity else None
+
+
+def _simulate(
+    simulations: list["Simulation"],
+    destinations: list[Path],
+    overwrite: bool,
+    limit: "Capacity | None",
+) -> tuple[list["Result"], BaseException | None]:
+    """Run and save each in turn. Return the results, and the error that cut them short, if any."""
     results: list[Result] = []
     for number, simulation in enumerate(simulations):
         stop: BaseException | None = None
@@ -155,6 +179,7 @@ def _simulate(
         except (AllocatorError, Interrupted) as error:
             stop, result = error, error.result
         if result is not None:
+            result = limit.scored(result) if limit else result
             results.append(result)
             if destinations:
                 # A failed run must not take the place of a finished one.
@@ -183,6 +208,7 @@ def _beside(folder: Path) -> Path:
 def _conclude(
     results: list["Result"],
     stop: BaseException | None,
+    limit: "Capacity | None",
     out: Path | None,
     formats: list[PlotFormat] | None,
     as_json: bool,
@@ -208,3 +234,5 @@ def _conclude(
     if out is not None:
         folders.discard_plots(out)
         draw_results(results, out, formats)
+        if limit:
+            draw_routes(limit, out, formats)

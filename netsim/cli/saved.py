@@ -15,6 +15,7 @@ from netsim.errors import ResultError
 from netsim.folders import PlotFormat
 
 if TYPE_CHECKING:
+    from netsim.optimum.outcome import Capacity
     from netsim.result import Result
     from netsim.sweeps.outcome import Sweep
 
@@ -67,6 +68,18 @@ def draw_results(results: list["Result"], folder: Path, formats: list[PlotFormat
         with _plain_warnings():
             paths = save_all(results, folder / folders.PLOTS, suffix)
         say(f"Plots in {folder / folders.PLOTS}: {', '.join(path.name for path in paths)}")
+
+
+def draw_routes(limit: "Capacity", folder: Path, formats: list[PlotFormat] | None) -> None:
+    """The same for the map of an optimum."""
+    from netsim.plots import routes
+    from netsim.plots.style import rendered
+
+    for suffix in formats or [PlotFormat.PNG]:
+        path = folder / folders.PLOTS / f"routes.{suffix}"
+        with _plain_warnings():
+            folders.write_whole(path, rendered(routes(limit), suffix))
+        say(f"The optimum's routes and bottlenecks in {path}")
 
 
 def draw_sweep(sweep: "Sweep", folder: Path, formats: list[PlotFormat] | None) -> None:

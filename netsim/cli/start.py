@@ -57,4 +57,4 @@ def init(
     except OSError as error:
         raise ScenarioError(f"Cannot write to {folder}: {error.strerror}") from None
     say(f"Wrote {scenario} and {allocator}. Score the allocator against the optimum with:")
-    say(f"  netsim run {scenario} -a {allocator}:allocate --shadow optimal")
+    say(f"  netsim run {scenario} -a {allocator}:allocate --shadow optimal --capacity")

@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.cli.console import RUNS_FAILED, AsJson, print_json, progress_bar, say, users_code
-from netsim.cli.runs import Allocators, ScenarioName, Settings
+from netsim.cli.capacity import AgainstOptimum
+from netsim.cli.console import (
+    RUNS_FAILED,
+    AsJson,
+    ScenarioName,
+    Settings,
+    print_json,
+    progress_bar,
+    say,
+    users_code,
+)
+from netsim.cli.runs import Allocators, Shadows
 from netsim.cli.saved import Formats, draw_sweep
 from netsim.errors import ScenarioError
 from netsim.overrides import parse_values
@@ -15,7 +25,7 @@ from netsim.overrides import parse_values
 if TYPE_CHECKING:
     from netsim.sweeps.outcome import Sweep
 
-_HEADLINES = ["throughput", "congestion", "delay"]
+_HEADLINES = ["throughput", "congestion", "delay", "share", "network_share"]
 """What fits a terminal. The table, the plots and the report have every metric."""
 
 
@@ -29,6 +39,8 @@ def sweep(
         typer.Option(metavar="KEY=V1,V2,...", help="A scenario key and its values."),
     ] = None,
     allocator: Allocators = None,
+    shadow: Shadows = None,
+    capacity: AgainstOptimum = False,
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="How many, counting from the scenario's.")
     ] = None,
@@ -49,13 +61,17 @@ def sweep(
 
     workers, values = choose_workers(jobs, scheduler), _values(vary or [])
     with users_code():
-        plan, tasks = prepare(scenario, settings or [], values, allocator or None, seeds)
+        plan, tasks = prepare(
+            scenario, settings or [], values, allocator or None, seeds, shadow or (), capacity
+        )
     with progress_bar("runs", len(tasks)) as advance:
         result = conduct(plan, tasks, workers, out, advance, say)
     if as_json:
         print_json([_with_infinities_spelt(summary) for summary in result._summaries])
     else:
         _print_statistics(result)
+    for note in result._references() * (not as_json):
+        print(note)
     for warning in result._warnings().values():
         say(f"Warning: {warning}")
     say(f"Table in {out / TABLE}")

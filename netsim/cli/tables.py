@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from math import floor, log10
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from netsim.optimum.outcome import Capacity
+from netsim.optimum.scoring import reference_note
 from netsim.result import Result
 
 _METRICS = {
@@ -18,13 +21,15 @@ _METRICS = {
     "delay_tracked": "tracked delay",
     "delay_p95": "95th percentile",
     "utility": "utility",
+    "delivered_utility": "utility of delivered rates",
     "fairness": "Jain fairness",
     "power": "transmit power",
     "energy_efficiency": "energy efficiency",
 }
 _TRAFFIC_METRICS = {"offered": "offered", "blocked": "blocked at the source", "dropped": "dropped"}
 _FLOW_METRICS = ("admitted", "throughput", "congestion", "delay", "delay_tracked", "delay_p95")
-_MOST_FLOWS = 20
+_SHARES = {"share": "share of the proven bound", "network_share": "share of network optimum"}
+_MOST_FLOWS, _MOST_BOTTLENECKS = 20, 5
 
 
 def _console() -> Console:
@@ -61,19 +66,28 @@ def print_results(results: Sequence[Result]) -> None:
     metrics = (_TRAFFIC_METRICS if turned_away else {}) | _METRICS
     names = ["", *(_with_unit(name, units[key]) for key, name in metrics.items())]
     names.append("solver time (µs)")
-    scored = any(result.summary["share"] is not None for result in results)
-    names += ["share of the proven bound"] * scored
-    columns = [_column(result, metrics)[: len(names)] for result in results]
-    title = (
-        f"{summary['scenario']}: means of slots {summary['warmup']} to {summary['slots'] - 1}, "
-        "with 95% intervals"
-    )
+    shares = {
+        key: name
+        for key, name in _SHARES.items()
+        if any(result.summary.get(key) is not None for result in results)
+    }
+    names += shares.values()
+    columns = [_column(result, metrics, shares) for result in results]
+    spans = {(result.summary["warmup"], result.summary["slots"]) for result in results}
+    if results[0].scenario.until_steady and len(spans) > 1:
+        names.append("slots measured")
+        for column, result in zip(columns, results, strict=True):
+            column.append(_span(result.summary))
+    span = "the slots measured" if names[-1] == "slots measured" else f"slots {_span(summary)}"
+    title = f"{summary['scenario']}: means of {span}, with 95% intervals"
     # Wide comparisons continue in a further table, since wrapped cells cannot be read.
     room = _console().width - max(map(len, names))
     at_once = max(room // (max(len(cell) for column in columns for cell in column) + 2), 1)
     for first in range(0, len(columns), at_once):
         header, *rows = zip(names, *columns[first : first + at_once], strict=True)
         print_table(title if first == 0 else "continued", header, rows)
+    if "capacity" in summary:
+        _console().print(Text(reference_note(summary["capacity"])), "", sep="\n")
     if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
         _print_flows(results[0])
     for result in results:
@@ -81,14 +95,45 @@ def print_results(results: Sequence[Result]) -> None:
             _print_shadows(result)
 
 
-def _column(result: Result, metrics: Iterable[str]) -> list[str]:
+def print_capacity(limit: Capacity) -> None:
+    """The plan and its bound, then the flows and the dearest links."""
+    unit, summary = limit.units["throughput"], limit.summary
+    plan = f"The plan carries {_with_interval(summary['throughput'], None)} {unit}"
+    if limit.precision is not None:
+        plan += f", to within {limit.precision:.1%} (a 95% interval)"
+    title = Text(f"{limit.scenario.name}: {limit.objective}", "bold")
+    _console().print(title, Text(reference_note(summary)), Text(f"{plan}."), "", sep="\n")
+    rows = [
+        [f"{flow.source} to {flow.destination}", _with_interval(flow.rate, None)]
+        for flow in limit.flows.itertuples()
+    ]
+    if len(rows) <= _MOST_FLOWS:
+        print_table("Flows", ["", f"rate ({unit})"], rows)
+    dearest = limit.links[limit.links["bottleneck"] > 0].nlargest(_MOST_BOTTLENECKS, "bottleneck")
+    rows = [
+        [
+            f"{link.source} to {link.target}",
+            *(_with_interval(value, None) for value in (link.load, link.price)),
+            _percent(link.bottleneck),
+        ]
+        for link in dearest.itertuples()
+    ]
+    if rows:
+        print_table("Bottlenecks", ["", f"load ({unit})", "price", "part of all prices paid"], rows)
+
+
+def _span(summary: dict[str, Any]) -> str:
+    return f"{summary['warmup']} to {summary['slots'] - 1}"
+
+
+def _column(result: Result, metrics: Iterable[str], shares: Iterable[str]) -> list[str]:
     summary = result.summary
     partial = f" (partial, {summary['slots']} slots)" if summary["partial"] else ""
     return [
         summary["allocator"] + partial,
         *(_with_interval(summary[key], summary.get(f"{key}_ci")) for key in metrics),
         _microseconds(summary["solver_seconds"]),
-        _percent(summary["share"]),
+        *(_percent(summary.get(key), summary.get(f"{key}_ci")) for key in shares),
     ]
 
 
@@ -143,5 +188,7 @@ def _microseconds(seconds: float) -> str:
     return _with_interval(1e6 * seconds, None) if seconds < 1e-3 else f"{1e6 * seconds:,.0f}"
 
 
-def _percent(share: float | None) -> str:
-    return "-" if share is None else f"{share:.1%}"
+def _percent(share: float | None, half_width: float | None = None) -> str:
+    if share is None:
+        return "-"
+    return f"{share:.1%}" if half_width is None else f"{share:.1%} ± {half_width:.1%}"

@@ -16,6 +16,7 @@ from netsim.interrupts import uninterrupted
 from netsim.network import Network
 from netsim.optimum.generation import Generation
 from netsim.optimum.goals import Load, Utility
+from netsim.optimum.law import check_channel_law
 from netsim.optimum.outcome import Capacity
 from netsim.optimum.sampling import Sampling
 from netsim.optimum.search import OutOfTime, Progress, Search
@@ -100,21 +101,6 @@ def capacity(
             interrupted.result = tabulate(scenario, search, ended=False)
         raise interrupted from None
     return tabulate(scenario, search, ended)
-
-
-def check_channel_law(scenario: Scenario) -> None:
-    """Raise unless the channel of every slot follows one law."""
-    if scenario.mobility is not None and scenario.mobility.speed:
-        cause = "its nodes move. Remove [mobility], as with --set mobility="
-    elif scenario.outage:
-        cause = "it has outages. Remove them, as with --set outage="
-    elif scenario.radio.time_correlation == 1:
-        cause = "a time_correlation of 1 freezes its first draw. Lower it, or set fading = 'none'"
-    else:
-        return
-    raise ScenarioError(
-        f"The optimum needs a fixed channel law, and {scenario.name} has none: {cause}"
-    )
 
 
 def _run(search: Search, method: Sampling | Generation) -> bool:

@@ -121,7 +121,7 @@ class Generation:
 
     def _explore(self, tariff: Tariff) -> None:
         """Add the searcher's schedules at these prices, and take any bound that it proves."""
-        search, bounds = self._search, []
+        search, bounds = self._search, list[float]()
 
         def schedule(case: Case) -> tuple[Floats, Floats]:
             answer = search.ask(search.searcher, search.draws, search.draws.slot(case), *tariff[:2])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.arrays import Floats
+from allocators.arrays import Bools, Floats
 from netsim.errors import ScenarioError
 from netsim.metrics import rate_factor, utility_of
 from netsim.network import Network
@@ -90,7 +90,7 @@ class Utility:
                 rate = np.minimum((self.weight / price) ** (1 / self.alpha), self.most)
             return np.where(self.counts, rate, 0.0)
 
-        def exceeds(cap_price: Floats) -> Floats:
+        def exceeds(cap_price: Floats) -> Bools:
             return np.bincount(self._source, bought(cap_price), len(self._cap)) > self._cap
 
         binds = exceeds(np.zeros(len(self._cap)))

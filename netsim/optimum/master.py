@@ -9,7 +9,7 @@ from allocators.arrays import Floats, Ints
 from netsim.network import Network
 from netsim.optimum.goals import Goal, Load, Utility
 from netsim.optimum.routing import Routing, route, routing_over
-from netsim.routes import shortest_paths
+from netsim.routes import route_rates
 
 _ATTEMPTS = 4
 _WELL_SCALED = 30.0
@@ -65,7 +65,7 @@ def mix(
     widest = np.zeros((columns.group.max() + 1, len(network.links)))
     np.maximum.at(widest, columns.group, columns.rate)
     capacity = market.size if market else widest.sum(axis=0)
-    narrowest = _narrowest(network, capacity)
+    narrowest = route_rates(network, capacity)
     size = np.where(guess > 0, np.minimum(guess, narrowest * len(capacity)), narrowest)
     for _ in range(_ATTEMPTS):
         size = _sizes(goal, size, narrowest)
@@ -78,19 +78,11 @@ def mix(
     return mixture
 
 
-def _narrowest(network: Network, capacity: Floats) -> Floats:
-    """About the capacity of each flow's best route at its narrowest, or 0 if it has none."""
-    usable = capacity > 1e-300
-    airtime = shortest_paths(network, usable, 1 / np.where(usable, capacity, 1.0))[0]
-    narrowest: Floats = 1 / airtime[network.source, network.commodity]
-    return narrowest
-
-
 def _sizes(goal: Goal, guess: Floats, narrowest: Floats) -> Floats:
     """The unit of each flow's rate, or 0 for one that is left out."""
     counts = goal.counts & (narrowest > 0)
     if isinstance(goal, Load):
-        return goal.offered * goal.value(guess * counts)
+        return np.array(goal.offered * goal.value(guess * counts))
     if goal.alpha < 1:
         guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), narrowest))
     size: Floats = np.minimum(guess, goal.most) * counts
@@ -141,7 +133,7 @@ def _solve(
     bought = sparse.eye_array(int(used.sum()), int(used.sum()) if market else 0)
     scheduled = by_link @ sparse.csc_array(columns.rate[:, used].T)
     # The variables are the objective's own, the capacity bought, the links' and the fractions.
-    blocks = [
+    blocks: list[tuple[list[Any], Any]] = [
         ([routing.injected @ own.flows, None, routing.forwarded, None], 0.0),
         ([None, None, None, sparse.csc_array(allowances)], 1.0),
         ([None, -bought, by_link @ routing.carried.tocsr()[used], -scheduled], 0.0),
@@ -231,7 +223,7 @@ def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Obj
 def _admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
     """The rates without the solver's excess over the traffic and the caps."""
     if isinstance(goal, Load):
-        return goal.offered * min(goal.value(rate), goal.most)
+        return np.array(goal.offered * min(goal.value(rate), goal.most))
     rate = np.minimum(rate, goal.most)
     use = np.bincount(network.source, rate, len(network.nodes)) / network.max_admit
     admissible: Floats = rate / np.maximum(use, 1.0)[network.source]

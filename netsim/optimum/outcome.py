@@ -85,6 +85,11 @@ class Capacity:
         throughput = float(self.flows["rate"].sum())
         return dict(finite({"scenario": self.scenario.name, **own, "throughput": throughput}))
 
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The four tables, by name."""
+        return {name: getattr(self, name) for name in _TABLES}
+
     def share(self, result: Result) -> float:
         """The factor on the plan's rates that gives the utility of the `result`'s delivered rates.
 
@@ -113,8 +118,8 @@ class Capacity:
             (draft / "scenario.toml").write_text(scenario, encoding="utf-8")
             summary = json.dumps(self.summary, indent=2) + "\n"
             (draft / "capacity.json").write_text(summary, encoding="utf-8")
-            for name in _TABLES:
-                (draft / f"{name}.csv").write_bytes(as_csv(getattr(self, name)))
+            for name, table in self.tables.items():
+                (draft / f"{name}.csv").write_bytes(as_csv(table))
 
     def __repr__(self) -> str:
         return f"<Capacity of {self.scenario.name}: {describe(self.summary)}>"
@@ -141,4 +146,5 @@ class Capacity:
         units, scenario = Units.of(result.scenario.radio), result.scenario
         rate = result.flows["throughput"].to_numpy() * units.slot / units.bits
         weight = np.array([flow.weight for flow in scenario.flow]) * (result.flows["offered"] > 0)
-        return finite({"delivered_utility": float(utility_of(rate, weight, self.alpha).sum())})
+        utility = float(utility_of(rate, weight, self.alpha).sum())
+        return {"delivered_utility": finite(utility)}

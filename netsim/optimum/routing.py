@@ -64,7 +64,8 @@ def routing_over(network: Network, capacity: Floats, size: Floats) -> Routing:
         sparse.csc_array((size[flows] / bundle_size[member], entries), (shape[0], len(flows))),
         sparse.csc_array(entering, shape) - leaving,
         sparse.csc_array((bundle_size[bundle], (link, variable)), (len(source), len(link))),
-        *np.nonzero(relays),
+        np.nonzero(relays)[0],
+        np.nonzero(relays)[1],
         bundle_size,
         commodity,
     )

@@ -106,7 +106,7 @@ class Sampling:
             tallies = tallies[1:]
         slots = sum(tally.slots for tally in tallies[-2:])
         rate, power, admitted, weight, price, power_price = (
-            sum(getattr(tally, name) for tally in tallies[-2:]) / slots
+            np.sum([getattr(tally, name) for tally in tallies[-2:]], axis=0) / slots
             for name in ("rate", "power", "admitted", "weight", "price", "power_price")
         )
         columns = Columns(rate[None], power[None], np.zeros(1, np.int64))
@@ -126,8 +126,10 @@ class Sampling:
         """The prices to check, and the spread of a slot's value under them over its mean."""
         search, plan = self._search, self._search.plan
         assert plan is not None
-        roundings = search.roads.roundings(search.tariff, search.tariff.weight @ plan.capacity)
-        values, seconds_left = [], 0.85 * search.seconds_left()
+        roundings = search.roads.roundings(
+            search.tariff, float(search.tariff.weight @ plan.capacity)
+        )
+        values, seconds_left = list[list[float]](), 0.85 * search.seconds_left()
         while len(values) < _ROUNDING_DRAWS and not (
             values and search.seconds_left() < seconds_left
         ):
@@ -149,14 +151,14 @@ class Sampling:
         search.tariff = tariff
         # Three standard errors should take a quarter of the tolerance.
         draws = min(max((12 * spread / search.rtol) ** 2, most_draws / 16), most_draws)
-        values, seconds_left = [], search.seconds_left() * 0.7 if last else 0.0
+        values, seconds_left = list[float](), search.seconds_left() * 0.7 if last else 0.0
         while len(values) < _LEAST_DRAWS or (
             len(values) < draws and not search.seconds_left() < seconds_left
         ):
             source = search.fresh if search.proves else search.draws
             answer = search.ask(search.searcher, source, source.slot(), *tariff[:2])
             search.proves &= answer.bound is not None or not search.own
-            values.append(answer.bound if search.own and search.proves else answer.value)
+            values.append(answer.value if answer.bound is None or not search.own else answer.bound)
         found = np.array(values)
         revenue = found.mean() + tariff.allowance
         search.precision = 1.96 * found.std() / sqrt(self._planned_slots) / (revenue or 1.0)

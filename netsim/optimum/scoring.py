@@ -8,6 +8,8 @@ from netsim.strict import finite
 
 Summary = dict[str, Any]
 
+_LOOSE = 0.1
+
 
 def scores(optimum: Summary, run: Summary) -> dict[str, float | None]:
     """The run's `network_share`, and the half-width of its interval.
@@ -44,3 +46,12 @@ def describe(optimum: Summary) -> str:
         return f"{plan}, with no bound"
     gap = "" if optimum["gap"] is None else f", a gap of {optimum['gap']:.1%}"
     return f"{plan}, bound {bound:.4g} ({basis(optimum)}){gap}"
+
+
+def reference_note(optimum: Summary) -> str:
+    """What a table's `network_share` is a share of."""
+    if optimum["allocator"] is not None:
+        return f"The limit of '{optimum['allocator']}': {describe(optimum)}."
+    note = f"The network's optimum, with interference as noise: {describe(optimum)}."
+    loose = " Shares are of this plan, and so loose a bound cannot rule out a better one."
+    return note + loose * (optimum["gap"] is None or optimum["gap"] > _LOOSE)

@@ -149,7 +149,7 @@ class Search:
     def usage(self, answer: Answer) -> tuple[Floats, Floats]:
         """Each link's rate, and each node's power."""
         power = np.bincount(self._sender, answer.outcome[SPENT], len(self.network.nodes))
-        return answer.outcome[RATE].copy(), power
+        return answer.outcome[RATE].copy(), power.astype(np.float64)
 
     def offer_bound(self, tariff: Tariff, earned: float, sampled: bool) -> None:
         """Take note that no schedule earns more than that in a slot, on average."""

@@ -11,7 +11,7 @@ from netsim.planned.deciding import admit, weigh
 from netsim.planned.learning import learn
 from netsim.planned.power import PlannedPrices
 from netsim.prices import is_priced
-from netsim.routes import shortest_paths, slopes
+from netsim.routes import airtimes, slopes
 
 _NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
 """A higher V makes the prices steadier, and lets real data wait longer."""
@@ -115,8 +115,7 @@ class Planned:
     def _guess(self, link_rate: Floats, controlled: bool) -> None:
         """Start from each node's airtime to the destination, as if the flows took turns."""
         network, alpha = self._network, self._network.scenario.control.curvature
-        usable = link_rate > 0
-        airtime = shortest_paths(network, usable, 1 / np.where(usable, link_rate, 1.0))[0]
+        airtime = airtimes(network, link_rate)
         reached = np.isfinite(airtime)
         airtime[~reached] = 2 * airtime[reached].max(initial=0.0) or 1.0
         own = airtime[network.source, network.commodity]

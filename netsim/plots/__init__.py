@@ -9,10 +9,11 @@ from netsim.plots.delays import delay
 from netsim.plots.energy import tradeoff
 from netsim.plots.files import save_all
 from netsim.plots.maps import network
+from netsim.plots.optimum import routes
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.regions import rate_regions
 from netsim.plots.scores import share, value_ratio
-from netsim.plots.sweeps import curves
+from netsim.plots.sweeps import curves, utility_backlog
 from netsim.plots.water import water_levels
 
 __all__ = [
@@ -25,9 +26,11 @@ __all__ = [
     "delay",
     "network",
     "rate_regions",
+    "routes",
     "save_all",
     "share",
     "tradeoff",
+    "utility_backlog",
     "value_ratio",
     "water_levels",
 ]

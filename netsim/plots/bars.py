@@ -1,9 +1,12 @@
 """Throughput, congestion and energy efficiency, side by side."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from netsim.optimum.scoring import basis
 from netsim.plots import style
 from netsim.plots.series import Results, labelled
 
@@ -15,14 +18,17 @@ _TITLES = {
 
 
 def comparison(results: Results) -> Figure:
-    """A bar for each result and metric, with its 95% confidence interval."""
+    """A bar for each result and metric, with its 95% interval, and any `network_share` first."""
     pairs = labelled(results)
     rows, units = range(len(pairs)), pairs[0][1].units
-    with style.drawing(style.PAGE, 0.9 + 0.28 * len(pairs)) as figure:
-        panels = figure.subplots(1, len(_TITLES), sharey=True)
-        for axes, (metric, title) in zip(panels, _TITLES.items(), strict=True):
+    optima = [result.summary["capacity"] for _, result in pairs if "capacity" in result.summary]
+    titles = ({"network_share": "Share of optimum"} if optima else {}) | _TITLES
+    with style.drawing(style.PAGE, 0.9 + 0.15 * bool(optima) + 0.28 * len(pairs)) as figure:
+        panels = figure.subplots(1, len(titles), sharey=True)
+        for axes, (metric, title) in zip(panels, titles.items(), strict=True):
+            percent = metric == "network_share"
             mean, half_width = (
-                np.array([result.summary[key] for _, result in pairs], float)
+                np.array([result.summary.get(key) for _, result in pairs], float) * 100**percent
                 for key in (metric, f"{metric}_ci")
             )
             bars = axes.barh(
@@ -34,13 +40,23 @@ def comparison(results: Results) -> Figure:
                 error_kw={"linewidth": 0.8, "capsize": 2, "capthick": 0.8, "ecolor": "0.3"},
             )
             axes.bar_label(bars, [_figure(value) for value in mean], padding=3, fontsize=7)
-            axes.set(title=title, xlabel=units[metric])
+            axes.set(title=title, xlabel=_grounds(optima) if percent else units[metric])
+            if percent:
+                axes.axvline(100, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
             axes.margins(x=0.25)
             axes.set_xlim(left=0)
             axes.xaxis.set_major_locator(MaxNLocator(4))
         panels[0].set_yticks(rows, [label for label, _ in pairs])
         panels[0].invert_yaxis()
     return figure
+
+
+def _grounds(optima: list[dict[str, Any]]) -> str:
+    """The unit of the shares, and how far above 100 the bound lies."""
+    if any(each["gap"] is None for each in optima):
+        return "% of a plan without a bound"
+    widest = max(optima, key=lambda each: each["gap"])
+    return f"%; bound {100 * (1 + widest['gap']):.1f},\n{basis(widest)}"
 
 
 def _figure(value: float) -> str:

@@ -1,6 +1,7 @@
 """The network from above, with its backlogs and the load on its links."""
 
 from math import ceil, sqrt
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,9 @@ from allocators.arrays import Floats
 from netsim.plots import style
 from netsim.plots.series import Results, labelled
 from netsim.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _NET_COLOUR, _TOTAL_COLOUR = "#0072B2", "0.82"
 _WIDEST_NET, _WIDEST_TOTAL = 2.6, 5.0
@@ -36,35 +40,50 @@ def network(results: Results) -> Figure:
     small = nodes <= 16
     columns = min(len(pairs), (2 if len(pairs) == 4 or nodes > 9 else 3) if small else 1)
     side = min(style.COLUMN, (style.PAGE - 0.8) / columns) if small else style.PAGE - 0.8
-    places = [_spread(result.nodes[["x", "y"]].to_numpy()) for _, result in pairs]
-    shape = max(np.clip(_height_over_width(position), 0.3, 1.2) for position, _ in places)
+    places = [spread(result.nodes[["x", "y"]].to_numpy()) for _, result in pairs]
+    shape = max(height_over_width(position) for position, _ in places)
     rows = ceil(len(pairs) / columns)
     most_load = np.max([np.max(_net_and_total(result), axis=1) for _, result in pairs], axis=0)
     most_backlog = max(result.nodes["backlog"].max() for _, result in pairs)
     colours = ScalarMappable(Normalize(0, most_backlog or 1), "YlOrRd")
     with style.drawing(columns * side + 0.8, rows * (side * shape + 0.3) + 0.9) as figure:
+        present: set[str] = set()
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(pairs))]
         for axes, (label, result), (position, moved) in zip(panels, pairs, places, strict=True):
-            diameter = float(np.clip(12 * side / sqrt(len(position)), 3, 15))
+            diameter, roles = node_size(side, len(position)), roles_of(result.nodes, result.flows)
+            fill = colours.to_rgba(result.nodes["backlog"].to_numpy())
             _draw_links(axes, result, position, most_load, diameter)
-            _draw_nodes(axes, result, position, colours, diameter)
-            note = "; crowded nodes are moved apart" if moved else ""
-            axes.set(title=label, xlabel=f"x (m){note}", ylabel="y (m)")
-            margin = np.ptp(position, axis=0).max() * (0.06 if small else 0.01)
-            axes.update_datalim([position.min(axis=0) - margin, position.max(axis=0) + margin])
-            axes.autoscale_view()
-            axes.set_aspect("equal", adjustable="datalim")
+            draw_nodes(axes, result.nodes, roles, position, fill, diameter)
+            frame(axes, position, moved)
+            axes.set_title(label)
+            present |= set(roles)
         figure.colorbar(colours, ax=panels, label="Mean backlog (bit)", aspect=25 * rows, pad=0.02)
-        _draw_legend(figure, pairs, most_load)
+        draw_legend(figure, present, _load_keys(most_load, pairs[0][1].units["throughput"]))
     return figure
 
 
-def _height_over_width(position: Floats) -> float:
+def height_over_width(position: Floats) -> float:
+    """The shape of a map of these nodes, within reason."""
     width, height = np.ptp(position, axis=0)
-    return float(height / width) if width > 0 else np.inf
+    return float(np.clip(height / width if width > 0 else np.inf, 0.3, 1.2))
 
 
-def _spread(position: Floats) -> tuple[Floats, bool]:
+def node_size(side: float, nodes: int) -> float:
+    """In points, on a map that is `side` inches wide."""
+    return float(np.clip(12 * side / sqrt(nodes), 3, 15))
+
+
+def frame(axes: Axes, position: Floats, moved: bool) -> None:
+    """Label the axes, and fit them round the nodes at one scale."""
+    note = "; crowded nodes are moved apart" if moved else ""
+    axes.set(xlabel=f"x (m){note}", ylabel="y (m)")
+    margin = np.ptp(position, axis=0).max() * (0.06 if len(position) <= 16 else 0.01)
+    axes.update_datalim([position.min(axis=0) - margin, position.max(axis=0) + margin])
+    axes.autoscale_view()
+    axes.set_aspect("equal", adjustable="datalim")
+
+
+def spread(position: Floats) -> tuple[Floats, bool]:
     """Positions pushed just far enough apart to be told from each other, and whether any moved."""
     count = len(position)
     if count > _MOST_SPREAD:
@@ -72,15 +91,15 @@ def _spread(position: Floats) -> tuple[Floats, bool]:
     room = (float(np.ptp(position, axis=0).max()) or 1.0) * min(0.5 / sqrt(count), 0.12)
     # Nodes at one position need a direction to part in.
     turn = np.arange(count) * np.pi * (3 - sqrt(5))
-    spread = position + 1e-4 * room * np.stack([np.cos(turn), np.sin(turn)], axis=1)
+    apart = position + 1e-4 * room * np.stack([np.cos(turn), np.sin(turn)], axis=1)
     for step in range(300):
-        offset = spread[:, None] - spread
+        offset = apart[:, None] - apart
         distance = np.hypot(offset[..., 0], offset[..., 1]) + room * np.eye(count)
         if distance.min() > 0.95 * room:
-            return (spread, True) if step else (position, False)
+            return (apart, True) if step else (position, False)
         push = np.maximum(room - distance, 0) / np.maximum(distance, 1e-9 * room)
-        spread = spread + 0.25 * (offset * push[..., None]).sum(axis=1)
-    return spread, True
+        apart = apart + 0.25 * (offset * push[..., None]).sum(axis=1)
+    return apart, True
 
 
 def _net_and_total(result: Result) -> tuple[Floats, Floats]:
@@ -99,34 +118,45 @@ def _draw_links(axes: Axes, result: Result, position: Floats, most: Floats, size
     axes.add_collection(LineCollection(ends, colors=_TOTAL_COLOUR, linewidths=widths, zorder=1))
     for link in np.argsort(net):
         if net[link] > _FAINTEST_NET:
-            width = _WIDEST_NET * net[link]
-            arrow = FancyArrowPatch(
-                *map(tuple, ends[link]),
-                arrowstyle="-|>",
-                # The bend keeps a long link clear of the nodes that lie on its way.
-                connectionstyle="arc3,rad=0.1",
-                mutation_scale=4 + 1.2 * width,
-                linewidth=max(width, 0.3),
-                shrinkA=size / 2,
-                shrinkB=size / 2,
-                color=_NET_COLOUR,
-                joinstyle="miter",
-                capstyle="butt",
-                zorder=2,
-            )
-            axes.add_patch(arrow)
+            axes.add_patch(arrow(ends[link], _WIDEST_NET * net[link], _NET_COLOUR, size))
 
 
-def _roles(result: Result) -> list[str]:
-    sources, destinations = set(result.flows["source"]), set(result.flows["destination"])
+def arrow(ends: tuple[Floats, Floats], width: float, colour: Any, size: float) -> FancyArrowPatch:
+    """A link's arrow between nodes of that `size`."""
+    return FancyArrowPatch(
+        *map(tuple, ends),
+        arrowstyle="-|>",
+        # The bend keeps a long link clear of the nodes that lie on its way.
+        connectionstyle="arc3,rad=0.1",
+        mutation_scale=4 + 1.2 * width,
+        linewidth=max(width, 0.3),
+        shrinkA=size / 2,
+        shrinkB=size / 2,
+        color=colour,
+        joinstyle="miter",
+        capstyle="butt",
+        zorder=2,
+    )
+
+
+def roles_of(nodes: "pd.DataFrame", flows: "pd.DataFrame") -> list[str]:
+    """Whether each node is a source, a destination, both or a relay."""
+    sources, listed = set(flows["source"].astype(str)), set(flows["destination"].astype(str))
+    destinations = listed | {name for each in listed for name in each.split(" or ")}
     names = {(1, 1): "both", (1, 0): "source", (0, 1): "destination", (0, 0): "relay"}
-    return [names[node in sources, node in destinations] for node in result.nodes["node"]]
+    return [names[node in sources, node in destinations] for node in nodes["node"].astype(str)]
 
 
-def _draw_nodes(
-    axes: Axes, result: Result, position: Floats, colours: ScalarMappable, diameter: float
+def draw_nodes(
+    axes: Axes,
+    nodes: "pd.DataFrame",
+    role_names: list[str],
+    position: Floats,
+    fill: Floats,
+    diameter: float,
 ) -> None:
-    fill, roles = colours.to_rgba(result.nodes["backlog"].to_numpy()), np.array(_roles(result))
+    """A marker for each node's role, and its name where there is room."""
+    roles = np.array(role_names)
     for role, marker in _MARKERS.items():
         x, y = position[roles == role].T
         size = (diameter * {"s": 0.92, "D": 0.9, "h": 1.12, "o": 1}[marker]) ** 2
@@ -136,7 +166,7 @@ def _draw_nodes(
         )
     if len(position) > _MOST_LABELS:
         return
-    names = [style.literal(node) for node in result.nodes["node"]]
+    names = [style.literal(node) for node in nodes["node"]]
     inside = max(map(len, names)) <= 3
     for name, place, (red, green, blue, _) in zip(names, position, fill, strict=True):
         dark = 0.3 * red + 0.6 * green + 0.1 * blue < 0.5
@@ -153,8 +183,15 @@ def _draw_nodes(
         )
 
 
-def _draw_legend(figure: Figure, pairs: list[tuple[str, Result]], most_load: Floats) -> None:
-    present = {role for _, result in pairs for role in _roles(result)}
+def _load_keys(most: Floats, unit: str) -> dict[str, Line2D]:
+    return {
+        f"{most[0]:.2g} {unit}, net": Line2D([], [], color=_NET_COLOUR, linewidth=_WIDEST_NET),
+        f"{most[1]:.2g} {unit}, both ways": Line2D([], [], c=_TOTAL_COLOUR, lw=_WIDEST_TOTAL),
+    }
+
+
+def draw_legend(figure: Figure, present: set[str], links: dict[str, Line2D]) -> None:
+    """The roles that are `present`, and the keys to the `links`, under the map."""
     keys = {
         "source and destination" if role == "both" else role: Line2D(
             [], [], marker=marker, linestyle="", markerfacecolor="white", color="0.1"
@@ -162,12 +199,7 @@ def _draw_legend(figure: Figure, pairs: list[tuple[str, Result]], most_load: Flo
         for role, marker in _MARKERS.items()
         if role in present
     }
-    unit = pairs[0][1].units["throughput"]
-    for name, load, colour, width in (
-        ("net", most_load[0], _NET_COLOUR, _WIDEST_NET),
-        ("both ways", most_load[1], _TOTAL_COLOUR, _WIDEST_TOTAL),
-    ):
-        keys[f"{load:.2g} {unit}, {name}"] = Line2D([], [], color=colour, linewidth=width)
+    keys |= links
     columns = len(keys) if figure.get_figwidth() > 6 else 2
     figure.legend(
         list(keys.values()), list(keys), loc="outside lower center", ncols=columns, columnspacing=1

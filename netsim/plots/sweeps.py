@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
+from netsim.folders import UTILITY_BACKLOG
 from netsim.plots import style
+from netsim.plots.labels import key_label, metric_label, setting_label
+from netsim.plots.references import draw_boundary, draw_level
 from netsim.sweeps.outcome import Sweep
 from netsim.sweeps.plan import points
 
@@ -22,6 +26,19 @@ _MARKERS = "osD^vPX"
 _MOST_COLUMNS = 3
 _LOG_SCALE_BEYOND = 30
 _OF_LIVE_TRAFFIC = ("blocked", "dropped", "reservoir")
+_WAITING = ("congestion", "delay", "delay_tracked", "delay_p50", "delay_p95", "delay_p99")
+_V, _UTILITY, _X = "control.v", "delivered_utility", "backlog on the x axis"
+_TWINS = {
+    "admitted": ("throughput",),
+    "offered": ("throughput", "admitted"),
+    "consumed_power": ("power",),
+    "utility": (_UTILITY,),
+    "delay_tracked": ("delay",),
+    "delay_p50": ("delay", "delay_tracked"),
+    "delay_p99": ("delay_p95",),
+    "energy_efficiency": ("throughput",),
+}
+_ALIKE = 0.05
 
 
 def curves(
@@ -35,6 +52,8 @@ def curves(
 
     Each allocator has a line, and each value of the other keys a panel. With one allocator, the
     next key's values are the lines. `baseline` shows the paired differences from that allocator.
+    A hollow point's backlog was still climbing. A sweep with `capacity` has the optimum drawn on
+    `delivered_utility` and `network_share`, and the boundary on anything against a traffic rate.
     """
     if not isinstance(sweep, Sweep):
         raise ResultError(f"Expected a sweep to plot, not {sweep!r:.60}")
@@ -51,25 +70,62 @@ def curves(
     return _draw(sweep, rows, metric, against, baseline)
 
 
+def utility_backlog(sweep: Sweep) -> Figure:
+    """The utility of the delivered rates against the backlog, with a point for each `control.v`.
+
+    `sweep` must vary that key. If it was run with `capacity`, the optimum is drawn too.
+    """
+    if not isinstance(sweep, Sweep) or _V not in sweep.vary:
+        raise ResultError(f"Expected a sweep that varies {_V}, not {sweep!r:.60}")
+    rows, place = _statistics(sweep, None), [*sweep.vary, "allocator"]
+    backlog = rows.loc[rows["metric"] == "congestion", [*place, "mean"]]
+    rows = rows[rows["metric"] == _UTILITY].merge(backlog.rename(columns={"mean": _X}), on=place)
+    if rows.empty:
+        raise ResultError(f"The sweep has no values of {_UTILITY}")
+    return _draw(sweep, rows, _UTILITY, _V, None)
+
+
 def all_curves(sweep: Sweep, baseline: str | None = None) -> Iterator[tuple[str, Figure]]:
-    """The `curves` of each metric that has any to show, under its key."""
-    rows = _statistics(sweep, baseline)
+    """The `curves` of each metric that has something of its own to show, under its key."""
+    rows, means = _statistics(sweep, baseline), sweep.means()
     for metric in sweep._metrics:
         own = rows[rows["metric"] == metric]
-        idle = metric in _OF_LIVE_TRAFFIC and not own.get("mean", own.get("difference")).any()
-        if len(own) and not idle:
+        idle = metric in _OF_LIVE_TRAFFIC and not own["mean"].any()
+        if len(own) and not idle and not _repeats(means, metric):
             yield metric, _draw(sweep, own, metric, None, baseline)
+    if baseline is None and len(sweep.vary.get(_V, ())) > 1 and _UTILITY in set(rows["metric"]):
+        yield UTILITY_BACKLOG, utility_backlog(sweep)
+
+
+def _repeats(means: "pd.DataFrame", metric: str) -> bool:
+    """Whether its plot could not be told from that of a metric which is drawn before it."""
+    own = means.loc[means["metric"] == metric, "mean"].to_numpy()
+    for twin in _TWINS.get(metric, ()):
+        other = means.loc[means["metric"] == twin, "mean"].to_numpy()
+        # A utility has no natural zero, so its size says nothing.
+        size = max(np.ptp(own), 1.0) if metric == "utility" else abs(own)
+        if len(own) == len(other) and (abs(own - other) <= _ALIKE * size).all():
+            return True
+    return False
 
 
 def _statistics(sweep: Sweep, baseline: str | None) -> "pd.DataFrame":
+    """With `unstable`: whether the backlog was still climbing in half of the seeds or more."""
     if baseline is None:
-        return sweep.means()
-    return sweep.paired(baseline).rename(columns={"difference": "mean"})
+        rows = sweep.means()
+    else:
+        rows = sweep.paired(baseline).rename(columns={"difference": "mean"})
+    place = [*sweep.vary, "allocator"]
+    if rows.empty or "backlog_climbing" not in sweep.table:
+        return rows.assign(unstable=False)
+    climbing = sweep.table.groupby(place, sort=False)["backlog_climbing"].mean() >= 0.5
+    return rows.merge(climbing.rename("unstable").reset_index(), on=place)
 
 
 def _draw(
     sweep: Sweep, rows: "pd.DataFrame", metric: str, against: str | None, baseline: str | None
 ) -> Figure:
+    """If the rows have a column `_X`, that is the x axis, and `against` only joins the points."""
     values = {**sweep.vary, "allocator": sweep._plan.allocators}
     changing = [key for key in sweep.vary if len(values[key]) > 1]
     against = against or next(iter(changing or values))
@@ -77,40 +133,87 @@ def _draw(
     by = others.pop(0) if others and len(values["allocator"]) == 1 else "allocator"
     panels = points({key: values[key] for key in others})
     columns = min(len(panels), 2 if len(panels) == 4 else _MOST_COLUMNS)
-    tiers = ceil(len(panels) / columns)
+    tiers, units = ceil(len(panels) / columns), sweep.units
     width = 1.3 * style.COLUMN if columns == 1 else style.PAGE
-    with style.drawing(width, 0.6 + 2.3 * tiers) as figure:
+    optima = sweep._optima()[: None if baseline is None else 0]
+    with style.drawing(width, 0.6 + 2.3 * tiers + 0.3 * bool(len(optima))) as figure:
         handles: dict[str, Any] = {}
+        keys: dict[str, Any] = {}
         for number, panel in enumerate(panels):
             first = figure.axes[0] if number else None
             axes = figure.add_subplot(tiers, columns, number + 1, sharey=first)
-            axes.ticklabel_format(useMathText=False)  # typesetting would double the time
-            place = _scale(axes, against, values[against])
+            if axes.get_yscale() == "linear":
+                axes.ticklabel_format(useMathText=False)  # typesetting would double the time
+            place = None if _X in rows else _scale(axes, against, values[against])
             for series, value in enumerate(values[by]):
-                own = rows
-                for key, wanted in (panel | {by: value}).items():
-                    own = own[own[key] == wanted]
-                if len(own):
+                if len(own := _where(rows, panel | {by: value})):
                     dodge = 0 if by == against else (series + 0.5) / len(values[by]) - 0.5
-                    label = value if by == "allocator" else f"{by} = {value}"
+                    label = value if by == "allocator" else setting_label(by, value, units)
                     handles[style.literal(label)] = _series(
                         axes, own, against, place, series, dodge
                     )
+            if _X in rows:
+                _name_points(axes, _where(rows, panel), against)
+            if len(optima) and place is None:
+                keys |= _references(axes, _where(optima, panel), metric, against, by, _X in rows)
             if baseline is not None:
                 axes.axhline(0, color="0.5", linewidth=0.6, zorder=1)
-            title = "\n".join(f"{key} = {value}" for key, value in panel.items())
-            axes.set(title=style.literal(title), xlabel=style.literal(against))
+            elif (
+                metric in _WAITING
+                and rows["mean"].max() > _LOG_SCALE_BEYOND * rows["mean"].min() > 0
+            ):
+                axes.set_yscale("log")
+            title = "\n".join(setting_label(key, value, units) for key, value in panel.items())
+            across = metric_label("congestion", units) if _X in rows else key_label(against, units)
+            axes.set(title=style.literal(title), xlabel=style.literal(across))
             axes.set_ylabel("" if number % columns else _quantity(sweep, metric, baseline))
             axes.grid(axis="y")
-        if by != against:
-            style.legend(figure, list(handles.values()), list(handles))
+        if rows["unstable"].any():
+            keys["backlog still climbing"] = Line2D([], [], c="0.3", ls="", marker="o", mfc="white")
+        if keys := (handles if by != against else {}) | keys:
+            style.legend(figure, list(keys.values()), list(keys))
     return figure
 
 
+def _where(rows: "pd.DataFrame", wanted: dict[str, Any]) -> "pd.DataFrame":
+    for key, value in wanted.items():
+        rows = rows[rows[key] == value]
+    return rows
+
+
+def _references(
+    axes: Axes, optima: "pd.DataFrame", metric: str, against: str, by: str, flat: bool
+) -> dict[str, Any]:
+    """Draw the optimum in black, or in each line's colour if the lines have different ones."""
+    groups = [optima] if by == "allocator" else [each for _, each in optima.groupby(by, sort=False)]
+    figures = {each[["utility", "load"]].to_numpy().tobytes() for each in groups}
+    handles: dict[str, Any] = {}
+    for number, own in enumerate(groups[: 1 if len(figures) == 1 else None]):
+        colour, x = (
+            "0.2" if len(figures) == 1 else style.colour(number),
+            own[against].to_numpy(float),
+        )
+        if metric == _UTILITY:
+            handles |= draw_level(axes, own, None if flat else x, colour)
+        elif metric == "network_share":
+            handles |= draw_level(axes, own.assign(utility=1.0, bound=1 + own["gap"]), x, colour)
+        elif against.endswith("traffic.rate"):
+            handles |= draw_boundary(axes, own, x, colour)
+    return handles
+
+
+def _name_points(axes: Axes, rows: "pd.DataFrame", against: str) -> None:
+    """Write V beside each point, and spread the backlogs out if they span decades."""
+    for value, x, y in zip(rows[against], rows[_X], rows["mean"], strict=True):
+        axes.annotate(f"V = {value:g}", (x, y), (3, -8), textcoords="offset points", fontsize=6)
+    axes.margins(x=0.12, y=0.1)
+    if rows[_X].max() > 10 * rows[_X].min() > 0:
+        axes.set_xscale("log")
+
+
 def _quantity(sweep: Sweep, metric: str, baseline: str | None) -> str:
-    name, unit = metric.replace("_", " ").capitalize(), sweep.units.get(metric)
     less = "" if baseline is None else f",\nless that of {baseline}"
-    return style.literal(f"{name} ({unit}){less}" if unit else name + less)
+    return style.literal(metric_label(metric, sweep.units) + less)
 
 
 def _scale(axes: Axes, key: str, values: list[Any]) -> dict[Any, int] | None:
@@ -141,8 +244,13 @@ def _series(
     """A line in its band. Between named values, or around a lone one, there is nothing to fill."""
     look = style.line(number)
     look.update(marker=_MARKERS[number % len(_MARKERS)], markersize=3.5)
-    x = rows[against] if place is None else rows[against].map(place) + 0.4 * dodge
-    x, mean, ci = np.array([x, rows["mean"], rows["ci"]], float)[:, np.argsort(x.to_numpy())]
+    along = rows[against] if place is None else rows[against].map(place) + 0.4 * dodge
+    columns = [rows.get(_X, along), rows["mean"], rows["ci"], rows["unstable"]]
+    x, mean, ci, unstable = np.array(columns, float)[:, np.argsort(along.to_numpy())]
+    if (hollow := unstable > 0).any():
+        axes.scatter(
+            x[hollow], mean[hollow], 30, "white", marker=look["marker"], ec=look["color"], zorder=3
+        )
     if place is not None or len(x) == 1:
         look["linestyle"] = ""
         return axes.errorbar(x, mean, ci, capsize=2, **look).lines[0]

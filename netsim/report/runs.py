@@ -11,6 +11,7 @@ import tomli_w
 
 from allocators import names
 from netsim.advice import doubts, overloads
+from netsim.optimum.scoring import reference_note
 from netsim.plots import save_all
 from netsim.policies import FileSpec
 from netsim.report.page import Page, Table, cell, folded, heading
@@ -42,6 +43,11 @@ def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Pa
         "Slots": f"{scenario.slots:,}, of which {scenario.warmup:,} warm up",
         "Seed": str(scenario.seed),
     }
+    if scenario.until_steady:
+        spans = (f"{each.summary['slots']:,} ({each.summary['warmup']:,})" for each in results)
+        facts["Slots"] = f"Until steady, with the warm-up in brackets: {', '.join(spans)}"
+    if "capacity" in first.summary:
+        facts["Optimum"] = reference_note(first.summary["capacity"])
     return Page(
         title=f"{'Comparison' if len(results) > 1 else 'Run'} of {scenario.name}",
         lead="Means over the slots after the warm-up, with 95% intervals from batches of slots.",
@@ -104,6 +110,7 @@ def _command(path: Path, result: Result, out: Path) -> str:
         words += ["-a", _spec(steering) or "FILE.py:FUNCTION"]
     for label in shadows:
         words += ["--shadow", _spec(label) or "FILE.py:FUNCTION"]
+    words += ["--capacity"] * ("capacity" in result.summary)
     return shlex.join([*words, "--out", str(out)])
 
 

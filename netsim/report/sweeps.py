@@ -29,6 +29,8 @@ def describe(folder: Path, sweep: Sweep) -> Page:
         "Seeds": ", ".join(map(str, plan.seeds)),
         "Runs": f"{len(sweep.table)} finished, of {len(plan.keys)}",
     }
+    if notes := sweep._references():
+        facts["Optimum"] = notes[0]
     tables = statistics(sweep, sweep._metrics)
     if len(sweep.failures):
         failures = folded("Failed runs", sweep.failures, {}, len(sweep.failures.columns))
@@ -36,6 +38,7 @@ def describe(folder: Path, sweep: Sweep) -> Page:
     if 0 < len(sweep.table) <= _MOST_RUNS_SHOWN:
         tables.append(folded("Every run", sweep.table, sweep.units, len(plan.vary) + 2))
     unnamed = [label for label, spec in zip(plan.allocators, plan.specs, strict=True) if not spec]
+    unnamed += ["A shadow"] * (not all(plan.shadows))
     return Page(
         title=f"Sweep of {name}",
         lead=(
@@ -100,5 +103,8 @@ def _command(folder: Path, plan: Plan) -> str:
         words += ["--vary", f"{key}={','.join(map(spell, values))}"]
     for spec in plan.specs:
         words += ["-a", spec or "FILE.py:FUNCTION"]
+    for spec in plan.shadows:
+        words += ["--shadow", spec or "FILE.py:FUNCTION"]
+    words += ["--capacity"] * bool(plan.optima)
     words += ["--seeds", str(len(plan.seeds))] * counted
     return shlex.join([*words, "--out", str(again(folder))])

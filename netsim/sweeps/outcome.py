@@ -9,6 +9,7 @@ import numpy as np
 from allocators.errors import suggest
 from netsim.advice import POWER_TOLERANCE
 from netsim.errors import ResultError
+from netsim.optimum.scoring import describe, reference_note, scores
 from netsim.overrides import spell
 from netsim.strict import finite
 from netsim.sweeps.plan import Plan, Run
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 _FILE_NAME = re.compile(r"\w[\w.-]*")
 """Plots are named after metrics, so a stored key must not lead out of the folder."""
+_OF_THE_OPTIMUM = ("utility", "bound", "gap", "confidence", "load", "load_bound", "load_confidence")
 
 
 class Sweep:
@@ -33,7 +35,11 @@ class Sweep:
         import pandas as pd
 
         done = [(run, outcomes[run.key]) for run in plan.runs() if run.key in outcomes]
-        finished = [(run, outcome) for run, outcome in done if "summary" in outcome]
+        finished = [
+            (run, _scored(outcome, outcomes.get(run.optimum, {})))
+            for run, outcome in done
+            if "summary" in outcome
+        ]
         self._plan = plan
         self._summaries = [_row(run, finite(outcome["summary"])) for run, outcome in finished]
         self._versions = _merged((outcome["versions"] for _, outcome in finished), ", ")
@@ -43,14 +49,15 @@ class Sweep:
         self.pending = len(plan.keys) - len(done)
 
         place = [*plan.vary, "allocator", "seed"]
-        rows = [
-            {key: value for key, value in summary.items() if not isinstance(value, dict | list)}
-            for summary in self._summaries
-        ]
+        rows = list(map(_flat, self._summaries))
         table = pd.DataFrame(rows, columns=None if rows else place)
         numbers = [key for key in table if key.removesuffix("_ci") in self._metrics]
         self.table: pd.DataFrame = table.astype(dict.fromkeys(numbers, float))
-        failed = [_row(run, outcome) for run, outcome in done if "error" in outcome]
+        failed = [
+            _row(run, outcomes[key])
+            for key, run in plan.jobs().items()
+            if "error" in outcomes.get(key, {})
+        ]
         self.failures: pd.DataFrame = pd.DataFrame(failed, columns=[*place, "error"])
 
     def means(self) -> "pd.DataFrame":
@@ -107,6 +114,30 @@ class Sweep:
         values = pd.DataFrame(rows, columns=[*place, "metric", "value", "own_ci"])
         return values.astype({"value": float, "own_ci": float})
 
+    def _optima(self) -> "pd.DataFrame":
+        """For each point whose runs were scored, the optimum's figures as means over seeds."""
+        import pandas as pd
+
+        rows = [
+            [*(summary[key] for key in self.vary), *map(summary["capacity"].get, _OF_THE_OPTIMUM)]
+            for summary in self._summaries
+            if "capacity" in summary
+        ]
+        optima = pd.DataFrame(rows, columns=[*self.vary, *_OF_THE_OPTIMUM])
+        optima = optima.astype(dict.fromkeys(_OF_THE_OPTIMUM, float))
+        return (
+            optima.groupby([*self.vary], sort=False).mean().reset_index() if self.vary else optima
+        )
+
+    def _references(self) -> list[str]:
+        """What the column `network_share` is a share of."""
+        optima = [summary["capacity"] for summary in self._summaries if "capacity" in summary]
+        notes = list(dict.fromkeys(map(reference_note, optima)))
+        if len(notes) < 2:
+            return notes
+        widest = max(optima, key=lambda each: np.inf if each["gap"] is None else each["gap"])
+        return [f"Shares are of {len(notes)} optima. That of the widest gap: {describe(widest)}."]
+
     def _gaps(self) -> list[str]:
         """Which runs the means lack."""
         counts = {"failed": len(self.failures), "are not done yet": self.pending}
@@ -120,6 +151,9 @@ class Sweep:
             "not those of a steady state",
             "unproven": "searches met a limit before their proof, so their bounds are loose",
             "reservoir_climbing": "data piles up at the sources, and no delay counts its wait",
+            "starved_flows": "a flow gets almost nothing",
+            "delays_disagree": "the delay by Little's law is far from the tracked one",
+            "steady": "the throughput was not steady within the slots",
             "power_limit_use": "the mean power of a node is over its average_power",
         }
         return {
@@ -129,7 +163,27 @@ class Sweep:
         }
 
 
+def _scored(run: Outcome, optimum: Outcome) -> Outcome:
+    """A run's outcome with its `network_share`, if its network's optimum is known."""
+    if "summary" not in optimum:
+        return run
+    added = scores(optimum["summary"], run["summary"]) | {"capacity": optimum["summary"]}
+    return run | {"summary": run["summary"] | added}
+
+
+def _flat(summary: dict[str, Any]) -> dict[str, Any]:
+    """Its single values, with those of the optimum and of each shadow under longer names."""
+    row = {key: value for key, value in summary.items() if not isinstance(value, dict | list)}
+    if optimum := summary.get("capacity"):
+        row |= {f"capacity_{key}": optimum[key] for key in _OF_THE_OPTIMUM if key in optimum}
+    for label, card in list(summary.get("shadow", {}).items())[1:]:
+        row[f"value_ratio of {label}"] = card["value_ratio"]
+    return row
+
+
 def _is_marked(key: str, summary: dict[str, Any]) -> bool:
+    if key == "steady":
+        return summary.get(key) is False
     return bool((summary.get(key) or 0) > (POWER_TOLERANCE if key == "power_limit_use" else 0))
 
 
@@ -141,6 +195,7 @@ def metrics_of(summaries: list[dict[str, Any]]) -> list[str]:
         for key in keys
         if _FILE_NAME.fullmatch(key)
         and not key.endswith("_ci")
+        and key != "steady"  # a flag, which is None in an ordinary run
         and all(isinstance(summary.get(key), float | None) for summary in summaries)
     ]
 

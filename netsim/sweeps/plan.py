@@ -1,20 +1,24 @@
 """Which runs a sweep consists of."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, NamedTuple
 
 from netsim.overrides import spell
 
+OPTIMUM = "the optimum"
+"""In place of an allocator, where computing it failed."""
+
 
 class Run(NamedTuple):
-    """A place in the product, and the key of its stored outcome."""
+    """A place in the product, and the keys of its stored outcome and its network's optimum."""
 
     point: dict[str, Any]
     allocator: str
     seed: int
     key: str
+    optimum: str  # empty if it is not scored
 
     def __str__(self) -> str:
         values = (f"{key}={spell(value)}" for key, value in self.point.items())
@@ -27,7 +31,8 @@ class Plan:
 
     `source` and `settings` gave the tables of `scenario`, and `specs` the labelled `allocators`,
     as on the command line. A source or a spec is empty where Python gave an object instead.
-    `keys` has one for each run, in the order of `runs`.
+    `keys` has one for each run, in the order of `runs`, and so has `optima` if the runs are scored
+    against the network's optimum. `shadows` are like `specs`.
     """
 
     source: str
@@ -38,12 +43,23 @@ class Plan:
     keys: list[str]
     vary: dict[str, list[Any]]
     scenario: dict[str, Any]
+    shadows: list[str] = field(default_factory=list)
+    optima: list[str] = field(default_factory=list)
 
     def runs(self) -> Iterator[Run]:
         """Every run. The seed changes fastest, then the allocator, then the last varied key."""
         places = product(points(self.vary), self.allocators, self.seeds)
-        for (point, allocator, seed), key in zip(places, self.keys, strict=True):
-            yield Run(point, allocator, seed, key)
+        keys = zip(self.keys, self.optima or [""] * len(self.keys), strict=True)
+        for (point, allocator, seed), (key, optimum) in zip(places, keys, strict=True):
+            yield Run(point, allocator, seed, key, optimum)
+
+    def jobs(self) -> dict[str, Run]:
+        """Each run, and each optimum in the place of its first run, by the key of its outcome."""
+        runs = list(self.runs())
+        optima = {
+            run.optimum: run._replace(allocator=OPTIMUM) for run in reversed(runs) if run.optimum
+        }
+        return {run.key: run for run in runs} | optima
 
 
 def points(vary: dict[str, list[Any]]) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ import tomli_w
 from allocators.base import Allocator
 from allocators.registry import AnyAllocator
 from netsim.errors import ScenarioError
+from netsim.optimum.law import check_channel_law, follows_seed
 from netsim.overrides import overridden, parse_assignment, plain, spell
 from netsim.policies import FileSpec, label_of
 from netsim.scenario import Scenario, from_tables, written_tables
@@ -21,7 +22,7 @@ from netsim.sources import input_files
 from netsim.sweeps.inputs import Parcel
 from netsim.sweeps.plan import Plan, points
 from netsim.sweeps.recipes import Recipe, recipe_for
-from netsim.sweeps.task import Setting, Task, netsim_version
+from netsim.sweeps.task import AnyTask, OptimumTask, Setting, Task, netsim_version
 
 Source = Scenario | str | PathLike[str]
 Spec = str | AnyAllocator
@@ -34,7 +35,9 @@ def prepare(
     vary: Mapping[str, Iterable[Any]],
     allocators: Allocators,
     seeds: int | None,
-) -> tuple[Plan, dict[str, Task]]:
+    shadow: Spec | Iterable[Spec] = (),
+    capacity: bool = False,
+) -> tuple[Plan, dict[str, AnyTask]]:
     """The plan, and each different task under its key. `settings` are `key=value` texts."""
     overrides = dict(map(parse_assignment, settings))
     tables, folder = _tables(source)
@@ -44,34 +47,48 @@ def prepare(
     _check_storable({"scenario": tables, "vary": varied})
     labels, specs = _listed(allocators)
 
-    pack = cache(Parcel.of)
-    grid: list[tuple[Setting, list[Recipe]]] = []
+    watching = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
+
+    pack, first = cache(Parcel.of), list[Recipe]()
+    tasks, optima = list[AnyTask](), list[AnyTask]()
     for point in points(varied):
         own = overridden(tables, point)
-        default = _checked_scenario(own, folder, seed_list, point).allocator
-        files = {key: pack(folder / name) for key, name in input_files(own).items()}
-        recipes = _recipes(specs, default, grid[0][1] if grid else None)
+        scenario = _checked_scenario(own, folder, seed_list, point)
+        default = scenario.allocator
+        setting = Setting.of(
+            own, {key: pack(folder / name) for key, name in input_files(own).items()}
+        )
+        recipes = _recipes([*specs, *watching], default, first)
+        first = first or recipes
         _check_options_apply({**overrides, **point}, default, recipes)
-        grid.append((Setting.of(own, files), recipes))
+        for recipe in recipes[: len(specs)]:
+            shadows = _others(recipes[len(specs) :], recipe)
+            tasks += [Task(setting, recipe, seed, netsim_version(), shadows) for seed in seed_list]
+        if capacity:
+            check_channel_law(scenario)
+            drawn = seed_list if follows_seed(scenario) else seed_list[:1] * len(seed_list)
+            optima += [OptimumTask.of(setting, seed) for seed in drawn] * len(specs)
 
-    tasks = [
-        Task(setting, recipe, seed, netsim_version())
-        for setting, recipes in grid
-        for recipe in recipes
-        for seed in seed_list
-    ]
-    first = grid[0][1]
+    spelt = [_spelt(*each) for each in zip([*specs, *watching], first, strict=True)]
     plan = Plan(
         source="" if isinstance(source, Scenario) else fspath(source),
         settings=list(settings),
-        allocators=labels or _labels(first, varied, default.name),
-        specs=[_spelt(spec, recipe) for spec, recipe in zip(specs, first, strict=True)],
+        allocators=labels or _labels(first[: len(specs)], varied, default.name),
+        specs=spelt[: len(specs)],
         seeds=seed_list,
         keys=[task.key() for task in tasks],
         vary=varied,
         scenario=tables,
+        shadows=spelt[len(specs) :],
+        optima=[task.key() for task in optima],
     )
-    return plan, dict(zip(plan.keys, tasks, strict=True))
+    return plan, dict(zip(plan.optima + plan.keys, optima + tasks, strict=True))
+
+
+def _others(shadows: list[Recipe], steering: Recipe) -> tuple[Recipe, ...]:
+    """Each different shadow, apart from the allocator that steers."""
+    names = [(each.table, each.digest) for each in (steering, *shadows)]
+    return tuple(each for k, each in enumerate(shadows, 1) if names.index(names[k]) == k)
 
 
 def _tables(source: Source) -> tuple[dict[str, Any], Path]:
@@ -159,7 +176,7 @@ def _listed(allocators: Allocators) -> tuple[list[str] | None, list[Spec | None]
 
 
 def _recipes(
-    specs: list[Spec | None], default: AllocatorChoice, earlier: list[Recipe] | None
+    specs: list[Spec | None], default: AllocatorChoice, earlier: list[Recipe]
 ) -> list[Recipe]:
     """Only an allocator that goes by name can differ between points, so pack the rest once."""
     return [

@@ -17,14 +17,15 @@ from netsim.sweeps import executors
 from netsim.sweeps.executors import Workers
 from netsim.sweeps.outcome import Sweep
 from netsim.sweeps.plan import Plan
-from netsim.sweeps.planning import Allocators, Source, check_count, prepare
+from netsim.sweeps.planning import Allocators, Source, Spec, check_count, prepare
 from netsim.sweeps.pool import Outcome, usable_cores
 from netsim.sweeps.store import opened
-from netsim.sweeps.task import Task
+from netsim.sweeps.task import AnyTask
 
 _TASKS_A_WORKER = 2
 """One waits while one runs. More would only hold copies of the input files."""
 _SECONDS_BETWEEN_COUNTS = 1.0
+_OF_THE_QUEUES = ("backlog_climbing", "starved_flows", "delays_disagree", "steady")
 
 
 def sweep(
@@ -32,6 +33,8 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     allocators: Allocators = None,
     *,
+    shadow: Spec | Iterable[Spec] = (),
+    capacity: bool = False,
     seeds: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -42,13 +45,16 @@ def sweep(
 
     `vary` maps dotted scenario keys to values. Allocators are those of `simulate`, in a list or
     under your own labels, and default to the scenario's. `seeds` counts up from the scenario's.
+    Each `shadow` solves every run's slots too. With `capacity`, each run has a `network_share`.
     The runs go to `jobs` processes, by default one a core, or to the Dask `scheduler`.
 
     With `out`, each run is stored there as it ends, and the same call does only what is missing
     or has changed. `progress` hears the number of runs done. A failed run gives a warning.
     """
     workers = choose_workers(jobs, scheduler)
-    plan, tasks = prepare(scenario, (), {} if vary is None else vary, allocators, seeds)
+    plan, tasks = prepare(
+        scenario, (), {} if vary is None else vary, allocators, seeds, shadow, capacity
+    )
     folder = None if out is None else Path(out)
     tell = logging.getLogger("netsim").warning
     result = conduct(plan, tasks, workers, folder, progress or (lambda done: None), tell)
@@ -56,7 +62,7 @@ def sweep(
         message = f"{failed} of {len(plan.keys)} runs failed. See the sweep's `failures`."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     for column, message in result._warnings().items():
-        category = BacklogWarning if column == "backlog_climbing" else RuntimeWarning
+        category = BacklogWarning if column in _OF_THE_QUEUES else RuntimeWarning
         warnings.warn(message, category, stacklevel=2)
     return result
 
@@ -74,14 +80,14 @@ def choose_workers(jobs: int | None, scheduler: str | None) -> AbstractContextMa
 
 def conduct(
     plan: Plan,
-    tasks: dict[str, Task],
+    tasks: dict[str, AnyTask],
     workers: AbstractContextManager[Workers],
     folder: Path | None,
     progress: Callable[[int], object],
     tell: Callable[[str], object],
 ) -> Sweep:
     """Do the runs that `folder` lacks. `tell` hears of each failure at once."""
-    runs = {run.key: run for run in plan.runs()}
+    runs = plan.jobs()
     with nullcontext() if folder is None else opened(folder) as store:
         outcomes = store.finished(plan) if store else {}
 
@@ -118,7 +124,7 @@ def conduct(
 
 
 def _hand_out(
-    tasks: dict[str, Task],
+    tasks: dict[str, AnyTask],
     workers: Workers,
     keep: Callable[[str, Outcome], None],
     tell: Callable[[str], object],

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from netsim.errors import ResultError
-from netsim.folders import PLAN, discard_plots, is_sweep, write_whole
+from netsim.folders import PLAN, UTILITY_BACKLOG, discard_plots, is_sweep, write_whole
 from netsim.spreadsheets import as_csv
 from netsim.strict import finite
 from netsim.sweeps.outcome import Sweep
@@ -23,12 +23,13 @@ from netsim.sweeps.pool import Outcome
 FORMAT = 1
 SCENARIO, TABLE = "scenario.toml", "table.csv"
 _RUNS = "runs"
+_OPTIONAL = ("shadows", "optima")
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
     """Open the sweep that `netsim.sweep` or `netsim sweep` stored, finished or not."""
     plan = _read_plan(Path(folder))
-    outcomes = {key: _read_outcome(Path(folder), key) for key in plan.keys}
+    outcomes = {key: _read_outcome(Path(folder), key) for key in plan.jobs()}
     return Sweep(plan, {key: outcome for key, outcome in outcomes.items() if outcome})
 
 
@@ -41,7 +42,7 @@ class Store:
     def finished(self, plan: Plan) -> dict[str, Outcome]:
         """The plan's runs that need not run again. A failed or damaged one must."""
         outcomes = {}
-        for key in plan.keys:
+        for key in plan.jobs():
             with suppress(ResultError):
                 outcomes[key] = _read_outcome(self._folder, key)
         return {key: outcome for key, outcome in outcomes.items() if "summary" in outcome}
@@ -49,11 +50,14 @@ class Store:
     def begin(self, plan: Plan, changing: bool) -> None:
         """Make this the folder's plan. `changing` says that there are runs to do."""
         folder = self._folder
-        text = tomli_w.dumps({"format": FORMAT, **asdict(plan)}).encode(errors="replace")
+        fields = {
+            key: value for key, value in asdict(plan).items() if value or key not in _OPTIONAL
+        }
+        text = tomli_w.dumps({"format": FORMAT, **fields}).encode(errors="replace")
         outdated = is_sweep(folder) and (changing or (folder / PLAN).read_bytes() != text)
         plots: list[str] = []
         with suppress(ResultError):
-            plots = load_sweep(folder)._metrics if outdated else []
+            plots = [*load_sweep(folder)._metrics, UTILITY_BACKLOG] if outdated else []
         _update(folder / PLAN, text)
         if outdated:
             discard_plots(folder, plots)
@@ -101,7 +105,7 @@ def _read_plan(folder: Path) -> Plan:
         if (stored_format := content.pop("format", None)) != FORMAT:
             raise ValueError(f"its format is {stored_format}, not {FORMAT}. Upgrade netsim.")
         plan = TypeAdapter(Plan).validate_python(content)
-        if not all([run.key.isalnum() for run in plan.runs()] or [False]):
+        if not all([key.isalnum() for key in plan.jobs()] or [False]):
             raise ValueError("it does not list its runs")
     except ValidationError as error:
         key = error.errors()[0]["loc"][0]

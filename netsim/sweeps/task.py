@@ -1,18 +1,22 @@
-"""One run of a sweep, with all that it needs."""
+"""One run of a sweep, or one optimum, with all that it needs."""
 
 import json
 import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from copy import deepcopy
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from netsim.engine import simulate
 from netsim.errors import AllocatorError, BacklogWarning, ScenarioError
+from netsim.optimum.law import IRRELEVANT_KEYS
 from netsim.overrides import overridden
-from netsim.scenario import from_tables
+from netsim.scenario import Scenario, from_tables
 from netsim.sweeps.inputs import Parcel
 from netsim.sweeps.pool import Outcome
 from netsim.sweeps.recipes import Recipe
@@ -33,6 +37,11 @@ class Setting(NamedTuple):
             inputs.pop(key, None)
         return cls(tables, files, _digest(inputs))
 
+    def scenario(self, seed: int, scratch: Path) -> Scenario:
+        """With that seed, and its files unpacked."""
+        paths = {key: file.unpack(scratch) for key, file in self.files.items()}
+        return from_tables(overridden(self.tables, {**paths, "seed": seed}))
+
 
 class Task(NamedTuple):
     """A run, as it is sent to a worker."""
@@ -41,32 +50,81 @@ class Task(NamedTuple):
     recipe: Recipe
     seed: int
     version: str
+    shadows: tuple[Recipe, ...] = ()
 
     def key(self) -> str:
         """The name that its outcome is stored under. It changes with any input."""
         recipe = self.recipe
-        return _digest([self.setting.digest, recipe.table, recipe.digest, self.seed, self.version])
+        inputs = [self.setting.digest, recipe.table, recipe.digest, self.seed, self.version]
+        return _digest(inputs + [(each.table, each.digest) for each in self.shadows])
 
     def run(self, scratch: Path) -> Outcome:
         """The summary, units and versions, or else the `error` that stopped the run."""
-        if self.version != netsim_version():
-            return {"error": f"The worker has netsim {netsim_version()}, not {self.version}."}
-        try:
-            with TemporaryDirectory(dir=scratch) as folder:
-                return self._simulate(Path(folder))
-        except (AllocatorError, ScenarioError) as error:
-            return {"error": str(error)}
-        except BaseException as error:  # a worker ignores Ctrl-C, so the run raised it
-            return {"error": f"{type(error).__name__}: {error}"}
+        return _attempt(self._simulate, self.version, scratch)
 
     def _simulate(self, scratch: Path) -> Outcome:
-        paths = {key: file.unpack(scratch) for key, file in self.setting.files.items()}
-        scenario = from_tables(overridden(self.setting.tables, {**paths, "seed": self.seed}))
-        with self.recipe.policy(scratch) as policy, warnings.catch_warnings():
+        scenario = self.setting.scenario(self.seed, scratch)
+        with ExitStack() as stack, warnings.catch_warnings():
+            # A policy keeps its label.
+            policies: list[Any] = [
+                stack.enter_context(each.policy(scratch)) for each in (self.recipe, *self.shadows)
+            ]
             warnings.simplefilter("ignore", BacklogWarning)  # the summary says both
             warnings.filterwarnings("ignore", "The mean power of", RuntimeWarning)
-            result = simulate(scenario, cast(Any, policy))  # a policy keeps its label
+            result = simulate(scenario, policies[0], policies[1:])
         return {"summary": result.summary, "units": result.units, "versions": result.versions}
+
+
+class OptimumTask(NamedTuple):
+    """The network's optimum, which all the runs on one network share."""
+
+    setting: Setting
+    seed: int
+    version: str
+
+    @classmethod
+    def of(cls, setting: Setting, seed: int) -> "OptimumTask":
+        """The task of a run's setting, without the keys that do not bind the optimum."""
+        tables = deepcopy(setting.tables)
+        for key in IRRELEVANT_KEYS:
+            table, _, name = key.rpartition(".")
+            (tables.get(table, {}) if table else tables).pop(name, None)
+        tables = {name: table for name, table in tables.items() if table != {}}
+        return cls(Setting.of(tables, setting.files), seed, netsim_version())
+
+    def key(self) -> str:
+        """As for a run."""
+        return _digest(["optimum", self.setting.digest, self.seed, self.version])
+
+    def run(self, scratch: Path) -> Outcome:
+        """As for a run. Where all traffic is live, the summary also has the load that fits."""
+        return _attempt(self._compute, self.version, scratch)
+
+    def _compute(self, scratch: Path) -> Outcome:
+        from netsim.optimum.computing import capacity
+
+        scenario = self.setting.scenario(self.seed, scratch)
+        summary = capacity(scenario).summary
+        if all((flow.traffic or scenario.traffic).kind != "saturated" for flow in scenario.flow):
+            edge = capacity(scenario, objective="load").summary
+            summary |= {key: edge[key] for key in ("load", "load_bound")}
+            summary["load_confidence"] = edge["confidence"]
+        return {"summary": summary, "units": {}, "versions": {}}
+
+
+AnyTask = Task | OptimumTask
+
+
+def _attempt(work: Callable[[Path], Outcome], version: str, scratch: Path) -> Outcome:
+    if version != netsim_version():
+        return {"error": f"The worker has netsim {netsim_version()}, not {version}."}
+    try:
+        with TemporaryDirectory(dir=scratch) as folder:
+            return work(Path(folder))
+    except (AllocatorError, ScenarioError) as error:
+        return {"error": str(error)}
+    except BaseException as error:  # a worker ignores Ctrl-C, so the run raised it
+        return {"error": f"{type(error).__name__}: {error}"}
 
 
 @cache

@@ -1,0 +1,32 @@
+"""Which scenarios have an optimum, and what in them it depends on."""
+
+from netsim.errors import ScenarioError
+from netsim.scenario import Scenario
+
+IRRELEVANT_KEYS = (
+    *("slots", "warmup", "until_steady", "energy.penalty"),
+    *(f"control.{key}" for key in ("method", "v", "routing", "bias", "path_cost")),
+    *("control.buffer", "control.reservoir"),
+)
+"""The optimum is that of all controllers, with any room to queue, in the long run."""
+
+
+def follows_seed(scenario: Scenario) -> bool:
+    """Whether another seed gives another network, and not only other draws on the same one."""
+    placed = getattr(scenario.topology, "kind", None) in ("hexagonal", "uplink", "random-geometric")
+    return placed or scenario.radio.shadowing_db > 0
+
+
+def check_channel_law(scenario: Scenario) -> None:
+    """Raise unless the channel of every slot follows one law."""
+    if scenario.mobility is not None and scenario.mobility.speed:
+        cause = "its nodes move. Remove [mobility], as with --set mobility="
+    elif scenario.outage:
+        cause = "it has outages. Remove them, as with --set outage="
+    elif scenario.radio.time_correlation == 1:
+        cause = "a time_correlation of 1 freezes its first draw. Lower it, or set fading = 'none'"
+    else:
+        return
+    raise ScenarioError(
+        f"The optimum needs a fixed channel law, and {scenario.name} has none: {cause}"
+    )

@@ -1,0 +1,86 @@
+"""The names and units that axes give to metrics and to scenario keys."""
+
+import re
+
+_METRICS = {
+    "admitted": "Admitted rate",
+    "blocked": "Blocked rate",
+    "congestion": "Mean backlog",
+    "delay": "Mean delay",
+    "delay_p50": "Median delay",
+    "delay_p95": "95th percentile of delay",
+    "delay_p99": "99th percentile of delay",
+    "delay_tracked": "Mean tracked delay",
+    "delivered_utility": "Utility of the delivered rates",
+    "dropped": "Dropped rate",
+    "fairness": "Jain's fairness index",
+    "network_share": "Share of the network's optimum",
+    "offered": "Offered rate",
+    "power": "Transmit power",
+    "power_limit_use": "Highest mean power over its limit",
+    "reservoir": "Data waiting for admission",
+    "share": "Share of the slot's proven bound",
+    "solver_seconds": "Solver time a slot",
+    "utility": "Utility of the admitted rates",
+}
+_KEYS = {
+    "control.alpha": "Fairness α",
+    "control.bias": "Bias a hop (bit)",
+    "control.buffer": "Buffer (bit)",
+    "control.max_admit": "Admission cap (bit/s/Hz)",
+    "control.method": "Controller",
+    "control.min_rate": "Minimum rate ({throughput})",
+    "control.reservoir": "Reservoir (bit)",
+    "control.v": "V",
+    "energy.average_power": "Limit on mean power ({power})",
+    "energy.circuit_power": "Circuit power ({power})",
+    "energy.penalty": "Penalty on power",
+    "flow.traffic.rate": "Offered load ({throughput})",
+    "mobility.speed": "Speed (m/{delay})",
+    "radio.bandwidth": "Bandwidth (Hz)",
+    "radio.carrier_frequency": "Carrier frequency (Hz)",
+    "radio.k_factor": "Rician K factor",
+    "radio.knowledge_delay": "Age of channel knowledge (slot)",
+    "radio.noise_dbm_per_hz": "Noise density (dBm/Hz)",
+    "radio.self_interference": "Self-interference gain",
+    "radio.slot_length": "Slot length (s)",
+    "radio.snr_db": "SNR (dB)",
+    "radio.snr_distance": "Distance of the stated SNR (m)",
+    "topology.count": "Size of the network",
+    "traffic.kind": "Traffic",
+    "traffic.packet_size": "Packet size (bit)",
+    "traffic.rate": "Offered load of each flow ({throughput})",
+}
+_UNITS = {
+    r"_db$": "dB",
+    r"_dbm$": "dBm",
+    r"(spacing|reach|side|radius|distance|height)$": "m",
+    r"(mean_on|mean_off|mean_up|mean_down|pause|interval|warmup|start|end)$": "slot",
+}
+
+
+def metric_label(metric: str, units: dict[str, str]) -> str:
+    """Such as "Mean delay (slot)"."""
+    name = _METRICS.get(metric) or metric.replace("_", " ").capitalize()
+    return f"{name} ({units[metric]})" if units.get(metric) else name
+
+
+def key_label(key: str, units: dict[str, str]) -> str:
+    """Such as "SNR (dB)", or "Flow 2: weight". `units` are those of the metrics."""
+    parts = key.split(".")
+    general = ".".join(part for part in parts if not part.isdecimal())
+    if general in _KEYS:
+        known = {metric: units.get(metric, "?") for metric in ("throughput", "power", "delay")}
+        label = _KEYS[general].format(**known)
+    else:
+        label = re.sub(r"_dbm?$", "", parts[-1]).replace("_", " ").capitalize()
+        label += "".join(f" ({unit})" for end, unit in _UNITS.items() if re.search(end, key))
+    if len(parts) > 2 and parts[1].isdecimal():
+        return f"{parts[0].capitalize()} {parts[1]}: {label[0].lower()}{label[1:]}"
+    return label
+
+
+def setting_label(key: str, value: object, units: dict[str, str]) -> str:
+    """Such as "SNR = 16 dB"."""
+    name, _, unit = key_label(key, units).partition(" (")
+    return f"{name} = {value} {unit.removesuffix(')')}".rstrip()
