@@ -97,6 +97,7 @@ class Generation:
             power_price[:] += 0.0 if rehearsal.power_price is None else rehearsal.power_price
             usage = search.rehearse(case)
             weight[:] += rehearsal.weight
+            self._guess += (rehearsal.controller.admitted - self._guess) / 20
             return usage
 
         for _ in range(min(_KEPT_SLOTS, rehearsal.slots // 2) // cases + 1):
@@ -133,12 +134,26 @@ class Generation:
             search.offer_bound(tariff, sum(bounds), sampled=False)
 
     def _prove(self) -> bool:
-        """Bound every case at the best prices. Return whether all proofs were finished."""
-        search, cases = self._search, len(self._group)
+        """Bound the optimum at the best prices. Return whether those proofs were all finished.
+
+        If they were not, coarser prices may give a lower bound.
+        """
+        search = self._search
         roundings = search.roads.roundings(search.tariff, self._earned(search.tariff))
-        tariff = roundings[search.coarsest(roundings, [*map(self._earned, roundings)])]
+        finest = search.coarsest(roundings, [*map(self._earned, roundings)])
+        if self._prove_at(roundings[finest]):
+            return True
+        for tariff in roundings[:finest:-1]:
+            best = search.bound.value if search.bound else inf
+            if self._estimate(tariff) < best and not self._prove_at(tariff):
+                break
+        return False
+
+    def _prove_at(self, tariff: Tariff) -> bool:
+        """Bound every case. Return whether all proofs were finished."""
+        search, cases = self._search, len(self._group)
         effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
-        bounds, proven = [], []
+        bounds, proven = list[float](), list[bool]()
 
         def schedule(case: Case) -> tuple[Floats, Floats]:
             prover = search.prover(tariff, search.rtol / 3, effort, cases - len(bounds) + 1)

@@ -1,20 +1,30 @@
-"""The master problem: the best multi-commodity flow under a mixture of known schedules."""
+"""The master problem: the best multi-commodity flow under a mixture of known schedules.
+
+It is solved as a linear program, with each flow's utility replaced by chords that are shortest near
+a guess at its rate. Exponential and power cones failed on networks of some hundred nodes.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Bools, Floats, Ints
+from netsim.metrics import utility_of
 from netsim.network import Network
 from netsim.optimum.goals import Goal, Load, Utility
+from netsim.optimum.linear import minimise
 from netsim.optimum.routing import Routing, route, routing_over
 from netsim.routes import route_rates
 
-_ATTEMPTS = 4
-_WELL_SCALED = 30.0
+_ATTEMPTS = 12
 _LEAST_SIZE = 1e-3
 """Under α < 1 a flow may get nothing, so its size is at least this part of the largest."""
+_WIDEST = 5.0
+_KNOTS = np.geomspace(2e-4, _WIDEST, 26)
+"""In the logarithm of a rate over its guess, for α up to 1."""
+_NEAR = 0.01
+"""The chords are short enough once the rates lie this near their guesses, in the same measure."""
 
 
 class Columns(NamedTuple):
@@ -51,6 +61,16 @@ class Plan(NamedTuple):
     power: Floats  # (N,)
 
 
+class _Objective(NamedTuple):
+    """Maximise `worth @ own` within `limits @ own ≤ most`. The flows get `flows @ own`."""
+
+    worth: Floats
+    flows: Any
+    limits: Any
+    most: Floats
+    unit: float  # of the worth, in the goal's units
+
+
 def plan_of(network: Network, goal: Goal, columns: Columns, mixture: Mixture) -> Plan:
     """What the mixture really carries."""
     capacity = mixture.fraction @ columns.rate
@@ -61,48 +81,33 @@ def plan_of(network: Network, goal: Goal, columns: Columns, mixture: Mixture) ->
 def mix(
     network: Network, goal: Goal, columns: Columns, guess: Floats, market: Market | None = None
 ) -> Mixture:
-    """Solve it, in units of a `guess` at the flows' rates, and again if that was far off."""
+    """Solve it, in units of a `guess` at the flows' rates, and again while that was far off."""
     widest = np.zeros((columns.group.max() + 1, len(network.links)))
     np.maximum.at(widest, columns.group, columns.rate)
     capacity = market.size if market else widest.sum(axis=0)
-    narrowest = route_rates(network, capacity)
-    size = np.where(guess > 0, np.minimum(guess, narrowest * len(capacity)), narrowest)
+    alone = route_rates(network, capacity)
+    size = _sizes(goal, np.where(guess > 0, np.minimum(guess, alone * len(capacity)), alone), alone)
+    alpha = goal.alpha if isinstance(goal, Utility) else 0.0
+    reach = np.exp(_WIDEST / max(alpha, 1.0))
     for _ in range(_ATTEMPTS):
-        size = _sizes(goal, size, narrowest)
-        mixture, solved = _solve(network, goal, columns, capacity, size, market)
-        found = _sizes(goal, np.maximum(mixture.rate, size / 1000), narrowest)
-        ratio = found[size > 0] / size[size > 0]
-        if solved and (abs(np.log(ratio)) < np.log(_WELL_SCALED)).all():
+        mixture = _solve(network, goal, columns, capacity, size, market)
+        found = _sizes(goal, np.clip(mixture.rate, size / reach, size * reach), alone)
+        moved = abs(np.log(found[size > 0] / size[size > 0])).max(initial=0.0)
+        if moved * max(alpha, 1.0) <= (_NEAR * (10 if market else 1) if alpha else 3.0):
             break
         size = found
     return mixture
 
 
-def _sizes(goal: Goal, guess: Floats, narrowest: Floats) -> Floats:
+def _sizes(goal: Goal, guess: Floats, alone: Floats) -> Floats:
     """The unit of each flow's rate, or 0 for one that is left out."""
-    counts = goal.counts & (narrowest > 0)
+    counts = goal.counts & (alone > 0)
     if isinstance(goal, Load):
         return np.array(goal.offered * goal.value(guess * counts))
     if goal.alpha < 1:
-        guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), narrowest))
+        guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), alone))
     size: Floats = np.minimum(guess, goal.most) * counts
     return size
-
-
-class _Objective(NamedTuple):
-    """Minimise `cost @ own`, where the flows' variables are `flows @ own`.
-
-    `limits @ own ≤ most`, and `offset − in_cones @ own` lies in the `cones`.
-    """
-
-    cost: Floats
-    flows: Any
-    limits: Any
-    most: Floats
-    in_cones: Any
-    offset: Floats
-    cones: list[Any]
-    unit: float  # of the cost, in the goal's units
 
 
 def _solve(
@@ -112,112 +117,74 @@ def _solve(
     capacity: Floats,
     size: Floats,
     market: Market | None,
-) -> tuple[Mixture, bool]:
-    """The mixture, and whether the solver vouches for it."""
-    import clarabel
-
+) -> Mixture:
     count, nodes = len(columns.group), len(network.nodes)
     routing = routing_over(network, capacity, size) if size.any() else None
     if routing is None or not routing.served.any():
-        return Mixture(np.zeros(len(size)), np.zeros(count), 0 * capacity, np.zeros(nodes)), True
+        return Mixture(np.zeros(len(size)), np.zeros(count), 0 * capacity, np.zeros(nodes))
     served, used = routing.served, routing.carried.sum(axis=1) > 0
     limited = np.isfinite(network.average_power)
-    own = (
-        _load(goal, size, served)
-        if isinstance(goal, Load)
-        else _utility(network, goal, size, served)
-    )
-    by_link = sparse.diags_array(1 / capacity[used])
+    if isinstance(goal, Load):
+        own = _load(goal, size, served)
+    else:
+        own = _utility(network, goal, size, served)
     allowances = (columns.power[:, limited] / network.average_power[limited]).T
     turns = sparse.csc_array((np.ones(count), (columns.group, np.arange(count))))
-    bought = sparse.eye_array(int(used.sum()), int(used.sum()) if market else 0)
+    # A link's row counts in its capacity, unless that is so small that the solver would stall.
+    by_link = sparse.diags_array(1 / np.maximum(capacity[used], 0.01 * size[served].min()))
+    bought = (by_link @ sparse.diags_array(capacity[used])).tocsc()[:, : None if market else 0]
     scheduled = by_link @ sparse.csc_array(columns.rate[:, used].T)
     # The variables are the objective's own, the capacity bought, the links' and the fractions.
-    blocks: list[tuple[list[Any], Any]] = [
-        ([routing.injected @ own.flows, None, routing.forwarded, None], 0.0),
-        ([None, None, None, sparse.csc_array(allowances)], 1.0),
-        ([None, -bought, by_link @ routing.carried.tocsr()[used], -scheduled], 0.0),
-        ([None, None, None, turns], 1.0),
-        ([None, -sparse.eye_array(bought.shape[1]), None, None], 0.0),
-        ([None, None, -sparse.eye_array(routing.carried.shape[1]), None], 0.0),
-        ([None, None, None, -sparse.eye_array(count)], 0.0),
-        ([own.limits, None, None, None], own.most),
-        ([own.in_cones, None, None, None], own.offset),
-    ]
-    cost = np.append(own.cost, (market.price * capacity)[used] / own.unit if market else [])
-    matrix = sparse.csc_matrix(sparse.block_array([row for row, _ in blocks]))
-    heights = [next(each for each in row if each is not None).shape[0] for row, _ in blocks]
-    side = [np.broadcast_to(each, n) for (_, each), n in zip(blocks, heights, strict=True)]
-    variables = matrix.shape[1]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    found = clarabel.DefaultSolver(
-        sparse.csc_matrix((variables, variables)),
-        np.pad(cost, (0, variables - len(cost))),
-        matrix,
-        np.concatenate(side),
-        [clarabel.NonnegativeConeT(sum(heights[:-1])), *own.cones],
-        settings,
-    ).solve()
+    rows = sparse.block_array(
+        [
+            [routing.injected @ own.flows, None, routing.forwarded, None],
+            [None, None, None, sparse.csc_array(allowances)],
+            [None, -bought, by_link @ routing.carried.tocsr()[used], -scheduled],
+            [None, None, None, turns],
+            [own.limits, None, None, None],
+        ]
+    )
+    heights = [len(routing.node), len(allowances), int(used.sum()), turns.shape[0]]
+    most = np.append(np.repeat([0.0, 1.0, 0.0, 1.0], heights), own.most)
+    cost = np.append(-own.worth, (market.price * capacity)[used] / own.unit if market else [])
+    point, duals = minimise(np.pad(cost, (0, rows.shape[1] - len(cost))), rows, most)
 
-    # Whatever the status, the point is made feasible here and in `route`.
-    point, dual = (np.nan_to_num(each, posinf=0, neginf=0) for each in (found.x, found.z))
-    rate, power_price = np.zeros(len(size)), np.zeros(nodes)
-    rate[served] = np.maximum(own.flows @ point[: len(own.cost)], 0.0) * size[served]
-    fraction = np.maximum(point[-count:], 0.0)
+    # What the solver's tolerance leaves is taken off here and in `route`.
+    rate, fraction, power_price = np.zeros(len(size)), point[-count:], np.zeros(nodes)
+    rate[served] = own.flows @ point[: len(own.worth)] * size[served]
     fraction /= np.maximum(turns @ fraction, 1.0)[columns.group]
     fraction /= (allowances @ fraction).max(initial=1.0)
-    node_duals, power_duals, _ = np.split(own.unit * np.maximum(dual, 0.0), np.cumsum(heights[:2]))
+    node_duals, power_duals, _ = np.split(own.unit * duals, np.cumsum(heights[:2]))
     power_price[limited] = power_duals / network.average_power[limited]
     weight = _weights(network, routing, node_duals)
-    solved = str(found.status) in ("Solved", "AlmostSolved")
-    return Mixture(_admissible(network, goal, rate), fraction, weight, power_price), solved
+    return Mixture(_admissible(network, goal, rate), fraction, weight, power_price)
 
 
-def _load(goal: Load, size: Floats, served: Any) -> _Objective:
-    flows, none = sparse.csc_array(np.ones((served.sum(), 1))), sparse.csc_array((0, 1))
-    most = np.array([min(goal.most / goal.value(size), 1e6)])
-    return _Objective(
-        -np.ones(1), flows, sparse.eye_array(1), most, none, np.empty(0), [], goal.value(size)
-    )
+def _load(goal: Load, size: Floats, served: Bools) -> _Objective:
+    """One variable serves for all flows."""
+    flows, unit = sparse.csc_array(np.ones((int(served.sum()), 1))), goal.value(size)
+    most = np.array([min(goal.most / unit, np.exp(_WIDEST))])
+    return _Objective(np.ones(1), flows, sparse.eye_array(1), most, unit)
 
 
-def _utility(network: Network, goal: Utility, size: Floats, served: Any) -> _Objective:
-    """Its own variables are each flow's rate y in its size and, unless α is 0, a bound u on it."""
-    import clarabel
-
+def _utility(network: Network, goal: Utility, size: Floats, served: Bools) -> _Objective:
+    """A variable for each flow and chord says how much of that chord the flow has."""
     alpha, size, count = goal.alpha, size[served], int(served.sum())
     log_worth = np.log(goal.weight[served]) + (1 - alpha) * np.log(size)
     worth = np.exp(log_worth - log_worth.max())
     unit = float(worth.sum() * np.exp(log_worth.max()))
-    worth /= worth.sum()
+    knots = np.exp(np.append(-_KNOTS[::-1], _KNOTS) / max(alpha, 1.0))[0 if alpha else -1 :]
+    width = np.diff(knots, prepend=0.0)
+    # The chord from 0 could be vertical. This one has the slope of the tangent at its end.
+    rise = np.append(knots[0] ** (1 - alpha), np.diff(utility_of(knots, np.ones(1), alpha)))
+    flows = sparse.kron(sparse.eye_array(count), width[None], format="csc")
     sources, source = np.unique(network.source[served], return_inverse=True)
     in_caps = sparse.csc_array((size / network.max_admit[sources][source], (source, range(count))))
-    limits = sparse.vstack(
-        [in_caps, sparse.diags_array(size / goal.most[served]), -sparse.eye_array(count)]
+    own_limits = sparse.vstack([in_caps, sparse.diags_array(size / goal.most[served])]) @ flows
+    limits = sparse.vstack([own_limits, sparse.eye_array(flows.shape[1])])
+    return _Objective(
+        np.kron(worth / worth.sum(), rise), flows, limits, np.ones(limits.shape[0]), unit
     )
-    most = np.repeat([1.0, 0.0], [len(sources) + count, count])
-    if alpha == 0:
-        none = sparse.csc_array((0, count))
-        return _Objective(
-            -worth, sparse.eye_array(count), limits, most, none, np.empty(0), [], unit
-        )
-    # Each cone takes three entries: the rate, the bound and the constant 1, in some order.
-    if alpha == 1:  # u ≤ log y
-        places, cone, cost = (2, 0, 1), clarabel.ExponentialConeT(), -worth
-    elif alpha < 1:  # u ≤ y^(1 − α)
-        places, cone, cost = (0, 2, 1), clarabel.PowerConeT(1 - alpha), -worth / (1 - alpha)
-    else:  # u ≥ y^(1 − α)
-        places, cone, cost = (1, 0, 2), clarabel.PowerConeT(1 / alpha), worth / (alpha - 1)
-    first, offset = 3 * np.arange(count), np.zeros(3 * count)
-    rows = np.append(first + places[0], first + places[1])
-    offset[first + places[2]] = 1.0
-    in_cones = sparse.csc_array(
-        (-np.ones(2 * count), (rows, range(2 * count))), (3 * count, 2 * count)
-    )
-    flows = sparse.eye_array(count, 2 * count)
-    cost = np.append(np.zeros(count), cost)
-    return _Objective(cost, flows, limits @ flows, most, in_cones, offset, [cone] * count, unit)
 
 
 def _admissible(network: Network, goal: Goal, rate: Floats) -> Floats:

@@ -9,7 +9,7 @@ from netsim.errors import ScenarioError
 from netsim.network import Network
 from netsim.routes import shortest_paths
 
-_ROUNDINGS = (0.001, 0.005, 0.02, 0.06)
+_ROUNDINGS = (0.001, 0.005, 0.02, 0.06, 0.12, 0.2)
 """Parts of what a slot earns."""
 
 

@@ -40,7 +40,7 @@ def routing_over(network: Network, capacity: Floats, size: Floats) -> Routing:
     decades = np.log10(size.max() / size[flows]) // _DECADES_A_BUNDLE
     kinds = np.stack([network.commodity[flows], decades.astype(np.int64)], axis=1)
     kinds, member = np.unique(kinds, axis=0, return_inverse=True)
-    bundle_size, commodity = np.bincount(member, size[flows]), kinds[:, 0]
+    bundle_size, commodity = np.bincount(member, size[flows]).astype(float), kinds[:, 0]
     wide = capacity[:, None] > _NEGLIGIBLE * bundle_size
     reaches = np.stack(
         [

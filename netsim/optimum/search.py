@@ -132,6 +132,8 @@ class Search:
         bound = allocation.bound
         if allocation.restricted and not getattr(policy.allocate, "bounds_own_rates", False):
             bound = None
+        if bound is None and self.own:
+            self.proves, self.bound = False, None
         if bound is not None and bound < value - 1e-6 * abs(value) and known is true:
             self.refute()
         return Answer(outcome, value, bound, allocation.status is not Status.LIMIT)
@@ -141,7 +143,6 @@ class Search:
         rehearsal, slot = self.rehearsal, self.draws.slot(case)
         weight = rehearsal.weights()
         answer = self.ask(self.searcher, self.draws, slot, weight, rehearsal.power_price)
-        self.proves &= answer.bound is not None or not self.own
         usage = self.usage(answer)
         rehearsal.settle(answer.outcome)
         return usage

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from netsim.optimum.confidence import CONFIDENCE
 from netsim.optimum.goals import Utility
 from netsim.optimum.master import Plan
 from netsim.optimum.outcome import Capacity
-from netsim.optimum.sampling import CONFIDENCE
 from netsim.optimum.search import Search
 from netsim.scenario import Scenario
 from netsim.tabulate import destinations, node_names

@@ -15,10 +15,15 @@ from netsim.routes import airtimes, slopes
 
 _NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
 """A higher V makes the prices steadier, and lets real data wait longer."""
-_MOST_NOISE = 0.05
+_MOST_NOISE, _BANDS, _SMALL = 0.05, 4, 30
 _SLACK, _NO_CAP = 0.003, 1e30
 _PRICED_RANGE = 1000.0
 """Without flow control, how many times V each flow may pay for power before it is held back."""
+
+
+def largeness(network: Network) -> float:
+    """From 1 up. A large network has many prices to move, and jitter in most does no harm."""
+    return max(len(network.nodes) / _SMALL, 1.0)
 
 
 class Planned:
@@ -43,7 +48,7 @@ class Planned:
         )
         self._settings = np.zeros(len(learning.SETTINGS))
         self._settings[learning.ALPHA] = control.curvature
-        self.noise = min(_NOISE * sqrt(_AT_V / control.v), _MOST_NOISE)
+        self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
         self._settings[learning.DRAIN] = _AT_V / (_DRAIN_SLOTS * control.v)
         self._settings[learning.SLACK] = _SLACK
         if not controlled:
@@ -66,7 +71,15 @@ class Planned:
         self._admission = (self.price, self._flows, self._ends, by_source, control.curvature)
         self._endless = np.full(count, np.inf) if network.saturated.all() else None
         self._learning = (
-            *(self.price, self._drift, inflow, self._commodities, self._flows, self._ends),
+            *(
+                self.price,
+                self._drift,
+                inflow,
+                np.zeros(_BANDS),
+                self._commodities,
+                self._flows,
+                self._ends,
+            ),
             *(network.links, network.is_sink, self._settings, self.commodity, self.admitted),
         )
         self.prices = PlannedPrices(network, self._settings) if is_priced(network) else None

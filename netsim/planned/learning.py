@@ -12,7 +12,7 @@ from allocators.compiled import jitable, lean_kernel
 from allocators.referee import RATE
 
 COMMODITY_FIELDS = range(10)
-HEIGHT, SWING, BURST, SCATTER, STEP, PAID, EARNED, SQUARES, CEILING, TRAFFIC = COMMODITY_FIELDS
+HEIGHT, SWING, BURST, SCATTER, STEP, PAID, EARNED, SQUARES, TOP, TRAFFIC = COMMODITY_FIELDS
 """For each commodity. HEIGHT is its typical price at a source, and SWING the mean square of that
 price's relative deviation. BURST is the bits that a slot which serves it brings nearer, and SCATTER
 the sum of the squared moves for each such bit. The rest hold for one slot."""
@@ -54,6 +54,7 @@ def learn(
     price: Floats,
     drift: Floats,
     inflow: Floats,
+    bands: Floats,
     commodities: Floats,
     flows: Floats,
     ends: Ints,
@@ -72,7 +73,7 @@ def learn(
     _move(price, inflow, commodities, links, is_sink, choice, backlog, outcome[RATE])
     scaling = _SCALING * settings[NOISE] * (1 + _YOUNG_SCALING * youth)
     for commodity in range(price.shape[1]):
-        _adjust(price, drift, inflow, commodities, commodity, scaling)
+        _adjust(price, drift, inflow, commodities, bands, commodity, scaling)
 
 
 @jitable
@@ -94,9 +95,12 @@ def _survey(
             flows[PADDING, flow] = max(flows[MEAN, flow], _LEAST_PADDING * total / count)
         commodities[TRAFFIC, commodity] += flows[PADDING, flow]
         commodities[PAID, commodity] += flows[PADDING, flow] * own
-        commodities[CEILING, commodity] = max(commodities[CEILING, commodity], _HEADROOM * own)
+        commodities[TOP, commodity] = max(commodities[TOP, commodity], own)
     for commodity in range(price.shape[1]):
         height = commodities[PAID, commodity] / commodities[TRAFFIC, commodity]
+        commodities[TOP, commodity] = max(
+            commodities[TOP, commodity], commodities[HEIGHT, commodity]
+        )
         swing = min((height / commodities[HEIGHT, commodity] - 1) ** 2, _WIDEST_SWING)
         commodities[SWING, commodity] += (swing - commodities[SWING, commodity]) / _SWING_MEMORY
         commodities[HEIGHT, commodity] += (height - commodities[HEIGHT, commodity]) / _MEMORY
@@ -124,7 +128,7 @@ def _inject(
     settings[VALUE] = value
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
-            may_rise = price[node, commodity] < commodities[CEILING, commodity]
+            may_rise = price[node, commodity] < _HEADROOM * commodities[TOP, commodity]
             inflow[node, commodity] = may_rise * backlog[node, commodity]
             draining += inflow[node, commodity] * price[node, commodity]
     drain = min(settings[DRAIN], _MOST_DRAIN) / sqrt(max(draining / (_DRAINED_SLOTS * value), 1.0))
@@ -176,23 +180,26 @@ def _adjust(
     drift: Floats,
     inflow: Floats,
     commodities: Floats,
+    bands: Floats,
     commodity: int,
     scaling: float,
 ) -> None:
-    """Raise each price by its node's inflow and its drift, and all by the commodity's surplus."""
+    """Raise each price by its node's inflow and its drift, and stretch each band of prices."""
     height, step = commodities[HEIGHT, commodity], commodities[STEP, commodity]
-    burst, surplus = commodities[BURST, commodity], 0.0
+    burst, width = commodities[BURST, commodity], commodities[TOP, commodity] / len(bands)
+    _count_surplus(price[:, commodity], inflow[:, commodity], step, width, bands)
+    stretch = 0.0
+    for band in range(len(bands)):
+        bands[band] = exp(min(max(scaling * bands[band] / burst, -0.2), 0.2))
+        stretch += bands[band] / len(bands)
     for node in range(len(price)):
-        # At the middle of the step, data that goes to and fro adds up to exactly nothing.
-        entered = inflow[node, commodity]
-        surplus += entered * (price[node, commodity] + step * entered / 2)
-    factor = exp(min(max(scaling * surplus / (height * burst), -0.2), 0.2))
-    for node in range(len(price)):
-        entered = inflow[node, commodity]
+        entered, stretched = inflow[node, commodity], 0.0
         drift[node, commodity] += (entered - drift[node, commodity]) / _MEMORY
         raised = price[node, commodity] + step * (entered + _BOOST * drift[node, commodity])
-        price[node, commodity] = factor * max(raised, 0.0)
-    commodities[HEIGHT, commodity] *= factor
+        for band in range(len(bands)):
+            stretched += bands[band] * _part(raised / width, band, len(bands))
+        price[node, commodity] = stretched * width
+    commodities[HEIGHT, commodity] *= stretch
     # These two age with service and not with time, so that an outage leaves them as they were.
     progress = commodities[EARNED, commodity] / height
     span = progress + _BURSTS_REMEMBERED * burst
@@ -200,3 +207,22 @@ def _adjust(
     commodities[SCATTER, commodity] += (
         commodities[SQUARES, commodity] - progress * commodities[SCATTER, commodity]
     ) / span
+
+
+@jitable
+def _count_surplus(price: Floats, inflow: Floats, step: float, width: float, bands: Floats) -> None:
+    """Fill `bands` with what entered above each band of prices, less what went down through it."""
+    for band in range(len(bands)):
+        surplus = 0.0
+        for node in range(len(price)):
+            # At the middle of the step, data that goes to and fro adds up to nothing.
+            middle = price[node] + step * inflow[node] / 2
+            surplus += inflow[node] * _part(middle / width, band, len(bands))
+        bands[band] = surplus
+
+
+@jitable
+def _part(place: float, band: int, bands: int) -> float:
+    """How much of a price, in band widths, lies in that band. The highest has no upper end."""
+    above = max(place - band, 0.0)
+    return above if band == bands - 1 else min(above, 1.0)

@@ -12,11 +12,11 @@ from allocators.referee import SPENT, judge
 from allocators.setting import Feature
 from netsim.draws import Draws, frames_of
 from netsim.network import Network
-from netsim.planned.controller import Planned
+from netsim.planned.controller import Planned, largeness
 from netsim.seeds import Stream
 
 SETTLING_SLOTS = 4000
-_FIRST_NOISE, _HALVED_AFTER = 0.06, 300
+_FIRST_NOISE, _HALVED_AFTER = 0.06, 400
 _MOST_FRAME_BYTES = 2**28
 _SECONDS_BEFORE_NOTICE = 3.0
 
@@ -28,6 +28,7 @@ class Rehearsal:
         link_gain = frames[..., *network.links.T].mean(axis=(0, 1))
         self.controller = Planned(network, link_gain, controlled)
         self.slots, self.least_noise = 0, self.controller.noise
+        self._halved_after = _HALVED_AFTER * largeness(network)
         self.weight = np.zeros(len(network.links))
         self._live = controlled and not network.saturated.all()
         self._offered, self._empty = network.offered, np.zeros(network.is_sink.shape)
@@ -42,7 +43,9 @@ class Rehearsal:
     def weights(self) -> Floats:
         """Begin a slot. Its steps are large at first, and shrink to `least_noise`."""
         controller = self.controller
-        controller.noise = max(_FIRST_NOISE / (1 + self.slots / _HALVED_AFTER), self.least_noise)
+        controller.noise = max(
+            _FIRST_NOISE / (1 + self.slots / self._halved_after), self.least_noise
+        )
         if self._live:
             controller.draw(self._offered, self._empty, None)
         self.weight = controller.decide(self._empty)

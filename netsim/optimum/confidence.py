@@ -1,0 +1,146 @@
+"""A confidence bound at given prices, from fresh draws of the fading.
+
+The mean of a slot's optimum is at most the searcher's mean value plus the mean excess of proven
+bounds over it. The first is cheap to sample, and the second varies little.
+"""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.arrays import Floats
+from netsim.optimum.pricing import Tariff
+from netsim.optimum.search import Search
+
+CONFIDENCE, LOOKS = 0.99, 10
+"""The risk is split evenly over this many bounds, so that the lowest of them can be kept."""
+_LEAST_DRAWS, _ROUNDING_DRAWS, _PILOT_DRAWS, _PROOFS, _EASY_PROOFS = 30, 150, 8, 100, 400
+_MOST_EFFORT = 16
+_WITHIN_REACH = 4.0
+"""More effort goes into proofs whose excess is under this many times the tolerance."""
+
+
+class _Pilot(NamedTuple):
+    """A few proofs at one tariff. The gap and the excess are in parts of the rates."""
+
+    gap: float
+    excess: float
+    proven: bool
+    place: int
+
+
+class Check:
+    """One look at the search's plan and prices. It may take up to `most_draws` for each mean."""
+
+    def __init__(self, search: Search, most_draws: int) -> None:
+        assert search.plan is not None
+        self._search, self._plan, self._most_draws = search, search.plan, most_draws
+        revenue = float(search.tariff.weight @ search.plan.capacity)
+        self._tariffs = search.roads.roundings(search.tariff, revenue)
+        self._trials = self._try_tariffs()
+        self._finest = search.coarsest(self._tariffs, self._trials.mean(axis=0).tolist())
+        self.tariff = self._tariffs[self._finest]
+        self._values = self._sample(self._finest)
+        self.spread = self._spread(self._values, self.tariff)
+        """Of a slot's value, over its mean."""
+        self.gap = search.estimated_gap(self.tariff, _upper_mean(self._values), self._plan.value)
+        """What it would be if the searcher's answers were the best."""
+        if search.own:
+            search.offer_bound(self.tariff, _upper_mean(self._values), sampled=True)
+
+    def prove(self) -> bool:
+        """Offer a bound to the search. Return whether the proofs were too hard for a tight one."""
+        search, effort = self._search, 1
+        room = max(search.rtol - self.gap, search.rtol / 3)
+        pilots: list[_Pilot] = []
+        for place in range(self._finest, len(self._tariffs)):
+            pilots.append(self._pilot(place, room, effort))
+            if pilots[-1].proven:
+                break
+        pilot = min(pilots)
+        while _is_hard(pilot, room) and self._is_within_reach(pilot) and effort < _MOST_EFFORT:
+            effort *= 4
+            pilot = self._pilot(pilot.place, room, effort)
+        # The pilots chose the prices and the effort, so they have no part in the estimate.
+        values = self._values if pilot.place == self._finest else self._sample(pilot.place)
+        draws = _PROOFS if self._is_within_reach(pilot) else _LEAST_DRAWS
+        tariff, excess = self._tariffs[pilot.place], list[float]()
+        try:
+            easy = pilot.proven and effort == 1
+            self._add_proofs(tariff, room, effort, _EASY_PROOFS if easy else draws, draws, excess)
+        finally:
+            if len(excess) >= _LEAST_DRAWS:
+                search.offer_bound(tariff, _upper_mean(values, np.array(excess)), sampled=True)
+        return _is_hard(pilot, room) or pilot.place != self._finest
+
+    def _try_tariffs(self) -> Floats:
+        """[draw, tariff]: the searcher's values, on the same few draws."""
+        search, rows = self._search, list[list[float]]()
+        seconds_left = 0.85 * search.seconds_left()
+        while len(rows) < _ROUNDING_DRAWS and not (rows and search.seconds_left() < seconds_left):
+            slot = search.draws.slot()
+            answers = (
+                search.ask(search.searcher, search.draws, slot, *t[:2]) for t in self._tariffs
+            )
+            rows.append([answer.value for answer in answers])
+        return np.array(rows)
+
+    def _sample(self, place: int) -> Floats:
+        """The searcher's values, or the bounds of a user's allocator, on draws of their own."""
+        search, tariff, values = self._search, self._tariffs[place], list[float]()
+        # Three standard errors should take a quarter of the tolerance.
+        wanted = (12 * self._spread(self._trials[:, place], tariff) / search.rtol) ** 2
+        draws = min(max(wanted, self._most_draws / 16), self._most_draws)
+        seconds_left = 0.7 * search.seconds_left()
+        while len(values) < (_LEAST_DRAWS if search.seconds_left() < seconds_left else draws):
+            source = search.fresh if search.proves else search.draws
+            answer = search.ask(search.searcher, source, source.slot(), *tariff[:2])
+            values.append(answer.bound if search.own and answer.bound is not None else answer.value)
+        return np.array(values)
+
+    def _pilot(self, place: int, room: float, effort: int) -> _Pilot:
+        tariff, excess, mean = self._tariffs[place], list[float](), self._trials[:, place].mean()
+        proven = self._add_proofs(tariff, room, effort, _PILOT_DRAWS, 2 * _PROOFS, excess)
+        gap = self._search.estimated_gap(tariff, mean + float(np.mean(excess)), self._plan.value)
+        return _Pilot(gap, float(np.mean(excess)) / (mean + tariff.allowance or 1.0), proven, place)
+
+    def _add_proofs(
+        self, tariff: Tariff, room: float, effort: int, draws: int, slots: int, excess: list[float]
+    ) -> bool:
+        """Append the excess on each draw, with time for `slots`. Return whether all ended."""
+        search, proven = self._search, True
+        for done in range(draws):
+            prover = search.prover(tariff, min(0.7 * room, 0.5), effort, max(slots - done, 0) + 2)
+            slot = search.fresh.slot()
+            value = search.ask(search.searcher, search.fresh, slot, *tariff[:2]).value
+            proof = search.ask(prover, search.fresh, slot, *tariff[:2])
+            excess.append(inf if proof.bound is None else proof.bound - value)
+            proven &= proof.proven
+        return proven
+
+    def _is_within_reach(self, pilot: _Pilot) -> bool:
+        return pilot.excess < _WITHIN_REACH * self._search.rtol
+
+    @staticmethod
+    def _spread(values: Floats, tariff: Tariff) -> float:
+        return float(values.std() / (values.mean() + tariff.allowance or 1.0))
+
+
+def _is_hard(pilot: _Pilot, room: float) -> bool:
+    return not pilot.proven and pilot.excess > 0.7 * room
+
+
+def _upper_mean(*samples: Floats) -> float:
+    """An upper confidence limit on the sum of the means of independent samples.
+
+    Student's limit is too low for a sample that leans to the right, so each also counts its
+    largest value once more.
+    """
+    from scipy.special import stdtrit
+
+    if not all(np.isfinite(each).all() for each in samples):
+        return inf
+    mean = sum(each.mean() + (each.max() - each.mean()) / len(each) for each in samples)
+    error = sqrt(sum(each.var(ddof=1) / len(each) for each in samples))
+    return float(mean + stdtrit(min(map(len, samples)) - 1, 1 - (1 - CONFIDENCE) / LOOKS) * error)
