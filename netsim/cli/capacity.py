@@ -92,9 +92,13 @@ def capacity(
 def compute(scenario: "Scenario", **options: Any) -> "Capacity":
     """`netsim.capacity`, with its progress and its warnings on standard error."""
     from netsim.optimum.computing import capacity as optimum
+    from netsim.optimum.confidence import CONFIDENCE
+
+    grounds = "" if scenario.radio.fading == "none" else f" at {CONFIDENCE:.0%} confidence"
 
     def report(draws: int, gap: float | None) -> None:
-        show(f"{draws:,} slots solved" + ("" if gap is None or gap > 100 else f", gap {gap:.1%}"))
+        known = "" if gap is None or gap > 1 else f", a gap of {gap:.1%}{grounds}"
+        show(f"{draws:,} slots solved{known}")
 
     with (
         progress_line("optimum") as show,

@@ -39,7 +39,8 @@ def comparison(results: Results) -> Figure:
                 color=[style.colour(row) for row in rows],
                 error_kw={"linewidth": 0.8, "capsize": 2, "capthick": 0.8, "ecolor": "0.3"},
             )
-            axes.bar_label(bars, [_figure(value) for value in mean], padding=3, fontsize=7)
+            texts, clear = [_figure(value) for value in mean], {"fc": "white", "lw": 0, "pad": 0.5}
+            axes.bar_label(bars, texts, padding=3, fontsize=7, bbox=clear)
             axes.set(title=title, xlabel=_grounds(optima) if percent else units[metric])
             if percent:
                 axes.axvline(100, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
