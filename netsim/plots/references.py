@@ -55,4 +55,4 @@ def _crossing(rate: Floats, load: Floats) -> float:
 
 def _bound(optima: "pd.DataFrame", column: str = "confidence") -> str:
     level = optima[column].min()
-    return f"its bound, at {level:.0%} confidence" if level == level else "its proven bound"
+    return f"bound ({level:.0%} confidence)" if level == level else "bound (proven)"

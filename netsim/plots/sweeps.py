@@ -38,7 +38,7 @@ _TWINS = {
     "delay_p99": ("delay_p95",),
     "energy_efficiency": ("throughput",),
 }
-_ALIKE = 0.05
+_ALIKE = 0.08
 
 
 def curves(
@@ -203,8 +203,9 @@ def _references(
 
 
 def _name_points(axes: Axes, rows: "pd.DataFrame", against: str) -> None:
-    """Write V beside each point, and spread the backlogs out if they span decades."""
-    for value, x, y in zip(rows[against], rows[_X], rows["mean"], strict=True):
+    """Write the least and the greatest V beside their points, and spread the backlogs out if they span decades."""
+    ends = rows[rows[against].isin([rows[against].min(), rows[against].max()])]
+    for value, x, y in zip(ends[against], ends[_X], ends["mean"], strict=True):
         axes.annotate(f"V = {value:g}", (x, y), (3, -8), textcoords="offset points", fontsize=6)
     axes.margins(x=0.12, y=0.1)
     if rows[_X].max() > 10 * rows[_X].min() > 0:
