@@ -31,7 +31,7 @@ class Steadiness:
         self.mark = min(max(ceil(done * _GROWTH), done + _FIRST_MARK), self._slots)
         if done < self._slots:
             self._totals[done] = record.totals()
-        if not (starts := [mark for mark in self._totals if mark <= 0.7 * done]):
+        if not (starts := [mark for mark in self._totals if mark < 0.7 * done]):
             first = min(self._totals)
             record.leave_out(first, self._totals[first])
             return False

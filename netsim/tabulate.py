@@ -74,7 +74,7 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "slots": done,
         "warmup": warmup,
         "partial": done < scenario.slots and not record.steady,
-        "steady": record.steady,
+        **({} if record.steady is None else {"steady": record.steady}),
         **figures,
         "power_limit_use": float((power / network.average_power).max()) if limited else None,
         "share": steering["share"],

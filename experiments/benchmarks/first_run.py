@@ -9,10 +9,12 @@ from time import perf_counter
 
 from experiments.benchmarks.support import Target, conclude
 
-COMMANDS = (
-    "compare grid9 -a single-link -a homotopy -a greedy",
-    "run square4 --shadow optimal",
-)
+COMMANDS = {
+    "compare mesh30 -a single-link -a homotopy -a greedy --capacity": 120,
+    "compare grid9 -a single-link -a homotopy -a greedy": 60,
+    "run square4 --shadow optimal": 60,
+}
+"""Each with the seconds that its first run may take."""
 
 
 def run(command, folder):
@@ -26,17 +28,20 @@ def run(command, folder):
             text=True,
             check=True,
         )
+    assert "Warning" not in done.stderr, done.stderr
     return perf_counter() - began, "Compiling" in done.stderr, set(Path(folder).rglob("*.nbc"))
 
 
-def targets(command):
+def targets(command, most):
     with TemporaryDirectory() as folder:
         cold, announced, compiled = run(command, folder)
         warm, announced_again, cached = run(command, folder)
     unused = [path for path in compiled if path.name.startswith(("wmmse", "fplinq", "high_sinr"))]
-    first_met = cold <= 60 and announced and not unused
+    first_met = cold <= most and announced and not unused
     return [
-        Target(f"first `{command}`", f"{cold:.0f} s, {len(compiled)} kernels", "≤ 60 s", first_met),
+        Target(
+            f"first `{command}`", f"{cold:.0f} s, {len(compiled)} kernels", f"≤ {most} s", first_met
+        ),
         Target(
             "the second",
             f"{warm:.1f} s, {len(cached - compiled)} kernels",
@@ -47,4 +52,6 @@ def targets(command):
 
 
 if __name__ == "__main__":
-    conclude("Compiling, with plots", [each for command in COMMANDS for each in targets(command)])
+    conclude(
+        "Compiling, with plots", [each for item in COMMANDS.items() for each in targets(*item)]
+    )

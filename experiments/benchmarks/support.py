@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import netsim
 from allocators import Problem
 from experiments.support import print_table
 
@@ -42,6 +43,18 @@ def reference_problems(links: int) -> list[Problem]:
     """Their 50 instances of that size."""
     gains = reference_channels()["gain"][:, :links, :links]
     return [Problem.interference_channel(gain, noise=0.01) for gain in gains]
+
+
+def reference_networks() -> dict[str, tuple[netsim.Scenario, list[float]]]:
+    """Three scenarios, each with the best rates that an independent column generation found."""
+    return {
+        "grid9": (netsim.load("grid9"), [0.82, 0.89, 0.92, 0.71, 0.84, 1.14]),
+        "mesh": (netsim.load(shared_file("cases/mesh.toml")), [0.87, 0.275]),
+        "random50": (
+            netsim.load(shared_file("cases/random50.toml")),
+            [0.56, 0.64, 0.66, 0.53, 1.5],
+        ),
+    }
 
 
 def seconds(work: Callable[[], object]) -> float:

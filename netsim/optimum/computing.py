@@ -64,8 +64,8 @@ def capacity(
 
     Example:
         >>> limit = capacity(load("two-way", {"radio.fading": "none"}))
-        >>> round(limit.flows["rate"].sum(), 2)
-        np.float64(2.06)
+        >>> print(f"{limit.flows['rate'].sum():.2f}")
+        2.06
     """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)

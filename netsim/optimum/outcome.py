@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import tomli_w
 
+from allocators import Status
 from netsim.errors import ResultError
 from netsim.folders import check_vacant, replacing
 from netsim.metrics import utility_of
@@ -64,7 +65,7 @@ class Capacity:
     gap: float | None
     confidence: float | None
     precision: float | None
-    status: str
+    status: Status
     draws: int
     alpha: float
     total_weight: float
@@ -82,6 +83,7 @@ class Capacity:
     def summary(self) -> dict[str, Any]:
         """The single values, with None for any that is not finite."""
         own = {key: getattr(self, key) for key in (*_FIGURES, *_ACCOUNT)}
+        own["status"] = self.status.value
         throughput = float(self.flows["rate"].sum())
         return dict(finite({"scenario": self.scenario.name, **own, "throughput": throughput}))
 

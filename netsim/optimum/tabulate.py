@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from allocators import Status
 from netsim.optimum.confidence import CONFIDENCE
 from netsim.optimum.goals import Utility
 from netsim.optimum.master import Plan
@@ -40,7 +41,7 @@ def tabulate(scenario: Scenario, search: Search, ended: bool) -> Capacity:
     sinks, paid = destinations(network, name), scale * tariff.weight * plan.load
     nodes, commodities = tariff.price.shape
     is_utility = isinstance(goal, Utility)
-    settled = "converged" if ended and bound is None else "limit"
+    settled = Status.CONVERGED if ended and bound is None else Status.LIMIT
     return Capacity(
         scenario=scenario,
         objective=goal.name,
@@ -52,7 +53,7 @@ def tabulate(scenario: Scenario, search: Search, ended: bool) -> Capacity:
         gap=search.gap,
         confidence=CONFIDENCE if search.bound and search.bound.sampled else None,
         precision=float(search.precision) if search.precision and scale else None,
-        status="optimal" if search.done else settled,
+        status=Status.OPTIMAL if search.done else settled,
         draws=search.asked,
         alpha=scenario.control.curvature,
         total_weight=float(network.flow_weight[network.offered > 0].sum()),

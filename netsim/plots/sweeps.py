@@ -203,7 +203,7 @@ def _references(
 
 
 def _name_points(axes: Axes, rows: "pd.DataFrame", against: str) -> None:
-    """Write the least and the greatest V beside their points, and spread the backlogs out if they span decades."""
+    """Name the least and the greatest V, and spread the backlogs out if they span decades."""
     ends = rows[rows[against].isin([rows[against].min(), rows[against].max()])]
     for value, x, y in zip(ends[against], ends[_X], ends["mean"], strict=True):
         axes.annotate(f"V = {value:g}", (x, y), (3, -8), textcoords="offset points", fontsize=6)

@@ -195,7 +195,6 @@ def metrics_of(summaries: list[dict[str, Any]]) -> list[str]:
         for key in keys
         if _FILE_NAME.fullmatch(key)
         and not key.endswith("_ci")
-        and key != "steady"  # a flag, which is None in an ordinary run
         and all(isinstance(summary.get(key), float | None) for summary in summaries)
     ]
 

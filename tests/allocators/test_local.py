@@ -116,3 +116,30 @@ def test_homotopy_escapes_the_trap_of_self_interference():
     )
     assert homotopy.mean() > 1.05 * cgp.mean()
     assert (homotopy >= 0.99 * single).all()
+
+
+@pytest.mark.parametrize("name", ["homotopy", "cgp"])
+def test_a_loud_neighbour_does_not_drown_the_single_link_start(name):
+    gain = [[np.inf, 2, 2e7], [2, np.inf, 1], [2e7, 1, np.inf]]
+    problem = Problem(gain, [(0, 1), (1, 2)], [1, 9])
+    assert problem.value(create(name, start="single-link")(problem)) == pytest.approx(9)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_local_method_ends_below_its_start(seed):
+    self_gain, price = (np.inf, 1e3, 0)[seed % 3], (seed % 4 == 0) * 0.3
+    free = random_network(
+        seed, nodes=5, links=6, channels=1 + seed % 2, self_gain=self_gain, decades=9
+    )
+    problem = free.replace(power_price=price)
+    single, uniform = (
+        problem.objective(create(name)(free if name == "full-power" else problem))
+        for name in ("single-link", "full-power")
+    )
+    for name in ("homotopy", "cgp"):
+        assert problem.objective(create(name, start="single-link")(problem)) >= single * (1 - 1e-9)
+    climbers = [create("homotopy", start="uniform")]
+    if self_gain < np.inf:  # or else the others start from fewer links
+        climbers += map(create, ("cgp", "wmmse") if price else ("cgp", "wmmse", "fplinq"))
+    for climb in climbers:
+        assert problem.objective(climb(problem)) >= uniform - 1e-9 * abs(uniform)

@@ -300,3 +300,10 @@ def test_zero_forcing_nulls_a_cells_own_users_and_water_fills():
     np.testing.assert_allclose(heard, np.diag(gain), atol=1e-9)
     level = (allocation.power[on, 0] + 0.8 / gain) / problem.weight[on]
     np.testing.assert_allclose(level, level[0])
+
+
+@pytest.mark.parametrize("name", LOCAL[:3])
+@pytest.mark.parametrize("cell", [[0, 0, 0], [0, 1, 1]])
+def test_users_on_identical_channels_do_not_stay_tied(name, cell):
+    problem = Problem.downlink(np.full((max(cell) + 1, 3, 2), 10), cell)
+    assert problem.value(create(name)(problem)) >= np.log2(1 + 200) * (1 - 1e-9)
