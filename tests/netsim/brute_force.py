@@ -54,6 +54,6 @@ def fair(weight, alpha):
     value = np.log(knots) if alpha == 1 else knots ** (1 - alpha) / (1 - alpha)
     slope = np.diff(value) / np.diff(knots)
     return lambda rate: sum(
-        each * cp.min(value[:-1] + slope * (rate[flow] - knots[:-1]))
+        each * cp.min(value[:-1] + cp.multiply(slope, rate[flow] - knots[:-1]))
         for flow, each in enumerate(weight)
     )
