@@ -93,6 +93,8 @@ def _starving(result: Result) -> str | None:
             f"Even alone, a route carries only {best:.2g} {result.units['throughput']}. Check the "
             "positions and the radio settings: radio.snr_distance is where snr_db holds."
         )
+    elif result.scenario.outage or result.scenario.mobility or result.summary["scripted"]:
+        remedy = "Check whether an outage, or motion, leaves no route."
     elif control.curvature < 1:
         remedy = (
             "This utility may give a costly flow nothing, and control.utility = 'log' does not."

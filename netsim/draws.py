@@ -1,5 +1,6 @@
 """Independent draws from a scenario's channel law, apart from those of any run."""
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,10 @@ def frames_of(network: Network, most: int | None = None) -> Floats:
 
 
 class Draws:
-    """Each slot is a random case under fresh fading. Without `stale`, allocators know the truth."""
+    """Each slot has fresh fading. Without `stale`, allocators know the true channel.
+
+    Frames come in shuffled passes, so that a rare one is neither missed nor counted twice.
+    """
 
     def __init__(
         self, network: Network, frames: Floats, rng: np.random.Generator, stale: bool
@@ -58,13 +62,21 @@ class Draws:
         self._seed = int(self._rng.integers(2**62))
         replay = network.scenario.gains
         self.cases = _cases(len(frames), replay.slots_per_frame if replay else 1, delay)
-        self._thresholds = np.cumsum([case.probability for case in self.cases])[:-1]
+        self._left: list[int] = []
+
+    def whole_passes(self, slots: float) -> int:
+        """Begin a new pass. Return the least number of slots, from `slots` up, that ends one."""
+        self._left.clear()
+        return ceil(slots / len(self._frames)) * len(self._frames)
+
+    @property
+    def between_passes(self) -> bool:
+        """Whether every frame has come equally often since `whole_passes`."""
+        return not self._left
 
     def slot(self, case: Case | None = None) -> Slot:
-        """The next draw: of that case, or of a random one."""
-        if case is None:
-            several = len(self.cases) > 1
-            case = self.cases[self._thresholds.searchsorted(self._rng.random()) if several else 0]
+        """The next draw: of that case, or of the pass's next frame."""
+        case = case or self._next_case()
         self._seed += 1
         known = self._draw(case.known)
         return Slot(known, self._draw(case.true) if self._stale else known, self._seed)
@@ -79,6 +91,15 @@ class Draws:
         if power_price is not None:
             known._charge(power_price)
         return known, true
+
+    def _next_case(self) -> Case:
+        frames = len(self._frames)
+        if frames == 1:
+            return self.cases[0]
+        self._left = self._left or self._rng.permutation(frames).tolist()
+        first = self._left.pop() * (len(self.cases) // frames)
+        older = self._rng.random() > self.cases[first].probability * frames
+        return self.cases[first + (older and len(self.cases) > frames)]
 
     def _draw(self, frame: int) -> Drawn:
         if len(self._frames) > 1:

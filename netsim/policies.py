@@ -22,6 +22,8 @@ from netsim.network import Network
 from netsim.overrides import parse_assignment
 from netsim.settings import AllocatorChoice
 
+INFEASIBLE = "it found the problem infeasible"
+
 _FILE_SPEC = re.compile(r"(?P<path>.+?\.py)(?::(?P<function>[^:=]*))?(?::(?P<options>.*))?")
 
 
@@ -138,7 +140,7 @@ def consult(
         ends = "" if link is None else f". Link {link} goes {network.describe_link(link)}"
         raise _failure(policy, unit, number, f"{error}{ends}") from None
     if allocation._status is Status.INFEASIBLE:
-        raise _failure(policy, unit, number, "it found the problem infeasible")
+        raise _failure(policy, unit, number, INFEASIBLE)
     return value, allocation, seconds
 
 

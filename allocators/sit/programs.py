@@ -127,7 +127,7 @@ class _Linear(Program):
 
 class _Conic(Program):
     def __init__(self, cones: Cones, column: int, cost: float) -> None:
-        import clarabel  # type: ignore[import-untyped]
+        import clarabel
         from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
         from scipy.sparse import csc_array
 

@@ -9,7 +9,7 @@ from allocators.allocation import Allocation
 from allocators.arrays import Bools, Floats, Ints
 from allocators.base import Allocator
 from allocators.compiled import kernel
-from allocators.local.base import conclude
+from allocators.local.base import conclude, no_worse
 from allocators.local.roles import workable_uniform_start
 from allocators.problem import Problem
 from allocators.subcarriers.front import (
@@ -31,17 +31,20 @@ class Waterfilling(Allocator):
 
     A node with several links assigns its channels as `ofdma` does. No node spares the others, and
     under strong interference they may never settle. It stops when a round moves no power by more
-    than `tolerance` of its budget.
+    than `tolerance` of its budget. If they end below their uniform start, that is the answer
+    unless `keep_start` is off.
     """
 
     name: ClassVar[str] = "waterfilling"
 
     tolerance: PositiveFloat = 1e-6
     max_iterations: PositiveInt = 200
+    keep_start: bool = True
 
     def _allocate(self, problem: Problem) -> Allocation:
         snr, sender, receiver, _, weight = scaled = problem._scaled
-        share = workable_uniform_start(scaled)
+        start = workable_uniform_start(scaled)
+        share = start.copy()
         most_links = int(np.bincount(sender).max(initial=0))
         ending = _take_turns(
             snr,
@@ -56,7 +59,9 @@ class Waterfilling(Allocator):
             self.tolerance,
             self.max_iterations,
         )
-        return conclude(problem, share, *ending)
+        return conclude(
+            problem, no_worse(problem, share, start) if self.keep_start else share, *ending
+        )
 
 
 @kernel

@@ -65,7 +65,12 @@ def capacity(
         raise ScenarioError("--format needs --out")
     if out is not None:
         folders.check_vacant(out)
-    loaded, stop = load(scenario, dict(map(parse_assignment, settings or ()))), None
+    overrides = dict(map(parse_assignment, settings or ()))
+    loaded, stop = load(scenario, overrides), None
+    named = allocator[0].partition(":")[0] if allocator else None
+    for key in overrides:
+        if key.partition(".")[0] == "allocator" and named != loaded.allocator.name:
+            raise ScenarioError(f"--set {key} has no effect here. Use -a NAME:KEY=VALUE.")
     options = {"objective": objective, "rtol": rtol, "time_limit": time_limit}
     try:
         limit = compute(loaded, allocator=allocator[0] if allocator else None, **options)

@@ -77,7 +77,7 @@ def sweep(
     say(f"Table in {out / TABLE}")
     draw_sweep(result, out, formats)
     if failed := len(result.failures):
-        say(f"Error: {failed} of {len(plan.keys)} runs failed. The same command tries them again.")
+        say(f"Error: {failed} of {plan.size} runs failed. The same command tries them again.")
         raise typer.Exit(RUNS_FAILED)
 
 

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from netsim.optimum.outcome import Capacity
-from netsim.optimum.scoring import reference_note
+from netsim.optimum.scoring import headline, reference_note
 from netsim.result import Result
 
 _METRICS = {
@@ -102,7 +102,7 @@ def print_capacity(limit: Capacity) -> None:
     if limit.precision is not None:
         plan += f", to within {limit.precision:.1%} (a 95% interval)"
     title = Text(f"{limit.scenario.name}: {limit.objective}", "bold")
-    _console().print(title, Text(reference_note(summary)), Text(f"{plan}."), "", sep="\n")
+    _console().print(title, Text(headline(summary)), Text(f"{plan}."), "", sep="\n")
     rows = [
         [f"{flow.source} to {flow.destination}", _with_interval(flow.rate, None)]
         for flow in limit.flows.itertuples()
@@ -175,7 +175,7 @@ def _with_interval(value: float | None, half_width: float | None) -> str:
     """Three or four figures of the value, and its interval to the same decimal place."""
     if value is None or value != value:
         return "-"
-    exponent = floor(log10(abs(value))) if value else 0
+    exponent = floor(log10(abs(float(f"{value:.3g}")))) if value else 0
     power = 0 if -3 <= exponent < 6 else exponent
     decimals = max(2 - exponent + power, 0)
     text = f"{value / 10**power:,.{decimals}f}"

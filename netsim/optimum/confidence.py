@@ -42,8 +42,6 @@ class Check:
         self._finest = search.coarsest(self._tariffs, self._trials.mean(axis=0).tolist())
         self.tariff = self._tariffs[self._finest]
         self._values = self._sample(self._finest)
-        self.spread = self._spread(self._values, self.tariff)
-        """Of a slot's value, over its mean."""
         self.gap = search.estimated_gap(self.tariff, _upper_mean(self._values), self._plan.value)
         """What it would be if the searcher's answers were the best."""
         if search.own:
@@ -68,8 +66,11 @@ class Check:
         tariff, excess = self._tariffs[pilot.place], list[float]()
         try:
             easy = pilot.proven and effort == 1
-            self._add_proofs(tariff, room, effort, _EASY_PROOFS if easy else draws, draws, excess)
+            wanted = search.fresh.whole_passes(_EASY_PROOFS if easy else draws)
+            least = search.fresh.whole_passes(draws)
+            self._add_proofs(tariff, room, effort, wanted, least, excess)
         finally:
+            del excess[len(excess) - len(excess) % search.fresh.whole_passes(1) :]
             if len(excess) >= _LEAST_DRAWS:
                 search.offer_bound(tariff, _upper_mean(values, np.array(excess)), sampled=True)
         return _is_hard(pilot, room) or pilot.place != self._finest
@@ -90,11 +91,18 @@ class Check:
         """The searcher's values, or the bounds of a user's allocator, on draws of their own."""
         search, tariff, values = self._search, self._tariffs[place], list[float]()
         # Three standard errors should take a quarter of the tolerance.
-        wanted = (12 * self._spread(self._trials[:, place], tariff) / search.rtol) ** 2
-        draws = min(max(wanted, self._most_draws / 16), self._most_draws)
+        trials = self._trials[:, place]
+        wanted = (12 * trials.std() / (trials.mean() + tariff.allowance or 1.0) / search.rtol) ** 2
+        source = search.fresh if search.proves else search.draws
+        draws = source.whole_passes(min(max(wanted, self._most_draws / 16), self._most_draws))
         seconds_left = 0.7 * search.seconds_left()
-        while len(values) < (_LEAST_DRAWS if search.seconds_left() < seconds_left else draws):
-            source = search.fresh if search.proves else search.draws
+        while len(values) < draws:
+            if (
+                len(values) >= _LEAST_DRAWS
+                and source.between_passes
+                and search.seconds_left() < seconds_left
+            ):
+                break
             answer = search.ask(search.searcher, source, source.slot(), *tariff[:2])
             values.append(answer.bound if search.own and answer.bound is not None else answer.value)
         return np.array(values)
@@ -121,10 +129,6 @@ class Check:
 
     def _is_within_reach(self, pilot: _Pilot) -> bool:
         return pilot.excess < _WITHIN_REACH * self._search.rtol
-
-    @staticmethod
-    def _spread(values: Floats, tariff: Tariff) -> float:
-        return float(values.std() / (values.mean() + tariff.allowance or 1.0))
 
 
 def _is_hard(pilot: _Pilot, room: float) -> bool:

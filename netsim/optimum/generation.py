@@ -11,6 +11,7 @@ from netsim.optimum.master import Columns, Market, Mixture, mix, plan_of
 from netsim.optimum.pricing import Tariff
 from netsim.optimum.search import Search
 from netsim.planned.rehearsal import SETTLING_SLOTS
+from netsim.routes import route_rates
 
 _MOST_GROUPS = 40
 _SLOTS_A_LINK, _KEPT_SLOTS = 30, 600
@@ -48,6 +49,7 @@ class Generation:
         budget = _LINK_SLOTS / len(network.links) / network.template.channels
         self._rehearse(search.seconds_left() / 2 if timed else 0.0)
         self._explore(search.tariff)
+        self._open_routes()
         gaps: list[float] = []
         while True:
             value = self._improve()
@@ -103,6 +105,21 @@ class Generation:
         for _ in range(min(_KEPT_SLOTS, rehearsal.slots // 2) // cases + 1):
             self._add_columns(schedule)
         search.tariff = self._normalised(search.roads.tariff(weight, power_price))
+
+    def _open_routes(self) -> None:
+        """Ask for each link on a quickest route alone, if a flow has no route over known schedules.
+
+        The master problem has no price for such a flow, and so would never ask for it.
+        """
+        search, network = self._search, self._search.network
+        known = self._columns.rate.max(axis=0)
+        cut_off = search.goal.counts & (route_rates(network, known) == 0)
+        for link in search.roads.quickest_links(cut_off):
+            weight = np.zeros(len(known))
+            weight[link] = 1.0
+            self._explore(
+                search.roads.tariff(weight, 0 * search.tariff.power_price)._replace(weight=weight)
+            )
 
     def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:
         """One for each group, from a schedule for each case. If that stops early, they are idle."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.arrays import Bools, Floats
+from allocators.arrays import Floats
 from netsim.errors import ScenarioError
 from netsim.metrics import rate_factor, utility_of
 from netsim.network import Network
@@ -61,7 +61,7 @@ class Utility:
         low, high = -650.0, 650.0
         for _ in range(12):
             middle = (low + high) / 2
-            pays = cost @ self._wish(np.exp(middle) * cost / revenue)[0] > revenue
+            pays = cost @ self._purchase(np.exp(middle) * cost / revenue) > revenue
             low, high = (middle, high) if pays else (low, middle)
         with np.errstate(all="ignore"):
             best = minimize_scalar(
@@ -73,34 +73,42 @@ class Utility:
 
     def _surplus(self, cost: Floats) -> tuple[float, float]:
         """At least the most utility less payment that the flows can have, and its terms' size."""
-        rate, cap_price = self._wish(cost)
+        cap_price = self._cap_prices(cost)[1]
+        rate = self._wish(cost, cap_price)
         paid = (cost + cap_price[self._source]) @ rate
         refund = cap_price[cap_price > 0] @ self._cap[cap_price > 0]
         utility = utility_of(rate, self.weight, self.alpha)
         return float(utility.sum() - paid + refund), float(abs(utility).sum() + paid + refund)
 
-    def _wish(self, cost: Floats) -> tuple[Floats, Floats]:
-        """The rates that the flows would buy, and the price on each node's cap that fits them."""
+    def _purchase(self, cost: Floats) -> Floats:
+        """The rates that the flows would buy. One that is just worth its price fills the cap."""
+        more, less = (self._wish(cost, cap_price) for cap_price in self._cap_prices(cost))
+        extra, used = (self._by_node(each) for each in (more - less, less))
+        part = np.minimum((self._cap - used) / np.where(extra > 0, extra, 1.0), 1.0)
+        purchase: Floats = less + part[self._source] * (more - less)
+        return purchase
 
-        def bought(cap_price: Floats) -> Floats:
-            price = cost + cap_price[self._source]
-            with np.errstate(all="ignore"):
-                if self.alpha == 0:
-                    return np.where(self.weight > price, self.most, 0.0)
-                rate = np.minimum((self.weight / price) ** (1 / self.alpha), self.most)
-            return np.where(self.counts, rate, 0.0)
-
-        def exceeds(cap_price: Floats) -> Bools:
-            return np.bincount(self._source, bought(cap_price), len(self._cap)) > self._cap
-
-        binds = exceeds(np.zeros(len(self._cap)))
+    def _cap_prices(self, cost: Floats) -> tuple[Floats, Floats]:
+        """For each node, prices just under and just over that at which its flows fit its cap."""
+        binds = self._by_node(self._wish(cost, np.zeros(len(self._cap)))) > self._cap
         low, high = np.full(len(binds), log(1e-300)), np.full(len(binds), log(1e300))
         for _ in range(45 * bool(binds.any())):
             middle = (low + high) / 2
-            over = exceeds(np.exp(middle))
+            over = self._by_node(self._wish(cost, np.exp(middle))) > self._cap
             low, high = np.where(over, middle, low), np.where(over, high, middle)
-        cap_price = np.where(binds, np.exp(high), 0.0)
-        return bought(cap_price), cap_price
+        return binds * np.exp(low), binds * np.exp(high)
+
+    def _wish(self, cost: Floats, cap_price: Floats) -> Floats:
+        """Each flow's best rate at its cost plus the price on its node's cap."""
+        price = cost + cap_price[self._source]
+        with np.errstate(all="ignore"):
+            if self.alpha == 0:
+                return np.where(self.weight > price, self.most, 0.0)
+            rate = np.minimum((self.weight / price) ** (1 / self.alpha), self.most)
+        return np.where(self.counts, rate, 0.0)
+
+    def _by_node(self, rate: Floats) -> Floats:
+        return np.bincount(self._source, rate, len(self._cap)).astype(np.float64)
 
 
 class Load:

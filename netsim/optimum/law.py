@@ -11,6 +11,11 @@ IRRELEVANT_KEYS = (
 """The optimum is that of all controllers, with any room to queue, in the long run."""
 
 
+def has_utility(scenario: Scenario) -> bool:
+    """Whether any flow has both a weight and traffic."""
+    return any(f.weight and (f.traffic or scenario.traffic).mean_bits(1.0) for f in scenario.flow)
+
+
 def follows_seed(scenario: Scenario) -> bool:
     """Whether another seed gives another network, and not only other draws on the same one."""
     placed = getattr(scenario.topology, "kind", None) in ("hexagonal", "uplink", "random-geometric")

@@ -33,6 +33,7 @@ class Roads:
         snr = radio.antennas * radio.channels * network.snr(link_gain)
         self.link_rate: Floats = present * np.log1p(snr) / np.log(2)
         self.network, self.usable, self._counts = network, self.link_rate > 0, counts
+        self._bit_time = self.usable / np.where(self.usable, self.link_rate, 1.0)
         self.limited = np.isfinite(network.average_power)
         for flow in np.flatnonzero(counts & np.isinf(self._at_sources(self._distance(snr * 0)))):
             raise ScenarioError(f"flow.{flow} has no route over links that have a gain")
@@ -67,8 +68,18 @@ class Roads:
 
     def airtime(self) -> Tariff:
         """Weights at which every link earns the same alone."""
-        weight = self.usable / np.where(self.usable, self.link_rate, 1.0)
-        return self.tariff(weight, np.zeros(len(self.limited)))
+        return self.tariff(self._bit_time, np.zeros(len(self.limited)))
+
+    def quickest_links(self, flows: Bools) -> list[int]:
+        """The links of a route of least airtime for each of these flows."""
+        network, found = self.network, set()
+        next_hop = shortest_paths(network, self.usable, self._bit_time)[1]
+        number = {(source, target): k for k, (source, target) in enumerate(network.links.tolist())}
+        for node, commodity in zip(network.source[flows], network.commodity[flows], strict=True):
+            while not network.is_sink[node, commodity]:
+                found.add(number[node, next_hop[node, commodity]])
+                node = next_hop[node, commodity]
+        return sorted(found)
 
     def _distance(self, weight: Floats) -> Floats:
         return shortest_paths(self.network, self.usable, weight)[0]

@@ -3,6 +3,7 @@
 No draw is seen twice, so the plan cannot fit itself to lucky ones.
 """
 
+from array import array
 from math import inf, sqrt
 
 import numpy as np
@@ -12,7 +13,7 @@ from netsim.optimum.master import Columns, Plan, mix, plan_of
 from netsim.optimum.search import Search
 from netsim.planned.rehearsal import SETTLING_SLOTS
 
-_FIRST_SLOTS = 8000
+_FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
 _LINK_SLOTS = 12_000_000
 """The default budget, in slots times links times channels."""
 _FOR_THE_PLAN = 0.6
@@ -28,22 +29,29 @@ class _Tally:
         self._search, self.slots = search, 0
         links, nodes = len(search.network.links), len(search.network.nodes)
         self.rate, self.power, self.power_price = np.zeros(links), np.zeros(nodes), np.zeros(nodes)
-        self.weight = np.zeros(links)
+        self.weight, self.earned = np.zeros(links), array("d")
         self.price = np.zeros(search.network.is_sink.shape)
         self.admitted = np.zeros(len(search.network.source))
 
     def extend(self, slots: int, seconds_left: float) -> None:
         """Rehearse that many slots, or until only that much time is left."""
         search, rehearsal = self._search, self._search.rehearsal
-        for _ in range(slots):
+        limited = search.roads.limited
+        allowed = search.network.average_power[limited]
+        for _ in range(search.draws.whole_passes(slots)):
+            power_price = rehearsal.power_price
             rate, power = search.rehearse()
+            earned = float(rehearsal.weight @ rate)
+            if power_price is not None:
+                self.power_price += power_price
+                earned += float(power_price[limited] @ (allowed - power[limited]))
+            # In a unit that stays put while all prices rise or fall.
+            self.earned.append(earned / (rehearsal.weight.sum() or 1.0))
             self.rate += rate
             self.power += power
             self.weight += rehearsal.weight
             self.price += rehearsal.controller.price
             self.admitted += rehearsal.controller.admitted
-            if rehearsal.power_price is not None:
-                self.power_price += rehearsal.power_price
             self.slots += 1
             if search.seconds_left() < seconds_left:
                 return
@@ -54,7 +62,7 @@ class Sampling:
 
     def __init__(self, search: Search) -> None:
         self._search, self._tallies = search, list[_Tally]()
-        self._adopted = self._planned_slots = 0
+        self._adopted = 0
 
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
@@ -68,11 +76,10 @@ class Sampling:
             search.rehearsal.least_noise *= 1 / sqrt(2)
             self._rehearse(slots, (1 - _FOR_THE_PLAN) * seconds)
             self.conclude()
-            if search.done:
-                return True
+            if search.plan is None or search.done:
+                return search.done
             check = Check(search, 2 * slots)
             search.tariff = check.tariff
-            search.precision = 1.96 * check.spread / sqrt(self._planned_slots)
             last = stage + 1 == LOOKS or search.asked + 2 * slots > budget
             last |= search.seconds_left() < (1 - _FOR_THE_PLAN) * seconds
             final = self._is_final(check, earlier)
@@ -87,6 +94,8 @@ class Sampling:
         """Whether the plan is close to the searcher's best, or has stopped rising and cannot be."""
         search = self._search
         assert search.plan is not None
+        if not search.precise:
+            return False
         if check.gap <= _CLOSE * search.rtol:
             return True
         if earlier is None or (search.proves and not search.stale):
@@ -97,7 +106,7 @@ class Sampling:
         """Make the plan and the prices from the latest slots, if there are new ones."""
         search = self._search
         tallies = [tally for tally in self._tallies if tally.slots]
-        if sum(tally.slots for tally in tallies) == self._adopted:
+        if sum(tally.slots for tally in tallies) < max(self._adopted + 1, _LEAST_SLOTS):
             return
         # The settling slots count only while there are few others.
         if len(tallies) > 1 and sum(tally.slots for tally in tallies[1:]) > tallies[0].slots / 4:
@@ -114,7 +123,9 @@ class Sampling:
         weight = np.minimum(weight, search.roads.falls(price))
         search.tariff = search.roads.tariff(weight, power_price)
         search.offer_plain_bound()
-        self._adopted, self._planned_slots = sum(tally.slots for tally in self._tallies), slots
+        self._adopted = sum(tally.slots for tally in self._tallies)
+        earned = np.concatenate([tally.earned for tally in tallies[-2:]])
+        search.precision = float(1.96 * earned.std() / (earned.mean() or 1.0) / sqrt(slots))
 
     def _rehearse(self, slots: int, seconds_left: float) -> None:
         self._tallies.append(_Tally(self._search))

@@ -48,10 +48,14 @@ def describe(optimum: Summary) -> str:
     return f"{plan}, bound {bound:.4g} ({basis(optimum)}){gap}"
 
 
-def reference_note(optimum: Summary) -> str:
-    """What a table's `network_share` is a share of."""
+def headline(optimum: Summary) -> str:
+    """Whose limit it is, and its figures."""
     if optimum["allocator"] is not None:
         return f"The limit of '{optimum['allocator']}': {describe(optimum)}."
-    note = f"The network's optimum, with interference as noise: {describe(optimum)}."
+    return f"The network's optimum, with interference as noise: {describe(optimum)}."
+
+
+def reference_note(optimum: Summary) -> str:
+    """What a table's `network_share` is a share of."""
     loose = " Shares are of this plan, and so loose a bound cannot rule out a better one."
-    return note + loose * (optimum["gap"] is None or optimum["gap"] > _LOOSE)
+    return headline(optimum) + loose * (optimum["gap"] is None or optimum["gap"] > _LOOSE)

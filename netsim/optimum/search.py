@@ -13,13 +13,13 @@ from allocators.compiled import work_clock
 from allocators.errors import InputError
 from allocators.referee import RATE, SPENT
 from netsim.draws import Case, Draws, Slot
-from netsim.errors import ScenarioError
+from netsim.errors import AllocatorError, ScenarioError
 from netsim.network import Network
 from netsim.optimum.goals import Goal, Utility
 from netsim.optimum.master import Plan
 from netsim.optimum.pricing import Roads, Tariff
 from netsim.planned.rehearsal import Rehearsal
-from netsim.policies import Policy, consult
+from netsim.policies import INFEASIBLE, Policy, consult
 from netsim.seeds import Stream
 
 Progress = Callable[[int, float | None], object]
@@ -97,8 +97,13 @@ class Search:
 
     @property
     def done(self) -> bool:
-        """Whether the gap is within the tolerance."""
-        return self.gap is not None and self.gap <= self.rtol
+        """Whether the gap is within the tolerance, and the plan's own error too."""
+        return self.gap is not None and self.gap <= self.rtol and self.precise
+
+    @property
+    def precise(self) -> bool:
+        """Whether the plan's sampling error, if it has any, is within the tolerance."""
+        return (self.precision or 0.0) <= self.rtol
 
     def seconds_left(self) -> float:
         """Before the time limit."""
@@ -123,9 +128,16 @@ class Search:
         charged = power_price if self.roads.limited.any() else None
         known, true = draws.problems(slot, weight, charged)
         outcome = np.empty((2, len(weight)))
-        value, allocation, _ = consult(
-            policy, known, true, outcome, self.network, "draw", self.asked
-        )
+        try:
+            value, allocation, _ = consult(
+                policy, known, true, outcome, self.network, "draw", self.asked
+            )
+        except AllocatorError as error:
+            if self.own or not str(error).endswith(f"{INFEASIBLE}."):
+                raise
+            raise ScenarioError(
+                "There is no optimum: some slots cannot give every link its min_rate"
+            ) from None
         self.asked += 1
         if charged is not None:
             value -= float(charged[self._sender] @ outcome[SPENT])
@@ -155,6 +167,8 @@ class Search:
     def offer_bound(self, tariff: Tariff, earned: float, sampled: bool) -> None:
         """Take note that no schedule earns more than that in a slot, on average."""
         value, scale = self.goal.ceiling(tariff.cost, earned + tariff.allowance)
+        if sampled and self.plan and self.goal.gap(self.plan.value, value) > (self.precision or 0):
+            return  # the plan says that these draws were unlucky
         if self.proves and (self.bound is None or value < self.bound.value):
             self.bound = Bound(value, tariff, scale, sampled and scale > 0)
 

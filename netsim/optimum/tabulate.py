@@ -30,6 +30,10 @@ def tabulate(scenario: Scenario, search: Search, ended: bool) -> Capacity:
     ):
         search.refute()
     # Under fading the plan has an error of its own, which may take it past the bound.
+    if search.bound and not search.bound.sampled and plan.value > search.bound.value:
+        fits = 1 + goal.gap(search.bound.value, plan.value)
+        plan = plan._replace(rate=fits * plan.rate, load=fits * plan.load)
+        plan = plan._replace(value=goal.value(plan.rate))
     bound = max(search.bound.value, plan.value) if search.bound else None
     tariff = search.tariff
     revenue = float(tariff.weight @ plan.capacity - tariff.power_price @ plan.power)
@@ -52,7 +56,9 @@ def tabulate(scenario: Scenario, search: Search, ended: bool) -> Capacity:
         load_bound=None if is_utility else bound,
         gap=search.gap,
         confidence=CONFIDENCE if search.bound and search.bound.sampled else None,
-        precision=float(search.precision) if search.precision and scale else None,
+        precision=float(search.precision)
+        if search.precision and (scale or not search.precise)
+        else None,
         status=Status.OPTIMAL if search.done else settled,
         draws=search.asked,
         alpha=scenario.control.curvature,

@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 
 from allocators.arrays import Bools, Floats
+from netsim.errors import ScenarioError
 from netsim.network import Network
 from netsim.planned import learning
 from netsim.planned.deciding import admit, weigh
@@ -42,10 +43,8 @@ class Planned:
         self._commodities = np.zeros((len(learning.COMMODITY_FIELDS), shape[1]))
         self._flows = np.zeros((len(learning.FLOW_FIELDS), count))
         self._flows[learning.WEIGHT] = control.v * network.flow_weight
-        self._flows[learning.CAP], self._flows[learning.WORKS] = (
-            np.minimum(network.max_admit[network.source], _NO_CAP),
-            1.0,
-        )
+        self._flows[learning.CAP] = np.minimum(network.max_admit[network.source], _NO_CAP)
+        self._flows[learning.WORKS] = 1.0
         self._settings = np.zeros(len(learning.SETTINGS))
         self._settings[learning.ALPHA] = control.curvature
         self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
@@ -70,18 +69,9 @@ class Planned:
         by_source = np.argsort(network.source, kind="stable")
         self._admission = (self.price, self._flows, self._ends, by_source, control.curvature)
         self._endless = np.full(count, np.inf) if network.saturated.all() else None
-        self._learning = (
-            *(
-                self.price,
-                self._drift,
-                inflow,
-                np.zeros(_BANDS),
-                self._commodities,
-                self._flows,
-                self._ends,
-            ),
-            *(network.links, network.is_sink, self._settings, self.commodity, self.admitted),
-        )
+        state = (self.price, self._drift, inflow, np.zeros(_BANDS), self._commodities, self._flows)
+        fixed = (self._ends, network.links, network.is_sink, self._settings)
+        self._learning = (*state, *fixed, self.commodity, self.admitted)
         self.prices = PlannedPrices(network, self._settings) if is_priced(network) else None
 
     @property
@@ -123,7 +113,11 @@ class Planned:
 
     def settle(self, backlog: Floats, outcome: Floats) -> None:
         """Learn from the referee's `outcome`, and lower its rates to what real data may use."""
-        learn(*self._learning, backlog, outcome)
+        if not learn(*self._learning, backlog, outcome):
+            raise ScenarioError(
+                "The prices have left the range of floating point. Lower control.alpha, or check "
+                "the units of the gains and the traffic."
+            )
 
     def _guess(self, link_rate: Floats, controlled: bool) -> None:
         """Start from each node's airtime to the destination, as if the flows took turns."""
@@ -131,20 +125,18 @@ class Planned:
         airtime = airtimes(network, link_rate)
         reached = np.isfinite(airtime)
         airtime[~reached] = 2 * airtime[reached].max(initial=0.0) or 1.0
-        own = airtime[network.source, network.commodity]
-        rate = 1 / (own * len(own))
-        asked = np.minimum(rate, network.offered) if controlled else network.offered
-        mean = asked if asked.any() else rate
-        rate = np.where(mean > 0, np.maximum(mean, rate / 100), rate) if controlled else rate
-        weight = self._flows[learning.WEIGHT]
-        wanted = np.where(weight > 0, weight, weight.max() or 1.0)
-        wanted = wanted * rate**-alpha if controlled else network.scenario.control.v / rate
+        own, weight = airtime[network.source, network.commodity], self._flows[learning.WEIGHT]
+        weight = np.where(weight > 0, weight, weight.max() or 1.0)
+        turn = own * (weight / own) ** (1 / max(alpha, 1.0))
+        rate = turn / turn.sum() / own
+        time_price = self._network.scenario.control.v * len(own)
+        if controlled:
+            time_price = np.exp(np.mean(np.log(weight / own) - alpha * np.log(rate)))
         flows = np.bincount(network.commodity)
-
-        def typical(values: Floats) -> Floats:
-            return np.exp(np.bincount(network.commodity, np.log(values)) / flows)
-
-        self.price[:] = airtime * typical(wanted / own)
-        self._commodities[learning.HEIGHT] = typical(wanted)
-        self._commodities[[learning.BURST, learning.SCATTER]] = typical(1 / own)
-        self._flows[learning.MEAN], self._flows[learning.PADDING] = mean, rate
+        typical = np.exp(np.bincount(network.commodity, np.log(own)) / flows)
+        self.price[:] = time_price * airtime
+        self._commodities[learning.HEIGHT] = time_price * typical
+        self._commodities[[learning.BURST, learning.SCATTER]] = 1 / typical
+        asked = np.minimum(rate, network.offered) if controlled else network.offered
+        self._flows[learning.MEAN] = asked if asked.any() else rate
+        self._flows[learning.PADDING] = rate

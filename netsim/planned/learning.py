@@ -5,7 +5,7 @@ one. Each virtual bit that enters the node raises it by the commodity's *step*, 
 lowers it.
 """
 
-from math import exp, sqrt
+from math import exp, inf, sqrt
 
 from allocators.arrays import Bools, Floats, Ints
 from allocators.compiled import jitable, lean_kernel
@@ -38,7 +38,12 @@ _MOST_DRAIN = 0.01
 _BOOST = 8.0
 """How many times more a lasting imbalance moves a price than a passing one does."""
 _SCALING = 0.3
-"""Of NOISE, for the factor on all the prices of a commodity."""
+"""Of NOISE, for the stretching of a commodity's bands of prices."""
+_MOST_SCALING = 0.15
+"""A commodity that is worth less than the others is seldom served, so each time must count more."""
+_LEAST_WORTH, _IDLE = 4.0, 1e-3
+"""A light flow is padded to this many times NOISE of the mean flow's worth, or its own few bits
+would take a whole run to find their way. Under the second part of that, it counts as idle."""
 _HEADROOM = 1.5
 """No stranded data lifts a node's price to more than this many times the sources'."""
 _DRAINED_SLOTS = 150.0
@@ -65,15 +70,21 @@ def learn(
     admitted: Floats,
     backlog: Floats,
     outcome: Floats,
-) -> None:
-    """Update the prices, and lower each link's rate in `outcome` to what real data may use."""
+) -> bool:
+    """Update the prices, and lower each link's rate in `outcome` to what real data may use.
+
+    Returns whether the prices are still within the range of floating point.
+    """
     youth = settings[YOUTH] = max(settings[YOUTH] * (1 - 1 / _YOUNG_SLOTS) - 1e-9, 0.0)
     _survey(price, commodities, flows, ends, settings[NOISE] * (1 + _YOUNG_NOISE * youth), admitted)
     _inject(price, inflow, commodities, flows, ends, settings, admitted, backlog)
     _move(price, inflow, commodities, links, is_sink, choice, backlog, outcome[RATE])
     scaling = _SCALING * settings[NOISE] * (1 + _YOUNG_SCALING * youth)
     for commodity in range(price.shape[1]):
-        _adjust(price, drift, inflow, commodities, bands, commodity, scaling)
+        own = commodities[TRAFFIC, commodity] * commodities[HEIGHT, commodity]
+        hurried = min(scaling * settings[VALUE] / (price.shape[1] * own), _MOST_SCALING)
+        _adjust(price, drift, inflow, commodities, bands, commodity, max(scaling, hurried))
+    return bool(0 < settings[VALUE] < inf)
 
 
 @jitable
@@ -120,11 +131,9 @@ def _inject(
     backlog: Floats,
 ) -> None:
     """Fill `inflow` with the virtual data that enters: admitted, for real backlog, and padding."""
-    value, draining, worth = 0.0, 0.0, settings[PUSHED]
+    value, draining, worth = 0.0, 0.0, settings[PUSHED] or _worth(flows, settings[ALPHA])
     for flow in range(len(admitted)):
         value += flows[PADDING, flow] * commodities[HEIGHT, ends[COMMODITY, flow]]
-        if settings[PUSHED] == 0:
-            worth += flows[WEIGHT, flow] * flows[PADDING, flow] ** (1 - settings[ALPHA])
     settings[VALUE] = value
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
@@ -138,10 +147,27 @@ def _inject(
         for commodity in range(price.shape[1]):
             unrest = max(commodities[SWING, commodity] / _CALM_SWING, 1.0)
             inflow[node, commodity] *= kept * min(drain * unrest, _MOST_DRAIN)
+    least = _LEAST_WORTH * settings[NOISE] * min(value, worth) / len(admitted)
     for flow in range(len(admitted)):
-        inflow[ends[SOURCE, flow], ends[COMMODITY, flow]] += kept * admitted[flow]
-        padding = flows[WORKS, flow] * flows[PADDING, flow] * settings[SLACK] * worth / value
-        inflow[ends[SOURCE, flow], ends[COMMODITY, flow]] += padding
+        node, commodity = ends[SOURCE, flow], ends[COMMODITY, flow]
+        padding = flows[PADDING, flow] * settings[SLACK] * worth / value
+        cost = max(price[node, commodity], commodities[HEIGHT, commodity])
+        if flows[MEAN, flow] * cost > _IDLE * least:
+            padding = max(padding, least / cost - flows[MEAN, flow])
+        inflow[node, commodity] += kept * admitted[flow] + flows[WORKS, flow] * padding
+
+
+@jitable
+def _worth(flows: Floats, alpha: float) -> float:
+    """What the flows would pay for their rates, if each paid as little as the least keen.
+
+    A flow that its traffic holds back would pay almost anything, which says nothing of the network.
+    """
+    least = inf
+    for flow in range(flows.shape[1]):
+        if flows[WEIGHT, flow] > 0:
+            least = min(least, flows[WEIGHT, flow] * flows[PADDING, flow] ** (1 - alpha))
+    return least * flows.shape[1] if least < inf else 0.0
 
 
 @jitable

@@ -53,6 +53,11 @@ class Plan:
         for (point, allocator, seed), (key, optimum) in zip(places, keys, strict=True):
             yield Run(point, allocator, seed, key, optimum)
 
+    @property
+    def size(self) -> int:
+        """The number of runs, with each different optimum as one more."""
+        return len(self.keys) + len(set(self.optima) - {""})
+
     def jobs(self) -> dict[str, Run]:
         """Each run, and each optimum in the place of its first run, by the key of its outcome."""
         runs = list(self.runs())

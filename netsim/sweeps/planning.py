@@ -13,7 +13,7 @@ import tomli_w
 from allocators.base import Allocator
 from allocators.registry import AnyAllocator
 from netsim.errors import ScenarioError
-from netsim.optimum.law import check_channel_law, follows_seed
+from netsim.optimum.law import check_channel_law, follows_seed, has_utility
 from netsim.overrides import overridden, parse_assignment, plain, spell
 from netsim.policies import FileSpec, label_of
 from netsim.scenario import Scenario, from_tables, written_tables
@@ -50,7 +50,7 @@ def prepare(
     watching = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
 
     pack, first = cache(Parcel.of), list[Recipe]()
-    tasks, optima = list[AnyTask](), list[AnyTask]()
+    tasks, optima = list[AnyTask](), list[OptimumTask | None]()
     for point in points(varied):
         own = overridden(tables, point)
         scenario = _checked_scenario(own, folder, seed_list, point)
@@ -67,7 +67,10 @@ def prepare(
         if capacity:
             check_channel_law(scenario)
             drawn = seed_list if follows_seed(scenario) else seed_list[:1] * len(seed_list)
-            optima += [OptimumTask.of(setting, seed) for seed in drawn] * len(specs)
+            own_optima = [
+                OptimumTask.of(setting, seed) if has_utility(scenario) else None for seed in drawn
+            ]
+            optima += own_optima * len(specs)
 
     spelt = [_spelt(*each) for each in zip([*specs, *watching], first, strict=True)]
     plan = Plan(
@@ -80,9 +83,13 @@ def prepare(
         vary=varied,
         scenario=tables,
         shadows=spelt[len(specs) :],
-        optima=[task.key() for task in optima],
+        optima=[task.key() if task else "" for task in optima],
     )
-    return plan, dict(zip(plan.optima + plan.keys, optima + tasks, strict=True))
+    return plan, {
+        key: task
+        for key, task in zip(plan.optima + plan.keys, [*optima, *tasks], strict=True)
+        if task
+    }
 
 
 def _others(shadows: list[Recipe], steering: Recipe) -> tuple[Recipe, ...]:

@@ -59,7 +59,7 @@ def sweep(
     tell = logging.getLogger("netsim").warning
     result = conduct(plan, tasks, workers, folder, progress or (lambda done: None), tell)
     if failed := len(result.failures):
-        message = f"{failed} of {len(plan.keys)} runs failed. See the sweep's `failures`."
+        message = f"{failed} of {plan.size} runs failed. See the sweep's `failures`."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     for column, message in result._warnings().items():
         category = BacklogWarning if column in _OF_THE_QUEUES else RuntimeWarning

@@ -5,6 +5,8 @@ import pytest
 from allocators import Problem, Status, create
 from tests.allocators.support import coupled_pairs, random_network
 
+UNPRICED = ("fplinq", "waterfilling")
+
 
 @pytest.mark.parametrize(
     ("name", "problem"),
@@ -140,6 +142,6 @@ def test_no_local_method_ends_below_its_start(seed):
         assert problem.objective(create(name, start="single-link")(problem)) >= single * (1 - 1e-9)
     climbers = [create("homotopy", start="uniform")]
     if self_gain < np.inf:  # or else the others start from fewer links
-        climbers += map(create, ("cgp", "wmmse") if price else ("cgp", "wmmse", "fplinq"))
+        climbers += map(create, ("cgp", "wmmse") if price else ("cgp", "wmmse", *UNPRICED))
     for climb in climbers:
         assert problem.objective(climb(problem)) >= uniform - 1e-9 * abs(uniform)

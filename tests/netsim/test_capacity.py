@@ -346,3 +346,46 @@ def test_runs_are_scored_in_the_table_and_the_report(command):
     page = Path("both/report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("network_share", "at 99% confidence", "--capacity"))
     assert "nodes move" in command("run square4 --capacity --set mobility.speed=1", 2).stderr
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.1])
+@pytest.mark.parametrize("nodes", [2, 4])
+def test_light_traffic_is_carried_whole(nodes, rate):
+    scenario = chain(nodes, [(1, nodes), (nodes, 1)], traffic={"kind": "poisson", "rate": rate})
+    assert netsim.capacity(scenario).flows["rate"].tolist() == pytest.approx([rate, rate])
+    capped = netsim.capacity(scenario.replace({"control.max_admit": 0.02}), objective="load")
+    assert capped.load == pytest.approx(0.02 / rate)
+
+
+def test_a_linear_utility_shares_a_cap_between_live_and_saturated_flows():
+    live = {"kind": "constant", "rate": 1}
+    limit = netsim.capacity(
+        chain(2, [(1, 2)] * 2, control__utility="linear", flow__0__traffic=live)
+    )
+    assert (limit.utility, limit.bound) == pytest.approx((4, 4), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_rare_good_frame_under_fading_is_not_missed(tmp_path, seed):
+    gain = np.zeros((500, 2, 2))
+    gain[:, 0, 1], gain[7, 0, 1] = 1e-3, 1e3
+    np.save(tmp_path / "gains.npy", gain)
+    keys = {"gains": {"file": str(tmp_path / "gains.npy"), "axes": "time,sender,receiver"}}
+    keys |= {"radio.snr_db": 0.0, "radio.fading": "rayleigh", "seed": seed}
+    limit = netsim.capacity(
+        netsim.Scenario.from_graph(topologies.line(2), [(1, 2)], keys), rtol=0.4
+    )
+    rate = (499 * (1e-3 - 1e-6) + np.exp(1e-3) * exp1(1e-3)) / 500 / np.log(2)
+    assert limit.flows["rate"][0] == pytest.approx(rate, rel=0.15)
+    assert np.log(rate) <= limit.bound
+
+
+def test_minimum_rates_are_kept_or_refused():
+    link = [{"source": 2, "target": 1, "min_rate": 1}]
+    scenario = chain(link=link, radio__self_interference=1e-5)
+    back = (1 + 1.5) / 15  # the power that gives the way back an SINR of 1
+    assert netsim.capacity(scenario).flows["rate"][0] == pytest.approx(
+        np.log2(1 + 15 / (1 + 1.5 * back)), rel=2e-3
+    )
+    with pytest.raises(ScenarioError, match="cannot give every link its min_rate"):
+        netsim.capacity(scenario.replace({"link.0.min_rate": 9}))

@@ -170,7 +170,7 @@ def test_a_run_that_is_not_steady_goes_to_its_end_and_says_so():
 
 def test_a_run_until_steady_waits_for_its_last_outage():
     scenario = chain(
-        slots=20_000, until_steady=0.05, outage=[{"node": 2, "start": 3000, "end": 3100}]
+        slots=6000, until_steady=0.05, outage=[{"node": 2, "start": 3000, "end": 3100}]
     )
     assert netsim.simulate(scenario).summary["warmup"] >= 3100
 
@@ -203,3 +203,19 @@ def test_the_advice_to_plan_ends_the_warnings():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         netsim.simulate(scenario.replace({"control.method": "planned"}), "greedy")
+
+
+@pytest.mark.parametrize("alpha", [2.0, 7.0, 20.0])
+@pytest.mark.parametrize("rate", [0, 0.01])
+def test_a_light_flow_does_not_throttle_the_others(alpha, rate):
+    keys = {"control__utility": "alpha-fair", "control__alpha": alpha}
+    scenario = planned(
+        2,
+        BOTH_WAYS,
+        20_000,
+        warmup=2000,
+        flow__0__traffic={"kind": "constant", "rate": rate},
+        **keys,
+    )
+    delivered = netsim.simulate(scenario).flows["throughput"]
+    assert delivered.tolist() == pytest.approx([rate, 4 - rate], rel=0.04, abs=0.002)

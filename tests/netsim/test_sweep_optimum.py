@@ -72,3 +72,10 @@ def test_keys_get_names_and_units():
         key_label("flow.2.traffic.rate", {"throughput": "bit/s"}) == "Flow 2: offered load (bit/s)"
     )
     assert setting_label("radio.snr_db", 16, {}) == "SNR = 16 dB"
+
+
+def test_a_point_without_traffic_has_no_optimum_and_is_no_failure():
+    scenario = chain(traffic={"kind": "constant", "rate": 1})
+    sweep = netsim.sweep(scenario, {"traffic.rate": [0, 1]}, capacity=True, jobs=1)
+    assert sweep.table["network_share"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
+    assert len(dict(all_curves(sweep))) > 3
