@@ -54,27 +54,24 @@ class Generation:
         while True:
             value = self._improve()
             gaps.append(self._gap(search.tariff, value))
-            recent, earlier = (
-                max(gaps[-_PATIENCE:]),
-                max(gaps[-2 * _PATIENCE : -_PATIENCE] or [inf]),
-            )
-            stalled = len(gaps) >= 2 * _PATIENCE and not recent < 0.9 * earlier
             spent = len(gaps) >= _MOST_ROUNDS or search.asked > budget
-            spent = search.seconds_left() < reserve if timed else spent
-            if gaps[-1] > search.rtol / 2 and not (stalled or spent):
+            last = _has_stalled(gaps) or (search.seconds_left() < reserve if timed else spent)
+            if gaps[-1] > search.rtol / 2 and not last:
                 continue
             self.conclude()
             assert search.plan is not None
             gaps[-1] = self._gap(search.tariff, search.plan.value)
-            if gaps[-1] > search.rtol / 2 and not (stalled or spent or search.done):
+            if search.done:
+                return True
+            if gaps[-1] > search.rtol / 2 and not last:
                 self._reach *= 4  # the master problem relied on capacity that it bought
             elif search.own:
-                return not (stalled or spent)
-            # A proof may also find schedules that the searcher missed, and so reopen the gap.
-            elif (
-                search.done or not self._prove() or search.done or stalled or spent or search.stale
-            ):
-                return search.done
+                return not last
+            else:
+                # A proof may also find schedules that the searcher missed, and so reopen the gap.
+                hopeful = self._prove() and not search.stale
+                if search.done or last or not hopeful:
+                    return search.done
 
     def conclude(self) -> None:
         """Make the plan from the known schedules."""
@@ -117,17 +114,13 @@ class Generation:
         for link in search.roads.quickest_links(cut_off):
             weight = np.zeros(len(known))
             weight[link] = 1.0
-            self._explore(
-                search.roads.tariff(weight, 0 * search.tariff.power_price)._replace(weight=weight)
-            )
+            tariff = search.roads.tariff(weight, np.zeros(len(network.nodes)))
+            self._explore(tariff._replace(weight=weight))
 
     def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:
         """One for each group, from a schedule for each case. If that stops early, they are idle."""
         cases, known, groups = self._search.draws.cases, self._columns, self._group[-1] + 1
-        rate, power = (
-            np.zeros((groups, known.rate.shape[1])),
-            np.zeros((groups, known.power.shape[1])),
-        )
+        rate, power = (np.zeros((groups, each.shape[1])) for each in (known.rate, known.power))
         try:
             for number in self._order:
                 rates, powers = schedule(cases[number])
@@ -240,3 +233,9 @@ class Generation:
         """Scaled so that the known schedules earn 1, which lets two tariffs be blended."""
         revenue = self._earned(tariff) + tariff.allowance or 1.0
         return Tariff._make(field / revenue for field in tariff)
+
+
+def _has_stalled(gaps: list[float]) -> bool:
+    if len(gaps) < 2 * _PATIENCE:
+        return False
+    return not max(gaps[-_PATIENCE:]) < 0.9 * max(gaps[-2 * _PATIENCE : -_PATIENCE])

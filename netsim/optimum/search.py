@@ -42,10 +42,9 @@ class Answer(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """`tariff` times `scale` gave it. `sampled` says that it holds only with some confidence."""
+    """`scale` is the factor on the prices that gave it. `sampled` says that it holds only with some confidence."""
 
     value: float
-    tariff: Tariff
     scale: float
     sampled: bool
 
@@ -170,7 +169,7 @@ class Search:
         if sampled and self.plan and self.goal.gap(self.plan.value, value) > (self.precision or 0):
             return  # the plan says that these draws were unlucky
         if self.proves and (self.bound is None or value < self.bound.value):
-            self.bound = Bound(value, tariff, scale, sampled and scale > 0)
+            self.bound = Bound(value, scale, sampled and scale > 0)
 
     def offer_plain_bound(self) -> None:
         """The bound of a network without interference, which needs no allocator."""
