@@ -42,7 +42,7 @@ class Answer(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """`scale` is the factor on the prices that gave it. `sampled` says that it holds only with some confidence."""
+    """`scale` is the factor on its prices. If `sampled`, it holds only with some confidence."""
 
     value: float
     scale: float
