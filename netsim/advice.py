@@ -113,6 +113,8 @@ def _delays_apart(result: Result) -> str | None:
         return None
     if summary["dropped"]:
         cause = "Little's law also counts the wait of data that is then dropped."
+    elif summary["starved_flows"]:
+        cause = "The second leaves out the data that never arrives."
     else:
         cause = (
             "Data is piling up, draining, or stranded where no link serves it, so trust neither."

@@ -8,8 +8,6 @@ from allocators.arrays import Floats
 
 _BATCHES = 10
 _LEAST_SLOTS = 2 * _BATCHES
-_MUCH = {"published": 0.05, "planned": 0.15}
-"""The planned controller's backlog is short and sets no rate, so it wanders further when steady."""
 
 
 def estimate(rows: Floats, metrics: Callable[[Floats], dict[str, Floats]]) -> dict[str, Floats]:
@@ -38,15 +36,15 @@ def estimate(rows: Floats, metrics: Callable[[Floats], dict[str, Floats]]) -> di
     }
 
 
-def is_climbing(series: Floats, method: str = "published") -> bool:
-    """Whether the trend adds much to the mean, and stands well clear of the noise."""
+def is_climbing(series: Floats, part: float = 0.05, least: float = 0.0) -> bool:
+    """Whether the trend adds over that `part` of the mean and over `least`, clear of the noise."""
     if len(series) < _LEAST_SLOTS:
         return False
     means = _batch_means(series)
     time = (np.arange(_BATCHES) - (_BATCHES - 1) / 2) / _BATCHES
     rise = time @ means / (time @ time)
     noise = np.std(means - rise * time, ddof=2) / np.sqrt(time @ time)
-    return bool(rise > _MUCH[method] * means.mean() and rise > 5 * noise)
+    return bool(rise > max(part * means.mean(), least) and rise > 5 * noise)
 
 
 def _batch_means(rows: Floats) -> Floats:

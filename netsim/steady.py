@@ -3,9 +3,10 @@
 from math import ceil
 
 from allocators.arrays import Floats
-from netsim.batches import estimate, is_climbing
+from netsim.batches import estimate
 from netsim.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, Record
 from netsim.scenario import Scenario
+from netsim.symptoms import backlog_climbs
 
 _FIRST_MARK, _GROWTH = 100, 1.2
 _LEAST_SLOTS = 1000
@@ -52,7 +53,7 @@ class Steadiness:
             and len(rows) * mean[DELIVERED] >= _DELAYS_MEASURED * mean[BACKLOG]
             and spread <= allowed
             and abs(mean[ADMITTED] - mean[DROPPED] - mean[DELIVERED]) <= allowed
-            and not is_climbing(rows[:, BACKLOG], self._method)
+            and not backlog_climbs(rows, self._method)
         )
 
 

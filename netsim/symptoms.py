@@ -3,13 +3,24 @@
 import numpy as np
 
 from allocators.arrays import Bools, Floats
+from netsim.batches import is_climbing
 from netsim.network import Network
-from netsim.record import ADMITTED, DELIVERED, DROPPED, OFFERED
+from netsim.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED
 from netsim.routes import route_rates
 
 _OF_ITS_OWN, _OF_THE_MEAN, _IN_ANY_CASE = 0.05, 0.01, 1e-6
 """Almost nothing: of what a flow admitted, of what the mean flow delivers, and in bit/s/Hz."""
 _APART = 1.5
+_WANDERING, _SEEPING = 0.15, 0.003
+"""The planned controller's backlog is short and sets no rate. When steady, it still wanders by this
+part of itself, and this part of the traffic may seep into the nodes off its routes."""
+
+
+def backlog_climbs(rows: Floats, method: str) -> bool:
+    """From `rows[slot, field]` of the whole network, under that `control.method`."""
+    if method == "published":
+        return is_climbing(rows[:, BACKLOG])
+    return is_climbing(rows[:, BACKLOG], _WANDERING, _SEEPING * rows[:, ADMITTED].sum())
 
 
 def starved(network: Network, mean: Floats) -> Bools:

@@ -34,7 +34,7 @@ from netsim.record import (
     Record,
 )
 from netsim.result import Result
-from netsim.symptoms import delays_disagree, lone_rates, starved
+from netsim.symptoms import backlog_climbs, delays_disagree, lone_rates, starved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ def tabulate(network: Network, record: Record, positions: Floats) -> Result:
         "power_limit_use": float((power / network.average_power).max()) if limited else None,
         "share": steering["share"],
         "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
-        "backlog_climbing": is_climbing(totals[warmup:, BACKLOG], scenario.control.method),
+        "backlog_climbing": backlog_climbs(totals[warmup:], scenario.control.method),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
         "starved_flows": int(starving.sum()),
         "delays_disagree": delays_disagree(figures["delay"], figures["delay_tracked"]),

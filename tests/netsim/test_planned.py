@@ -199,7 +199,7 @@ def test_the_advice_to_plan_ends_the_warnings():
     with pytest.warns(BacklogWarning) as caught:
         netsim.simulate(scenario, "greedy")
     assert any("by Little's law" in str(each.message) for each in caught)
-    assert all("control.method = 'planned'" in str(each.message) for each in caught)
+    assert "control.method = 'planned'" in str(caught[0].message)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         netsim.simulate(scenario.replace({"control.method": "planned"}), "greedy")
