@@ -81,7 +81,10 @@ def capacity(
         raise ScenarioError("The optimum takes minimum rates or limits on average power, not both")
     most_frames = _MOST_FRAME_BYTES // network.gain.nbytes + 1
     if getattr(network.propagation, "frames", 1) > most_frames:
-        raise ScenarioError(f"The optimum holds at most {most_frames:,} frames of these gains")
+        raise ScenarioError(
+            f"The optimum holds at most {most_frames:,} frames of these gains, and solves each "
+            "many times. Shorten the file, or merge rows into fewer frames with gains.interval."
+        )
     search = Search(
         network,
         _GOALS[objective](network),
