@@ -66,7 +66,7 @@ _last: dict[str, Planned] = {}
 def rehearsed(network: Network) -> Planned:
     """The controller after a rehearsal with a good built-in allocator, whatever the run's is."""
     scenario = network.scenario
-    key = scenario.model_dump_json(exclude={"allocator", "slots", "warmup", "until_steady"})
+    key = repr(scenario.model_dump(exclude={"allocator", "slots", "warmup", "until_steady"}))
     if key not in _last or scenario.gains is not None:  # the file may have changed
         controller = _rehearse(network)
         _last.clear()

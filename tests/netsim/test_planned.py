@@ -219,3 +219,12 @@ def test_a_light_flow_does_not_throttle_the_others(alpha, rate):
     )
     delivered = netsim.simulate(scenario).flows["throughput"]
     assert delivered.tolist() == pytest.approx([rate, 4 - rate], rel=0.04, abs=0.002)
+
+
+def test_an_infinite_key_and_an_absent_one_do_not_share_a_rehearsal():
+    everyone = netsim.load("square4", {"control.method": "planned", "slots": 50})
+    neighbours = everyone.replace({"topology.reach": None})
+    assert [len(netsim.simulate(each, "greedy").links) for each in (everyone, neighbours)] == [
+        12,
+        8,
+    ]

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import netsim
@@ -79,3 +80,10 @@ def test_a_point_without_traffic_has_no_optimum_and_is_no_failure():
     sweep = netsim.sweep(scenario, {"traffic.rate": [0, 1]}, capacity=True, jobs=1)
     assert sweep.table["network_share"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
     assert len(dict(all_curves(sweep))) > 3
+
+
+def test_a_stored_sweep_with_shadows_and_optima_opens():
+    folder = Path(__file__).with_name("stored") / "sweep-1-optimum"
+    table, stored = netsim.load_sweep(folder).table, pd.read_csv(folder / "table.csv")
+    for column in ("network_share", "capacity_bound", "value_ratio of greedy", "steady"):
+        assert table[column].tolist() == pytest.approx(stored[column].tolist())
