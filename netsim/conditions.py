@@ -43,5 +43,5 @@ class Conditions:
 
     def _route(self) -> None:
         network = self._network
-        present = network.lengths(self._world._positions) <= (network.reach or np.inf)
+        present = network.in_reach(self._world._positions)
         self._slope = slopes(network, present, self._gain[:, *network.links.T].mean(axis=0))

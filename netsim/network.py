@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from allocators import InputError, Problem
-from allocators.arrays import Floats, Ints
+from allocators.arrays import Bools, Floats, Ints
 from allocators.beams import Radiation
 from netsim import propagation
 from netsim.errors import ScenarioError
@@ -72,6 +72,10 @@ class Network:
         """Each link's, in metres."""
         length: Floats = np.hypot(*(positions[self.links[:, 0]] - positions[self.links[:, 1]]).T)
         return length
+
+    def in_reach(self, positions: Floats) -> Bools:
+        """Whether each link exists with the nodes at these positions."""
+        return self.lengths(positions) <= (self.reach or np.inf)
 
     def snr(self, link_gain: Floats) -> Floats:
         """Each link's SNR at full power, for these gains."""

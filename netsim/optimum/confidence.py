@@ -42,10 +42,11 @@ class Check:
         self._finest = search.coarsest(self._tariffs, self._trials.mean(axis=0).tolist())
         self.tariff = self._tariffs[self._finest]
         self._values = self._sample(self._finest)
-        self.gap = search.estimated_gap(self.tariff, _upper_mean(self._values), self._plan.value)
+        upper = _upper_mean(self._values)
+        self.gap = search.estimated_gap(self.tariff, upper, self._plan.value)
         """What it would be if the searcher's answers were the best."""
         if search.own:
-            search.offer_bound(self.tariff, _upper_mean(self._values), sampled=True)
+            search.offer_bound(self.tariff, upper, sampled=True)
 
     def prove(self) -> bool:
         """Offer a bound to the search. Return whether the proofs were too hard for a tight one."""

@@ -44,8 +44,8 @@ class Capacity:
             gap are None if the allocator proves nothing.
         confidence: The level at which the bound holds under fading, or None if it is proven.
         precision: Under fading, the half-width of the plan's 95% interval, as a share of its rates.
-        status: "optimal" if the gap is within `rtol`, "converged" if the plan is final but there is
-            no bound, or else "limit".
+        status: "optimal" if the gap and the precision are within `rtol`, "converged" if the plan is
+            final but there is no bound, or else "limit".
         draws: How many slots' problems were solved.
         alpha, total_weight: The utility's α, and the sum of the weights of the flows that count.
         flows: `source`, `destination`, and `rate` in the unit of throughput.

@@ -28,7 +28,7 @@ class Roads:
 
     def __init__(self, network: Network, link_gain: Floats, counts: Bools) -> None:
         radio = network.scenario.radio
-        present = network.lengths(network.positions) <= (network.reach or np.inf)
+        present = network.in_reach(network.positions)
         # The logarithm is concave, so fading only lowers a link's mean rate.
         snr = radio.antennas * radio.channels * network.snr(link_gain)
         self.link_rate: Floats = present * np.log1p(snr) / np.log(2)

@@ -59,13 +59,14 @@ def routing_over(network: Network, capacity: Floats, size: Floats) -> Routing:
     routed = reaches[network.source[flows], member]
     flows, member = flows[routed], member[routed]
     entries = (row[network.source[flows], member], np.arange(len(flows)))
+    row_node, row_bundle = np.nonzero(relays)
     return Routing(
         np.isin(np.arange(len(size)), flows),
         sparse.csc_array((size[flows] / bundle_size[member], entries), (shape[0], len(flows))),
         sparse.csc_array(entering, shape) - leaving,
         sparse.csc_array((bundle_size[bundle], (link, variable)), (len(source), len(link))),
-        np.nonzero(relays)[0],
-        np.nonzero(relays)[1],
+        row_node,
+        row_bundle,
         bundle_size,
         commodity,
     )

@@ -57,7 +57,7 @@ class Planned:
             self._settings[learning.SLACK] = _SLACK / dearer if penalty else 1.0
 
         self._network, self._ends = network, np.stack([network.source, network.commodity])
-        present = network.lengths(network.positions) <= (network.reach or np.inf)
+        present = network.in_reach(network.positions)
         self._slope = slopes(network, present, link_gain)
         self._link_rate = np.zeros(len(network.links))
         self.expect(link_gain)
