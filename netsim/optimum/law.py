@@ -2,6 +2,7 @@
 
 from netsim.errors import ScenarioError
 from netsim.scenario.loading import Scenario
+from netsim.scenario.randomness import follows_seed as follows_seed
 
 IRRELEVANT_KEYS = (
     *("slots", "warmup", "until_steady", "energy.penalty"),
@@ -15,12 +16,6 @@ IRRELEVANT_KEYS = (
 def has_utility(scenario: Scenario) -> bool:
     """Whether any flow has both a weight and traffic."""
     return any(f.weight and (f.traffic or scenario.traffic).mean_bits(1.0) for f in scenario.flow)
-
-
-def follows_seed(scenario: Scenario) -> bool:
-    """Whether another seed gives another network, and not only other draws on the same one."""
-    placed = getattr(scenario.topology, "kind", None) in ("hexagonal", "uplink", "random-geometric")
-    return placed or scenario.radio.shadowing_db > 0
 
 
 def check_channel_law(scenario: Scenario) -> None:
