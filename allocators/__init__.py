@@ -23,7 +23,7 @@ __all__ = [
 ]
 
 _MODULES = (
-    *("aloha", "layouts", "mmp", "multicast", "regions"),
+    *("aloha", "layouts", "mmp", "multicast", "rates", "regions"),
     *("relay", "separable", "sharing", "simo", "sit"),
 )
 

@@ -1,13 +1,15 @@
 """The base class of allocators, which refuses a problem that asks for too much."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
-from allocators.core.allocation import Allocation
+from allocators.core.allocation import Allocation, Status, answer_of
 from allocators.core.constraints import Feature
-from allocators.core.problem import Problem, view_of
+from allocators.core.problem import Problem, problem_of, view_of
+from allocators.core.rate_models import PLAIN
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem
 from allocators.registry import supporting
@@ -24,7 +26,8 @@ class Allocator(BaseModel):
 
     Attributes:
         name: What messages call it.
-        supports: The set of each `Feature` that it heeds. By default, none.
+        supports: The set of each `Feature` that it heeds. By default, none. Without
+            `Feature.RATE_MODEL`, it is given each problem under Shannon's rate and claims no bound.
         bounds_own_rates: Whether a restricted bound is still one on the weighted rate of any answer
             that it gives.
 
@@ -63,11 +66,17 @@ class Allocator(BaseModel):
         if not isinstance(problem, Problem):
             hint = " Use 'sinr-bb' or 'mmp'." if isinstance(problem, MulticastProblem) else ""
             raise InputError(f"'{self.name}' takes a Problem, not {type(problem).__name__}.{hint}")
-        if view_of(problem).features and not (asked := self.asked_of(problem)) <= self.supports:
+        if not (features := view_of(problem).features):
+            return self._allocate(problem)
+        if not (asked := self.asked_of(problem)) <= self.supports:
             missing = " or ".join(sorted(asked - self.supports))
+            if asked - self.supports == {Feature.RATE_MODEL}:
+                missing = "minimum rates under a rate model"
             able = " or ".join(f"'{name}'" for name in supporting(problem))
             advice = f"Use {able}" if able else f"None supports {' with '.join(sorted(asked))}"
             raise InputError(f"'{self.name}' does not support {missing}. {advice}.")
+        if Feature.RATE_MODEL in features and Feature.RATE_MODEL not in self.supports:
+            return assuming_shannon(self._allocate, problem)
         return self._allocate(problem)
 
     def reset(self) -> None:
@@ -87,8 +96,23 @@ class Allocator(BaseModel):
         Returns:
             The features that `supports` must list for the problem to be taken.
         """
-        return view_of(problem).features
+        features = view_of(problem).features
+        # An answer for Shannon's rate is still an answer, unless it has to meet minimum rates.
+        return features if Feature.MIN_RATE in features else features - {Feature.RATE_MODEL}
 
     @abstractmethod
     def _allocate(self, problem: Problem) -> Allocation:
         """Solve a problem that asks for nothing beyond `supports`."""
+
+
+def assuming_shannon(allocate: Callable[[Problem], Allocation], problem: Problem) -> Allocation:
+    """The answer for log2(1 + SINR), without its claims, which are void under the true rate."""
+    plain = problem_of(view_of(problem).with_rate(PLAIN), type(problem))
+    power, status, _, _, order, beams, stats = answer_of(allocate(plain))
+    return Allocation(
+        power,
+        status=Status.CONVERGED if status is Status.OPTIMAL else status,
+        order=order,
+        beams=beams,
+        stats=stats | {"assumes_shannon": True},
+    )

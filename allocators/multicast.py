@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from allocators.core.allocation import Allocation, as_allocation
 from allocators.core.gains import square_gains
 from allocators.core.problem import Problem, view_of
+from allocators.core.rate_models import PLAIN
 from allocators.core.rates import link_rates
 from allocators.errors import InputError, Violation
 from allocators.numerics.arrays import Bools, Floats, Ints, one_each
@@ -94,7 +95,7 @@ class MulticastProblem:
         share = self._shares(allocation)
         group = np.repeat(np.arange(len(share)), np.diff(self._first_member))
         self._check_reception(share[group] > 0, group)
-        return link_rates(self._worst_sinr(share, group))
+        return link_rates(PLAIN.curve, self._worst_sinr(share, group))
 
     def value(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate.

@@ -12,6 +12,7 @@ from math import log
 import numpy as np
 
 from allocators.core.problem import Problem
+from allocators.core.rate_models import PLAIN
 from allocators.errors import InputError
 from allocators.exact.mixed_bound import has_antennas
 from allocators.exact.streams import Origin, Streams, streams_of
@@ -91,6 +92,8 @@ def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, Origin]:
         )
     if isinstance(problem, Problem) and has_antennas(problem):
         raise InputError("A rate region needs single antennas. Use sharing.balance.")
+    if isinstance(problem, Problem) and problem.rate != PLAIN:
+        raise InputError("A rate region needs Shannon's rate. Use sharing.balance.")
     streams, origin = streams_of(problem, weighted=False)
     if origin.shape != (2, 1):
         raise InputError(

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from allocators.core.beams import Radiation, check_response, power_gain
 from allocators.core.problem import Problem, problem_of, view_of
+from allocators.core.rate_models import Shannon, Table
 from allocators.errors import InputError
 from allocators.numerics.arrays import Complexes, read_only
 
@@ -27,6 +28,7 @@ class SimoProblem(Problem):
         max_power: (K,). Each transmitter's budget.
         min_rate: (K,). The least rate of each link, in bit/s/Hz.
         power_price: (K,). The weighted rate that one unit of a transmitter's power costs.
+        rate: A model from `allocators.rates`: what the channel carries at each SINR.
     """
 
     __slots__ = ()
@@ -40,6 +42,7 @@ class SimoProblem(Problem):
         *,
         min_rate: ArrayLike | None = None,
         power_price: ArrayLike | None = None,
+        rate: Shannon | Table | None = None,
     ) -> None:
         amplitudes = check_response(arrival)
         if amplitudes.shape[:2] != (1, amplitudes.shape[2]):
@@ -51,6 +54,7 @@ class SimoProblem(Problem):
             max_power,
             min_rate=min_rate,
             power_price=power_price,
+            rate=rate,
         )
         self._view = view_of(gains).with_radiation(Radiation(None, None, amplitudes))
 

@@ -172,6 +172,7 @@ class Network:
                 single_receive=radio.single_receive,
                 inefficiency=scenario.energy.inefficiency,
                 circuit_power=scenario.energy.circuit_power,
+                rate=radio.rate.model() if radio.rate else None,
             )
         except InputError as error:
             raise ScenarioError(f"radio: {error}") from None
@@ -188,7 +189,7 @@ class Network:
     def _ample_cap(self, radio: Radio) -> float:
         """An admission cap that no link can keep up with, so that it never limits throughput."""
         best = self.snr(self.template.link_gain.max(axis=1)).max()
-        capacity = radio.antennas * np.log2(1 + best)
+        capacity = radio.antennas * self.template.rate(best)
         return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * capacity)))
 
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation
+from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
 
 
@@ -16,6 +17,7 @@ class FullPower(Allocator):
     """
 
     name: ClassVar[str] = "full-power"
+    supports: ClassVar[frozenset[Feature]] = frozenset({Feature.RATE_MODEL})
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.core.layout import Layout, Limits, lay_out
+from allocators.core.rate_models import PLAIN
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, Ints, flag_each, one_each
 
@@ -19,6 +20,8 @@ class Feature(StrEnum):
         ANTENNAS: Senders have several antennas, so the answer needs beams.
         MIN_RATE: A link has a minimum rate.
         POWER_PRICE: A sender's power has a price.
+        RATE_MODEL: The rate is not log2(1 + SINR). An allocator without this one is given the
+            problem under that rate, and claims no bound. It is refused only beside minimum rates.
         RECEIVE_ANTENNAS: It is a `SimoProblem`.
         SINGLE_PACKET: A node has `single_transmit` or `single_receive` set.
     """
@@ -26,6 +29,7 @@ class Feature(StrEnum):
     ANTENNAS = "several antennas"
     MIN_RATE = "minimum rates"
     POWER_PRICE = "power prices"
+    RATE_MODEL = "rate models"
     RECEIVE_ANTENNAS = "receive antennas"
     SINGLE_PACKET = "single-packet nodes"
 
@@ -101,6 +105,7 @@ def setting_of(layout: Layout, nodes: Nodes, min_rate: ArrayLike | None) -> Sett
         nodes.single_receive[layout.receivers],
         np.zeros(links) if min_rate is None else one_each("min_rate", min_rate, links, "link"),
         nodes.power_price[layout.senders] * budget,
+        PLAIN,
     )
     asked = (
         (Feature.MIN_RATE, limits.min_rate),

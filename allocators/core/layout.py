@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allocators.core.rate_models import RateModel
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
@@ -46,6 +47,7 @@ class Limits(NamedTuple):
     single_receive: Bools  # (R,)
     min_rate: Floats  # (L,)
     price: Floats  # (S,) the cost of the whole budget
+    rate: RateModel
 
 
 def lay_out(links: ArrayLike, nodes: int) -> Layout:

@@ -22,6 +22,7 @@ from allocators.core.gains import (
     with_response,
 )
 from allocators.core.layout import lay_out
+from allocators.core.rate_models import Shannon, Table, check_model
 from allocators.core.referee import RATE, judge
 from allocators.core.view import View
 from allocators.errors import InputError, suggest
@@ -40,8 +41,9 @@ class Problem:
     """Choose powers to maximise the weighted sum rate, less the price of power. Immutable.
 
     N nodes have L links on C channels of equal width. A link's rate, in bit/s/Hz, is the mean over
-    the channels of log2(1 + SINR). Powers are linear, in any one unit. Where an argument is per
-    link or per node, one value serves for all. Each argument is also an attribute.
+    the channels of log2(1 + SINR), or of what `rate` gives. Powers are linear, in any one unit.
+    Where an argument is per link or per node, one value serves for all. Each argument is also an
+    attribute.
 
     Source: Weeraddana (2011), problem (3.6).
 
@@ -61,6 +63,7 @@ class Problem:
             of energy efficiency count it.
         circuit_power: (N,). The power that a node draws anyway, for the same objectives.
         seed: For allocators that draw random numbers.
+        rate: A model from `allocators.rates`: what a channel carries at each SINR.
 
     Raises:
         InputError: An argument has the wrong shape, or a value out of range.
@@ -93,6 +96,7 @@ class Problem:
         inefficiency: ArrayLike = 1.0,
         circuit_power: ArrayLike | None = None,
         seed: int = 0,
+        rate: Shannon | Table | None = None,
     ) -> None:
         full = square_gains(gain)
         check_signs(full)
@@ -100,7 +104,8 @@ class Problem:
         layout = lay_out(links, count)
         flags, draw = (single_transmit, single_receive), (inefficiency, circuit_power)
         nodes = check_nodes(count, noise, max_power, power_price, *flags, *draw)
-        self._view = network_view(setting_of(layout, nodes, min_rate), full, weight, seed)
+        view = network_view(setting_of(layout, nodes, min_rate), full, weight, seed)
+        self._view = view.with_rate(check_model(rate))
 
     @classmethod
     def interference_channel(
@@ -113,6 +118,7 @@ class Problem:
         min_rate: ArrayLike | None = None,
         power_price: ArrayLike | None = None,
         seed: int = 0,
+        rate: Shannon | Table | None = None,
     ) -> Self:
         """K separate links. Link k goes from node k to node K + k.
 
@@ -125,13 +131,15 @@ class Problem:
             min_rate: (K,). The least rate of each link, in bit/s/Hz.
             power_price: (K,). The weighted rate that one unit of a transmitter's power costs.
             seed: For allocators that draw random numbers.
+            rate: A model from `allocators.rates`: what a channel carries at each SINR.
 
         Returns:
             A problem with 2K nodes.
         """
         kept = square_gains(gain).copy()
         setting = bipartite_setting(kept.shape[1], None, noise, max_power, min_rate, power_price)
-        return problem_of(bipartite_view(setting, kept, weight, seed), cls)
+        view = bipartite_view(setting, kept, weight, seed)
+        return problem_of(view.with_rate(check_model(rate)), cls)
 
     @classmethod
     def downlink(
@@ -146,6 +154,7 @@ class Problem:
         power_price: ArrayLike | None = None,
         in_range: ArrayLike | None = None,
         seed: int = 0,
+        rate: Shannon | Table | None = None,
     ) -> Self:
         """S stations and U users. Station `cell[u]` serves user u, node S + u, over link u.
 
@@ -160,6 +169,7 @@ class Problem:
             power_price: (S,). The weighted rate that one unit of a station's power costs.
             in_range: (S, U). Which users a distributed station knows of. By default, all.
             seed: For allocators that draw random numbers.
+            rate: A model from `allocators.rates`: what a channel carries at each SINR.
 
         Returns:
             A problem with S + U nodes.
@@ -168,7 +178,7 @@ class Problem:
         kept = power_gain(amplitudes)
         cells = check_cells(cell, *kept.shape[1:])
         setting = bipartite_setting(kept.shape[1], cells, noise, max_power, min_rate, power_price)
-        view = bipartite_view(setting, kept, weight, seed)
+        view = bipartite_view(setting, kept, weight, seed).with_rate(check_model(rate))
         return problem_of(with_response(view, amplitudes, in_range), cls)
 
     def replace(self, **changes: Any) -> "Problem":
@@ -180,7 +190,7 @@ class Problem:
         Returns:
             A new problem, checked as any other.
         """
-        names = ("gain", "links", "weight", "min_rate", "seed", *Nodes._fields)
+        names = ("gain", "links", "weight", "min_rate", "seed", "rate", *Nodes._fields)
         for name in changes.keys() - names:
             raise InputError(f"Problem has no argument '{name}'. {suggest(name, names)}")
         same_paths = not changes.keys() & {"gain", "links"}
@@ -283,6 +293,11 @@ class Problem:
     def seed(self) -> int:
         """A seed for the allocator's random draws. A simulation gives each slot its own."""
         return self._view.seed
+
+    @property
+    def rate(self) -> Shannon | Table:
+        """The rate model. Call it with linear SINRs for the bit/s/Hz of a channel at each."""
+        return self._view.limits.rate
 
     def rates(self, allocation: Allocation | ArrayLike) -> Floats:
         """Each link's rate, as the referee computes it.

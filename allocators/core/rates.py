@@ -1,39 +1,76 @@
-"""From SINRs to rates. Each way of receiving gives `sinr[link, channel]`, and ends here."""
+"""From SINRs to rates. Each way of receiving gives `sinr[link, channel]`, and ends here.
 
-from math import log
-from typing import TypeVar
+Kernels take a rate model as its `curve`: the five fields below, then each step's threshold, then
+each step's rate. SINRs in it are linear.
+"""
+
+from math import log, log1p
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import jitable
+from allocators.numerics.compiled import jitable, kernel
 
-_Sinr = TypeVar("_Sinr", float, Floats)
+STEPS, FLOOR, CAP, INVERSE_GAP, EFFICIENCY, FIRST_THRESHOLD = range(6)
+
+THRESHOLD_RTOL = 1e-9
+"""An SINR reaches a threshold or a floor if it is short by at most this part, which is rounding."""
 
 
 @jitable
-def channel_rate(sinr: _Sinr, channels: int) -> _Sinr:
+def step_at(curve: Floats, sinr: float) -> int:
+    """How many of a table's thresholds the SINR reaches."""
+    reached, beyond = 0, int(curve[STEPS]) + 1
+    while beyond - reached > 1:
+        middle = (reached + beyond) // 2
+        if sinr >= curve[FIRST_THRESHOLD + middle - 1] * (1 - THRESHOLD_RTOL):
+            reached = middle
+        else:
+            beyond = middle
+    return reached
+
+
+@jitable
+def channel_rate(curve: Floats, sinr: float, channels: int) -> float:
     """What one of so many channels carries at this SINR, in bit/s/Hz of the whole band.
 
-    This is the referee's only rate formula. Kernels give it a number, and Python an array.
+    This is the referee's only rate formula.
     """
-    rate: _Sinr = np.log1p(sinr) / (channels * log(2.0))
-    return rate
-
-
-def link_rates(sinr: Floats) -> Floats:
-    """Each link's rate over all its channels."""
-    rates: Floats = channel_rate(sinr, sinr.shape[1]).sum(axis=1)
-    return rates
+    if sinr < curve[FLOOR] * (1 - THRESHOLD_RTOL):
+        return 0.0
+    if curve[STEPS] > 0:
+        return float(
+            curve[FIRST_THRESHOLD + int(curve[STEPS]) + step_at(curve, sinr) - 1] / channels
+        )
+    nats = log1p(min(sinr, curve[CAP]) * curve[INVERSE_GAP])
+    return float(curve[EFFICIENCY] * nats / (channels * log(2.0)))
 
 
 @jitable
-def fill_link_rates(sinr: Floats, rate: Floats) -> None:
-    """`link_rates` for kernels. It spares the logarithm where a link is off, as most are."""
+def rate_at(curve: Floats, sinr: float) -> float:
+    """The bit/s/Hz of a channel at this SINR."""
+    return channel_rate(curve, sinr, 1)
+
+
+@jitable
+def fill_link_rates(curve: Floats, sinr: Floats, rate: Floats) -> None:
+    """Each link's rate over all its channels. It spares the logarithm where a link is off."""
     links, channels = sinr.shape
     for link in range(links):
         total = 0.0
         for channel in range(channels):
             if sinr[link, channel] != 0:
-                total += channel_rate(sinr[link, channel], channels)
+                total += channel_rate(curve, sinr[link, channel], channels)
         rate[link] = total
+
+
+def link_rates(curve: Floats, sinr: Floats) -> Floats:
+    """`fill_link_rates` for Python."""
+    rate = np.empty(len(sinr))
+    _fill_link_rates(curve, np.array(sinr, np.float64, order="C"), rate)
+    return rate
+
+
+@kernel
+def _fill_link_rates(curve: Floats, sinr: Floats, rate: Floats) -> None:
+    fill_link_rates(curve, sinr, rate)

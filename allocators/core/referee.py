@@ -37,6 +37,7 @@ def judge(view: View, answer: Answer, outcome: Floats) -> float:
         limits.budget,
         limits.single_transmit,
         limits.single_receive,
+        limits.rate.curve,
         power,
         answer.order,
         outcome,
@@ -57,7 +58,7 @@ def judge_copies(view: View, snr: Floats, weight: Floats, power: Floats, outcome
     layout, limits = view.layout, view.limits
     nodes = limits.budget, limits.single_transmit, limits.single_receive
     fault, link, copy = _judge_copies(
-        snr, layout.sender, layout.receiver, weight, *nodes, power, outcome
+        snr, layout.sender, layout.receiver, weight, *nodes, limits.rate.curve, power, outcome
     )
     if fault != _FINE:
         cause = _describe(fault, link, power[copy], limits, layout)
@@ -95,7 +96,7 @@ def _judge_antennas(view: View, answer: Answer, outcome: Floats) -> float:
         sinr = sinr_of(view, answer)
         if answer.order is not None:
             raise Violation("the allocation has an order, but cancellation needs single antennas")
-        outcome[RATE] = link_rates(sinr)
+        outcome[RATE] = link_rates(view.limits.rate.curve, sinr)
     return float(view.scaled.weight @ outcome[RATE])
 
 
@@ -121,6 +122,7 @@ def _judge(
     budget: Floats,
     single_transmit: Bools,
     single_receive: Bools,
+    curve: Floats,
     power: Floats,
     order: Ints | None,
     outcome: Floats,
@@ -141,7 +143,7 @@ def _judge(
         _plain_sinr(snr, sender, receiver, share, sinr, scratch)
     if order is not None:
         cancelled_sinr(snr, sender, receiver, share, order, sinr)
-    fill_link_rates(sinr, outcome[RATE])
+    fill_link_rates(curve, sinr, outcome[RATE])
     value = 0.0
     for link in range(len(sender)):
         value += weight[link] * outcome[RATE, link]
@@ -160,13 +162,14 @@ def _judge_copies(
     budget: Floats,
     single_transmit: Bools,
     single_receive: Bools,
+    curve: Floats,
     power: Floats,
     outcome: Floats,
 ) -> tuple[int, int, int]:
     own, nodes = np.empty((2, len(sender))), (budget, single_transmit, single_receive)
     for copy in range(len(snr)):
         fault, link, _ = _judge(
-            snr[copy], sender, receiver, weight[copy], *nodes, power[copy], None, own
+            snr[copy], sender, receiver, weight[copy], *nodes, curve, power[copy], None, own
         )
         if fault != _FINE:
             return fault, link, copy

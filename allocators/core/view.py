@@ -7,6 +7,7 @@ import numpy as np
 from allocators.core.beams import Radiation
 from allocators.core.constraints import Feature, Nodes
 from allocators.core.layout import Layout, Limits, Scaled
+from allocators.core.rate_models import PLAIN, RateModel
 from allocators.numerics.arrays import Complexes, Floats
 
 
@@ -36,6 +37,15 @@ class View(NamedTuple):
         """(C, S, R, antennas). Where only gains are known, their square roots."""
         known = self.radiation.response
         return np.sqrt(self.gain)[..., None].astype(np.complex128) if known is None else known
+
+    def with_rate(self, rate: RateModel) -> "View":
+        """The same under another rate model."""
+        if rate is self.limits.rate:
+            return self
+        features = self.features - {Feature.RATE_MODEL}
+        if rate != PLAIN:
+            features |= {Feature.RATE_MODEL}
+        return self._replace(limits=self.limits._replace(rate=rate), features=features)
 
     def with_radiation(self, radiation: Radiation) -> "View":
         """A copy with vector channels, whose squared norms are the gains, or with ranges."""

@@ -55,10 +55,10 @@ class ArraySolver(GlobalSolver):
     @classmethod
     def asked_of(cls, problem: Problem) -> frozenset[Feature]:
         """The features that `supports` must list. A MISO pair's antennas are not among them."""
-        view = view_of(problem)
-        if Feature.ANTENNAS in view.features and _is_miso_pair(view):
-            return view.features - {Feature.ANTENNAS}
-        return view.features
+        asked = super().asked_of(problem)
+        if Feature.ANTENNAS in asked and _is_miso_pair(view_of(problem)):
+            return asked - {Feature.ANTENNAS}
+        return asked
 
 
 def _is_miso_pair(view: View) -> bool:

@@ -8,9 +8,11 @@ import numpy as np
 from allocators.bnb.stopping import Stopping, stopping_rule
 from allocators.core.allocation import Allocation, Status
 from allocators.core.problem import Problem
+from allocators.core.rate_models import PLAIN
 from allocators.core.results import BaseResult
 from allocators.core.tolerances import SCHEDULE_RTOL
 from allocators.errors import InputError
+from allocators.exact.mixed_bound import has_antennas
 from allocators.numerics.arrays import Bools, Floats, read_only
 from allocators.sharing.cutting import Outcome, cut
 from allocators.sharing.mixing import Balance, ProportionalFair
@@ -113,6 +115,9 @@ def balance(
 
 def _schedule(problem: Problem, kind: _Objective, coded: bool, stopping: Stopping) -> Schedule:
     _check_problem(problem)
+    if problem.rate != PLAIN and (coded or has_antennas(problem)):
+        what = "Coded time sharing" if coded else "A schedule with several antennas"
+        raise InputError(f"{what} needs Shannon's rate. Leave out rate.")
     if problem.min_rate[_dead(problem)].any():
         return _empty(problem, None)
     pool = Pool(problem, coded)
@@ -166,14 +171,16 @@ def _check_problem(problem: Problem) -> None:
         raise InputError("A fair schedule needs at least one link with a positive weight")
     for link in np.flatnonzero(_dead(problem) & (problem.weight > 0) & (problem.min_rate == 0)):
         raise InputError(
-            f"link {link} has no gain or no budget, so every schedule is equally unfair to it. "
-            "Set its weight to 0."
+            f"link {link} has no gain or no budget, or too little for any rate, so every schedule "
+            "is equally unfair to it. Set its weight to 0."
         )
 
 
 def _dead(problem: Problem) -> Bools:
     """The links that can have no rate."""
-    dead: Bools = problem.link_gain.max(axis=1) * problem.max_power[problem.links[:, 0]] == 0
+    source, target = problem.links.T
+    snr = problem.link_gain.max(axis=1) * problem.max_power[source] / problem.noise[target]
+    dead: Bools = problem.rate(snr * problem.channels) == 0
     return dead
 
 

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from allocators.core.beams import scale_response
 from allocators.core.problem import view_of
-from allocators.core.rates import channel_rate
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
@@ -144,7 +143,7 @@ def _fill_weights(
         worth[link] = 0.0
         for channel in range(channels if weight[link] > 0 else 0):
             alone = snr[channel, ends[_ROW, link], ends[_COLUMN, link]] / channels
-            worth[link] += weight[link] * channel_rate(alone, channels)
+            worth[link] += weight[link] * (np.log1p(alone) / (channels * np.log(2.0)))
         heaviest, best = max(heaviest, weight[link]), max(best, worth[link])
     for link in range(len(weight)):
         cost = price[ends[_SOURCE, link]] * budget[ends[_SOURCE, link]]

@@ -14,6 +14,7 @@ from netsim.scenario.gains.options import Replay
 from netsim.scenario.listing import write_out
 from netsim.scenario.messages import explain
 from netsim.scenario.overrides import overridden, read_float
+from netsim.scenario.rates import with_steps_read
 from netsim.scenario.tables import Table
 from topologies.io import limits
 from topologies.io.text import UNDECODED, check_nesting, read_text
@@ -76,6 +77,8 @@ def input_files(tables: dict[str, Any]) -> dict[str, str]:
     """The files that a scenario's tables name, each under its dotted key."""
     keys = [("topology", key) for key in ("file", "nodes", "links")] + [("gains", "file")]
     named = [(f"{name}.{key}", tables.get(name), key) for name, key in keys]
+    if isinstance(radio := tables.get("radio"), dict):
+        named.append(("radio.rate.file", radio.get("rate"), "file"))
     named += [(f"{name}.trace", traffic, "trace") for name, traffic in _traffic_tables(tables)]
     return {
         dotted: table[key]
@@ -85,7 +88,7 @@ def input_files(tables: dict[str, Any]) -> dict[str, str]:
 
 
 def with_files_read(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The tables with topologies and traffic written out. Gains are too many, and keep a path."""
+    """The tables with the files' contents written out. Gains are too many, and keep a path."""
     files, changes = input_files(tables), dict[str, Any]()
     if any(key.startswith("topology.") for key in files) and "kind" not in tables["topology"]:
         changes["topology"] = _topology(tables["topology"], folder)
@@ -96,6 +99,9 @@ def with_files_read(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
             )
             trace = read_column(folder / traffic["trace"], column, sheet)
             changes[name] = traffic | {"trace": trace, "column": None, "sheet": None}
+    if "radio.rate.file" in files:
+        radio = tables["radio"]
+        changes["radio.rate"] = with_steps_read(radio["rate"], folder, radio.get("bandwidth"))
     if "gains.file" in files:
         changes["gains.file"] = (folder / files["gains.file"]).absolute()
     return overridden(tables, changes) if changes else tables

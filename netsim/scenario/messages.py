@@ -7,11 +7,13 @@ from pydantic import BaseModel, ValidationError
 from allocators.errors import suggest
 from netsim.scenario.overrides import PerhapsThousands
 from netsim.scenario.radio import Radio
+from netsim.scenario.rates import Rate
 from netsim.scenario.tables import Control, Energy, Flow, Link, Mobility, Node, Outage, Traffic
 from netsim.scenario.topology import FORMS, Place
 
 _TABLES: dict[str, type[BaseModel]] = {
     "radio": Radio,
+    "rate": Rate,
     "flow": Flow,
     "node": Node,
     "link": Link,
@@ -75,7 +77,11 @@ def _locate(location: tuple[Any, ...], root: type[BaseModel]) -> tuple[str, type
             parts.append(str(part))
         elif not at_value:
             parts.append(part)
-            if part in table.model_fields and part in _TABLES and table not in (Outage, Mobility):
+            if (
+                part in table.model_fields
+                and part in _TABLES
+                and table not in (Outage, Mobility, Traffic, Rate)
+            ):
                 table = _TABLES[part]
             else:
                 at_value = parts != ["topology"]

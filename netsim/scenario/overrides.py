@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from os import PathLike, fspath
 from typing import Any
 
+from allocators.core.rate_models import RateModel
 from netsim.errors import ScenarioError
+from netsim.scenario.rates import as_table
 from topologies.io.limits import NESTING
 
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
@@ -108,7 +110,9 @@ def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[
         *path, last = str(key).split(".")
         if len(path) >= NESTING:
             raise ScenarioError(_TOO_DEEP)
-        table = result
+        radio, table = result.get("radio"), result
+        if path == ["radio", "rate"] and isinstance(radio, dict) and "rate" in radio:
+            radio["rate"] = as_table(radio["rate"])  # so that a named model's options can be set
         for part in path:
             step = _step(table, part, key)
             table = table.setdefault(step, {}) if isinstance(table, dict) else table[step]
@@ -140,6 +144,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [plain(item, depth + 1) for item in value]
+    if isinstance(value, RateModel):
+        return plain(as_table(value), depth)
     if isinstance(value, PathLike):
         return fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value

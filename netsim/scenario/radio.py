@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from netsim.scenario.path_loss_models import MODEL_KEYS, MODELS
+from netsim.scenario.rates import Rate
 from netsim.scenario.tables import Decibels, Table
 from topologies.io import limits
 
@@ -44,6 +45,8 @@ class Radio(Table):
     self_interference: NonNegativeFloat | Literal["half-duplex"] = "half-duplex"
     single_transmit: bool = False
     single_receive: bool = False
+    rate: Rate | None = None
+    rate_margin_db: Annotated[float, Field(ge=0, le=100)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -72,6 +75,8 @@ class Radio(Table):
         self._check_powers()
         self._check_fading()
         self._check_path_loss()
+        if self.knowledge_delay == 0:
+            self._refuse("without knowledge_delay", "rate_margin_db")
         return self
 
     def _check_powers(self) -> None:

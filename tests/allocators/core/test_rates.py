@@ -5,8 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from allocators import Allocation, Problem, Violation
-from allocators.core.rates import fill_link_rates, link_rates
+from allocators import Allocation, Problem, Violation, rates
 from allocators.multicast import MulticastProblem
 from allocators.simo import SimoProblem
 
@@ -29,19 +28,25 @@ def test_the_same_sinr_gives_the_same_rate(way):
     assert problem.rates(allocation) == pytest.approx([2], rel=1e-14)
 
 
-@pytest.mark.parametrize("way", ["beams", "filters", "multicast"])
-def test_another_formula_reaches_the_paths_that_are_not_compiled(way, monkeypatch):
+@pytest.mark.parametrize("way", ["plain", "cancelled", "beams", "filters"])
+@pytest.mark.parametrize(
+    ("model", "rate"),
+    [
+        (rates.Table([0, 4, 5], [0.5, 1.25, 2]), 1.25),
+        (rates.Shannon(gap_db=10 * np.log10(3), efficiency=0.7), 0.7),
+        (rates.Shannon(max_sinr_db=0), 1),
+        (rates.Shannon(min_sinr_db=5), 0),
+    ],
+)
+def test_a_rate_model_reaches_every_way(way, model, rate):
     problem, allocation = AT_AN_SINR_OF_THREE[way]
-    problem.rates(allocation)  # so that no kernel is compiled, and cached, with the stand-in
-    monkeypatch.setattr("allocators.core.rates.channel_rate", lambda sinr, channels: sinr)
-    assert problem.rates(allocation) == pytest.approx([3])
+    assert problem.replace(rate=model).rates(allocation) == pytest.approx([rate])
 
 
-def test_kernels_and_python_sum_the_channels_alike():
-    sinr, rate = np.array([[0, 0, 0], [7, 0, 0], [1, 3, 7.0]]), np.full(3, np.nan)
-    fill_link_rates(sinr, rate)
-    assert rate == pytest.approx([0, 1, 2])
-    assert link_rates(sinr) == pytest.approx(rate, rel=1e-15)
+def test_each_channel_has_its_own_step():
+    table = rates.Table([0, 10], [1, 4])
+    problem = Problem.interference_channel([[[0.5]], [[2]], [[20]]], rate=table)
+    assert problem.rates([[1 / 3] * 3]) == pytest.approx([(0 + 1 + 4) / 3])
 
 
 def test_a_simo_problem_keeps_its_filters_when_copied():

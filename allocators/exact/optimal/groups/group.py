@@ -78,5 +78,6 @@ def _with_only(view: View, links: Ints) -> View:
             limits.single_receive[columns],
             limits.min_rate[links],
             limits.price[rows],
+            limits.rate,
         ),
     )

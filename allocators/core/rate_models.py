@@ -1,0 +1,231 @@
+"""What a channel carries at each SINR: Shannon's formula as radios reach it, or steps."""
+
+from dataclasses import dataclass, field
+from math import inf, isfinite, log
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allocators.core.rates import (
+    CAP,
+    FIRST_THRESHOLD,
+    FLOOR,
+    INVERSE_GAP,
+    THRESHOLD_RTOL,
+    link_rates,
+)
+from allocators.errors import InputError
+from allocators.numerics.arrays import Floats, Ints, real_array
+
+_MOST_DB = 300
+
+
+@dataclass(frozen=True)
+class _Model:
+    curve: Floats = field(init=False, repr=False, compare=False)
+
+    def __call__(self, sinr: ArrayLike) -> Floats:
+        """The rate of one channel.
+
+        Args:
+            sinr: Linear SINRs, in any shape.
+
+        Returns:
+            Bit/s/Hz, in the same shape.
+        """
+        array = _linear_sinr(sinr)
+        return link_rates(self.curve, array.reshape(-1, 1)).reshape(array.shape)[()]
+
+    @property
+    def peak(self) -> float:
+        """The highest rate, in bit/s/Hz. It is infinite for Shannon's formula without a cap."""
+        return float(self(inf))
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Shannon(_Model):
+    """A rate of `efficiency` · log2(1 + SINR / gap), between a floor and a cap. Immutable.
+
+    Call it with linear SINRs for their rates. Each argument is also an attribute.
+
+    Args:
+        gap_db: How much more SINR the radio needs than Shannon's limit asks. At least 0.
+        efficiency: The factor on the rate, for overheads or for several streams.
+        min_sinr_db: The floor: below this SINR the rate is 0.
+        max_sinr_db: The cap: above this SINR the rate grows no more. Both limits apply to the SINR
+            itself, before the gap.
+
+    Example:
+        >>> from allocators import rates
+        >>> truncated = rates.Shannon(efficiency=0.5, min_sinr_db=0, max_sinr_db=20)
+        >>> print(truncated([0.9, 15, 1e6]).round(2))
+        [0.   2.   3.33]
+    """
+
+    gap_db: float = 0.0
+    efficiency: float = 1.0
+    min_sinr_db: float | None = None
+    max_sinr_db: float | None = None
+
+    def __post_init__(self) -> None:
+        gap_db = _number("gap_db", self.gap_db, 0, _MOST_DB)
+        efficiency = _number("efficiency", self.efficiency, 1e-9, 1e9)
+        low, high = (
+            None if value is None else _number(name, value, -_MOST_DB, _MOST_DB)
+            for name, value in (
+                ("min_sinr_db", self.min_sinr_db),
+                ("max_sinr_db", self.max_sinr_db),
+            )
+        )
+        if low is not None and high is not None and low > high:
+            raise InputError(f"min_sinr_db ({low:g}) is above max_sinr_db ({high:g})")
+        floor, cap = 0.0 if low is None else _ratio(low), inf if high is None else _ratio(high)
+        curve = np.array([0, floor, cap, _ratio(-gap_db), efficiency])
+        self._set(gap_db=gap_db, efficiency=efficiency, min_sinr_db=low, max_sinr_db=high)
+        self._set(curve=curve)
+
+    def least_sinr(self, rate: ArrayLike) -> Floats:
+        """The least linear SINR that gives a rate, and infinity above the peak.
+
+        Args:
+            rate: Bit/s/Hz on one channel, in any shape.
+        """
+        wanted = real_array("rate", rate)
+        with np.errstate(over="ignore"):
+            sinr = np.expm1(wanted * log(2) / self.efficiency) / self.curve[INVERSE_GAP]
+        sinr = np.where(wanted > 0, np.clip(sinr, self.curve[FLOOR], self.curve[CAP]), 0.0)
+        return np.where(wanted <= self.peak, sinr, inf)[()]
+
+    def with_margin(self, margin_db: float) -> "Shannon":
+        """The model that gives the same rates at higher SINRs.
+
+        Args:
+            margin_db: How much higher. At least 0.
+        """
+        margin_db = _number("margin_db", margin_db, 0, _MOST_DB)
+        ends = (
+            None if end is None else end + margin_db for end in (self.min_sinr_db, self.max_sinr_db)
+        )
+        return Shannon(self.gap_db + margin_db, self.efficiency, *ends)
+
+
+@dataclass(frozen=True, init=False)
+class Table(_Model):
+    """The rate of the highest step whose threshold the SINR reaches, or else 0. Immutable.
+
+    Call it with linear SINRs for their rates. Each argument is also an attribute, as a tuple. An
+    SINR that is short of a threshold by one part in 10⁹ or less reaches it.
+
+    Args:
+        sinr_db: (K,). Each step's threshold, rising.
+        rate: (K,). Each step's rate in bit/s/Hz, positive and rising.
+
+    Example:
+        >>> from allocators import rates
+        >>> table = rates.Table(sinr_db=[0, 6, 12], rate=[0.5, 1.5, 3])
+        >>> print(table([0.9, 1, 10, 1e6]), table.step([0.9, 1, 10, 1e6]))
+        [0.  0.5 1.5 3. ] [0 1 2 3]
+    """
+
+    sinr_db: tuple[float, ...]
+    rate: tuple[float, ...]
+
+    def __init__(self, sinr_db: ArrayLike, rate: ArrayLike) -> None:
+        levels, rates = _rising("sinr_db", sinr_db), _rising("rate", rate)
+        if len(levels) != len(rates):
+            raise InputError(f"sinr_db has {len(levels)} steps, but rate has {len(rates)}")
+        if rates[0] <= 0:
+            raise InputError(
+                f"rate of step 1 is {rates[0]:g}, but must be positive. Leave that step out: "
+                "below the first threshold the rate is 0."
+            )
+        for end in (levels[0], levels[-1]):
+            _number("sinr_db", end, -_MOST_DB, _MOST_DB)
+        thresholds = 10 ** (levels / 10)
+        head = [len(rates), thresholds[0], thresholds[-1], 1, 1]
+        self._set(sinr_db=tuple(levels.tolist()), rate=tuple(rates.tolist()))
+        self._set(curve=np.concatenate([head, thresholds, rates]))
+
+    def step(self, sinr: ArrayLike) -> Ints:
+        """The step that each SINR reaches: 1 to K, or 0 below the first.
+
+        Args:
+            sinr: Linear SINRs, in any shape.
+        """
+        reached = self._thresholds() * (1 - THRESHOLD_RTOL)
+        return np.asarray(reached.searchsorted(_linear_sinr(sinr), "right"), np.int64)[()]
+
+    def least_sinr(self, rate: ArrayLike) -> Floats:
+        """The least linear SINR that gives a rate, and infinity above the peak.
+
+        Args:
+            rate: Bit/s/Hz on one channel, in any shape.
+        """
+        step = np.searchsorted([0, *self.rate], real_array("rate", rate))
+        sinr: Floats = np.array([0, *self._thresholds(), inf])[step]
+        return sinr
+
+    def with_margin(self, margin_db: float) -> "Table":
+        """The table that gives the same rates at higher SINRs.
+
+        Args:
+            margin_db: How much higher. At least 0.
+        """
+        return Table(np.add(self.sinr_db, _number("margin_db", margin_db, 0, _MOST_DB)), self.rate)
+
+    def _thresholds(self) -> Floats:
+        return self.curve[FIRST_THRESHOLD : FIRST_THRESHOLD + len(self.rate)]
+
+
+RateModel = Shannon | Table
+
+
+def check_model(rate: object) -> RateModel:
+    """A problem's argument `rate`."""
+    if rate is None:
+        return PLAIN
+    if not isinstance(rate, RateModel):
+        hint = f" Use rates.create({rate!r})." if isinstance(rate, str) else ""
+        raise InputError(f"rate must be a rates.Shannon or a rates.Table, not {rate!r:.60}.{hint}")
+    return rate
+
+
+def _ratio(decibels: float) -> float:
+    return float(10 ** (decibels / 10))
+
+
+def _number(name: str, value: object, least: float, most: float) -> float:
+    if isinstance(value, bool) or not (isinstance(value, Real) and isfinite(value)):
+        raise InputError(f"{name} must be a finite number, not {value!r:.60}")
+    if not least <= float(value) <= most:
+        raise InputError(f"{name} is {float(value):g}, but must be from {least:g} to {most:g}")
+    return float(value)
+
+
+def _rising(name: str, values: ArrayLike) -> Floats:
+    array = real_array(name, values)
+    if array.ndim != 1 or len(array) == 0 or not np.isfinite(array).all():
+        raise InputError(f"{name} must list a finite number for each step, not {values!r:.60}")
+    for step in np.flatnonzero(np.diff(array) <= 0):
+        raise InputError(
+            f"{name} must rise from step to step, but step {step + 1} has {array[step]:g} and "
+            f"step {step + 2} has {array[step + 1]:g}"
+        )
+    return array
+
+
+def _linear_sinr(sinr: ArrayLike) -> Floats:
+    array = real_array("sinr", sinr)
+    if not (array >= 0).all():
+        raise InputError(f"sinr holds {array[~(array >= 0)][0]:g}. SINRs are linear here, not dB.")
+    return array
+
+
+PLAIN = Shannon()
+"""log2(1 + SINR), the model of a problem that is given none."""
