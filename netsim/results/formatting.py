@@ -1,16 +1,90 @@
 """Figures as people read them."""
 
-from math import floor, log10
+from math import floor, isfinite, log10
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+_PREFIXES = dict(zip(range(-4, 5), ("p", "n", "µ", "m", "", "k", "M", "G", "T"), strict=True))
+_POWERS = {"bit": (0, 4), "Hz": (0, 4), "s": (-3, 0), "W": (-4, 1)}
+"""The least and the greatest power of 1,000 that each unit is spoken in."""
+_READABLE = 1e4
+_MOST_FIGURES = 5
+
+
+class Scale(NamedTuple):
+    """A unit to show figures in, which is `factor` times the one that they are stored in."""
+
+    factor: float = 1.0
+    unit: str = ""
+
+    @classmethod
+    def of(cls, unit: str, values: Any) -> Self:
+        """The SI prefix that suits the least of `values`, unless the greatest then grows long."""
+        sizes = np.abs(np.asarray(values, float)).ravel()
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        # A sweep across kinds of units has "bit/s or bit/slot".
+        powers = None if " or " in unit else _POWERS.get(unit.partition("/")[0])
+        if powers is None or not len(sizes) or 1 <= sizes.min() <= sizes.max() < _READABLE:
+            return cls(1.0, unit)
+        size = max(sizes.min(), sizes.max() / 100)
+        power = int(np.clip(_exponent(size) // 3, *powers))
+        return cls(1000.0**power, _PREFIXES[power] + unit)
+
+    def label(self, name: str) -> str:
+        """Such as "Delay (ms)"."""
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def convert(self, value: float | None) -> float | None:
+        """A stored value in this unit."""
+        return None if value is None else value / self.factor
+
+    def text(self, value: float | None, half_width: float | None = None) -> str:
+        """A stored value and its interval in this unit, which is left unsaid."""
+        return with_interval(self.convert(value), self.convert(half_width))
+
+
+def quantity(value: float, unit: str) -> str:
+    """Such as "368 Mbit/s" or "12.5 ms"."""
+    scale = Scale.of(unit, value)
+    return f"{scale.text(value)} {scale.unit}".rstrip()
 
 
 def with_interval(value: float | None, half_width: float | None) -> str:
-    """Three or four figures of the value, and its interval to the same decimal place."""
+    """Three figures of the value, or up to five if the interval needs them to show at all."""
     if value is None or value != value:
         return "-"
-    exponent = floor(log10(abs(float(f"{value:.3g}")))) if value else 0
+    if not isfinite(value):
+        return str(value)
+    exponent = _exponent(value)
     power = 0 if -3 <= exponent < 6 else exponent
     decimals = max(2 - exponent + power, 0)
-    text = f"{value / 10**power:,.{decimals}f}"
-    if half_width is not None and half_width == half_width:
-        text += f" ± {half_width / 10**power:,.{decimals}f}"
+    if half_width is None or not isfinite(half_width):
+        return f"{value / 10**power:,.{decimals}f}" + (f"e{power}" if power else "")
+    needed = power - _exponent(half_width, 1)
+    if half_width and needed < _MOST_FIGURES - exponent + power:
+        decimals = max(decimals, needed)
+    text = f"{value / 10**power:,.{decimals}f} ± {half_width / 10**power:,.{decimals}f}"
     return f"({text})e{power}" if power else text
+
+
+def last_place(value: float, half_width: float | None) -> int:
+    """The power of ten of the last digit that a paper should print.
+
+    That leaves two figures of the interval and at most five of the value. Without an interval, or
+    with one that those five do not reach, it leaves three of the value.
+    """
+    exponent = _exponent(value)
+    if not half_width or not isfinite(half_width):
+        return exponent - 2
+    if not value:
+        return _exponent(half_width, 2) - 1
+    finest = exponent - _MOST_FIGURES + 1
+    if _exponent(half_width, 1) < finest:
+        return exponent - 2
+    return max(_exponent(half_width, 2) - 1, finest)
+
+
+def _exponent(value: float, figures: int = 3) -> int:
+    """The power of ten of its first digit, once it is rounded."""
+    return floor(log10(abs(float(f"{value:.{figures}g}")))) if value else 0
