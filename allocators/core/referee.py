@@ -1,17 +1,19 @@
 """The referee: it checks powers against a problem's limits and computes the rates."""
 
+from math import log
+
 import numpy as np
 
 from allocators.core.allocation import Answer
 from allocators.core.beams import beamformed_sinr, check_beams, filtered_sinr, scale_response
 from allocators.core.constraints import Feature
 from allocators.core.layout import Layout, Limits
-from allocators.core.rates import fill_link_rates, link_rates
+from allocators.core.rates import FLOOR, STEPS, THRESHOLD_RTOL, fill_link_rates, link_rates, step_at
 from allocators.core.sic import cancelled_sinr
 from allocators.core.view import View
 from allocators.errors import Violation
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import kernel, lean_kernel
+from allocators.numerics.compiled import jitable, kernel, lean_kernel
 
 ROUNDING = 1e-6
 """The part of a budget by which a power may stray and be clipped. It admits single precision."""
@@ -19,8 +21,33 @@ ROUNDING = 1e-6
 RATE, SPENT = range(2)
 """The referee's outcome for a link: its rate, and its power over all channels after clipping."""
 
+GRANTED = 2
+SINR, STEP, MISSED = _CHANNEL_FIELDS = range(3)
+"""A detailed outcome has more rows, which are set only for the links that send. `GRANTED` is the
+rate again, and stays when a controller lowers `RATE`. Each channel then has, at `row_of_channel`,
+the SINR or -1 without power, the step, and whether the SINR missed the rate that was chosen.
+Without a table, the step is 1 for any positive rate."""
+_FIRST_CHANNEL, _ROWS_A_CHANNEL = GRANTED + 1, len(_CHANNEL_FIELDS)
+
 _FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
 _VECTOR_CHANNELS = frozenset({Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS})
+
+
+@jitable
+def row_of_channel(field: int, channel: int) -> int:
+    """The row of a detailed outcome that holds `SINR`, `STEP` or `MISSED`."""
+    return _FIRST_CHANNEL + _ROWS_A_CHANNEL * channel + field
+
+
+def detailed_rows(channels: int) -> int:
+    """How many rows an outcome needs for the referee to give its details."""
+    return row_of_channel(0, channels)
+
+
+@jitable
+def channels_in(outcome: Floats) -> int:
+    """The number of channels that an outcome has details of, which may be 0."""
+    return max(len(outcome) - _FIRST_CHANNEL, 0) // _ROWS_A_CHANNEL
 
 
 def judge(view: View, answer: Answer, outcome: Floats) -> float:
@@ -96,7 +123,11 @@ def _judge_antennas(view: View, answer: Answer, outcome: Floats) -> float:
         sinr = sinr_of(view, answer)
         if answer.order is not None:
             raise Violation("the allocation has an order, but cancellation needs single antennas")
-        outcome[RATE] = link_rates(view.limits.rate.curve, sinr)
+        if Feature.RATE_MODEL in view.features:
+            outcome[RATE] = link_rates(view.limits.rate.curve, sinr)
+        else:  # a kernel's logarithm differs from NumPy's in the last bit, and seeded runs with it
+            outcome[RATE] = (np.log1p(sinr) / (sinr.shape[1] * log(2.0))).sum(axis=1)
+        _detail(view.limits.rate.curve, answer.power, np.ascontiguousarray(sinr), outcome)
     return float(view.scaled.weight @ outcome[RATE])
 
 
@@ -150,7 +181,30 @@ def _judge(
         outcome[SPENT, link] = 0.0
         for channel in range(len(snr)):
             outcome[SPENT, link] += share[link, channel] * budget[sender[link]]
+    _detail(curve, share, sinr, outcome)
     return _FINE, 0, value
+
+
+@lean_kernel
+def _detail(curve: Floats, power: Floats, sinr: Floats, outcome: Floats) -> None:
+    """Fill the further rows of a detailed outcome. `power` may be in any unit."""
+    channels = channels_in(outcome)
+    for link in range(len(power) if channels else 0):
+        if outcome[SPENT, link] > 0:
+            outcome[GRANTED, link] = outcome[RATE, link]
+            for channel in range(channels):
+                heard = sinr[link, channel] if power[link, channel] > 0 else -1.0
+                outcome[row_of_channel(SINR, channel), link] = heard
+                outcome[row_of_channel(STEP, channel), link] = step_taken(curve, heard)
+                outcome[row_of_channel(MISSED, channel), link] = 0.0
+
+
+@jitable
+def step_taken(curve: Floats, sinr: float) -> int:
+    """A table's step at this SINR. Under any other model, 1 if the rate is positive."""
+    if curve[STEPS] > 0:
+        return step_at(curve, sinr)
+    return int(sinr > 0 and sinr >= curve[FLOOR] * (1 - THRESHOLD_RTOL))
 
 
 @kernel

@@ -39,6 +39,7 @@ class Metrics:
         return self._additive(mean.sum(axis=1), self._circuit_power) | {
             **{name: each.sum() for name, each in self._utilities(mean).items()},
             "fairness": delivered.sum() ** 2 / (len(delivered) * (delivered**2).sum()),
+            "throughput_p5": _fifth_percentile(delivered) * (self._units.bits / self._units.slot),
         }
 
     def _additive(self, mean: Floats, circuit_power: float) -> dict[str, Floats]:
@@ -68,6 +69,12 @@ class Metrics:
             "utility": utility_of(kept, self._weight, self._alpha),
             "delivered_utility": utility_of(mean[DELIVERED], asking, self._alpha),
         }
+
+
+def _fifth_percentile(values: Floats) -> Floats:
+    """As `np.percentile` interpolates it, in a tenth of the time."""
+    last = len(values) - 1
+    return np.asarray(np.interp(0.05 * last, np.arange(last + 1), np.sort(values)))
 
 
 def utility_of(rate: Floats, weight: Floats, alpha: float) -> Floats:

@@ -2,13 +2,16 @@
 
 from math import nan
 from struct import Struct
+from typing import NamedTuple
 
 import numpy as np
 
 from allocators import Status
 from allocators.core.allocation import Answer
 from allocators.numerics.arrays import Floats
+from allocators.rates import Table
 from netsim.network import Network
+from netsim.results.reception import Counts, Entries, Reception
 from netsim.scenario.units import Units
 
 ADMITTED, DELIVERED, BACKLOG, POWER, DROPPED, OFFERED, BLOCKED, RESERVOIR = FLOW_FIELDS = range(8)
@@ -19,6 +22,14 @@ VALUE, BOUND, RESTRICTED, CANCELS, SECONDS, STATUS = SCORE_FIELDS = range(6)
 
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
 _SCORE = Struct(f"{len(SCORE_FIELDS)}d")
+
+
+class Totals(NamedTuple):
+    """Copies of a record's running totals: its delays up to the longest, and those of its links."""
+
+    delays: Floats
+    link_totals: Floats
+    reception: Entries
 
 
 class Record:
@@ -38,10 +49,16 @@ class Record:
         """The bits of each flow that arrived after each number of slots."""
         self.link_totals = np.zeros((len(network.links), network.is_sink.shape[1] + 1))
         """What each link carried of each commodity and, last, the energy that it spent."""
+        rate = network.template.rate
+        self.reception = Reception(
+            len(network.links), len(rate.rate) if isinstance(rate, Table) else 0
+        )
+        self.assumed_shannon: set[int] = set()
+        """The allocators that have answered for Shannon's rate in place of the problem's."""
         self.warmup = network.scenario.warmup
         self.steady: bool | None = None
         """In a run until steady, whether it is."""
-        self._left_out: tuple[Floats, Floats] | None = None
+        self._left_out: Totals | None = None
         # A bound for an old channel says nothing of the true one.
         self._stale = network.scenario.radio.knowledge_delay > 0
         self._score_bytes = self.scores.data.cast("B")
@@ -49,28 +66,35 @@ class Record:
     def end_warmup(self) -> None:
         """Start the totals afresh."""
         self.delays[: self.done] = self.link_totals[:] = 0.0
+        self.reception.clear()
 
-    def totals(self) -> tuple[Floats, Floats]:
-        """Copies of `delays`, up to the longest, and of `link_totals`, as they stand."""
+    def totals(self) -> Totals:
+        """As they stand."""
+        return Totals(*self._copies(), self.reception.entries())
+
+    def _copies(self) -> tuple[Floats, Floats]:
         longest = self.delays[: self.done].nonzero()[0].max(initial=0)
         return self.delays[: longest + 1].copy(), self.link_totals.copy()
 
-    def leave_out(self, warmup: int, totals: tuple[Floats, Floats]) -> None:
+    def leave_out(self, warmup: int, totals: Totals) -> None:
         """End the warm-up in hindsight, after that many slots, when these were the `totals`."""
         self.warmup, self._left_out = warmup, totals
 
-    def measured_totals(self) -> tuple[Floats, Floats]:
+    def measured_totals(self) -> tuple[Floats, Floats, Counts]:
         """The `totals` since the warm-up, or of all slots while it lasts."""
-        delays, link_totals = self.totals()
-        if self._left_out is not None and self.done > self.warmup:
-            delays[: len(self._left_out[0])] -= self._left_out[0]
-            link_totals -= self._left_out[1]
-        return delays, link_totals
+        delays, link_totals = self._copies()
+        if (left_out := self._left_out) is None or self.done <= self.warmup:
+            return delays, link_totals, self.reception.counts(None)
+        delays[: len(left_out.delays)] -= left_out.delays
+        link_totals -= left_out.link_totals
+        return delays, link_totals, self.reception.counts(left_out.reception)
 
     def score(self, allocator: int, value: float, answer: Answer, seconds: float) -> None:
         """Write an allocator's score in the next row. Packing is faster than indexing."""
         offset = (self.done * len(self.labels) + allocator) * _SCORE.size
-        _, status, bound, restricted, order, _, _ = answer
+        _, status, bound, restricted, order, _, stats = answer
+        if stats.get("assumes_shannon"):
+            self.assumed_shannon.add(allocator)
         bound, restricted = nan if bound is None else bound, restricted or self._stale
         cancels, code = order is not None, STATUS_CODES[status]
         _SCORE.pack_into(

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from netsim.errors import ResultError
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.units import Units
 from netsim.storage.folders import (
+    LATER_TABLES,
     MANIFEST,
     RESULT_FORMAT,
     RESULT_TABLES,
@@ -28,6 +30,12 @@ if TYPE_CHECKING:
 _ESSENTIAL = {"allocator", "slots", "warmup", "partial", "shadow", "throughput", "congestion"}
 
 
+def _no_rows(**types: type) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame({column: pd.Series(dtype=kind) for column, kind in types.items()})
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The summary and tables of one run. docs/results.md lists their keys and columns.
@@ -38,13 +46,17 @@ class Result:
             units.
         slots: A row for each slot, with amounts in bits.
         shadow: A row for each slot and allocator, with its value and any bound.
-        flows: A row for each flow, with the summary's metrics.
+        flows: A row for each flow, with the summary's metrics, and a user's mean SINR and step.
         nodes: Each node's last position in metres, mean backlog in bits, and mean power.
-        links: Each link's mean load, in the unit of throughput.
+        links: Each link's mean load and rate, in the unit of throughput, and its SINR and step.
         backlog: In bits, of shape (slots, nodes).
         delays: The bits of each flow that arrived after each delay.
         versions: Those of Python, netsim and its libraries.
         specs: Each allocator as `-a` takes it, by its label. Empty for a Python object.
+        sinr: How often each link sent at each SINR, in bins of 0.1 dB.
+        steps: How often each link sent at each step of a rate table.
+        flow_backlog: In bits, of shape (slots, flows). It has no rows where nothing queues. This
+            and the two above are empty in a result that was stored without them.
     """
 
     scenario: Scenario
@@ -58,6 +70,11 @@ class Result:
     delays: "pd.DataFrame"
     versions: dict[str, str]
     specs: dict[str, str] = field(default_factory=dict)
+    sinr: "pd.DataFrame" = field(
+        default_factory=partial(_no_rows, link=int, sinr_db=float, count=int)
+    )
+    steps: "pd.DataFrame" = field(default_factory=partial(_no_rows, link=int, step=int, count=int))
+    flow_backlog: "pd.DataFrame" = field(default_factory=_no_rows)
 
     @property
     def units(self) -> dict[str, str]:
@@ -81,7 +98,7 @@ class Result:
         with replacing(Path(folder), overwrite) as draft:
             (draft / SCENARIO).write_text(tomli_w.dumps(scenario), encoding="utf-8")
             _write_json(draft / SUMMARY, self.summary)
-            for name in RESULT_TABLES:
+            for name in (*RESULT_TABLES, *LATER_TABLES):
                 table = getattr(self, name).rename(columns=str)
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             checksums = {path.name: checksum(path) for path in sorted(draft.iterdir())}
@@ -115,6 +132,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
         if stored_format != RESULT_FORMAT:
             raise ValueError(f"its format is {stored_format}, not {RESULT_FORMAT}. Upgrade netsim.")
         specs = {label: str(spec) for label, spec in dict(manifest.get("specs", {})).items()}
+        later = [
+            name for name in LATER_TABLES if f"{name}.parquet" in manifest.get("checksums", ())
+        ]
         path = folder / SUMMARY
         summary = dict(json.loads(path.read_bytes()))
         for key in _ESSENTIAL - summary.keys():
@@ -122,10 +142,12 @@ def load_result(folder: str | PathLike[str]) -> Result:
         path = folder / SCENARIO
         scenario = from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")), folder)
         tables = {}
-        for name in RESULT_TABLES:
+        for name in (*RESULT_TABLES, *later):
             path = folder / f"{name}.parquet"
             tables[name] = pd.read_parquet(path)
         tables["backlog"].columns = tables["nodes"]["node"].to_numpy()
+        if (queued := tables.get("flow_backlog")) is not None:
+            queued.columns = pd.RangeIndex(queued.shape[1])
     except (OSError, ValueError, KeyError, TypeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ResultError(f"Cannot read {path}: {cause}") from None

@@ -12,6 +12,7 @@ from netsim.network import Network
 from netsim.plug_ins.naming import OBJECT
 from netsim.results.batch_means import estimate, is_climbing
 from netsim.results.delays import delay_figures
+from netsim.results.link_figures import LinkFigures
 from netsim.results.metrics import Metrics
 from netsim.results.record import (
     ADMITTED,
@@ -62,7 +63,8 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     claimed, beaten = _claims(scores)
     share, of_best = _shares(scores, np.where(beaten.any(axis=0), np.nan, claimed))
     totals = np.einsum("sfk->sf", flows)
-    delays, link_totals = record.measured_totals()
+    delays, link_totals, counts = record.measured_totals()
+    received = LinkFigures(network, counts, done - warmup)
     overall = delay_figures(delays.sum(axis=1, keepdims=True), units.slot)
     load, spent = np.hsplit(link_totals / (done - warmup), [-1])
     power = np.bincount(network.links[:, 0], spent[:, 0], len(network.nodes))
@@ -70,12 +72,13 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     metrics = Metrics(network)
     scorecards = {
         label: _scorecard(scores, share, of_best, beaten, number, warmup)
+        | {"assumes_shannon": number in record.assumed_shannon}
         for number, label in enumerate(labels)
     }
     steering = scorecards[labels[0]]
     solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
     figures = _numbers(estimate(flows[warmup:], metrics.total) | solver)
-    figures |= _numbers({name: value[0] for name, value in overall.items()})
+    figures |= _numbers({name: value[0] for name, value in overall.items()} | received.overall())
     starving = starved(network, flows[warmup:].mean(axis=0))
     in_order = scenario.control.service != "lifo"  # or else the oldest data is meant to stay
     summary = {
@@ -92,6 +95,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "share": steering["share"],
         "share_of_best": steering["share_of_best"],
         "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
+        "assumes_shannon": steering["assumes_shannon"],
         "backlog_climbing": backlog_climbs(totals[warmup:], scenario.control.method),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
         "starved_flows": int(starving.sum()),
@@ -101,15 +105,15 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     }
 
     name = node_names(network)
-    per_flow = pd.DataFrame(
-        estimate(flows[warmup:], metrics.per_flow) | delay_figures(delays, units.slot)
-    )
-    ends = pd.DataFrame(
-        {
-            "source": name[network.source],
-            "destination": destinations(network, name)[network.commodity],
-        }
-    )
+    measured = estimate(flows[warmup:], metrics.per_flow) | delay_figures(delays, units.slot)
+    per_flow = {
+        "source": name[network.source],
+        "destination": destinations(network, name)[network.commodity],
+        **{key: np.where(np.isfinite(each), each, np.nan) for key, each in measured.items()},
+        "route_rate": lone_rates(network) * units.bits / units.slot,
+        "starved": starving,
+        **received.of_flows(load),
+    }
     slots = {
         "slot": np.arange(done),
         "admitted": totals[:, ADMITTED] * units.bits,
@@ -135,23 +139,26 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "target": name[network.links[:, 1]],
         "load": load.sum(axis=1) * units.bits / units.slot,
         "net_load": _net(network.links, load) * units.bits / units.slot,
+        **received.of_links(),
     }
     flow, delay = delays.T.nonzero()
     arrived = {"flow": flow, "delay": delay * units.slot, "bits": delays[delay, flow] * units.bits}
+    queued = flows[: done if scenario.control.has_queues else 0, BACKLOG] * units.bits
     return Result(
         scenario=scenario,
         summary=summary,
         slots=pd.DataFrame(slots),
         shadow=_shadow_table(scores, share, of_best, labels),
-        flows=ends.join(per_flow.where(np.isfinite(per_flow))).assign(
-            route_rate=lone_rates(network) * units.bits / units.slot, starved=starving
-        ),
+        flows=pd.DataFrame(per_flow),
         nodes=pd.DataFrame(nodes),
         links=pd.DataFrame(links),
         backlog=pd.DataFrame(record.nodes[:done] * units.bits, columns=name, copy=False),
         delays=pd.DataFrame(arrived),
         versions=versions(),
         specs=specs,
+        sinr=pd.DataFrame(received.sinr_table()),
+        steps=pd.DataFrame(received.step_table()),
+        flow_backlog=pd.DataFrame(queued, copy=False),
     )
 
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from allocators import Allocation, InputError, Problem, Status, Violation
 from allocators.core.allocation import Answer, answer_of
 from allocators.core.problem import view_of
-from allocators.core.referee import judge
+from allocators.core.referee import detailed_rows, judge
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
 from netsim.control.observation import Observation
@@ -22,10 +22,14 @@ Verdict = tuple[Answer, Floats, float, float]
 
 
 class Consultation:
-    """For the problems of a network, which messages count in a `unit` such as "slot"."""
+    """For the problems of a network, which messages count in a `unit` such as "slot".
 
-    def __init__(self, network: Network, unit: str) -> None:
-        self._network, self._unit, self._shape = network, unit, (2, len(network.links))
+    A `detailed` outcome has the referee's rows for each channel too.
+    """
+
+    def __init__(self, network: Network, unit: str, detailed: bool = False) -> None:
+        rows = detailed_rows(network.template.channels) if detailed else 2
+        self._network, self._unit, self._shape = network, unit, (rows, len(network.links))
 
     def ask(
         self,

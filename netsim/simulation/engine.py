@@ -49,7 +49,7 @@ class Engine:
         self._network, self._record, self._allocators = network, record, allocators
         self._shadows = tuple(range(1, len(allocators)))
         self._watched = any(allocator.observes for allocator in allocators)
-        self._consultation = Consultation(network, "slot")
+        self._consultation = Consultation(network, "slot", detailed=True)
         self._channel, self._ask = Channel(network), self._consultation.ask
         self._controller: Controller = CONTROLLERS[scenario.control.method](network)
         self._prices, self._problem = self._controller.prices, network.problems.problem

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.referee import RATE, SPENT
+from allocators.core.referee import RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
 from netsim.control.controller import Decision
 from netsim.network import Network
+from netsim.results.reception import count_slot, give_rows
 from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED, POWER, Record
 
 _Parcels = NDArray[Any]
@@ -30,6 +31,7 @@ _HEAD, _TAIL, _IS_SINK, _ELDEST_UNMARKED = range(4)
 _UNMARKED, _NEVER = -1, 2**31 - 1
 _FIRST_IN_FIRST, _LAST_IN_FIRST, _STRAIGHT_THROUGH = range(3)
 _SOURCE, _COMMODITY, _SATURATED = range(3)
+_TALLY_IS_FULL = -(2**62)
 
 
 class Queues:
@@ -56,18 +58,28 @@ class Queues:
             service,
             *rows,
             moving,
+            record.reception.row,
         )
         self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
         self._most_new = len(network.links) + len(network.source)
 
     def advance(self, decision: Decision, outcome: Floats) -> None:
-        """Forward each link's commodity, admit data, and fill the record's next row."""
+        """Forward each link's commodity, admit data, and fill the record's next row.
+
+        An `outcome` with the referee's details counts in the record's `reception` too.
+        """
         if self._vacant < self._most_new:
             self._grow()
         (admitted, choice, weight), record = decision, self._record
-        self._vacant += _advance(
-            *self._fixed, self._parcels, choice, admitted, weight, outcome, record.done
+        tally = record.reception.tally
+        freed = _advance(
+            *self._fixed, tally, self._parcels, choice, admitted, weight, outcome, record.done
         )
+        if freed == _TALLY_IS_FULL:
+            record.reception.grow()
+            self.advance(decision, outcome)
+            return
+        self._vacant += freed
         record.done += 1
 
     def ages(self, slot: int) -> Ints:
@@ -109,6 +121,8 @@ def _advance(
     node_rows: Floats,
     delays: Floats,
     moving: Ints,
+    tally_row: Ints,
+    tally: Floats,
     parcels: _Parcels,
     choice: Ints,
     admitted: Floats,
@@ -116,16 +130,22 @@ def _advance(
     outcome: Floats,
     slot: int,
 ) -> int:
-    """Returns the change in the number of vacant parcels.
+    """Returns the change in the number of vacant parcels, or `_TALLY_IS_FULL` before any move.
 
     `moving` is room for each link that sends, and its first parcel. A record with fewer rows than
     slots goes round, and its owner clears each row before its turn.
     """
     turn, longest = slot % len(flow_rows), len(delays) - 1
     row, freed, at_head = flow_rows[turn], 0, service == _LAST_IN_FIRST
+    count = _heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
+    channels = channels_in(outcome)
+    if channels:
+        if not give_rows(moving[:count, 0], tally_row, len(tally)):
+            return _TALLY_IS_FULL
+        for link in moving[:count, 0]:
+            count_slot(outcome, link, channels, tally[tally_row[link]])
     if service == _STRAIGHT_THROUGH:
         freed += _admit(parcels, ends, backlog, flows, admitted, buffer, at_head, row, slot)
-    count = _heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
     for k in range(count):
         link = moving[k, 0]
         node, served, spent = links[link, 0], choice[link], outcome[SPENT, link]

@@ -4,7 +4,7 @@ from math import ceil
 
 from allocators.numerics.arrays import Floats
 from netsim.results.batch_means import estimate
-from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, Record
+from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, Record, Totals
 from netsim.results.symptoms import backlog_climbs
 from netsim.scenario.loading import Scenario
 
@@ -23,7 +23,7 @@ class Steadiness:
         planned = [slot for each in scenario.outage for slot in (each.start, each.end or 0)]
         self.mark = max([scenario.warmup, *(slot for slot in planned if slot < scenario.slots)])
         """The next number of slots done at which to `look`."""
-        self._totals: dict[int, tuple[Floats, Floats]] = {}
+        self._totals: dict[int, Totals] = {}
         record.steady = False
 
     def look(self) -> bool:

@@ -22,6 +22,8 @@ from netsim.versions import DISTRIBUTION
 RESULT_FORMAT = 1
 MANIFEST, SUMMARY, OPTIMUM = "manifest.json", "summary.json", "capacity.json"
 RESULT_TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog", "delays")
+LATER_TABLES = ("sinr", "steps", "flow_backlog")
+"""A result has these only if its manifest lists them. A file of such a name may be a user's."""
 SCENARIO, PLAN, RUNS = "scenario.toml", "plan.toml", "runs"
 LEDGER = ".written.json"
 
@@ -99,7 +101,8 @@ def _check_destination(folder: Path, overwrite: bool) -> None:
         )
     if manifest.get("format") != RESULT_FORMAT:
         raise ResultError(f"{folder} holds a result of a later netsim. Name a new folder.")
-    for path in (folder / SCENARIO, *(folder / f"{name}.parquet" for name in RESULT_TABLES)):
+    tables = (folder / f"{name}.parquet" for name in (*RESULT_TABLES, *LATER_TABLES))
+    for path in (folder / SCENARIO, *tables):
         if path.is_dir():
             raise not_ours(path)
     if not overwrite:
@@ -145,6 +148,8 @@ def _is_as_written(path: Path, manifest: dict[str, Any]) -> bool:
     with suppress(OSError, ValueError):
         if isinstance(checksums := manifest.get("checksums"), dict):
             return path.name == MANIFEST or checksums.get(path.name) == checksum(path)
+        if path.stem in LATER_TABLES:
+            return False
         text = path.read_text(encoding="utf-8") if path.name == SCENARIO else ""
         return tomli_w.dumps(tomllib.loads(text)) == text
     return False

@@ -21,7 +21,10 @@ RUN_PLOTS = (
     "delay",
     "network",
     "share",
+    "sinr",
+    "steps",
     "tradeoff",
+    "user_throughput",
     "value_ratio",
 )
 _SIGNATURES = (b"Matplotlib", b'<pre id="commands">')

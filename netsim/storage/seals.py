@@ -15,7 +15,7 @@ _PNG_END_BYTES = 12
 
 
 def sealed(name: str, content: bytes) -> bytes:
-    """The content of a PNG, PDF, SVG or HTML file of that name, with its seal."""
+    """The content of a PNG, PDF, SVG, HTML or LaTeX file of that name, with its seal."""
     place = _place(name, content)
     digest = sha256(name.encode(errors="replace") + b"\0" + content).hexdigest().encode()
     return content[:place] + _wrapped(name, digest) + content[place:]
@@ -47,6 +47,6 @@ def _wrapped(name: str, digest: bytes) -> bytes:
         case ".png":
             chunk = b"tEXt" + _MARK + b"\0" + digest
             return struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        case ".pdf":
+        case ".pdf" | ".tex":
             return b"%% %s %s\n" % (_MARK, digest)
     return b"<!-- %s %s -->\n" % (_MARK, digest)

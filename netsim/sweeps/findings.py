@@ -109,6 +109,8 @@ class Findings:
             "backlog_climbing": "the backlog is still climbing after the warm-up, so the means are "
             "not those of a steady state",
             "unproven": "searches met a limit before their proof, so their bounds are loose",
+            "assumes_shannon": "the allocator optimised Shannon's rate and not the scenario's, so "
+            "it claims no bound",
             "reservoir_climbing": "data piles up at the sources, and no delay counts its wait",
             "starved_flows": "a flow gets almost nothing",
             "delays_disagree": "the delay by Little's law is far from the tracked one",

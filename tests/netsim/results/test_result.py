@@ -8,7 +8,7 @@ import topologies
 from netsim import ResultError
 from tests.netsim.support import STORED
 
-TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog")
+TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog", "sinr", "steps", "flow_backlog")
 
 
 @pytest.fixture(scope="module", params=[(1, 2, 3), ("a", 7, "ç $")])
