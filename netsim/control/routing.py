@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Bools, Floats
+from netsim.control.link_rates import chosen_rate, lone_rates
 from netsim.network import Network
 
 
@@ -10,17 +12,27 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     """[link, commodity]: what is added to the fall in backlog, or -inf where data may not go.
 
     Paths run over the links that are `present`. Data never goes where it has no route, unless
-    motion can bring one.
+    motion can bring one. A link that cannot reach the lowest rate is no part of a route.
     """
     control, (source, target) = network.scenario.control, network.links.T
-    cost = np.ones(len(source))
-    if control.path_cost == "airtime":
-        rate = np.log1p(network.snr(link_gain))
-        present = present & (rate > 0)
-        cost = rate.max() / np.where(present, rate, 1.0)
-    roams = network.reach is not None
+    by_airtime, roams = control.path_cost == "airtime", network.reach is not None
+    if by_airtime:
+        present = present & (network.snr(link_gain) > 0)
     if roams and control.routing == "backpressure" and control.bias == 0:
         return np.where(present[:, None], np.zeros(network.is_sink.shape[1]), -np.inf)
+    cost = np.ones(len(source))
+    if chosen_rate(network) != PLAIN:
+        rate = lone_rates(network, link_gain)
+        carries = present & (rate > 0)
+        if by_airtime:
+            cost[carries] = rate.max() / rate[carries]
+        if _is_settled(network):
+            present = carries
+        else:
+            cost[~carries] = cost[carries].sum() + 1  # the last resort
+    elif by_airtime:
+        rate = np.log1p(network.snr(link_gain))
+        cost = rate.max() / np.where(present, rate, 1.0)
     distance, next_hop = shortest_paths(network, present, cost)
     allowed = present[:, None] & (np.isfinite(distance[target]) | roams)
     if control.routing != "backpressure":
@@ -29,6 +41,12 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     height = np.minimum(distance, distance.max(where=np.isfinite(distance), initial=0) + 1)
     bias = control.bias / network.units.bits
     return np.where(allowed, bias * (height[source] - height[target]), -np.inf)
+
+
+def _is_settled(network: Network) -> bool:
+    """Whether a link's mean gain tells for good if it can carry anything."""
+    varies = network.propagation.frames > 1 or len(network.gain) > 1
+    return not (varies or network.scenario.mobility or "fading" in network.rules)
 
 
 def route_rates(network: Network, link_rate: Floats) -> Floats:

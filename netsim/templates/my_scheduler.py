@@ -17,7 +17,7 @@ class Scheduler:
     def __call__(self, problem: Problem, observation: Observation) -> np.ndarray:
         last_rate = observation.last_rate
         self.mean_rate = self.smoothing * self.mean_rate + (1 - self.smoothing) * last_rate
-        priority = problem.weight * np.log2(1 + observation.snr) / (1 + self.mean_rate)
+        priority = problem.weight * problem.rate(observation.snr) / (1 + self.mean_rate)
         best = np.argmax(priority)
         power = np.zeros((len(problem.links), problem.channels))
         power[best] = problem.max_power[problem.links[best, 0]] / problem.channels

@@ -19,6 +19,13 @@ def chain(nodes=2, flows=None, **overrides):
     return netsim.Scenario.from_graph(topologies.line(nodes), flows or [(1, nodes)], settings)
 
 
+def one_link(**overrides):
+    """`chain`, without the way back, so that its sender may have antennas."""
+    return chain().replace(
+        {"topology.directed": True} | {key.replace("__", "."): v for key, v in overrides.items()}
+    )
+
+
 def recording(allocator):
     """The allocator, and the list in which it keeps every problem that it is given."""
     seen = []

@@ -7,6 +7,7 @@ import numpy as np
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Bools, Floats
 from netsim.control.controller import Decision
+from netsim.control.link_rates import lone_rates
 from netsim.control.planned import learning
 from netsim.control.planned.deciding import admit, weigh
 from netsim.control.planned.learning import learn
@@ -90,7 +91,7 @@ class Planned:
         self._settings[learning.YOUTH] = 1.0
 
     def expect(self, link_gain: Floats) -> None:
-        self._link_rate[:] = np.log1p(self.network.snr(link_gain)) / np.log(2)
+        self._link_rate[:] = lone_rates(self.network, link_gain)
 
     def steer(self, slope: Floats, working: Bools) -> None:
         self._slope[:] = slope
