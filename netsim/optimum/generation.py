@@ -65,7 +65,7 @@ class Generation:
                 return True
             if gaps[-1] > search.rtol / 2 and not last:
                 self._reach *= 4  # the master problem relied on capacity that it bought
-            elif search.own:
+            elif not search.has_prover:
                 return not last
             else:
                 # A proof may also find schedules that the searcher missed, and so reopen the gap.

@@ -6,8 +6,8 @@ import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
 from netsim.control.routing import shortest_paths
-from netsim.errors import ScenarioError
 from netsim.network import Network
+from netsim.optimum.links import check_routes, rate_ceilings
 
 _ROUNDINGS = (0.001, 0.005, 0.02, 0.06, 0.12, 0.2)
 """Parts of what a slot earns."""
@@ -26,17 +26,12 @@ class Duals(NamedTuple):
 class RoutePricing:
     """The links that can ever carry data. `link_rate` is at least any mean rate of each."""
 
-    def __init__(self, network: Network, link_gain: Floats, counts: Bools) -> None:
-        radio = network.scenario.radio
-        present = network.in_reach(network.positions)
-        # The logarithm is concave, so fading only lowers a link's mean rate.
-        snr = radio.antennas * radio.channels * network.snr(link_gain)
-        self.link_rate: Floats = present * np.log1p(snr) / np.log(2)
+    def __init__(self, network: Network, frames: Floats, counts: Bools) -> None:
+        check_routes(network, frames, counts)
+        self.link_rate = rate_ceilings(network, frames)
         self.network, self.usable, self._counts = network, self.link_rate > 0, counts
         self._bit_time = self.usable / np.where(self.usable, self.link_rate, 1.0)
         self.limited = np.isfinite(network.average_power)
-        for flow in np.flatnonzero(counts & np.isinf(self._at_sources(self._distance(snr * 0)))):
-            raise ScenarioError(f"flow.{flow} has no route over links that have a gain")
 
     def duals(self, weight: Floats, power_price: Floats) -> Duals:
         """The least weights that leave every flow's cheapest route as dear as under `weight`."""

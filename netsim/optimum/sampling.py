@@ -83,8 +83,8 @@ class Sampling:
             last = stage + 1 == LOOKS or search.asked + 2 * slots > budget
             last |= search.seconds_left() < (1 - _FOR_THE_PLAN) * seconds
             final = self._is_final(check, earlier)
-            hard = not search.own and (final or last) and check.prove()
-            if search.done or (final and (hard or search.stale or not search.proves)):
+            hard = search.has_prover and (final or last) and check.prove()
+            if search.done or (final and (hard or not search.can_close)):
                 return True
             if last:
                 break
@@ -98,7 +98,7 @@ class Sampling:
             return False
         if check.gap <= _CLOSE * search.rtol:
             return True
-        if earlier is None or (search.proves and not search.stale):
+        if earlier is None or search.can_close:
             return False
         return search.goal.gap(search.plan.value, earlier.value) <= search.rtol / 3
 

@@ -12,6 +12,7 @@ from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
 from netsim.channel.draws import Case, Draws, Slot
+from netsim.control.link_rates import assumes_shannon
 from netsim.control.planned.rehearsal import Rehearsal
 from netsim.errors import InfeasibleSlot, ScenarioError, warn
 from netsim.network import Network
@@ -63,7 +64,7 @@ class Search:
         progress: Progress | None,
     ) -> None:
         self.network, self.goal, self.rtol, self.own = network, goal, rtol, allocator is not None
-        self.pricing = RoutePricing(network, network.link_gain(frames), goal.counts)
+        self.pricing = RoutePricing(network, frames, goal.counts)
         planning, checking = Stream.CAPACITY.generator(network.scenario.seed).spawn(2)
         self.stale = network.scenario.radio.knowledge_delay > 0
         self.draws = Draws(network, frames, planning, stale=True)
@@ -86,6 +87,16 @@ class Search:
         except InputError as error:
             raise ScenarioError(f"{error}. Name an allocator that does.") from None
         self.searcher = allocator or LabelledAllocator(str(name), create(str(name)), {})
+        self.has_prover = not self.own and not assumes_shannon(
+            self.searcher.allocate, network.template
+        )
+        """Whether built-in allocators can bound a slot."""
+        if not (self.own or self.has_prover):
+            warn(
+                f"No built-in allocator optimises this rate model here. The plan is that of "
+                f"'{name}', which assumes Shannon's rate, and the bound leaves out interference.",
+                RuntimeWarning,
+            )
 
     @property
     def gap(self) -> float | None:
@@ -93,6 +104,11 @@ class Search:
         if self.plan is None or self.bound is None:
             return None
         return max(self.goal.gap(self.bound.value, self.plan.value), 0.0)
+
+    @property
+    def can_close(self) -> bool:
+        """Whether the bound can come down to the best plan."""
+        return self.proves and not self.stale and (self.own or self.has_prover)
 
     @property
     def done(self) -> bool:

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 
-def schedules(snr, links, levels):
+def schedules(snr, links, levels, model=lambda sinr: np.log2(1 + sinr)):
     """Each link's rate and each node's power, for every node on one link at one level or silent."""
     nodes = len(snr)
     choices = [
@@ -20,15 +20,38 @@ def schedules(snr, links, levels):
             others = [node for node in range(nodes) if node != source and power[node]]
             if target not in others:  # half duplex
                 noise = 1 + power[others] @ snr[others, target]
-                rate[link] = np.log2(1 + level * snr[source, target] / noise)
+                rate[link] = model(level * snr[source, target] / noise)
         yield rate, power
 
 
-def best(frames, links, flows, goal, levels=(0.1, 0.3, 1.0), most=None, cap=None, power=None):
-    """The greatest `goal(rates)`. `frames` hold SNRs, and a flow is a source and destinations."""
+def steps(snr, links, sinr_db, rates):
+    """The same for every choice of a step for each link, at the least powers that reach them."""
+    (source, target), nodes = np.array(links).T, len(snr)
+    heard = snr[np.ix_(source, target)].T
+    for chosen in product(range(len(rates) + 1), repeat=len(links)):
+        on = np.flatnonzero(chosen)
+        if set(source[on]) & set(target[on]):  # half duplex
+            continue
+        wanted = 10 ** (np.array(sinr_db)[np.array(chosen)[on] - 1] / 10)
+        system = -heard[np.ix_(on, on)]
+        np.fill_diagonal(system, -system.diagonal() / wanted)
+        least = np.linalg.solve(system, np.ones(len(on)))
+        power = np.bincount(source[on], least, nodes)
+        if (least > 0).all() and power.max() <= 1:
+            yield np.append(0, rates)[list(chosen)], power
+
+
+def best(
+    frames, links, flows, goal, levels=(0.1, 0.3, 1.0), most=None, cap=None, power=None, listed=None
+):
+    """The greatest `goal(rates)`. `frames` hold SNRs, and a flow is a source and destinations.
+
+    `listed` gives a frame's schedules, in place of those on the `levels` of power.
+    """
     rate, capacity, spent, constraints = cp.Variable(len(flows), nonneg=True), 0, 0, []
     for snr in frames:
-        rates, powers = map(np.array, zip(*schedules(snr, links, levels), strict=True))
+        found = listed(snr) if listed else schedules(snr, links, levels)
+        rates, powers = map(np.array, zip(*found, strict=True))
         time = cp.Variable(len(rates), nonneg=True)
         constraints.append(cp.sum(time) <= 1 / len(frames))
         capacity, spent = capacity + time @ rates, spent + time @ powers
