@@ -10,6 +10,7 @@ from allocators import InputError, Problem, reference
 from allocators.core.constraints import Feature
 from allocators.core.problem import problem_of, view_of
 from allocators.core.slots import ignoring
+from netsim.control.link_rates import assumes_shannon
 from netsim.envs.features import Singles
 from netsim.envs.rewards import FIGURES, REWARDS
 from netsim.envs.task import Task
@@ -21,6 +22,7 @@ from netsim.simulation.clock import Clock
 from netsim.simulation.outcome import Outcome
 
 _BOUND_RTOL, _BOUND_EFFORT = 1e-3, 1.0
+_NEEDS_PROVER = "bound=True needs an allocator that proves one."
 
 
 class Episode:
@@ -80,9 +82,12 @@ def _unasked(problem: Problem) -> NoReturn:
 
 def _prover(true: Problem) -> Any:
     try:
-        return reference.prover(_free(true), _BOUND_RTOL, _BOUND_EFFORT, None)
+        prover = reference.prover(_free(true), _BOUND_RTOL, _BOUND_EFFORT, None)
     except InputError as error:
-        raise ScenarioError(f"bound=True needs an allocator that proves one. {error}.") from None
+        raise ScenarioError(f"{_NEEDS_PROVER} {error}.") from None
+    if assumes_shannon(prover, true):
+        raise ScenarioError(f"{_NEEDS_PROVER} With several antennas, none does under radio.rate.")
+    return prover
 
 
 def _bound(true: Problem) -> float:

@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from allocators.core.beams import scale_response
 from allocators.core.problem import view_of
+from allocators.core.rates import channel_rate
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from netsim.control.link_rates import chosen_rate
 from netsim.control.observation import Observation, scene_of
 from netsim.envs.actions import matched_beams
 from netsim.network import Network
@@ -47,7 +49,7 @@ class Features:
             self.size += places[-1].size
         self.of_links, self.of_paths, self.of_queues = places
         self._ends = np.stack([*layout.links.T, self.row, layout.receiver])
-        self._budget = template.nodes.max_power
+        self._budget, self._curve = template.nodes.max_power, chosen_rate(network).curve
 
     def of_copies(
         self,
@@ -60,7 +62,7 @@ class Features:
     ) -> Singles:
         """[copy, feature]. `snr` has an axis of copies. In the rest, they follow one another."""
         seen = np.empty((len(snr), self.size), np.float32)
-        fixed = self._ends, self.layout.senders, self._budget
+        fixed = self._ends, self.layout.senders, self._budget, self._curve
         _fill(snr, weight, commodity, price, backlog, age, *fixed, seen)
         return seen
 
@@ -95,6 +97,7 @@ def _fill(
     ends: Ints,
     senders: Ints,
     budget: Floats,
+    curve: Floats,
     seen: Singles,
 ) -> None:
     links, nodes, width = ends.shape[1], len(budget), OWN_SNR + snr.shape[1]
@@ -105,7 +108,8 @@ def _fill(
         paths = seen[copy, table.size : table.size + snr[copy].size].reshape(snr.shape[1:])
         queues = seen[copy, table.size + paths.size :].reshape(len(senders), backlog.shape[1])
         _fill_gains(snr[copy], ends, paths, table)
-        _fill_weights(snr[copy], weight[of_links], price[of_nodes], ends, budget, worth, table)
+        _fill_worth(snr[copy], weight[of_links], ends, curve, worth)
+        _fill_weights(weight[of_links], price[of_nodes], ends, budget, worth, table)
         held = backlog[of_nodes]
         _fill_queues(held, age[of_nodes], commodity[of_links], ends, senders, queues, table)
 
@@ -128,22 +132,22 @@ def _fill_gains(snr: Floats, ends: Ints, paths: Singles, table: Singles) -> None
 
 
 @lean_kernel
-def _fill_weights(
-    snr: Floats,
-    weight: Floats,
-    price: Floats,
-    ends: Ints,
-    budget: Floats,
-    worth: Floats,
-    table: Singles,
-) -> None:
+def _fill_worth(snr: Floats, weight: Floats, ends: Ints, curve: Floats, worth: Floats) -> None:
     """A link's worth is its weighted rate alone, with the budget spread over the channels."""
-    heaviest, best, channels = 0.0, 0.0, len(snr)
+    channels = len(snr)
     for link in range(len(weight)):
         worth[link] = 0.0
         for channel in range(channels if weight[link] > 0 else 0):
             alone = snr[channel, ends[_ROW, link], ends[_COLUMN, link]] / channels
-            worth[link] += weight[link] * (np.log1p(alone) / (channels * np.log(2.0)))
+            worth[link] += weight[link] * channel_rate(curve, alone, channels)
+
+
+@lean_kernel
+def _fill_weights(
+    weight: Floats, price: Floats, ends: Ints, budget: Floats, worth: Floats, table: Singles
+) -> None:
+    heaviest, best = 0.0, 0.0
+    for link in range(len(weight)):
         heaviest, best = max(heaviest, weight[link]), max(best, worth[link])
     for link in range(len(weight)):
         cost = price[ends[_SOURCE, link]] * budget[ends[_SOURCE, link]]

@@ -25,6 +25,7 @@ BATCHED = {
     "priced": ("square4", {"energy.average_power": 0.3, "energy.penalty": 0.01}),
     "fair": ("bipartite4", {"control.method": "proportional-fair"}),
     "physical": ("square4", PHYSICAL),
+    "steps": ("square4", {"radio.rate": "802.11ax", "radio.channels": 2}),
 }
 UNBATCHED = {
     "outages": (
