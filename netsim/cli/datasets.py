@@ -8,6 +8,7 @@ import typer
 from netsim.cli import gains
 from netsim.cli.console import AsJson, print_json, say, users_code
 from netsim.cli.runs import ALLOCATOR_HELP
+from netsim.cli.solve import RateText
 from netsim.cli.sweep import Jobs, Scheduler
 from netsim.errors import ScenarioError
 
@@ -39,6 +40,7 @@ def label(
     noise: Annotated[str | None, gains.per_link("At each receiver; 1 by default.")] = None,
     max_power: Annotated[str | None, gains.per_link("Each budget; 1 by default.")] = None,
     weight: Annotated[str | None, gains.per_link("Of each rate; 1 by default.")] = None,
+    rate: RateText = None,
     units: gains.Units = None,
     transmit_power_dbm: gains.TransmitPowerDbm = None,
     axes: Annotated[
@@ -61,7 +63,7 @@ def label(
     options = {name: gains.numbers(name, text) for name, text in texts.items() if text is not None}
     options |= {"units": units, "transmit_power_dbm": transmit_power_dbm, "no_path": no_path}
     options |= {"axes": axes, "key": key, "sheet": sheet, "encoding": encoding}
-    options |= {"columns": columns, "interval": interval, "missing": missing}
+    options |= {"columns": columns, "interval": interval, "missing": missing, "rate": rate}
     options |= {"seed": seed, "allocator": allocator, "jobs": jobs, "scheduler": scheduler}
     given = {name: value for name, value in options.items() if value is not None}
     data = datasets.label(source, draws, out=out, **given)
@@ -119,10 +121,13 @@ def _figures(data: "Dataset") -> dict[str, Any]:
 
     import numpy as np
 
+    from netsim.datasets.rates import describe
+
     gap = np.divide(data.bound, data.value, out=data.bound * 0 + 1, where=data.value > 0) - 1
     return {
         "source": data.source,
         "allocator": data.allocator,
+        "rate": describe(data.rate),
         "draws": len(data),
         "links": data.power.shape[1],
         "value": float(data.value.mean()),
@@ -167,7 +172,9 @@ def _print_scores(data: "Dataset", title: str, summaries: list[dict[str, Any]]) 
 
 
 def _title(figures: dict[str, Any]) -> str:
-    return f"{figures['draws']:,} draw(s) of {figures['links']:,} link(s): {figures['source']}"
+    size = f"{figures['draws']:,} draw(s) of {figures['links']:,} link(s)"
+    rate = f"; rate {figures['rate']}" * (figures["rate"] != "shannon")
+    return f"{size}: {figures['source']}{rate}"
 
 
 def _warn_of_limits(figures: dict[str, Any]) -> None:

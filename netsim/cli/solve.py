@@ -33,6 +33,15 @@ if TYPE_CHECKING:
     from allocators import Problem
     from netsim.plug_ins.allocators import LabelledAllocator
 
+RateText = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODEL",
+        help="A rate model, such as 802.11ax, nr-cqi-2:gap_db=2, max_sinr_db=30 or mcs.csv. "
+        "By default, log2(1 + SINR).",
+    ),
+]
+
 _MOST_POWERS_SHOWN = 12
 _SECONDS_BETWEEN_REPORTS = 0.05
 
@@ -49,6 +58,7 @@ def solve(
     max_power: Annotated[str, per_link("Each transmitter's budget.")] = "1",
     weight: Annotated[str, per_link("Of each rate.")] = "1",
     min_rate: Annotated[str, per_link("In bit/s/Hz.")] = "0",
+    rate: RateText = None,
     units: Units = None,
     transmit_power_dbm: TransmitPowerDbm = None,
     axes: Annotated[
@@ -71,6 +81,10 @@ def solve(
 
     given = {"noise": noise, "max_power": max_power, "weight": weight, "min_rate": min_rate}
     arguments = {name: numbers(name, text) for name, text in given.items()}
+    if rate is not None:
+        from netsim.datasets.rates import model_of
+
+        arguments["rate"] = model_of(rate)
     values = {
         "units": units,
         "transmit_power_dbm": transmit_power_dbm,
@@ -134,7 +148,7 @@ def _answer(solver: "LabelledAllocator", problem: "Problem", number: int) -> dic
         "power": (power[:, 0] if problem.channels == 1 else power).tolist(),
         "rates": rates.tolist(),
         "status": status,
-    }
+    } | ({"assumes_shannon": True} if allocation.stats.get("assumes_shannon") else {})
 
 
 def _print_answers(answers: list[dict[str, Any]], asked: int, label: str, as_json: bool) -> None:
@@ -154,6 +168,10 @@ def _print_answers(answers: list[dict[str, Any]], asked: int, label: str, as_jso
             rows.append([str(number), answer["status"], *figures, shown])
         header = ["matrix", "status", "value", "bound", "power by link"]
         print_table(f"Weighted sum rate by {label}, in bit/s/Hz", header, rows, left=5)
+    if any("assumes_shannon" in answer for answer in answers):
+        from netsim.datasets.rates import warn_of_shannon
+
+        warn_of_shannon(label)
     if limited := sum(answer["status"] == "limit" for answer in answers):
         say(f"Warning: {limited} of {len(answers)} met a limit. Raise it, or loosen the tolerance.")
     if len(answers) < asked:

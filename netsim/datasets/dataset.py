@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators import Problem
+from allocators.core.rate_models import PLAIN, Shannon, Table
 from allocators.numerics.arrays import Floats, read_only
 from netsim.datasets import files
 from netsim.datasets.files import About, Arrays
 from netsim.datasets.folder import WHOLE, opened, parts_in
 from netsim.datasets.problems import Problems
+from netsim.datasets.rates import model_of
 from netsim.errors import ResultError
 
 
@@ -27,9 +29,10 @@ class Dataset:
         max_power: (D, K). Each sender's budget, in the unit of the noise.
         weight: (D, K). What each link's rate counts for.
         power: (D, K). The best powers found, in the unit of `max_power`.
-        value: (D,). Their weighted sum rate, in bit/s/Hz.
+        value: (D,). Their weighted sum rate under `rate`, in bit/s/Hz.
         bound: (D,). No powers have a greater value. NaN where the allocator proved none.
         status: (D,). How each search ended, as the word of an `allocators.Status`.
+        rate: The rate model of the labels, by which powers are scored too.
     """
 
     gain: Floats
@@ -40,6 +43,7 @@ class Dataset:
     value: Floats
     bound: Floats
     status: NDArray[np.str_]
+    rate: Shannon | Table = PLAIN
     _about: About
 
     @property
@@ -60,7 +64,8 @@ class Dataset:
         """
         if not (isinstance(draw, Integral) and 0 <= draw < len(self)):
             raise IndexError(f"draw is {draw!r}, but must be from 0 to {len(self) - 1}")
-        return Problems(self.gain, self.noise, self.max_power, self.weight).problem(draw, draw)
+        problems = Problems(self.gain, self.noise, self.max_power, self.weight, self.rate)
+        return problems.problem(draw, draw)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the arrays to `dataset.npz`, as `label` does with `out`.
@@ -68,7 +73,7 @@ class Dataset:
         Args:
             folder: A new or empty one.
         """
-        names = [each.name for each in fields(self) if each.name != "_about"]
+        names = [each.name for each in fields(self) if each.name not in ("rate", "_about")]
         with opened(Path(folder), self._about) as stored:
             if stored.whole or stored.earlier():
                 raise ResultError(f"{folder} already holds labels. Name a new folder.")
@@ -83,7 +88,8 @@ class Dataset:
 
 def dataset_of(about: About, arrays: Arrays) -> Dataset:
     """The set that owns these arrays."""
-    return Dataset(_about=about, **{name: read_only(array) for name, array in arrays.items()})
+    owned = {name: read_only(array) for name, array in arrays.items()}
+    return Dataset(_about=about, rate=model_of(about.settings.get("rate", {})), **owned)
 
 
 def load(folder: str | PathLike[str]) -> Dataset:

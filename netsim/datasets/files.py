@@ -14,7 +14,8 @@ from netsim.errors import ResultError
 from netsim.storage.files import write_whole
 from topologies.io import limits
 
-FORMAT = 1
+FORMAT, RATE_FORMAT = 1, 2
+"""Labels under a rate model have the second, so that no release scores them by Shannon's rate."""
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -40,7 +41,8 @@ def write(path: Path, about: About, arrays: Arrays) -> None:
     """Save the arrays, whole or not at all."""
     whole: dict[str, Any] = arrays | {"about": np.array(json.dumps(about._asdict()))}
     content = BytesIO()
-    np.savez(content, format=FORMAT, checksum=_checksum(whole), **whole)
+    number = RATE_FORMAT if "rate" in about.settings else FORMAT
+    np.savez(content, format=number, checksum=_checksum(whole), **whole)
     write_whole(path, content.getvalue())
 
 
@@ -53,8 +55,9 @@ def read(path: Path) -> tuple[About, Arrays]:
         with np.load(path, allow_pickle=False) as stored:
             if not {"format", "checksum"} <= set(stored):
                 raise ValueError("netsim did not write it")
-            if stored["format"] != FORMAT:
-                raise ValueError(f"its format is {stored['format']}, not {FORMAT}. Upgrade netsim")
+            if stored["format"] not in (FORMAT, RATE_FORMAT):
+                known = f"{FORMAT} or {RATE_FORMAT}"
+                raise ValueError(f"its format is {stored['format']}, not {known}. Upgrade netsim")
             arrays = {name: stored[name] for name in stored if name not in ("format", "checksum")}
             if stored["checksum"] != _checksum(arrays):
                 raise ValueError("it was changed after netsim wrote it")

@@ -63,8 +63,8 @@ class Folder:
             about, arrays = files.read(path)
         except ResultError as error:
             raise ResultError(f"{error} Move it, or name another folder.") from None
-        wanted = self._about.settings
-        if others := [key for key in wanted if about.settings.get(key) != wanted[key]]:
+        wanted, held = self._about.settings, about.settings
+        if others := [key for key in wanted | held if held.get(key) != wanted.get(key)]:
             raise ResultError(
                 f"{self._path} holds other labels, which differ in '{others[0]}': "
                 f"{about.settings['size']} ({about.source}), by '{about.allocator}'. "

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators import Allocator, reference
+from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Ints
+from netsim.control.link_rates import assumes_shannon
 from netsim.datasets.arrays import tell
 from netsim.datasets.batches import Batches, blank_labels
 from netsim.datasets.dataset import Dataset, dataset_of
@@ -19,11 +21,13 @@ from netsim.datasets.files import About, Arrays, digest
 from netsim.datasets.folder import Folder, opened
 from netsim.datasets.problems import Problems
 from netsim.datasets.progress import Listener, listener
+from netsim.datasets.rates import RateSpec, warn_of_shannon
 from netsim.datasets.sources import problems_of
 from netsim.errors import AllocatorError, Interrupted, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.plug_ins.allocators import resolve
 from netsim.plug_ins.files import FileSpec
+from netsim.scenario.overrides import plain
 from netsim.sweeps.executors import Workers, hand_out
 from netsim.sweeps.pool import Outcome
 from netsim.sweeps.running import choose_workers
@@ -39,6 +43,7 @@ def label(
     *,
     seed: int | None = None,
     weight: ArrayLike = 1.0,
+    rate: RateSpec | None = None,
     allocator: str | Allocator | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -57,6 +62,9 @@ def label(
         draws: For a layout: how many, D.
         seed: For a layout; 0 by default. Draw k is that of its function for the seed `(seed, k)`.
         weight: Of each link's rate: one number, (K,), (D, K) or (K, D).
+        rate: A model from `allocators.rates`, the keys of a scenario's `radio.rate`, or a text such
+            as "802.11ax", "nr-cqi-2:gap_db=2", "max_sinr_db=30" or "mcs.csv:bandwidth=20e6". It is
+            stored with the labels. By default, log2(1 + SINR).
         allocator: A built-in one, with any options: "optimal:rtol=0.001". By default "optimal".
         jobs: The number of processes, by default one a core.
         scheduler: The address of a Dask scheduler, in place of `jobs`.
@@ -84,7 +92,9 @@ def label(
     """
     workers = choose_workers(jobs, scheduler)
     name, solver = _built_in(reference.EXACT if allocator is None else allocator)
-    problems, description = problems_of(source, draws, seed, weight, options)
+    problems, description = problems_of(source, draws, seed, weight, rate, options)
+    if assumes_shannon(solver, problems.problem(0, 0)):
+        warn_of_shannon(name)
     about = About(description, name, _settings(problems, solver), build(), versions())
     total, shown = len(problems.gain), listener(progress, name, len(problems.gain))
     with nullcontext() if out is None else opened(Path(out), about) as folder:
@@ -101,7 +111,7 @@ def label(
         except KeyboardInterrupt:
             stored = f". They are stored in {out}, and the same command resumes" if folder else ""
             raise Interrupted(f"Interrupted after {work.done} of {total} draws{stored}") from None
-        arrays = problems._asdict() | work.labels
+        arrays = problems.arrays | work.labels
         if folder:
             folder.finish(arrays)
     return dataset_of(about, arrays)
@@ -122,7 +132,8 @@ def _settings(problems: Problems, allocator: Allocator) -> dict[str, Any]:
     draws, links = problems.weight.shape
     return {
         "size": f"{draws:,} draw{'s' * (draws > 1)} of {links:,} link{'s' * (links > 1)}",
-        **{name: digest(array) for name, array in problems._asdict().items()},
+        **{name: digest(array) for name, array in problems.arrays.items()},
+        **({} if problems.rate == PLAIN else {"rate": plain(problems.rate)}),
         "allocator": {"name": allocator.name, **json.loads(allocator.model_dump_json())},
     }
 

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from allocators import Violation, names
 from allocators.numerics.arrays import Floats
+from netsim.control.link_rates import assumes_shannon
 from netsim.datasets.batches import answered
 from netsim.datasets.dataset import Dataset, load
 from netsim.datasets.powers import read_powers
 from netsim.datasets.progress import Listener, listener
+from netsim.datasets.rates import warn_of_shannon
 from netsim.errors import ScenarioError
 from netsim.plug_ins.allocators import AllocatorSpec, LabelledAllocator, resolve
 from netsim.results.formatting import with_interval
@@ -69,10 +71,10 @@ def score(
     sheet: str | None = None,
     progress: bool | Listener = True,
 ) -> Score:
-    """Have the referee rate your powers, or an allocator's, on D draws of K links.
+    """Have the referee rate your powers, or an allocator's, by the data set's rate model.
 
     Args:
-        dataset: The labelled set, or its folder.
+        dataset: The labelled set of D draws of K links, or its folder.
         power: (D, K) or (K, D), with any further axes of length 1. Or a file of them: a table, a
             workbook, or a NumPy, MATLAB or HDF5 file.
         allocator: In place of `power`: a name, a callable or "FILE.py:FUNCTION", as for
@@ -108,6 +110,8 @@ def score(
             raise ScenarioError(f"{option} has no effect on an allocator: it is for powers")
         resolved = resolve(allocator)
         resolved.check_needs_no_run("a data set")
+        if assumes_shannon(resolved.allocate, data.problem(0)):
+            warn_of_shannon(resolved.label)
         name, values = resolved.label, _of_allocator(data, resolved)
     else:
         if callable(power) or (isinstance(power, str) and _names_allocator(power)):

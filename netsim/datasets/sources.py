@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from allocators import InputError, layouts
+from allocators.core.rate_models import PLAIN
 from allocators.errors import suggest
 from allocators.numerics.arrays import Floats
 from netsim.datasets.arrays import as_numbers, tell
 from netsim.datasets.gains import check_size, read_stack
 from netsim.datasets.problems import Problems
+from netsim.datasets.rates import RateSpec, model_of
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.options import Reading
 from netsim.scenario.overrides import parse_options, plain, spell
@@ -27,9 +29,26 @@ _SEEDS = 2**32
 
 
 def problems_of(
-    source: Any, draws: int | None, seed: int | None, weight: Any, options: dict[str, Any]
+    source: Any,
+    draws: int | None,
+    seed: int | None,
+    weight: Any,
+    rate: RateSpec | None,
+    options: dict[str, Any],
 ) -> tuple[Problems, str]:
     """For the arguments of `label`, with a description of where they came from."""
+    model = None if rate is None else model_of(rate)
+    problems, description = _of_source(source, draws, seed, weight, options)
+    if model is None:
+        return problems, description
+    if problems.rate != PLAIN:
+        raise ScenarioError("The rate model is given twice: by the layout's options, and as rate")
+    return problems._replace(rate=model), description
+
+
+def _of_source(
+    source: Any, draws: int | None, seed: int | None, weight: Any, options: dict[str, Any]
+) -> tuple[Problems, str]:
     name, _, text = source.partition(":") if isinstance(source, str) else ("", "", "")
     try:
         if (name := name.replace("_", "-")) in _LAYOUTS:
@@ -71,7 +90,7 @@ def _drawn(
     for draw in range(draws):
         gain[draw] = layout(seed=(seed, draw), **options).gain[0, :links, links:]
     text = ",".join(f"{key}={spell(value)}" for key, value in plain(options).items())
-    return Problems(gain, **each), f"{name}{':' * bool(text)}{text}, seed {seed}"
+    return Problems(gain, **each, rate=first.rate), f"{name}{':' * bool(text)}{text}, seed {seed}"
 
 
 def _given(source: Any, weight: Any, options: dict[str, Any]) -> tuple[Problems, str]:
@@ -80,7 +99,7 @@ def _given(source: Any, weight: Any, options: dict[str, Any]) -> tuple[Problems,
     _check_names("A stack of gains", reading, [*given, *Reading.model_fields])
     gain, description = read_stack(source, reading)
     each = {key: _per_link(key, value, *gain.shape[:2]) for key, value in given.items()}
-    problems = Problems(gain, **each)
+    problems = Problems(gain, **each, rate=PLAIN)
     # A bad draw at the end must not show only after hours of labelling.
     for draw in range(len(gain)):
         try:
