@@ -103,7 +103,7 @@ def sinr_of(view: View, answer: Answer) -> Floats:
         beams = check_beams(answer.beams, share, view.antennas)
         return beamformed_sinr(response, view.layout, share, beams)
     if answer.order is None:
-        _plain_sinr(snr, sender, receiver, share, sinr, np.empty(len(limits.budget)))
+        plain_sinr(snr, sender, receiver, share, sinr, np.empty(len(limits.budget)))
     else:
         cancelled_sinr(snr, sender, receiver, share, answer.order, sinr)
     return sinr
@@ -111,7 +111,7 @@ def sinr_of(view: View, answer: Answer) -> Floats:
 
 def _shares(view: View, answer: Answer) -> Floats:
     share, budget = np.zeros(answer.power.shape), view.limits.budget
-    _clip(answer.power, view.layout.sender, budget, share, np.empty(len(budget)))
+    clip(answer.power, view.layout.sender, budget, share, np.empty(len(budget)))
     return share
 
 
@@ -160,7 +160,7 @@ def _judge(
 ) -> tuple[int, int, float]:
     space = np.zeros((2, *power.shape))  # few allocations, since this runs in every slot
     share, sinr, scratch = space[0], space[1], np.empty(max(len(budget), len(single_receive)))
-    fault, link = _clip(power, sender, budget, share, scratch)
+    fault, link = clip(power, sender, budget, share, scratch)
     if fault != _FINE:
         return fault, link, 0.0
     link = _second_link(share, sender, single_transmit, scratch)
@@ -171,7 +171,7 @@ def _judge(
         return _RECEIVES_TWO, link, 0.0
     # Numba compiles only the branch that the type of `order` takes.
     if order is None:
-        _plain_sinr(snr, sender, receiver, share, sinr, scratch)
+        plain_sinr(snr, sender, receiver, share, sinr, scratch)
     if order is not None:
         cancelled_sinr(snr, sender, receiver, share, order, sinr)
     fill_link_rates(curve, sinr, outcome[RATE])
@@ -234,7 +234,7 @@ def _judge_copies(
 
 
 @lean_kernel
-def _clip(
+def clip(
     power: Floats, sender: Ints, budget: Floats, share: Floats, total: Floats
 ) -> tuple[int, int]:
     """Turn powers into shares without their rounding error, or find the first real fault."""
@@ -278,7 +278,7 @@ def _second_link(share: Floats, end: Ints, limited: Bools, last_channel: Floats)
 
 
 @lean_kernel
-def _plain_sinr(
+def plain_sinr(
     snr: Floats, sender: Ints, receiver: Ints, share: Floats, sinr: Floats, sending: Floats
 ) -> None:
     """Set `sinr[link, channel]` wherever `share` is positive, with interference as noise."""

@@ -8,6 +8,7 @@ import numpy as np
 from allocators import Problem
 from allocators.numerics.arrays import Floats
 from netsim.channel.fading import Fader, Fading
+from netsim.channel.margin import Margin
 from netsim.channel.slots import Channel, Drawn
 from netsim.channel.users_fading import UsersFading
 from netsim.network import Network
@@ -62,7 +63,7 @@ class Draws:
             own = rule._replace(call=twin(rule.call))
             fading = UsersFading(own, radio, *ends, fading_rng, "draw")
         self._channel, self._positions = Channel(network, fading), network.positions
-        self._frames, self._stale = frames, delay > 0
+        self._frames, self._stale, self._margin = frames, delay > 0, Margin(network)
         self._seed = int(self._rng.integers(2**62))
         replay = network.scenario.gains
         self.cases = _cases(len(frames), replay.slots_per_frame if replay else 1, delay)
@@ -91,6 +92,7 @@ class Draws:
         """The problem that an allocator is given, and the one by which it is judged."""
         known = true = self._problems.problem(*slot.known, weight, power_price, slot.seed)
         if self._stale:
+            known = self._margin.applied(known)
             true = self._problems.problem(*slot.true, weight, power_price, slot.seed)
         return known, true
 

@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import Allocation, InputError, Problem, Status, Violation
+from allocators import Allocation, Allocator, InputError, Problem, Status, Violation
+from allocators.base import assuming_shannon
 from allocators.core.allocation import Answer, answer_of
 from allocators.core.problem import view_of
+from allocators.core.rate_models import PLAIN
 from allocators.core.referee import detailed_rows, judge
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
+from netsim.channel.margin import Margin
 from netsim.control.observation import Observation
 from netsim.errors import AllocatorError, InfeasibleSlot
 from netsim.network import Network
@@ -30,6 +33,8 @@ class Consultation:
     def __init__(self, network: Network, unit: str, detailed: bool = False) -> None:
         rows = detailed_rows(network.template.channels) if detailed else 2
         self._network, self._unit, self._shape = network, unit, (rows, len(network.links))
+        self._margin = Margin(network)
+        self._only_margin = self._margin.is_set and network.template.rate == PLAIN
 
     def ask(
         self,
@@ -44,16 +49,19 @@ class Consultation:
         try:
             if observation is not None and allocator.observes:
                 given = allocator.allocate(known, observation=observation)
+            elif self._only_margin and isinstance(allocator.allocate, Allocator):
+                given = _despite_margin(allocator.allocate, known)
             else:
                 given = allocator.allocate(known)
         except (Exception, SystemExit) as error:
             raise AllocatorError(self._fault(allocator, number, describe_failure(error))) from error
-        return self.judge(allocator, given, true, number, work_clock() - began)
+        return self.judge(allocator, given, known, true, number, work_clock() - began)
 
     def judge(
         self,
         allocator: LabelledAllocator | None,
         given: Allocation | ArrayLike,
+        known: Problem,
         true: Problem,
         number: int,
         seconds: float,
@@ -62,7 +70,10 @@ class Consultation:
         outcome = np.empty(self._shape)
         try:
             answer = answer_of(given)
-            value = judge(view_of(true), answer, outcome)
+            if known is true:  # as in most runs, which are spared a call
+                value = judge(view_of(true), answer, outcome)
+            else:
+                value = self._margin.judge(known, true, answer, outcome)
         except (InputError, Violation) as error:
             raise AllocatorError(self._fault(allocator, number, self._objection(error))) from None
         if answer.status is _INFEASIBLE:
@@ -79,3 +90,9 @@ class Consultation:
     def _fault(self, allocator: LabelledAllocator | None, number: int, cause: str) -> str:
         who = "The action" if allocator is None else f"Allocator '{allocator.label}'"
         return f"{who} failed in {self._unit} {number}: {cause.rstrip('.')}."
+
+
+def _despite_margin(allocator: Allocator, problem: Problem) -> Allocation:
+    """A margin alone must not cost a scenario the allocators that it could use without one."""
+    takes_it = allocator.asked_of(problem) <= allocator.supports
+    return allocator(problem) if takes_it else assuming_shannon(allocator, problem)

@@ -9,6 +9,7 @@ from allocators import Allocation, Problem
 from allocators.core.problem import view_of
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Floats
+from netsim.channel.margin import Margin
 from netsim.channel.slots import Channel
 from netsim.control.controller import Controller, Decision
 from netsim.control.observation import Feedback, Observation
@@ -62,7 +63,7 @@ class Engine:
         self._controller.steer(self._slope, self._working)
         self._observer = Observer(network, self.queues, self._slope)
         self.feedback = self._observer.feedback
-        self._stale = scenario.radio.knowledge_delay > 0
+        self._stale, self._margin = scenario.radio.knowledge_delay > 0, Margin(network)
         self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
         self._warmup = None if scenario.until_steady else scenario.warmup
 
@@ -82,6 +83,7 @@ class Engine:
         price, seed = self._prices.by_node if self._prices else None, self._first_seed + slot
         known = true = self._problem(gain, snr, response, decision[2], price, seed)
         if self._stale:
+            known = self._margin.applied(known)
             true = self._problem(*drawn, decision[2], price, seed)
         return known, true, decision
 
@@ -91,7 +93,7 @@ class Engine:
 
     def judge(self, slot: int, opened: OpenSlot, action: Allocation | ArrayLike) -> Verdict:
         """Between the halves: the referee's verdict on an answer from outside."""
-        return self._consultation.judge(None, action, opened[1], slot, 0.0)
+        return self._consultation.judge(None, action, opened[0], opened[1], slot, 0.0)
 
     def allocate(self, slot: int, opened: OpenSlot, verdict: Verdict | None) -> Feedback:
         """Between the halves. A `verdict` takes the place of the allocator that steers."""

@@ -5,8 +5,8 @@ from math import isnan
 import numpy as np
 
 from allocators.core.problem import view_of
-from allocators.core.referee import RATE, SPENT, sinr_of
-from allocators.numerics.arrays import Floats, read_only
+from allocators.core.referee import MISSED, RATE, SPENT, channels_in, row_of_channel, sinr_of
+from allocators.numerics.arrays import Bools, Floats, read_only
 from netsim.control.observation import Feedback
 from netsim.results.record import (
     ADMITTED,
@@ -45,6 +45,14 @@ class Outcome:
     def sinr(self) -> Floats:
         """(L, C): linear, and 0 where a link did not send."""
         return sinr_of(view_of(self._feedback[0]), self._feedback[1])
+
+    @property
+    def missed(self) -> Bools:
+        """(L, C): where the SINR missed the rate that was chosen, under `radio.rate_margin_db`."""
+        judged = self._feedback[2]
+        rows = [row_of_channel(MISSED, channel) for channel in range(channels_in(judged))]
+        missed: Bools = (judged[rows] > 0) & (judged[SPENT] > 0)
+        return missed.T
 
     @property
     def power(self) -> Floats:

@@ -11,13 +11,14 @@ from typing import Any
 import tomli_w
 
 from netsim.errors import ScenarioError
-from netsim.optimum.law import check_channel_law, follows_seed, has_utility
+from netsim.optimum.law import check_channel_law, has_utility
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
 from netsim.plug_ins.files import FileSpec
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
 from netsim.scenario.files import input_files
 from netsim.scenario.loading import Scenario, from_tables, given_tables, written_tables
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell
+from netsim.scenario.randomness import follows_seed
 from netsim.scenario.tables import AllocatorChoice
 from netsim.sweeps.inputs import Parcel
 from netsim.sweeps.plan import Plan, count_runs, points
