@@ -15,6 +15,7 @@ from topologies.builders import (
     star,
     uplink,
 )
+from topologies.cells import cellular, floor
 from topologies.errors import TopologyError
 from topologies.positions import positioned
 from topologies.readers import read
@@ -22,7 +23,9 @@ from topologies.readers import read
 __all__ = [
     "TopologyError",
     "cell",
+    "cellular",
     "d2d",
+    "floor",
     "from_positions",
     "grid",
     "hexagonal",

@@ -3,12 +3,13 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import count as counting
 from itertools import islice, pairwise
-from math import cos, inf, pi, prod, sin
-from numbers import Integral, Real
+from math import cos, inf, pi, sin
+from numbers import Real
 
 import networkx as nx
 import numpy as np
 
+from topologies.checks import check_counts, check_lengths
 from topologies.errors import TopologyError
 from topologies.io import limits
 from topologies.positions import positioned
@@ -59,8 +60,8 @@ def pairs(count: int, spacing: float = _SPACING) -> nx.DiGraph:
         count: The number of links.
         spacing: Their length, and the distance between them, in metres.
     """
-    _check_counts(1, count=count)
-    _check_lengths(spacing=spacing)
+    check_counts(1, count=count)
+    check_lengths(spacing=spacing)
     graph = nx.DiGraph()
     for end in range(2):
         for pair in range(count):
@@ -78,7 +79,7 @@ def line(count: int, spacing: float = _SPACING, reach: float | None = None) -> n
         spacing: Between neighbours, in metres.
         reach: Any two nodes within this many metres are linked. By default, only neighbours are.
     """
-    _check_counts(2, count=count)
+    check_counts(2, count=count)
     return grid(1, count, spacing, reach)
 
 
@@ -93,8 +94,8 @@ def grid(
         spacing: Between neighbours, in metres.
         reach: Any two nodes within this many metres are linked. By default, only neighbours are.
     """
-    _check_counts(1, rows=rows, columns=columns)
-    _check_lengths(spacing=spacing)
+    check_counts(1, rows=rows, columns=columns)
+    check_lengths(spacing=spacing)
     positions: dict[Hashable, Sequence[float]] = {
         row * columns + column + 1: (column * spacing, (rows - 1 - row) * spacing)
         for row in range(rows)
@@ -112,8 +113,8 @@ def star(leaves: int, spacing: float = _SPACING, reach: float | None = None) -> 
         reach: Any two nodes within this many metres are linked. By default, leaves link to the hub
             alone.
     """
-    _check_counts(1, leaves=leaves)
-    _check_lengths(spacing=spacing)
+    check_counts(1, leaves=leaves)
+    check_lengths(spacing=spacing)
     hub = leaves + 1
     angles = {leaf: 2 * pi * (leaf - 1) / leaves for leaf in range(1, hub)}
     positions: dict[Hashable, Sequence[float]] = {
@@ -132,7 +133,7 @@ def cell(users: int, spacing: float = _SPACING) -> nx.DiGraph:
         users: Their number.
         spacing: Their distance from the station, in metres.
     """
-    _check_counts(1, users=users)
+    check_counts(1, users=users)
     graph = nx.DiGraph()
     graph.add_nodes_from(star(users, spacing).nodes(data=True))
     graph.add_edges_from((users + 1, user) for user in range(1, users + 1))
@@ -157,11 +158,11 @@ def hexagonal(
         spacing: Between neighbouring stations, in metres. By default 1.5 radii.
         seed: For the positions: a whole number, or a NumPy generator.
     """
-    _check_counts(1, cells=cells, users=users)
-    _check_lengths(radius=radius)
+    check_counts(1, cells=cells, users=users)
+    check_lengths(radius=radius)
     spacing = 1.5 * radius if spacing is None else spacing
-    _check_lengths(spacing=spacing)
-    graph, sites = nx.DiGraph(), spacing * np.array(list(islice(_spiral(), cells)))
+    check_lengths(spacing=spacing)
+    graph, sites = nx.DiGraph(), spacing * np.array(list(islice(spiral(), cells)))
     for station, site in enumerate(sites.tolist(), start=1):
         graph.add_node(station, pos=(site.real, site.imag))
     area, turn = np.random.default_rng(seed).uniform(size=(cells * users, 2)).T
@@ -172,7 +173,7 @@ def hexagonal(
     return graph
 
 
-def _spiral() -> Iterator[complex]:
+def spiral() -> Iterator[complex]:
     """The points of a hexagonal lattice, ring by ring."""
     corners = np.exp(1j * pi / 3 * np.arange(7)).tolist()
     yield 0j
@@ -203,8 +204,8 @@ def uplink(
         shadowing_db: The standard deviation of the shadowing.
         seed: For positions and shadowing: a whole number, or a NumPy generator.
     """
-    _check_counts(1, rows=rows, columns=columns)
-    _check_lengths(spacing=spacing)
+    check_counts(1, rows=rows, columns=columns)
+    check_lengths(spacing=spacing)
     if not (path_loss_exponent > 0 and shadowing_db >= 0):
         raise TopologyError("path_loss_exponent must be positive, and shadowing_db at least 0")
     graph, rng, cells = nx.DiGraph(shadowing_db={}), np.random.default_rng(seed), rows * columns
@@ -235,8 +236,8 @@ def random_geometric(
         reach: Any two nodes within this many metres are linked.
         seed: For the positions: a whole number, or a NumPy generator.
     """
-    _check_counts(2, count=count)
-    _check_lengths(side=side)
+    check_counts(2, count=count)
+    check_lengths(side=side)
     points = np.random.default_rng(seed).uniform(0, side, (count, 2))
     return from_positions(dict(enumerate(points.tolist(), start=1)), reach)
 
@@ -263,9 +264,9 @@ def d2d(
     """
     from scipy.spatial import KDTree
 
-    _check_counts(1, count=count)
+    check_counts(1, count=count)
     limits.check("nodes", 2 * count, limits.NODES)
-    _check_lengths(side=side, shortest=shortest, longest=longest)
+    check_lengths(side=side, shortest=shortest, longest=longest)
     if shortest > longest:
         raise TopologyError(f"shortest ({shortest:g} m) is more than longest ({longest:g} m)")
     rng = np.random.default_rng(seed)
@@ -286,16 +287,3 @@ def d2d(
         f"A square of side {side:g} m has no room for {count} links of {shortest:g} to "
         f"{longest:g} m, with every receiver {_CLEARANCE:g} m from every sender"
     )
-
-
-def _check_counts(least: int, **counts: int) -> None:
-    for name, count in counts.items():
-        if not isinstance(count, Integral) or count < least:
-            raise TopologyError(f"{name} must be a whole number, at least {least}, not {count!r}")
-    limits.check("nodes", prod(map(int, counts.values())), limits.NODES)
-
-
-def _check_lengths(**lengths: float) -> None:
-    for name, length in lengths.items():
-        if not (isinstance(length, Real) and 0 < length < inf):
-            raise TopologyError(f"{name} must be a positive length, not {length!r}")
