@@ -47,6 +47,7 @@ _BUILT_IN = {
     "wmee": "energy.links:Wmee",
     "htee": "energy.htee:Htee",
     "round-robin": "scheduling.round_robin:RoundRobin",
+    "best-user": "scheduling.best_user:BestUser",
     "flashlinq": "scheduling.linq:FlashLinq",
     "itlinq": "scheduling.linq:ItLinq",
     "itlinq-plus": "scheduling.linq:ItLinqPlus",

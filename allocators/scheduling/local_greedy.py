@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from allocators.core.rates import link_rates
 from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Ints
 from allocators.numerics.compiled import kernel
@@ -29,9 +30,10 @@ class LocalGreedy(ConflictScheduler):
     name: ClassVar[str] = "local-greedy"
 
     def _schedule(self, view: View, on: Bools) -> None:
-        graph, worth = self._graph(view), view.scaled.weight * np.log1p(own_snr(view.scaled))
-        for channel in range(len(on)):
-            _take_in_order(graph, channel, falling(worth[channel]), on[channel])
+        graph, curve = self._graph(view), view.limits.rate.curve
+        for channel, snr in enumerate(own_snr(view.scaled)):
+            worth = view.scaled.weight * link_rates(curve, snr[:, None])
+            _take_in_order(graph, channel, falling(worth), on[channel])
 
 
 @kernel

@@ -6,9 +6,8 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from allocators.core.view import View
-from allocators.numerics.arrays import Bools, Ints
-from allocators.numerics.compiled import kernel
-from allocators.scheduling.base import Remembering, Scheduler, own_snr
+from allocators.numerics.arrays import Bools
+from allocators.scheduling.base import Remembering, Scheduler, own_snr, take_free_nodes
 
 
 class RoundRobin(Scheduler, Remembering):
@@ -39,7 +38,7 @@ class RoundRobin(Scheduler, Remembering):
         queue = queue[usable[queue]]
         if self.per == "network" or (self.per == "auto" and not _are_cells(links.tobytes())):
             queue = queue[:1]
-        _take_free_nodes(links, queue, len(view.nodes.noise), on[0])
+        take_free_nodes(links, queue, len(view.nodes.noise), on[0])
         on[1:] = on[0]
         served[on[0]] = slots + 1
         self._remember(view, slots + 1, served)
@@ -51,12 +50,3 @@ def _are_cells(packed_links: bytes) -> bool:
     edges = np.unique(np.sort(np.frombuffer(packed_links, np.int64).reshape(-1, 2)), axis=0)
     neighbours = np.bincount(edges.ravel())[edges]
     return bool((neighbours == 1).any(axis=1).all() and (neighbours > 1).any())
-
-
-@kernel
-def _take_free_nodes(links: Ints, queue: Ints, nodes: int, on: Bools) -> None:
-    busy = np.zeros(nodes, np.bool_)
-    for link in queue:
-        source, target = links[link, 0], links[link, 1]
-        if not (busy[source] or busy[target]):
-            on[link] = busy[source] = busy[target] = True
