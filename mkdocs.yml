@@ -53,8 +53,11 @@ nav:
       - Home: index.md
       - tutorial.md
       - model.md
+      - Rate models: rates.md
   - Simulating:
       - scenarios.md
+      - path-loss.md
+      - cells.md
       - files.md
       - gains.md
       - dynamics.md

@@ -11,9 +11,9 @@ from allocators import InputError, Problem
 from allocators.core.slots import SlotProblems
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.errors import ScenarioError
+from netsim.path_loss.paths import positions_of, shifts_of
 from netsim.plug_ins.rules import Rules
 from netsim.propagation import mean_gains
-from netsim.propagation.path_loss import path_loss_of
 from netsim.propagation.recording import Recording
 from netsim.scenario.listing import node_id
 from netsim.scenario.loading import Scenario, filled_in, graph_of
@@ -32,7 +32,8 @@ class Network:
     Flows with the same destinations form a commodity. `scenario` has every default filled in,
     and the `allocator` table if one is given. `gain` holds the mean gains at the start, `template`
     is their problem, and `problems` makes that of each slot. `offered` is each flow's mean traffic
-    in bit/s/Hz, and infinite where it is saturated. `rules` are the run's plug-ins.
+    in bit/s/Hz, and infinite where it is saturated. `rules` are the run's plug-ins, and
+    `shifts` those of any wrap-around.
     """
 
     rehearsal: Any = None
@@ -47,7 +48,7 @@ class Network:
         graph, self.rules, self.units = graph_of(scenario), rules or {}, Units.of(scenario.radio)
         _check_size(scenario, graph)
         self.nodes = list(graph)
-        self.positions = mean_gains.positions_of(graph)
+        self.positions, self.shifts = positions_of(graph), shifts_of(graph)
         self._number = {str(node): number for number, node in enumerate(self.nodes)}
         drawn = [(self.number(a), self.number(b)) for a, b in graph.to_directed(as_view=True).edges]
         self.reach = scenario.mobility.reach if scenario.mobility else None
@@ -66,14 +67,11 @@ class Network:
         if radio.follows_distance and radio.snr_db is not None and radio.snr_distance is None:
             resolved["radio.snr_distance"] = typical = self._typical_hop(radio)
             radio = radio.model_copy(update={"snr_distance": typical})
-        path_loss = path_loss_of(radio, self.rules.get("path_loss"))
-        self.propagation = (
-            mean_gains.Propagation(graph, radio, path_loss, scenario.seed)
-            if scenario.gains is None
-            else Recording(scenario.gains, graph, radio)
-        )
-        self.gain = self.propagation.gain(self.positions)
-        self.template = self._mean_problem(scenario, *mean_gains.power_and_noise(radio, path_loss))
+        snr_gain = self._propagate(scenario, graph, radio)
+        self.template = self._mean_problem(scenario, *mean_gains.power_and_noise(radio, snr_gain))
+        mobility = scenario.mobility
+        if graph.graph.get("cellular") and mobility and mobility.speed and mobility.nodes is None:
+            resolved["mobility.nodes"] = _users(graph)
         in_range = mean_gains.in_range(graph, radio) if radio.interference_radius else None
         self.problems = SlotProblems(self.template, in_range)
         if cap is None and scenario.control.flow_control:
@@ -104,8 +102,7 @@ class Network:
 
     def lengths(self, positions: Floats) -> Floats:
         """Each link's, in metres."""
-        length: Floats = np.hypot(*(positions[self.links[:, 0]] - positions[self.links[:, 1]]).T)
-        return length
+        return mean_gains.link_lengths(self.links, positions, self.shifts)
 
     def in_reach(self, positions: Floats) -> Bools:
         """Whether each link exists with the nodes at these positions."""
@@ -122,6 +119,22 @@ class Network:
         own = gain[..., *self.links.T]
         mean: Floats = own.mean(axis=tuple(range(own.ndim - 1)))
         return mean
+
+    def _propagate(self, scenario: Scenario, graph: nx.Graph, radio: Radio) -> float:
+        """Set `propagation` and `gain`. Return the gain at which the radio's SNR holds."""
+        self.propagation: mean_gains.Propagation | Recording
+        if scenario.gains is not None:
+            self.propagation = Recording(scenario.gains, graph, radio)
+            self.gain = self.propagation.gain(self.positions)
+            return 1.0
+        rule = self.rules.get("path_loss")
+        self.propagation = mean_gains.Propagation(
+            graph, self.links, self.reach, radio, rule, scenario.seed
+        )
+        self.gain = self.propagation.gain(self.positions)
+        if rule and (stations := getattr(scenario.topology, "choices", 0)):
+            mean_gains.check_service(self.gain[0], self.links, stations)
+        return self.propagation.snr_gain()
 
     def _number_flows(self, scenario: Scenario) -> None:
         self.source = np.array([self.number(flow.source) for flow in scenario.flow], np.int64)
@@ -191,6 +204,13 @@ class Network:
         best = self.snr(self.template.link_gain.max(axis=1)).max()
         capacity = radio.antennas * self.template.rate(best)
         return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * capacity)))
+
+
+def _users(graph: nx.Graph) -> tuple[Any, ...]:
+    """The nodes of a cellular layout that are no stations."""
+    return tuple(
+        node for node, data in graph.nodes.items() if not data.keys() & {"site", "azimuth"}
+    )
 
 
 def _check_size(scenario: Scenario, graph: nx.Graph) -> None:

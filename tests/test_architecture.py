@@ -14,10 +14,10 @@ LAYERS = {
     "topologies": [
         "errors",
         "io",
-        "positions degrees",
+        "positions degrees checks wrapping",
         "formats",
         "builders coordinates links",
-        "readers",
+        "cells readers",
     ],
     "allocators": [
         "errors",
@@ -32,6 +32,7 @@ LAYERS = {
     ],
     "netsim": [
         "errors interrupts progress seeds versions",
+        "path_loss",
         "scenario storage",
         "plug_ins",
         "propagation",

@@ -12,6 +12,7 @@ from allocators import InputError
 from allocators.errors import suggest
 from allocators.registry import configure, takes
 from netsim.errors import AllocatorError, ScenarioError
+from netsim.path_loss.models import MODEL_KEYS
 from netsim.plug_ins.files import FileSpec, Modules
 from netsim.plug_ins.memory import is_maker, made, restart
 from netsim.plug_ins.naming import OBJECT, describe_failure, spec_of, warn_of_text, with_options
@@ -53,11 +54,7 @@ KINDS = {
         ("distance",),
         ("positions",),
         {"power-law": "power_law"},
-        (
-            *("radio.path_loss", "radio.path_loss_exponent", "radio.reference_loss_db"),
-            *("radio.carrier_frequency", "radio.station_height", "radio.mobile_height"),
-            "radio.metropolitan",
-        ),
+        ("radio.path_loss", *(f"radio.{key}" for key in MODEL_KEYS)),
     ),
 }
 """By the name of the argument, of the key in [plug_ins], and of the entry points' group."""

@@ -119,6 +119,8 @@ def _check_radio(scenario: Schema, graph: nx.Graph) -> None:
         raise ValueError("radio.path_loss is 'none' exactly when there is a [gains] table")
     if scenario.gains is not None and (radio.shadowing_db or radio.antennas > 1):
         raise ValueError("[gains] goes with neither radio.shadowing_db nor radio.antennas")
+    if radio.sector_antenna is not None and not nx.get_node_attributes(graph, "azimuth"):
+        raise ValueError("radio.sector_antenna has no effect, since the topology has no sectors")
     paired = all(pair is not None for _, pair in graph.nodes(data="pair"))
     if radio.coupling is not None and not paired:
         raise ValueError("radio.coupling needs the topology 'pairs', or a 'pair' on every node")

@@ -8,12 +8,14 @@ from allocators.errors import suggest
 from netsim.scenario.overrides import PerhapsThousands
 from netsim.scenario.radio import Radio
 from netsim.scenario.rates import Rate
+from netsim.scenario.sector_antenna import SectorAntenna
 from netsim.scenario.tables import Control, Energy, Flow, Link, Mobility, Node, Outage, Traffic
 from netsim.scenario.topology import FORMS, Place
 
 _TABLES: dict[str, type[BaseModel]] = {
     "radio": Radio,
     "rate": Rate,
+    "sector_antenna": SectorAntenna,
     "flow": Flow,
     "node": Node,
     "link": Link,

@@ -1,14 +1,29 @@
 """The [radio] table of a scenario. docs/scenarios.md explains each key."""
 
-from math import log10
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from netsim.scenario.path_loss_models import MODEL_KEYS, MODELS
+from netsim.path_loss.antenna import Pattern
+from netsim.path_loss.model import Model
+from netsim.path_loss.models import MODEL_KEYS, MODELS
+from netsim.path_loss.models.power_law import PowerLaw
 from netsim.scenario.rates import Rate
+from netsim.scenario.sector_antenna import VERTICAL_KEYS, SectorAntenna
 from netsim.scenario.tables import Decibels, Table
 from topologies.io import limits
+
+_PathLoss = Literal[
+    "power-law",
+    "intercept-slope",
+    "cost231-hata",
+    "itu-1411",
+    "3gpp-uma",
+    "3gpp-umi",
+    "3gpp-rma",
+    "3gpp-inh",
+    "none",
+]
 
 
 class Radio(Table):
@@ -24,14 +39,24 @@ class Radio(Table):
     bandwidth: PositiveFloat | None = None
     slot_length: PositiveFloat | None = None
     coupling: Annotated[float, Field(ge=0, le=1)] | None = None
-    path_loss: Literal["power-law", "cost231-hata", "itu-1411", "none"] | None = None
+    path_loss: _PathLoss | None = None
     path_loss_exponent: Annotated[float, Field(ge=0, le=10)] | None = None
     reference_distance: PositiveFloat | None = None
     carrier_frequency: float | None = None
     station_height: float | None = None
     mobile_height: float | None = None
     metropolitan: bool | None = None
-    shadowing_db: float = Field(default=0.0, ge=0, le=50)
+    intercept_db: float | None = None
+    slope_db: float | None = None
+    intercept_distance: float | None = None
+    building_height: float | None = None
+    street_width: float | None = None
+    office: Literal["mixed", "open"] | None = None
+    line_of_sight: bool | Literal["random"] | None = None
+    extrapolate: bool | None = None
+    shadowing_db: Annotated[float, Field(ge=0, le=50)] | None = 0.0
+    shadowing_distance: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
+    sector_antenna: SectorAntenna | None = None
     fading: Literal["rayleigh", "rician", "none"] = "rayleigh"
     k_factor: Annotated[float, Field(ge=0, le=1e12)] | None = None
     time_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -54,17 +79,12 @@ class Radio(Table):
         if not isinstance(given, dict):
             return given
         defaults: dict[str, Any] = {}
-        model = MODELS.get(str(given.get("path_loss")))
-        by_distance = "coupling" not in given and given.get("path_loss") != "none"
-        if by_distance:
-            defaults |= {"path_loss": "power-law", "reference_distance": 1.0}
-        if model:
-            defaults |= model.defaults
-        elif by_distance:
-            defaults["path_loss_exponent"] = 4.0
+        name = str(given.get("path_loss", PowerLaw.name))
+        if name in MODELS and ("coupling" not in given or name != PowerLaw.name):
+            defaults |= {"path_loss": name, **MODELS[name].defaults()}
         if not given.keys() & {"max_power_dbm", "noise_dbm", "noise_dbm_per_hz"}:
             defaults["snr_db"] = 16.0
-        elif not model and given.get("path_loss") != "none":
+        elif name == PowerLaw.name:
             defaults["reference_loss_db"] = 0.0
         if "noise_dbm_per_hz" in given:
             defaults["noise_figure_db"] = 0.0
@@ -121,43 +141,44 @@ class Radio(Table):
                 "reference_distance",
                 "snr_distance",
                 "interference_radius",
+                "shadowing_distance",
+                "sector_antenna",
             )
             self._refuse(
                 "beside coupling or [gains], which take no account of distance", *distances
             )
         elif self.snr_distance is not None and self.snr_distance < (self.reference_distance or 0):
             raise ValueError("snr_distance is below reference_distance, where path loss starts")
+        if self.shadowing_db == 0:
+            self._refuse("without shadowing_db", "shadowing_distance")
 
     def _check_model(self) -> None:
-        name = self.path_loss or ""
+        name, of_power_law = self.path_loss or "", PowerLaw.own_keys()
         for key in MODEL_KEYS:
-            takers = [each for each, model in MODELS.items() if key in model.keys]
-            if name not in takers:
+            takers = [each for each, model in MODELS.items() if key in model.own_keys()]
+            if name not in takers and key not in of_power_law:
                 self._refuse(f"unless path_loss is {' or '.join(map(repr, takers))}", key)
-        if name in MODELS:
-            self._refuse(f"beside path_loss '{name}'", "path_loss_exponent", "reference_loss_db")
-            MODELS[name].check(name, dict(self))
+        if name in MODELS and name != PowerLaw.name:
+            self._refuse(f"beside path_loss '{name}'", *of_power_law)
+        if self.model().rise is None and self.sector_antenna and self.follows_distance:
+            for key in VERTICAL_KEYS:
+                if getattr(self.sector_antenna, key) is not None:
+                    raise ValueError(
+                        f"sector_antenna.{key} has no effect, since path_loss '{name}' has no "
+                        "heights"
+                    )
 
     @property
     def follows_distance(self) -> bool:
         """Whether the gains depend on the nodes' positions."""
         return self.path_loss not in (None, "none")
 
-    @property
-    def exponent(self) -> float:
-        """That of a power law, which Hata's model is too. 0 for any other path loss."""
-        if self.path_loss != "cost231-hata" or self.station_height is None:
-            return self.path_loss_exponent or 0.0
-        return (44.9 - 6.55 * log10(self.station_height)) / 10
+    def model(self) -> Model:
+        """The path loss. Gains that do not follow distance have a flat one."""
+        if self.follows_distance:
+            return MODELS[self.path_loss or ""].of(dict(self))
+        return PowerLaw.of(dict(self) | {"path_loss_exponent": 0.0})
 
-    @property
-    def loss_db(self) -> float:
-        """A power law's loss at the reference distance."""
-        is_hata = self.path_loss == "cost231-hata"
-        if not (is_hata and self.carrier_frequency and self.station_height and self.mobile_height):
-            return self.reference_loss_db or 0.0
-        log_megahertz = log10(self.carrier_frequency / 1e6)
-        at_mobile = (1.1 * log_megahertz - 0.7) * self.mobile_height - 1.56 * log_megahertz + 0.8
-        at_one_km = 46.3 + 33.9 * log_megahertz - 13.82 * log10(self.station_height) - at_mobile
-        nearer = 10 * self.exponent * log10((self.reference_distance or 1.0) / 1000)
-        return at_one_km + 3 * bool(self.metropolitan) + nearer
+    def pattern(self) -> Pattern:
+        """That of every sector's antenna."""
+        return (self.sector_antenna or SectorAntenna()).pattern()

@@ -7,8 +7,10 @@ from pydantic import Discriminator, Field, Tag
 
 import topologies
 from netsim.errors import ScenarioError
+from netsim.path_loss.models.power_law import Straight
+from netsim.scenario.association import link_to_best, station_gains
 from netsim.scenario.radio import Radio
-from netsim.scenario.tables import NodeId, Table
+from netsim.scenario.tables import ListOf, NodeId, Table
 from netsim.seeds import Stream
 
 _Reach = Annotated[float, Field(allow_inf_nan=True)]
@@ -18,6 +20,11 @@ class _Built(Table):
     """The keys beside `kind` are the arguments of the builder of that name."""
 
     kind: str
+
+    @property
+    def choices(self) -> int:
+        """The number of stations, which come first, if each user got its best by the radio."""
+        return 0
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
         """The graph."""
@@ -64,10 +71,58 @@ class Hexagonal(_Built):
     users: int
     radius: float
     spacing: float | None = None
+    association: Literal["home", "best"] | None = None
+
+    @property
+    def choices(self) -> int:
+        return self.cells if self.association == "best" else 0
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
         placement = Stream.PLACEMENT.generator(seed)
-        return topologies.hexagonal(self.cells, self.users, self.radius, self.spacing, placement)
+        graph = topologies.hexagonal(self.cells, self.users, self.radius, self.spacing, placement)
+        if self.association == "best":
+            link_to_best(graph, self.cells, radio, seed)
+        return graph
+
+
+class _Served(_Built):
+    """Users are served by their best station."""
+
+    balanced: bool = True
+    direction: Literal["downlink", "uplink"] = "downlink"
+
+    def build(self, seed: int, radio: Radio) -> nx.Graph:
+        drawn = {"gain": station_gains(radio, seed), "seed": Stream.PLACEMENT.generator(seed)}
+        return getattr(topologies, self.kind)(**self.model_dump(exclude={"kind"}), **drawn)
+
+
+class Cellular(_Served):
+    kind: Literal["cellular"]
+    sites: int = 19
+    users: int = 10
+    spacing: float = 500.0
+    sectors: int = 3
+    min_distance: float = 35.0
+    wrap_around: bool = True
+
+    @property
+    def choices(self) -> int:
+        return self.sites * self.sectors
+
+
+class Floor(_Served):
+    kind: Literal["floor"]
+    rows: int
+    columns: int
+    users: int
+    spacing: float = 20.0
+    length: float | None = None
+    width: float | None = None
+    sectors: int = 1
+
+    @property
+    def choices(self) -> int:
+        return self.rows * self.columns * self.sectors
 
 
 class Uplink(_Built):
@@ -78,11 +133,16 @@ class Uplink(_Built):
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
         cells, placement = (self.rows, self.columns, self.spacing), Stream.PLACEMENT.generator(seed)
-        if radio.exponent == 0:
+        model = radio.model()
+        if not (isinstance(model, Straight) and model.exponent) or (
+            model.shadowing_db and model.shadowing_distance
+        ):
             raise ScenarioError(
-                "The topology 'uplink' needs path loss by a power law, to find the best station"
+                "The topology 'uplink' needs path loss by a power law, and shadowing that is not "
+                "correlated in space, to find the best station. 'cellular' takes any, with "
+                "direction = 'uplink'."
             )
-        return topologies.uplink(*cells, radio.exponent, radio.shadowing_db, placement)
+        return topologies.uplink(*cells, model.exponent, model.shadowing_db or 0.0, placement)
 
 
 class RandomGeometric(_Built):
@@ -115,6 +175,8 @@ class Place(Table):
     x: float
     y: float
     pair: int | None = None
+    site: int | None = None
+    azimuth: float | None = None
 
 
 class Listed(Table):
@@ -125,6 +187,7 @@ class Listed(Table):
         tuple[Annotated[tuple[NodeId, NodeId], Field(strict=False)], ...], Field(strict=False)
     ]
     directed: bool = False
+    wrap_around: ListOf[Annotated[tuple[float, float], Field(strict=False)]] | None = None
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
         """The graph."""
@@ -134,9 +197,10 @@ class Listed(Table):
             if str(node.id) in by_name:
                 raise ScenarioError(f"topology: node {node.id} is listed twice")
             by_name[str(node.id)] = node.id
-            graph.add_node(node.id, pos=(node.x, node.y))
-            if node.pair is not None:
-                graph.nodes[node.id]["pair"] = node.pair
+            marks = node.model_dump(exclude={"id", "x", "y"}, exclude_none=True)
+            graph.add_node(node.id, pos=(node.x, node.y), **marks)
+            if marks.keys() & {"site", "azimuth"} or self.wrap_around:
+                graph.graph.update(cellular=True, wrap_around=self.wrap_around or ())
         for link in self.links:
             for end in link:
                 if str(end) not in by_name:
@@ -152,6 +216,8 @@ FORMS: dict[str, type[Table]] = {
     "star": Star,
     "cell": Cell,
     "hexagonal": Hexagonal,
+    "cellular": Cellular,
+    "floor": Floor,
     "uplink": Uplink,
     "random-geometric": RandomGeometric,
     "d2d": D2d,
@@ -172,6 +238,8 @@ Topology = Annotated[
     | Annotated[Star, Tag("star")]
     | Annotated[Cell, Tag("cell")]
     | Annotated[Hexagonal, Tag("hexagonal")]
+    | Annotated[Cellular, Tag("cellular")]
+    | Annotated[Floor, Tag("floor")]
     | Annotated[Uplink, Tag("uplink")]
     | Annotated[RandomGeometric, Tag("random-geometric")]
     | Annotated[D2d, Tag("d2d")]

@@ -1,56 +1,17 @@
-"""How the mean gain falls with distance: by the scenario's model, or by a user's."""
-
-from collections.abc import Callable
-from typing import Protocol
+"""Path loss from a user's rule, and its checks."""
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats, read_only
 from netsim.errors import ScenarioError
 from netsim.plug_ins.rules import Rule
-from netsim.propagation.itu_1411 import Itu1411
 from netsim.scenario.radio import Radio
-from netsim.scenario.units import from_db
 
 _MOST_GAIN_DB = 300
 
 
-class PathLoss(Protocol):
-    """Nodes nearer than `radio.reference_distance` count as that far."""
-
-    scale: float
-    """A factor on every gain."""
-
-    def gain(self, distance: Floats, positions: Floats | None) -> Floats:
-        """Over `scale`, at these distances in metres: (N, N) between `positions`, or else any."""
-
-
-_CURVES: dict[str | None, Callable[[Radio], PathLoss]] = {"itu-1411": Itu1411}
-"""The models of `radio.path_loss` that are no power law."""
-
-
-def path_loss_of(radio: Radio, rule: Rule | None) -> PathLoss:
-    """The user's `rule`, or else the radio's own model."""
-    if rule is not None:
-        return UsersPathLoss(radio, rule)
-    return _CURVES.get(radio.path_loss, PowerLaw)(radio)
-
-
-class PowerLaw:
-    """The default model and Hata's, each with its own `radio.exponent` and `radio.loss_db`."""
-
-    def __init__(self, radio: Radio) -> None:
-        self._reference, self._exponent = radio.reference_distance or 1.0, radio.exponent
-        self.scale = from_db(-radio.loss_db)
-
-    def gain(self, distance: Floats, positions: Floats | None) -> Floats:
-        return np.maximum(distance / self._reference, 1.0) ** -self._exponent
-
-
 class UsersPathLoss:
-    """A rule that gives the loss in dB, and its checks."""
-
-    scale = 1.0
+    """A rule that gives the loss in dB. Nodes within the reference distance count as that far."""
 
     def __init__(self, radio: Radio, rule: Rule) -> None:
         self._reference, self._rule = radio.reference_distance or 1.0, rule
@@ -62,6 +23,7 @@ class UsersPathLoss:
             )
 
     def gain(self, distance: Floats, positions: Floats | None) -> Floats:
+        """At these distances in metres: (N, N) between `positions`, or else any."""
         rule, metres = self._rule, np.maximum(np.atleast_2d(distance), self._reference)
         offered = {}
         if self._wants_positions and positions is not None:
