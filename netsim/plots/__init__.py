@@ -4,10 +4,12 @@ Those that draw runs take one result, a list of them, or a mapping from your lab
 """
 
 from netsim.plots.bars import comparison
-from netsim.plots.cellular import cells, convergence
+from netsim.plots.cellular import cells
 from netsim.plots.delays import delay
+from netsim.plots.distributions import sinr, steps, user_throughput
 from netsim.plots.energy import tradeoff
 from netsim.plots.files import save_all
+from netsim.plots.iterations import convergence
 from netsim.plots.maps import network
 from netsim.plots.optimum import routes
 from netsim.plots.queues import backlog, congestion
@@ -29,7 +31,10 @@ __all__ = [
     "routes",
     "save_all",
     "share",
+    "sinr",
+    "steps",
     "tradeoff",
+    "user_throughput",
     "utility_backlog",
     "value_ratio",
     "water_levels",

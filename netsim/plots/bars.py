@@ -7,12 +7,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from netsim.optimum.scoring import basis
-from netsim.plots import style
+from netsim.plots import style, ticks
+from netsim.plots.intervals import interval
 from netsim.plots.series import Results, labelled
+from netsim.plots.serving import has_users
+from netsim.results.formatting import Scale
 
 
 def comparison(results: Results) -> Figure:
     """A bar for each result and metric, with its 95% interval, and any `network_share` first.
+
+    Cells, and ten flows or more, have the fifth percentile of the users' throughput too.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
@@ -21,9 +26,11 @@ def comparison(results: Results) -> Figure:
     rows, units = range(len(pairs)), pairs[0][1].units
     optima = [result.summary["capacity"] for _, result in pairs if "capacity" in result.summary]
     queued = any(result.scenario.control.has_queues for _, result in pairs)
+    edge = any("throughput_p5" in each.summary and has_users(each.scenario) for _, each in pairs)
     titles = {
         **({"network_share": "Share of optimum"} if optima else {}),
         "throughput": "Throughput",
+        **({"throughput_p5": "5th percentile user"} if edge else {}),
         **({"congestion": "Congestion"} if queued else {"fairness": "Jain fairness"}),
         "energy_efficiency": "Energy efficiency",
     }
@@ -35,22 +42,25 @@ def comparison(results: Results) -> Figure:
                 np.array([result.summary.get(key) for _, result in pairs], float) * 100**percent
                 for key in (metric, f"{metric}_ci")
             )
+            scale = Scale.of("" if percent else units[metric], mean)
             bars = axes.barh(
                 rows,
                 np.nan_to_num(mean),
-                xerr=np.nan_to_num(half_width),
+                xerr=np.nan_to_num(abs(interval(metric, mean, half_width) - mean)),
                 height=0.65,
                 color=[style.colour(row) for row in rows],
                 error_kw={"linewidth": 0.8, "capsize": 2, "capthick": 0.8, "ecolor": "0.3"},
             )
-            texts, clear = [_figure(value) for value in mean], {"fc": "white", "lw": 0, "pad": 0.5}
+            texts = ["undefined" if np.isnan(value) else scale.text(value) for value in mean]
+            clear = {"fc": "white", "lw": 0, "pad": 0.5}
             axes.bar_label(bars, texts, padding=3, fontsize=7, bbox=clear)
-            axes.set(title=title, xlabel=_grounds(optima) if percent else units[metric])
+            axes.set(title=title, xlabel=_grounds(optima) if percent else scale.unit)
             if percent:
                 axes.axvline(100, color="0.5", linewidth=0.8, linestyle="--", zorder=0)
             axes.margins(x=0.25)
             axes.set_xlim(left=0)
-            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.xaxis.set_major_locator(MaxNLocator(4 if len(titles) < 5 else 3))
+            ticks.show_in(axes.xaxis, scale)
         panels[0].set_yticks(rows, [label for label, _ in pairs])
         panels[0].invert_yaxis()
     return figure
@@ -62,9 +72,3 @@ def _grounds(optima: list[dict[str, Any]]) -> str:
         return "% of a plan without a bound"
     widest = max(optima, key=lambda each: each["gap"])
     return f"%; bound {100 * (1 + widest['gap']):.1f},\n{basis(widest)}"
-
-
-def _figure(value: float) -> str:
-    if np.isnan(value):
-        return "undefined"
-    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:#.3g}"

@@ -1,31 +1,37 @@
-"""Cells from above, and how beamforming methods converge."""
+"""Cells from above: sites, sectors, and who serves whom."""
 
-from collections.abc import Mapping
+from typing import Any
 
+import networkx as nx
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, Rectangle, RegularPolygon, Wedge
 
-from allocators import Allocation
+from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style
 from netsim.plots.series import Results, labelled
+from netsim.plots.serving import has_cells, has_sites, users_by_station
 from netsim.propagation.mean_gains import in_range
 from netsim.scenario.loading import Scenario
 
 _MOST_LABELS = 40
+_COLOURS = 7
+_OUTLINE: Any = {"fill": False, "ec": "0.7", "lw": 0.6, "zorder": 0}
 
-
-def has_cells(scenario: Scenario) -> bool:
-    """Whether some nodes send to several others, and none of those sends."""
-    graph = scenario.graph.to_directed()
-    relays = any(graph.in_degree(node) and graph.out_degree(node) for node in graph)
-    return not relays and (scenario.radio.antennas > 1 or len(graph.edges) > len(graph) / 2)
+_Keys = dict[str, Any]
+_Served = dict[Any, list[Any]]
 
 
 def cells(source: Scenario | Results) -> Figure:
-    """The stations and users of a scenario, or of the first result's, with their regions.
+    """The stations and users of a scenario, or of the first result's, where they start.
+
+    A user has the colour of its station, and a line to it. With wrap-around, the line goes to the
+    nearest copy of that station.
 
     Args:
         source: A cellular scenario, or results of one.
@@ -33,75 +39,152 @@ def cells(source: Scenario | Results) -> Figure:
     scenario = source if isinstance(source, Scenario) else labelled(source)[0][1].scenario
     if not has_cells(scenario):
         raise ResultError(f"{scenario.name} has no cells to draw. Use plots.network.")
-    graph, radio = scenario.graph, scenario.radio
-    place, number = dict(graph.nodes(data="pos")), {node: k for k, node in enumerate(graph)}
-    stations = [node for node in graph if graph.out_degree(node)]
-    reached = in_range(graph, radio)[[number[each] for each in stations]].sum(axis=0)
-    size = float(np.clip(40 / np.sqrt(len(graph)), 2.5, 7))
-    with style.drawing(0.75 * style.PAGE, 0.7 * style.PAGE) as figure:
+    graph = scenario.graph
+    served = users_by_station(graph)
+    colours = _colours(graph, served)
+    size = float(np.clip(40 / np.sqrt(len(graph)), 3.2, 7))
+    width = style.PAGE * (1 if len(graph) > 200 else 0.75)
+    across, up = np.ptp(_places(graph, graph), axis=0)
+    shape = np.clip(up / (across or 1), 0.4, 0.8) if "floor" in graph.graph else 0.8
+    with style.drawing(width, shape * width + 0.9) as figure:
         axes = figure.subplots()
-        for k, station in enumerate(stations):
-            colour, centre = style.colour(k), place[station]
-            farthest = max(np.hypot(*np.subtract(place[user], centre)) for user in graph[station])
-            radius = getattr(scenario.topology, "radius", farthest)
-            axes.add_patch(Circle(centre, radius, fc=(colour, 0.08), ec=colour, lw=0.8))
-            if radio.interference_radius is not None:
-                reach = radio.interference_radius
-                axes.add_patch(Circle(centre, reach, fill=False, ec=(colour, 0.6), lw=0.6, ls="--"))
-            axes.plot(*centre, "^", color=colour, markersize=1.4 * size, zorder=3)
-            for user in graph[station]:
-                fill = colour if reached[number[user]] > 1 else "white"
-                axes.plot(
-                    *place[user], "o", color=colour, mfc=fill, markersize=0.8 * size, zorder=3
-                )
-        for node in graph if len(graph) <= _MOST_LABELS else ():
-            offset = (0.6 * size, 0.6 * size)
-            axes.annotate(style.literal(node), place[node], offset, textcoords="offset points")
+        keys = _draw_stations(axes, graph, colours, size)
+        keys |= _draw_users(axes, scenario, served, colours, size)
+        keys |= _draw_service(axes, graph, served, colours, size)
+        if has_sites(scenario):
+            _draw_outline(axes, graph, served)
+        else:
+            keys |= _draw_radii(axes, scenario, served, colours)
+        for node, place in graph.nodes(data="pos") if len(graph) <= _MOST_LABELS else ():
+            offset = 0.6 * size * np.ones(2) + 2.5 * size * _facing(graph, node)
+            axes.annotate(style.literal(node), place, tuple(offset), textcoords="offset points")
         axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.autoscale_view()
         axes.set_aspect("equal", adjustable="datalim")
-        _draw_legend(figure, radio.interference_radius is not None)
+        figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=3)
     return figure
 
 
-def _draw_legend(figure: Figure, has_reach: bool) -> None:
-    keys = {
-        "station": Line2D([], [], marker="^", ls="", color="0.3"),
-        "user": Line2D([], [], marker="o", ls="", color="0.3", mfc="white"),
-        "user that another station reaches": Line2D([], [], marker="o", ls="", color="0.3"),
-        "transmission radius": Line2D([], [], color="0.3", lw=0.8),
-    }
-    if has_reach:
+def _places(graph: nx.Graph, nodes: Any) -> Floats:
+    return np.array([graph.nodes[node]["pos"] for node in nodes], float).reshape(-1, 2)
+
+
+def _facing(graph: nx.Graph, node: Any) -> Floats:
+    """A sector's direction, and zero for any other node."""
+    if (azimuth := graph.nodes[node].get("azimuth")) is None:
+        return np.zeros(2)
+    return np.array([np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth))])
+
+
+def _spacing(graph: nx.Graph, stations: Any) -> float:
+    """Between the nearest two sites. A lone site gets what would suit its farthest user."""
+    if "spacing" in graph.graph:
+        return float(graph.graph["spacing"])
+    sites = _places(graph, stations)
+    apart = np.linalg.norm(sites[:, None] - sites, axis=2)
+    if apart.any():
+        return float(apart[apart > 0].min())
+    return float(np.sqrt(3) * np.linalg.norm(_places(graph, graph) - sites[0], axis=1).max())
+
+
+def _colours(graph: nx.Graph, served: _Served) -> dict[Any, str]:
+    """Each station takes the colour whose last use lies farthest from its own area."""
+    facing = np.array([_facing(graph, station) for station in served])
+    middles = _places(graph, served) + 0.2 * _spacing(graph, served) * facing
+    nearest = np.full((len(served), _COLOURS), np.inf)
+    colours = {}
+    for number, station in enumerate(served):
+        chosen = int(nearest[number].argmax())
+        apart = np.linalg.norm(middles - middles[number], axis=1)
+        nearest[:, chosen] = np.minimum(nearest[:, chosen], apart)
+        colours[station] = style.colour(chosen)
+    return colours
+
+
+def _key(marker: Any, **look: Any) -> Line2D:
+    return Line2D([], [], marker=marker, ls="", color="0.3", **look)
+
+
+def _draw_stations(axes: Axes, graph: nx.Graph, colours: dict[Any, str], size: float) -> _Keys:
+    keys, radius = {}, 0.11 * _spacing(graph, colours)
+    for station, colour in colours.items():
+        place, azimuth = graph.nodes[station]["pos"], graph.nodes[station].get("azimuth")
+        if azimuth is None:
+            axes.plot(
+                *place, "^", color=colour, mec="0.1", mew=0.5, ms=max(1.4 * size, 8), zorder=4
+            )
+            keys["station"] = _key("^")
+        else:
+            look: Any = {"fc": colour, "ec": "white", "lw": 0.5, "zorder": 4}
+            axes.add_patch(Wedge(place, radius, azimuth - 35, azimuth + 35, **look))
+            keys["sector, opening the way it faces"] = _key(
+                Wedge((0, 0), 1, -35, 35).get_path(), ms=12
+            )
+    return keys
+
+
+def _draw_users(
+    axes: Axes, scenario: Scenario, served: _Served, colours: dict[Any, str], size: float
+) -> _Keys:
+    """Only an interference radius tells the users that another station reaches from the rest."""
+    graph = scenario.graph
+    users = [user for own in served.values() for user in own]
+    edge = [colours[station] for station, own in served.items() for _ in own]
+    fill, keys = to_rgba_array(edge), {"user, in its station's colour": _key("o")}
+    if scenario.radio.interference_radius is not None:
+        number = {node: k for k, node in enumerate(graph)}
+        near = in_range(graph, scenario.radio)
+        reached = (near | near.T)[[number[station] for station in served]].sum(axis=0)
+        fill[reached[[number[user] for user in users]] < 2] = 1.0
+        keys = {"user": _key("o", mfc="white"), "user that another station reaches": _key("o")}
+    x, y = _places(graph, users).T
+    axes.scatter(
+        x, y, (0.8 * size) ** 2, facecolors=fill, edgecolors=edge, linewidths=0.8, zorder=3
+    )
+    return keys
+
+
+def _draw_service(
+    axes: Axes, graph: nx.Graph, served: _Served, colours: dict[Any, str], size: float
+) -> _Keys:
+    shifts = np.array([(0.0, 0.0), *graph.graph.get("wrap_around", ())])
+    lines, tints, copies = [], [], set()
+    for station, users in served.items():
+        images = _places(graph, [station]) + shifts
+        for user in _places(graph, users):
+            image = np.linalg.norm(images - user, axis=1).argmin()
+            lines.append((images[image], user))
+            tints.append(colours[station])
+            if image:
+                copies.add(tuple(images[image]))
+    axes.add_collection(LineCollection(lines, colors=tints, linewidths=0.5, alpha=0.45, zorder=2))
+    if not copies:
+        return {}
+    x, y = np.array(sorted(copies)).T
+    axes.plot(x, y, "^", color="0.45", mfc="white", markersize=1.5 * size, zorder=4)
+    return {"copy of a site, by wrap-around": _key("^", mfc="white")}
+
+
+def _draw_outline(axes: Axes, graph: nx.Graph, served: _Served) -> None:
+    """The floor, or each site's hexagon."""
+    if "floor" in graph.graph:
+        axes.add_patch(Rectangle((0, 0), *graph.graph["floor"], **_OUTLINE))
+    elif "spacing" in graph.graph:
+        radius = graph.graph["spacing"] / np.sqrt(3)
+        for site in np.unique(_places(graph, served), axis=0):
+            axes.add_patch(RegularPolygon(tuple(site), 6, radius=radius, **_OUTLINE))
+
+
+def _draw_radii(axes: Axes, scenario: Scenario, served: _Served, colours: dict[Any, str]) -> _Keys:
+    graph, reach = scenario.graph, scenario.radio.interference_radius
+    for station, users in served.items():
+        colour, centre = colours[station], graph.nodes[station]["pos"]
+        farthest = np.linalg.norm(_places(graph, users) - centre, axis=1).max(initial=0)
+        radius = getattr(scenario.topology, "radius", farthest)
+        axes.add_patch(Circle(centre, radius, fc=(colour, 0.08), ec=colour, lw=0.8))
+        if reach is not None:
+            axes.add_patch(Circle(centre, reach, fill=False, ec=(colour, 0.6), lw=0.6, ls="--"))
+    keys = {"transmission radius": Line2D([], [], color="0.3", lw=0.8)}
+    if reach is not None:
         keys["interference radius"] = Line2D([], [], color="0.3", lw=0.6, ls="--")
-    figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=3)
-
-
-def convergence(
-    allocations: Mapping[str, Allocation], levels: Mapping[str, float] | None = None
-) -> Figure:
-    """Each allocation's trace of values, with a dot at each coordination, under some `levels`.
-
-    Args:
-        allocations: By label. Each needs the trace that a beamforming allocator leaves in its
-            `stats`.
-        levels: Weighted sum rates to draw as level lines, by label.
-    """
-    with style.drawing(0.75 * style.PAGE, 3.2) as figure:
-        axes, lines = figure.subplots(), []
-        for number, (label, allocation) in enumerate(allocations.items()):
-            trace = np.asarray(allocation.stats.get("trace"))
-            if trace.ndim != 1:
-                raise ResultError(f"'{label}' has no trace of values in its stats")
-            ends = np.asarray(allocation.stats.get("windows", [0]))[:-1]
-            marks = {"marker": "o", "markersize": 3.5, "markevery": (ends - 1).tolist()}
-            look = style.line(number) | (marks if len(ends) else {})
-            lines += axes.plot(np.arange(len(trace)) + 1, trace, **look)
-        for number, level in enumerate((levels or {}).values(), start=len(lines)):
-            lines.append(axes.axhline(level, color=style.colour(number), ls="--", lw=0.9))
-        if not lines:
-            raise ResultError("Expected one or more allocations to plot")
-        axes.set(xlabel="Iteration", ylabel="Weighted sum rate (bit/s/Hz)")
-        axes.grid(axis="y")
-        style.legend(
-            figure, lines, [style.literal(each) for each in (*allocations, *(levels or ()))]
-        )
-    return figure
+    return keys

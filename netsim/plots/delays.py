@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from netsim.plots import style
+from netsim.plots import style, ticks
 from netsim.plots.series import Results, labelled
 
 _MOST_FLOWS = 7
@@ -33,8 +33,8 @@ def delay(results: Results) -> Figure:
             axes.set_xscale("log")
         else:
             axes.set_xlim(left=0)
-        unit = pairs[0][1].units["delay"]
-        axes.set(xlabel=f"Delay ({unit})", ylabel="Share of delivered bits", ylim=(0, 1.02))
+        ticks.label(axes.xaxis, "Delay", pairs[0][1].units["delay"])
+        axes.set(ylabel="Share of delivered bits", ylim=(0, 1.02))
         axes.grid(axis="y")
         style.legend(figure, lines, labels)
     return figure

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from netsim.plots import style
+from netsim.plots import style, ticks
 from netsim.plots.series import Results, labelled
 from netsim.results.result import Result
 
@@ -47,10 +47,11 @@ def tradeoff(results: Results | Mapping[str, Iterable[Result]]) -> Figure:
                 axes.set_xscale("log")
             else:
                 axes.set_xlim(0, 1.1 * shown.max(initial=0) or 1)
-            axes.set_xlabel(f"{title} ({units[metric]})")
+            ticks.label(axes.xaxis, title, units[metric])
             axes.grid()
         highest = np.nanmax(_values(everything, "throughput"))
-        panels[0].set(ylabel=f"Throughput ({units['throughput']})", ylim=(0, 1.1 * highest or 1))
+        panels[0].set_ylim(0, 1.1 * highest or 1)
+        ticks.label(panels[0].yaxis, "Throughput", units["throughput"])
         style.legend(figure, lines, [style.literal(label) for label in curves])
     return figure
 

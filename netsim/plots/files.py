@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from allocators.errors import suggest
 from netsim.errors import ResultError
 from netsim.plots.bars import comparison
-from netsim.plots.cellular import cells, has_cells
+from netsim.plots.cellular import cells
 from netsim.plots.delays import delay
+from netsim.plots.distributions import sinr, steps, user_throughput
 from netsim.plots.energy import tradeoff
 from netsim.plots.maps import network
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.scores import has_bounds, has_shadows, share, value_ratio
 from netsim.plots.series import Results, labelled
+from netsim.plots.serving import has_cells, has_sites, has_users
 from netsim.plots.style import rendered
 from netsim.storage.outputs import Outputs, PlotFormat
 
@@ -51,5 +53,10 @@ def all_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     if not any(result.scenario.control.has_queues for result in each):
         figures = [network, comparison]
     figures += [value_ratio] * any(map(has_shadows, each)) + [share] * any(map(has_bounds, each))
+    figures += [user_throughput] * has_users(each[0].scenario)
+    figures += [sinr] * any(len(result.sinr) for result in each)
+    figures += [steps] * any(len(result.steps) for result in each)
     figures += [cells] * has_cells(each[0].scenario)
+    if has_sites(each[0].scenario):
+        figures.remove(network)  # it knows nothing of sectors and wrap-around
     return ((draw.__name__, draw(results)) for draw in figures)

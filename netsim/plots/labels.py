@@ -1,6 +1,10 @@
 """The names and units that axes give to metrics and to scenario keys."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
+
+from netsim.results.formatting import Scale
 
 _METRICS = {
     "admitted": "Admitted rate",
@@ -13,6 +17,7 @@ _METRICS = {
     "delay_tracked": "Mean tracked delay",
     "delivered_utility": "Utility of the delivered rates",
     "dropped": "Dropped rate",
+    "error_rate": "Error rate",
     "fairness": "Jain's fairness index",
     "network_share": "Share of the network's optimum",
     "offered": "Offered rate",
@@ -21,7 +26,10 @@ _METRICS = {
     "reservoir": "Data waiting for admission",
     "share": "Share of the slot's proven bound",
     "share_of_best": "Share of the slot's best point found",
+    "sinr_db_median": "Median SINR",
+    "sinr_db_p5": "5th percentile of SINR",
     "solver_seconds": "Solver time a slot",
+    "throughput_p5": "5th percentile of user throughput",
     "utility": "Utility of the admitted rates",
 }
 _KEYS = {
@@ -43,6 +51,7 @@ _KEYS = {
     "radio.k_factor": "Rician K factor",
     "radio.knowledge_delay": "Age of channel knowledge (slot)",
     "radio.noise_dbm_per_hz": "Noise density (dBm/Hz)",
+    "radio.rate": "Rate model",
     "radio.self_interference": "Self-interference gain",
     "radio.slot_length": "Slot length (s)",
     "radio.snr_db": "SNR (dB)",
@@ -58,12 +67,23 @@ _UNITS = {
     r"(spacing|reach|side|radius|distance|height|shortest|longest)$": "m",
     r"(mean_on|mean_off|mean_up|mean_down|pause|interval|warmup|start|end)$": "slot",
 }
+_OF_QUEUES = ("blocked", "dropped", "reservoir", "congestion", "delay")
+_PERCENTAGES = ("error_rate", "network_share")
 
 
-def metric_label(metric: str, units: dict[str, str]) -> str:
-    """Such as "Mean delay (slot)"."""
-    name = _METRICS.get(metric) or metric.replace("_", " ").capitalize()
-    return f"{name} ({units[metric]})" if units.get(metric) else name
+def metric_name(metric: str) -> str:
+    """Such as "Mean delay"."""
+    return _METRICS.get(metric) or metric.replace("_", " ").capitalize()
+
+
+def metric_scale(metric: str, units: dict[str, str], values: Any) -> Scale:
+    """The unit in which to show these values of a metric."""
+    return Scale(0.01, "%") if metric in _PERCENTAGES else Scale.of(units.get(metric, ""), values)
+
+
+def is_idle(metric: str, values: Iterable[float | None]) -> bool:
+    """Whether it measures waiting or loss, and there is none."""
+    return metric.startswith(_OF_QUEUES) and not any(values)
 
 
 def key_label(key: str, units: dict[str, str]) -> str:
@@ -81,7 +101,22 @@ def key_label(key: str, units: dict[str, str]) -> str:
     return label
 
 
+def key_scale(key: str, values: list[Any], units: dict[str, str]) -> tuple[str, Scale]:
+    """A key's name, and the unit in which to show these values of it."""
+    name, _, unit = key_label(key, units).partition(" (")
+    numbers = [value for value in values if type(value) in (int, float)]
+    # A list such as [0.1, 2] is shown as it was given, so the unit must stay too.
+    return name, Scale.of(unit.removesuffix(")"), numbers if numbers == values else [])
+
+
+def setting(value: Any, scale: Scale) -> str:
+    """A key's value in that unit, with all the digits that tell it from another."""
+    if isinstance(value, float) or scale.factor != 1:
+        return f"{value / scale.factor:.12g}"
+    return str(value)
+
+
 def setting_label(key: str, value: object, units: dict[str, str]) -> str:
     """Such as "SNR = 16 dB"."""
-    name, _, unit = key_label(key, units).partition(" (")
-    return f"{name} = {value} {unit.removesuffix(')')}".rstrip()
+    name, scale = key_scale(key, [value], units)
+    return f"{name} = {setting(value, scale)} {scale.unit}".rstrip()

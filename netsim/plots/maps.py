@@ -13,8 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from allocators.numerics.arrays import Floats
-from netsim.plots import style
+from netsim.plots import style, ticks
 from netsim.plots.series import Results, labelled
+from netsim.results.formatting import Scale, quantity
 from netsim.results.result import Result
 
 if TYPE_CHECKING:
@@ -61,8 +62,8 @@ def network(results: Results) -> Figure:
             axes.set_title(label)
             present |= set(roles)
         if any(result.scenario.control.has_queues for _, result in pairs):
-            title = "Mean backlog (bit)"
-            figure.colorbar(colours, ax=panels, label=title, aspect=25 * rows, pad=0.02)
+            bar = figure.colorbar(colours, ax=panels, aspect=25 * rows, pad=0.02)
+            ticks.show_in(bar.ax.yaxis, Scale.of("bit", most_backlog), "Mean backlog")
         draw_legend(figure, present, _load_keys(most_load, pairs[0][1].units["throughput"]))
     return figure
 
@@ -190,8 +191,8 @@ def draw_nodes(
 
 def _load_keys(most: Floats, unit: str) -> dict[str, Line2D]:
     return {
-        f"{most[0]:.2g} {unit}, net": Line2D([], [], color=_NET_COLOUR, linewidth=_WIDEST_NET),
-        f"{most[1]:.2g} {unit}, both ways": Line2D([], [], c=_TOTAL_COLOUR, lw=_WIDEST_TOTAL),
+        f"{quantity(most[0], unit)}, net": Line2D([], [], color=_NET_COLOUR, linewidth=_WIDEST_NET),
+        f"{quantity(most[1], unit)}, both ways": Line2D([], [], c=_TOTAL_COLOUR, lw=_WIDEST_TOTAL),
     }
 
 

@@ -12,6 +12,7 @@ from netsim.errors import ResultError
 from netsim.optimum.outcome import Capacity
 from netsim.optimum.scoring import describe
 from netsim.plots import maps, style
+from netsim.results.formatting import quantity
 
 _WIDEST, _FAINTEST = 3.5, 0.01
 """In points, and the part of the greatest load below which a link gets no arrow."""
@@ -55,6 +56,6 @@ def routes(limit: Capacity) -> Figure:
             aspect=25,
             pad=0.02,
         )
-        load = {f"{most:.2g} {limit.units['throughput']}": Line2D([], [], color="0.4", lw=_WIDEST)}
+        load = {quantity(most, limit.units["throughput"]): Line2D([], [], color="0.4", lw=_WIDEST)}
         maps.draw_legend(figure, set(roles), load)
     return figure

@@ -14,20 +14,27 @@ Results = Result | Iterable[Result] | Mapping[str, Result]
 
 
 def labelled(results: Results) -> list[tuple[str, Result]]:
+    """The same as `named`, with labels that Matplotlib draws as they are."""
+    return [(literal(label), result) for label, result in named(results)]
+
+
+def named(results: Results) -> list[tuple[str, Result]]:
     """Each result under its label, which is its allocator unless a mapping gives another."""
     given = results.values() if isinstance(results, Mapping) else results
     listed = list(given) if isinstance(given, Iterable) else [given]
     if not listed or not all(isinstance(result, Result) for result in listed):
-        raise ResultError(f"Expected one or more results to plot, not {results!r:.60}")
+        raise ResultError(f"Expected one or more results, not {results!r:.60}")
     if any(result.units != listed[0].units for result in listed):
-        raise ResultError("These results have different units, so they cannot share a plot")
+        raise ResultError(
+            "These results have different units, so they cannot share a plot or a table"
+        )
     names = results if isinstance(results, Mapping) else (r.summary["allocator"] for r in listed)
     seen: Counter[str] = Counter()
     pairs = []
     for name, result in zip(names, listed, strict=True):
         seen[name] += 1
         notes = [str(seen[name])] * (seen[name] > 1) + ["partial"] * result.summary["partial"]
-        pairs.append((literal(name) + (f" ({', '.join(notes)})" if notes else ""), result))
+        pairs.append((str(name) + (f" ({', '.join(notes)})" if notes else ""), result))
     return pairs
 
 

@@ -94,10 +94,14 @@ def share_key() -> dict[str, Any]:
     return {"up to the share of the best point found": patch}
 
 
+def printable(text: object) -> str:
+    """With control characters spelt out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
 def literal(text: object) -> str:
-    """A user's name for something: never mathematics, and with control characters spelt out."""
-    shown = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
-    return shown.replace("$", r"\$")
+    """A user's name for something, printable and never mathematics."""
+    return printable(text).replace("$", r"\$")
 
 
 def legend(figure: Figure, lines: list[Any], labels: list[str]) -> None:

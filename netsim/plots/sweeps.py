@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from math import ceil
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,18 @@ from matplotlib.ticker import MaxNLocator
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
-from netsim.plots import style
-from netsim.plots.labels import key_label, metric_label, setting_label
+from netsim.plots import style, ticks
+from netsim.plots.intervals import interval
+from netsim.plots.labels import (
+    is_idle,
+    key_scale,
+    metric_name,
+    metric_scale,
+    setting,
+    setting_label,
+)
 from netsim.plots.references import draw_boundary, draw_level
+from netsim.results.formatting import Scale
 from netsim.results.shares import OF_BEST
 from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.sweeps.outcome import Sweep, findings_of
@@ -26,10 +36,9 @@ if TYPE_CHECKING:
 _MARKERS = "osD^vPX"
 _MOST_COLUMNS = 3
 _LOG_SCALE_BEYOND = 30
-_OF_LIVE_TRAFFIC = ("blocked", "dropped", "reservoir")
 _WAITING = ("congestion", "delay", "delay_tracked", "delay_p50", "delay_p95", "delay_p99")
 _V, _UTILITY, _X = "control.v", "delivered_utility", "backlog on the x axis"
-_UPPER = "share of the best point"
+_UPPER, _ENDS = "share of the best point", ("lower end", "upper end")
 _TWINS = {
     "admitted": ("throughput",),
     "offered": ("throughput", "admitted"),
@@ -54,7 +63,7 @@ def curves(
 
     Each allocator has a line, and each value of the other keys a panel. With one allocator, the
     next key's values are the lines. A hollow point's backlog was still climbing. On `share`,
-    hatching reaches up to `share_of_best`.
+    hatching reaches up to `share_of_best`. A band ends where the metric's range does.
 
     Args:
         sweep: If it was run with `capacity`, the optimum is drawn on `delivered_utility` and
@@ -101,7 +110,7 @@ def all_curves(sweep: Sweep, baseline: str | None = None) -> Iterator[tuple[str,
     rows, means = _statistics(sweep, baseline), sweep.means()
     for metric in findings_of(sweep).metrics:
         own = rows[rows["metric"] == metric]
-        idle = metric in _OF_LIVE_TRAFFIC and not own["mean"].any()
+        idle = is_idle(metric, own["mean"])
         if len(own) and not (idle or metric in OF_BEST.values()) and not _repeats(means, metric):
             yield metric, _draw(sweep, own, metric, None, baseline)
     if baseline is None and len(sweep.vary.get(_V, ())) > 1 and _UTILITY in set(rows["metric"]):
@@ -153,6 +162,11 @@ def _draw(
     tiers, units = ceil(len(panels) / columns), sweep.units
     width = 1.3 * style.COLUMN if columns == 1 else style.PAGE
     optima = findings_of(sweep).optima()[: None if baseline is None else 0]
+    mean, half_width = rows[["mean", "ci"]].to_numpy(float).T
+    gaps = optima["gap"].fillna(np.inf) if metric == "network_share" and len(optima) else [np.inf]
+    ends = interval(metric, mean, half_width, baseline is not None, most=1 + max(gaps))
+    rows = rows.assign(**dict(zip(_ENDS, ends, strict=True)))
+    x_name, x_scale = key_scale(against, values[against], units)
     with style.drawing(width, 0.6 + 2.3 * tiers + 0.3 * bool(len(optima))) as figure:
         handles: dict[str, Any] = {}
         keys: dict[str, Any] = {}
@@ -161,7 +175,7 @@ def _draw(
             axes = figure.add_subplot(tiers, columns, number + 1, sharey=first)
             if axes.get_yscale() == "linear":
                 axes.ticklabel_format(useMathText=False)  # typesetting would double the time
-            place = None if _X in rows else _scale(axes, against, values[against])
+            place = None if _X in rows else _set_up(axes, against, values[against], x_scale)
             for series, value in enumerate(values[by]):
                 if len(own := _where(rows, panel | {by: value})):
                     dodge = 0 if by == against else (series + 0.5) / len(values[by]) - 0.5
@@ -181,10 +195,13 @@ def _draw(
             ):
                 axes.set_yscale("log")
             title = "\n".join(setting_label(key, value, units) for key, value in panel.items())
-            across = metric_label("congestion", units) if _X in rows else key_label(against, units)
-            axes.set(title=style.literal(title), xlabel=style.literal(across))
-            axes.set_ylabel("" if number % columns else _quantity(sweep, metric, baseline))
+            axes.set(title=style.literal(title), xlabel=style.literal(x_scale.label(x_name)))
+            if _X in rows:
+                ticks.label(axes.xaxis, metric_name("congestion"), units.get("congestion", ""))
+            elif place is None:
+                ticks.show_in(axes.xaxis, x_scale)
             axes.grid(axis="y")
+        _name_metric(figure.axes[::columns], rows["mean"], metric, units, baseline)
         if _UPPER in rows and rows[_UPPER].notna().any():
             keys |= style.share_key()
         if rows["unstable"].any():
@@ -231,17 +248,25 @@ def _name_points(axes: Axes, rows: "pd.DataFrame", against: str) -> None:
         axes.set_xscale("log")
 
 
-def _quantity(sweep: Sweep, metric: str, baseline: str | None) -> str:
+def _name_metric(
+    panels: list[Axes], means: "pd.Series", metric: str, units: dict[str, str], baseline: str | None
+) -> None:
+    """Label the y axis, which all panels share."""
+    linear = panels[0].get_yscale() == "linear"
+    scale = metric_scale(metric, units, means.abs().max() if linear else means)
     less = "" if baseline is None else f",\nless that of {baseline}"
-    return style.literal(metric_label(metric, sweep.units) + less)
+    ticks.show_in(panels[0].yaxis, scale)
+    for axes in panels:
+        axes.set_ylabel(style.literal(fill(scale.label(metric_name(metric)), 36) + less))
 
 
-def _scale(axes: Axes, key: str, values: list[Any]) -> dict[Any, int] | None:
+def _set_up(axes: Axes, key: str, values: list[Any], scale: Scale) -> dict[Any, int] | None:
     """Set up the x axis. Unless the values are all finite numbers, return the place of each."""
     if not all(type(value) in (int, float) and np.isfinite(value) for value in values):
         crowded = sum(len(str(value)) for value in values) > 30
         slant: Any = {"rotation": 25, "ha": "right"} if crowded else {}
-        axes.set_xticks(range(len(values)), [style.literal(value) for value in values], **slant)
+        names = [style.literal(setting(value, scale)) for value in values]
+        axes.set_xticks(range(len(values)), names, **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
         return {value: place for place, value in enumerate(values)}
     least, most = min(values), max(values)
@@ -265,9 +290,9 @@ def _series(
     look = style.line(number)
     look.update(marker=_MARKERS[number % len(_MARKERS)], markersize=3.5)
     along = rows[against] if place is None else rows[against].map(place) + 0.4 * dodge
-    columns = [rows.get(_X, along), rows["mean"], rows["ci"], rows["unstable"]]
+    columns = [rows.get(_X, along), rows["mean"], *(rows[end] for end in _ENDS), rows["unstable"]]
     columns.append(rows.get(_UPPER, np.full(len(rows), np.nan)))
-    x, mean, ci, unstable, upper = np.array(columns, float)[:, np.argsort(along.to_numpy())]
+    x, mean, low, high, unstable, upper = np.array(columns, float)[:, np.argsort(along.to_numpy())]
     if not np.isnan(upper).all():
         for part in np.split(np.array([x, mean, upper]), 1 if place is None else len(x), axis=1):
             style.share_band(axes, part[0], part[1], part[2], number)
@@ -277,6 +302,6 @@ def _series(
         )
     if place is not None or len(x) == 1:
         look["linestyle"] = ""
-        return axes.errorbar(x, mean, ci, capsize=2, **look).lines[0]
-    axes.fill_between(x, mean - ci, mean + ci, color=look["color"], alpha=0.2, linewidth=0)
+        return axes.errorbar(x, mean, [mean - low, high - mean], capsize=2, **look).lines[0]
+    axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
     return axes.plot(x, mean, **look)[0]

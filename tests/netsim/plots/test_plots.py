@@ -24,7 +24,7 @@ def test_every_plot_is_saved(results, tmp_path, format, mark):
     before = dict(matplotlib.rcParams)
     paths = plots.save_all(iter(results), tmp_path, format)
     names = ["backlog", "congestion", "network", "comparison", "delay", "tradeoff"]
-    names += ["value_ratio", "share"]
+    names += ["value_ratio", "share", "sinr"]
     assert [path.stem for path in paths] == names
     assert all(path.read_bytes().startswith(mark) for path in paths)
     assert dict(matplotlib.rcParams) == before
