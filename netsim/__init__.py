@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from netsim.control.observation import Observation
     from netsim.optimum.computing import capacity
     from netsim.optimum.outcome import Capacity
+    from netsim.report.exporting import export
     from netsim.results.result import Result, load_result
     from netsim.scenario.gains.reader import read_gains
     from netsim.scenario.gains.trace import Gains
@@ -38,6 +39,7 @@ __all__ = [
     "World",
     "capacity",
     "datasets",
+    "export",
     "load",
     "load_result",
     "load_sweep",
@@ -60,6 +62,7 @@ _MODULE_OF = {
     "Sweep": "sweeps.outcome",
     "World": "simulation.world",
     "capacity": "optimum.computing",
+    "export": "report.exporting",
     "load": "scenario.loading",
     "load_result": "results.result",
     "load_sweep": "sweeps.store",

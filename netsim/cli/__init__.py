@@ -9,7 +9,7 @@ from netsim.cli.capacity import capacity
 from netsim.cli.console import guarded
 from netsim.cli.datasets import label, score
 from netsim.cli.runs import compare, run
-from netsim.cli.saved import plot, report
+from netsim.cli.saved import export, plot, report
 from netsim.cli.solve import solve
 from netsim.cli.start import init, list_names
 from netsim.cli.sweep import sweep
@@ -26,6 +26,7 @@ app.command("label")(guarded(label))
 app.command("score")(guarded(score))
 app.command("plot")(guarded(plot))
 app.command("report")(guarded(report))
+app.command("export")(guarded(export))
 app.command("list")(guarded(list_names))
 app.command("init")(guarded(init))
 

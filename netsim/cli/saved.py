@@ -1,9 +1,10 @@
-"""The commands `plot` and `report`, which work on what `--out` saved."""
+"""The commands `plot`, `report` and `export`, which work on what `--out` saved."""
 
 import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,6 +28,11 @@ Formats = Annotated[
     list[PlotFormat] | None, typer.Option("--format", help="The plots' file type; png by default.")
 ]
 _Folder = Annotated[Path, typer.Argument(metavar="DIR", help="What --out saved.")]
+
+
+class _TableFormat(StrEnum):
+    CSV = "csv"
+    LATEX = "latex"
 
 
 def plot(folder: _Folder, formats: Formats = None) -> None:
@@ -63,6 +69,51 @@ def report(folder: _Folder) -> None:
             page = runs.describe(folder, saved, _differences(list(saved.values())))
     path = outputs.write(REPORT, page.html().encode(errors="replace"))
     say(f"Report in {path}")
+
+
+def export(
+    folder: _Folder,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a .csv or .tex file, and print nothing."),
+    ] = None,
+    format: Annotated[
+        _TableFormat | None, typer.Option(help="By default that of --out, or else csv.")
+    ] = None,
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY", help="A key of the summary, in place of the default columns."),
+    ] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A sweep's differences from this allocator.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Move a file at --out aside, under another name.")
+    ] = False,
+) -> None:
+    """Print the summary of a saved run, comparison or sweep as CSV or as a LaTeX table."""
+    from netsim.report import exporting
+    from netsim.sweeps.outcome import findings_of
+    from netsim.sweeps.store import load_sweep
+
+    if overwrite and out is None:
+        raise ResultError("--overwrite needs --out")
+    source: Sweep | list[Result]
+    if folders.is_sweep(folder):
+        source = load_sweep(folder)
+        doubts = findings_of(source).gaps()
+    else:
+        source = list(_load_results(folder).values())
+        doubts = _differences(source)
+    text = exporting.export(
+        source, out, format=format, metrics=metric or None, baseline=baseline, overwrite=overwrite
+    )
+    for doubt in doubts:
+        say(f"Warning: {doubt}")
+    if out is None:
+        print(text, end="")
+    else:
+        say(f"Table in {out}")
 
 
 def draw_results(

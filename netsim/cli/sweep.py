@@ -27,9 +27,6 @@ from netsim.storage.outputs import UTILITY_BACKLOG, plot_names
 if TYPE_CHECKING:
     from netsim.sweeps.outcome import Sweep
 
-_HEADLINES = ["throughput", "congestion", "delay", "share", "share_of_best", "network_share"]
-"""What fits a terminal. The table, the plots and the report have every metric."""
-
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -87,8 +84,6 @@ def sweep(
         print_json([_with_infinities_spelt(summary) for summary in findings_of(result).summaries])
     else:
         _print_statistics(result)
-    for note in findings_of(result).references() * (not as_json):
-        print(note)
     for warning in findings_of(result).warnings().values():
         say(f"Warning: {warning}")
     say(f"Table in {out / TABLE}")
@@ -119,7 +114,10 @@ def _with_infinities_spelt(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _print_statistics(result: "Sweep") -> None:
     from netsim.cli.tables import print_table
+    from netsim.report.estimates import of_sweep
     from netsim.report.sweeps import statistics
 
-    for table in statistics(result, _HEADLINES):
-        print_table(f"{table.title}, with 95% intervals", table.header, table.rows, table.left)
+    for table in statistics(result):
+        print_table(table.title, table.header, table.rows, table.left)
+    for note in of_sweep(result).notes:
+        print(note)

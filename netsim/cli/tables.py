@@ -10,26 +10,34 @@ from rich.text import Text
 
 from netsim.optimum.outcome import Capacity
 from netsim.optimum.scoring import headline, reference_note
+from netsim.plots.labels import metric_scale
+from netsim.plots.serving import has_users
 from netsim.plug_ins.rules import KINDS
-from netsim.results.formatting import with_interval
+from netsim.report.estimates import shannon_notes
+from netsim.results.formatting import Scale, quantity, with_interval
 from netsim.results.result import Result
 from netsim.results.shares import share_range
 
 _METRICS = {
     "admitted": "admitted",
     "throughput": "throughput",
+    "throughput_p5": "5th percentile of users",
     "congestion": "congestion",
     "delay": "delay",
     "delay_tracked": "tracked delay",
-    "delay_p95": "95th percentile",
+    "delay_p95": "95th percentile of delay",
     "utility": "utility",
     "delivered_utility": "utility of delivered rates",
     "fairness": "Jain fairness",
+    "sinr_db_median": "median SINR",
+    "sinr_db_p5": "5th percentile of SINR",
+    "error_rate": "error rate",
     "power": "transmit power",
     "energy_efficiency": "energy efficiency",
 }
 _TRAFFIC_METRICS = {"offered": "offered", "blocked": "blocked at the source", "dropped": "dropped"}
 _FLOW_METRICS = ("admitted", "throughput", "congestion", "delay", "delay_tracked", "delay_p95")
+_OF_USERS = {"sinr_db": "SINR", "step": "step"}
 _SHARES = {"share": "share of slot optimum", "network_share": "share of network optimum"}
 _MOST_FLOWS, _MOST_BOTTLENECKS = 20, 5
 
@@ -66,8 +74,11 @@ def print_results(results: Sequence[Result]) -> None:
         for r in results
     )
     metrics = (_TRAFFIC_METRICS if turned_away else {}) | _METRICS
-    metrics = {key: metrics[key] for key in _with_meaning(metrics, results[0])}
-    names = ["", *(_with_unit(name, units[key]) for key, name in metrics.items())]
+    scales = {
+        key: metric_scale(key, units, [result.summary[key] for result in results])
+        for key in _with_meaning(metrics, results[0])
+    }
+    names = ["", *(scale.label(metrics[key]) for key, scale in scales.items())]
     names.append("solver time (µs)")
     shares = {
         key: name
@@ -75,7 +86,7 @@ def print_results(results: Sequence[Result]) -> None:
         if any(result.summary.get(key) is not None for result in results)
     }
     names += shares.values()
-    columns = [_column(result, metrics, shares) for result in results]
+    columns = [_column(result, scales, shares) for result in results]
     spans = {(result.summary["warmup"], result.summary["slots"]) for result in results}
     if results[0].scenario.until_steady and len(spans) > 1:
         names.append("slots measured")
@@ -90,8 +101,10 @@ def print_results(results: Sequence[Result]) -> None:
     for first in range(0, len(columns), at_once):
         header, *rows = zip(names, *columns[first : first + at_once], strict=True)
         print_table(title if first == 0 else "continued", header, rows)
-    if "capacity" in summary:
-        _console().print(Text(reference_note(summary["capacity"])), "", sep="\n")
+    notes = shannon_notes(result.summary for result in results)
+    notes += [reference_note(summary["capacity"])] if "capacity" in summary else []
+    if notes:
+        _console().print(*map(Text, notes), "", sep="\n")
     if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
         _print_flows(results[0])
     for result in results:
@@ -102,46 +115,55 @@ def print_results(results: Sequence[Result]) -> None:
 def print_capacity(limit: Capacity) -> None:
     """The plan and its bound, then the flows and the dearest links."""
     unit, summary = limit.units["throughput"], limit.summary
-    plan = f"The plan carries {with_interval(summary['throughput'], None)} {unit}"
+    plan = f"The plan carries {quantity(summary['throughput'], unit)}"
     if limit.precision is not None:
         plan += f", to within {limit.precision:.1%} (a 95% interval)"
     title = Text(f"{limit.scenario.name}: {limit.objective}", "bold")
     _console().print(title, Text(headline(summary)), Text(f"{plan}."), "", sep="\n")
+    scale = Scale.of(unit, limit.flows["rate"])
     rows = [
-        [f"{flow.source} to {flow.destination}", with_interval(flow.rate, None)]
+        [f"{flow.source} to {flow.destination}", scale.text(flow.rate)]
         for flow in limit.flows.itertuples()
     ]
     if len(rows) <= _MOST_FLOWS:
-        print_table("Flows", ["", f"rate ({unit})"], rows)
+        print_table("Flows", ["", scale.label("rate")], rows)
     dearest = limit.links[limit.links["bottleneck"] > 0].nlargest(_MOST_BOTTLENECKS, "bottleneck")
+    scale = Scale.of(unit, dearest["load"])
     rows = [
         [
             f"{link.source} to {link.target}",
-            *(with_interval(value, None) for value in (link.load, link.price)),
+            scale.text(link.load),
+            with_interval(link.price, None),
             _percent(link.bottleneck),
         ]
         for link in dearest.itertuples()
     ]
     if rows:
-        print_table("Bottlenecks", ["", f"load ({unit})", "price", "part of all prices paid"], rows)
+        header = ["", scale.label("load"), "price", "part of all prices paid"]
+        print_table("Bottlenecks", header, rows)
 
 
 def _with_meaning(metrics: Iterable[str], result: Result) -> list[str]:
-    """Without queues, there is neither congestion nor delay."""
-    queued = result.scenario.control.has_queues
-    return [key for key in metrics if queued or not key.startswith(("congestion", "delay"))]
+    """Without queues, there is neither congestion nor delay, and all that is admitted arrives."""
+    scenario = result.scenario
+    void: tuple[str, ...] = (
+        () if scenario.control.has_queues else ("congestion", "delay", "admitted")
+    )
+    void += () if has_users(scenario) else ("throughput_p5",)
+    void += ("error_rate",) * (scenario.radio.rate_margin_db is None)
+    return [key for key in metrics if not key.startswith(void)]
 
 
 def _span(summary: dict[str, Any]) -> str:
     return f"{summary['warmup']} to {summary['slots'] - 1}"
 
 
-def _column(result: Result, metrics: Iterable[str], shares: Iterable[str]) -> list[str]:
+def _column(result: Result, scales: dict[str, Scale], shares: Iterable[str]) -> list[str]:
     summary = result.summary
     partial = f" (partial, {summary['slots']} slots)" if summary["partial"] else ""
     return [
         summary["allocator"] + partial,
-        *(with_interval(summary[key], summary.get(f"{key}_ci")) for key in metrics),
+        *(scale.text(summary[key], summary.get(f"{key}_ci")) for key, scale in scales.items()),
         _microseconds(summary["solver_seconds"]),
         *(
             share_range(summary)
@@ -153,15 +175,19 @@ def _column(result: Result, metrics: Iterable[str], shares: Iterable[str]) -> li
 
 
 def _print_flows(result: Result) -> None:
+    flows, units, names = result.flows, result.units | {"sinr_db": "dB"}, _METRICS | _OF_USERS
+    names["delay_p95"] = "95th percentile"
     metrics = _with_meaning(_FLOW_METRICS, result)
+    metrics += [key for key in _OF_USERS if flows[key].notna().any()]
+    scales = {key: metric_scale(key, units, flows[key]) for key in metrics}
     rows = [
         [
             f"{flow['source']} to {flow['destination']}",
-            *(with_interval(flow[key], flow.get(f"{key}_ci")) for key in metrics),
+            *(scale.text(flow[key], flow.get(f"{key}_ci")) for key, scale in scales.items()),
         ]
-        for flow in result.flows.to_dict("records")
+        for flow in flows.to_dict("records")
     ]
-    print_table("Flows", ["", *(_METRICS[key] for key in metrics)], rows)
+    print_table("Flows", ["", *(scale.label(names[key]) for key, scale in scales.items())], rows)
 
 
 def _print_shadows(result: Result) -> None:
@@ -181,10 +207,6 @@ def _print_shadows(result: Result) -> None:
         for name, card in scorecards.items()
     ]
     print_table(f"On the same slots, with {steering} steering", header, rows)
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _microseconds(seconds: float) -> str:

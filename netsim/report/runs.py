@@ -1,38 +1,51 @@
 """The report of a run or a comparison."""
 
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pandas as pd
 import tomli_w
 
 from allocators import names
-from netsim.optimum.scoring import reference_note
 from netsim.plots.files import all_figures
+from netsim.plots.series import named
 from netsim.plots.style import rendered
 from netsim.plug_ins.files import FileSpec
-from netsim.report.page import Page, Table, entry, folded, heading
+from netsim.report.captions import OF_RUNS
+from netsim.report.estimates import Estimates, of_runs
+from netsim.report.page import Page, Plot
 from netsim.report.reproducing import PYTHON_ONLY, again, rule_caveats, rule_facts, rule_words
+from netsim.report.tables import Table, folded, tabulated
 from netsim.results.diagnostics import doubts, overloads
 from netsim.results.result import Result
-from netsim.results.shares import OF_BEST
-from netsim.sweeps.findings import metrics_of
 
 _SCRIPTED = "Python code changed this run's world. These commands leave out what it did."
 _BY_LABEL = (
     "This result is too old to say how its allocators were given, so the commands go by their "
     "labels. A function of your own may have had the name of a built-in one."
 )
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_FLOWS = 200, 1000
 """Longer tables, such as those of each slot, stay in the folder."""
+_DETAILS = {
+    "flows": "each flow",
+    "nodes": "each node",
+    "links": "each link",
+    "slots": "each slot",
+    "shadow": "each allocator in each slot",
+    "backlog": "each node's backlog in each slot",
+    "delays": "the bits that arrived after each delay",
+}
+_SECONDARY = ("admitted", "offered", "consumed_power", "utility", "delay_p50", "delay_p99")
+_MOST_COLUMNS = 5
+"""With more runs than this, each has a row of the main metrics in place of a column."""
 
 
 def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Page:
     """The page for the results in `folder`, each under the path that it came from."""
     results = list(saved.values())
     first, labels = results[0], [result.summary["allocator"] for result in results]
-    plots = {name: rendered(figure, "png") for name, figure in all_figures(results)}
+    estimates = of_runs(named(results))
+    every = tabulated("Every metric", estimates, estimates.metrics, in_words=True).turned()
     unnamed = [label for result in results for label, spec in _specs(result).items() if not spec]
     scenario = first.scenario
     facts = {
@@ -46,19 +59,23 @@ def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Pa
     if scenario.until_steady:
         spans = (f"{each.summary['slots']:,} ({each.summary['warmup']:,})" for each in results)
         facts["Slots"] = f"Until steady, with the warm-up in brackets: {', '.join(spans)}"
-    if "capacity" in first.summary:
-        facts["Optimum"] = reference_note(first.summary["capacity"])
     return Page(
         title=f"{'Comparison' if len(results) > 1 else 'Run'} of {scenario.name}",
-        lead="Means over the slots after the warm-up, with 95% intervals from batches of slots.",
+        lead=scenario.description or "",
+        summary=[_opening(estimates)],
+        notes=estimates.notes,
         warnings=warnings + [warning for result in results for warning in _warnings(result)],
         facts=facts,
         scenarios={
             str(path / "scenario.toml"): tomli_w.dumps(each.scenario.model_dump(exclude_none=True))
             for path, each in saved.items()
         },
-        tables=[_summaries(results), *(table for each in results for table in _details(each))],
-        plots=plots,
+        tables=[
+            *(table for each in results for table in _shadows(each)),
+            every._replace(folded=True),
+            *(table for each in results for table in _details(each)),
+        ],
+        plots=_plots(results),
         commands=describe_commands(folder, saved),
         caveats=[PYTHON_ONLY.format(label) for label in dict.fromkeys(unnamed)]
         + rule_caveats(_rules(first))
@@ -81,29 +98,44 @@ def _warnings(result: Result) -> list[str]:
     return found + doubts(result)
 
 
-def _summaries(results: list[Result]) -> Table:
-    summaries = [result.summary for result in results]
-    rows = [
-        [heading(key, results[0].units), *(entry(summary, key) for summary in summaries)]
-        for key in metrics_of(summaries)
-        if key not in OF_BEST.values()
-        and any(summary.get(key) is not None for summary in summaries)
-    ]
-    return Table("Summary", ["", *(summary["allocator"] for summary in summaries)], rows)
+def _opening(estimates: Estimates) -> Table:
+    if len(estimates.rows) > _MOST_COLUMNS:
+        return tabulated(estimates.title, estimates, estimates.headlines(), in_words=True)
+    metrics = [key for key in estimates.telling() if key not in _SECONDARY]
+    if not estimates.has_users:
+        metrics = [key for key in metrics if key != "throughput_p5"]
+    return tabulated(estimates.title, estimates, metrics, in_words=True).turned()
+
+
+def _plots(results: list[Result]) -> dict[str, Plot]:
+    drawn = {name: rendered(figure, "png") for name, figure in all_figures(results)}
+    return {name: Plot(*OF_RUNS[name], drawn[name]) for name in sorted(drawn, key=[*OF_RUNS].index)}
+
+
+def _shadows(result: Result) -> list[Table]:
+    label, cards = result.summary["allocator"], result.summary["shadow"]
+    frame = pd.DataFrame([{"allocator": name, **card} for name, card in cards.items()])
+    table = folded(f"On the same slots, with {label} steering", frame, result.units, exact=1)
+    return [table._replace(folded=False)] * (len(cards) > 1)
 
 
 def _details(result: Result) -> list[Table]:
-    label, cards = result.summary["allocator"], result.summary["shadow"]
-    tables = []
-    if len(cards) > 1:
-        frame = pd.DataFrame([{"allocator": name, **card} for name, card in cards.items()])
-        title = f"On the same slots, with {label} steering"
-        tables.append(folded(title, frame, result.units, exact=1)._replace(folded=False))
-    for field in fields(result):
-        frame = getattr(result, field.name)
-        if isinstance(frame, pd.DataFrame) and 0 < len(frame) <= _MOST_ROWS:
-            tables.append(folded(f"{label}: {field.name}", frame, result.units))
-    return tables
+    rate, time = result.units["throughput"], result.units["delay"]
+    units = result.units | {"sinr_db": "dB", "x": "m", "y": "m", "seconds": "s"}
+    units |= dict.fromkeys(("load", "net_load", "rate", "route_rate"), rate)
+    units |= {"backlog": "bit", "bits": "bit", "delay": time}
+    amounts = dict.fromkeys(("admitted", "delivered", "dropped", "offered", "blocked"), "bit")
+    own_units = {
+        "slots": units | amounts,
+        "backlog": dict.fromkeys(map(str, result.backlog), "bit"),
+    }
+    return [
+        folded(f"{result.summary['allocator']}: {title}", frame, own_units.get(name, units))
+        for name, title in _DETAILS.items()
+        if 0
+        < len(frame := getattr(result, name))
+        <= (_MOST_FLOWS if name == "flows" else _MOST_ROWS)
+    ]
 
 
 def describe_commands(folder: Path, saved: dict[Path, Result]) -> list[list[str]]:
@@ -129,8 +161,8 @@ def _command(path: Path, result: Result, out: Path) -> list[str]:
 
 
 def _rules(result: Result) -> dict[str, str]:
-    named = result.scenario.plug_ins
-    return named.model_dump(exclude_none=True) if named else {}
+    rules = result.scenario.plug_ins
+    return rules.model_dump(exclude_none=True) if rules else {}
 
 
 def _specs(result: Result) -> dict[str, str]:
@@ -139,5 +171,5 @@ def _specs(result: Result) -> dict[str, str]:
 
 def _spec(label: str) -> str:
     """A label as -a takes it, or nothing if it is that of a Python object."""
-    named = label.partition(":")[0] in names() or (".py:" in label and FileSpec.parse(label))
-    return re.sub(r"=(True|False)\b", lambda match: match[0].lower(), label) if named else ""
+    known = label.partition(":")[0] in names() or (".py:" in label and FileSpec.parse(label))
+    return re.sub(r"=(True|False)\b", lambda match: match[0].lower(), label) if known else ""
