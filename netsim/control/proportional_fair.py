@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from allocators.core.rate_models import PLAIN
 from allocators.core.referee import RATE, SPENT
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import lean_kernel
+from netsim.channel.margin import chosen_rate
 from netsim.control.controller import Decision
+from netsim.control.link_rates import lone_rates
 from netsim.control.power_prices import Prices, is_priced
 from netsim.network import Network
 
@@ -28,7 +31,7 @@ class ProportionalFair:
         self._worth, self._alpha = control.v * network.flow_weight, control.curvature
         self._open = np.ones(len(self._link), np.bool_)
         # As if the flows of each source took turns, so that the first weights have the right size.
-        lone = np.log2(1 + network.snr(network.link_gain(network.gain))[self._link])
+        lone = _lone_rates(network)[self._link]
         self._mean = np.maximum(lone / np.bincount(network.source)[network.source], _LEAST_MEAN)
         self._total = np.zeros(len(network.nodes))
         self.prices = Prices(network) if is_priced(network) else None
@@ -59,6 +62,13 @@ class ProportionalFair:
         if self.prices:
             self.prices.settle(outcome[SPENT])
         return (sent, commodity, weight), outcome
+
+
+def _lone_rates(network: Network) -> Floats:
+    link_gain = network.link_gain(network.gain)
+    if chosen_rate(network) == PLAIN:  # as `lone_rates`, but for a last bit that seeded runs keep
+        return np.log2(1 + network.snr(link_gain))
+    return lone_rates(network, link_gain)
 
 
 @lean_kernel

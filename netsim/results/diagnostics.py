@@ -1,8 +1,16 @@
 """What to tell a user about a result that may mislead."""
 
+from math import log10
+from typing import TYPE_CHECKING
+
+from allocators.core.rates import FLOOR
+from netsim.results.formatting import quantity
 from netsim.results.result import Result
 from netsim.scenario.units import Units
 from topologies.errors import some
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 POWER_TOLERANCE = 1.02
 _MUCH_DROPPED = 0.1
@@ -18,7 +26,7 @@ def overloads(result: Result) -> list[str]:
         _unsteady(result),
         _piling_up(result),
         _dropping(result),
-        _starving(result),
+        *_starving(result),
         _delays_apart(result),
     )
     return [f"With '{result.summary['allocator']}', {advice}" for advice in found if advice]
@@ -88,16 +96,60 @@ def _dropping(result: Result) -> str | None:
     )
 
 
-def _starving(result: Result) -> str | None:
+def _starving(result: Result) -> list[str]:
+    """The flows that cannot reach the lowest rate, and the others that get almost nothing."""
     if not result.summary.get("starved_flows"):
-        return None
-    control, units = result.scenario.control, Units.of(result.scenario.radio)
-    flows = result.flows[result.flows["starved"]]
+        return []
+    radio, flows = result.scenario.radio, result.flows[result.flows["starved"]]
+    model = radio.rate.model() if radio.rate else None
+    if model is None or not (floor := model.curve[FLOOR]):
+        return [f"{_almost_nothing(flows)} {_remedy(result, flows)}"]
+    needs = f"{10 * log10(floor) + (radio.rate_margin_db or 0):.3g} dB"
+    needs += " with rate_margin_db" * bool(radio.rate_margin_db)
+    units = Units.of(radio)
+    weak = flows["route_rate"] * units.slot / units.bits < min(_HOPELESS, model(floor) / 10)
+    found = []
+    if weak.any():
+        found.append(
+            f"{_almost_nothing(flows[weak])} No route has links that reach the lowest rate of "
+            f"radio.rate, which needs an SNR of {needs}. Raise the power, shorten the links, or "
+            "choose a rate that starts lower."
+        )
+    if not weak.all():
+        remedy = _sent_in_vain(result, flows[~weak], needs) or _remedy(result, flows[~weak])
+        found.append(f"{_almost_nothing(flows[~weak])} {remedy}")
+    return found
+
+
+def _almost_nothing(flows: "pd.DataFrame") -> str:
     names = [f"from node {flow.source} to {flow.destination}" for flow in flows.itertuples()]
+    subject = f"the flow {names[0]} gets" if len(names) == 1 else f"the flows {some(names)} get"
+    return f"{subject} almost nothing."
+
+
+def _sent_in_vain(result: Result, flows: "pd.DataFrame", needs: str) -> str | None:
+    """Whether the sources of these flows spend their power below the lowest rate."""
+    links = result.links[result.links["source"].isin(flows["source"])]
+    links = links[(links["activity"] > 0) & (links["rate"] == 0) & links["error_rate"].isna()]
+    if links.empty:
+        return None
+    names = [f"from node {link.source} to {link.target}" for link in links.itertuples()]
+    subject = f"The link {names[0]}" if len(names) == 1 else f"The links {some(names)}"
+    remedy = "Try an allocator that follows the rate model."
+    if not result.summary["assumes_shannon"]:
+        remedy = "Try an allocator that avoids interference, or choose a rate that starts lower."
+    return (
+        f"{subject} sent, but never reached the lowest rate of radio.rate, which needs an SINR of "
+        f"{needs}. {remedy}"
+    )
+
+
+def _remedy(result: Result, flows: "pd.DataFrame") -> str:
+    control, units = result.scenario.control, Units.of(result.scenario.radio)
     if (best := flows["route_rate"].max()) * units.slot / units.bits < _HOPELESS:
         remedy = (
-            f"Even alone, a route carries only {best:.2g} {result.units['throughput']}. Check the "
-            "positions and the radio settings: radio.snr_distance is where snr_db holds."
+            f"Even alone, a route carries only {quantity(best, result.units['throughput'])}. "
+            "Check the positions and the radio settings: radio.snr_distance is where snr_db holds."
         )
     elif result.scenario.outage or result.scenario.mobility or result.summary["scripted"]:
         remedy = "Check whether an outage, or motion, leaves no route."
@@ -109,8 +161,7 @@ def _starving(result: Result) -> str | None:
         remedy = f"{_PLAN}. If that does not help, try another allocator."
     else:
         remedy = "Try another allocator. `netsim capacity` shows what each flow could get."
-    subject = f"the flow {names[0]} gets" if len(names) == 1 else f"the flows {some(names)} get"
-    return f"{subject} almost nothing. {remedy}"
+    return remedy
 
 
 def _delays_apart(result: Result) -> str | None:
@@ -126,10 +177,21 @@ def _delays_apart(result: Result) -> str | None:
             "Data is piling up, draining, or stranded where no link serves it, so trust neither."
         )
         cause += f" {_PLAN}, or raise slots." if _could_plan(result) else " Raise slots."
-    return (
-        f"the delay is {summary['delay']:.3g} by Little's law, but {summary['delay_tracked']:.3g} "
-        f"for the bits that arrived. {cause}"
+    little, tracked = (
+        quantity(summary[key], result.units[key]) for key in ("delay", "delay_tracked")
     )
+    return (
+        f"the delay is {little} by Little's law, but {tracked} for the bits that arrived. {cause}"
+    )
+
+
+def notes(result: Result) -> list[str]:
+    """The allocators that optimised another rate than the one that they were scored by."""
+    return [
+        f"'{label}' assumes Shannon's rate in place of the scenario's, so it claims no bound."
+        for label, card in result.summary["shadow"].items()
+        if card.get("assumes_shannon")
+    ]
 
 
 def doubts(result: Result) -> list[str]:

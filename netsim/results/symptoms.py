@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
+from netsim.control.link_rates import lone_rates
 from netsim.control.routing import route_rates
 from netsim.network import Network
 from netsim.results.batch_means import is_climbing
@@ -34,13 +35,12 @@ def starved(network: Network, mean: Floats) -> Bools:
     return found
 
 
-def lone_rates(network: Network) -> Floats:
+def lone_route_rates(network: Network) -> Floats:
     """Each flow's rate on its best route, hop after hop, at mean gains. NaN if those change."""
     scenario = network.scenario
     if scenario.mobility or network.propagation.frames > 1:
         return np.full(len(network.source), np.nan)
-    snr = network.snr(network.gain[:, *network.links.T].mean(axis=0))
-    return route_rates(network, np.log1p(snr) / np.log(2))
+    return route_rates(network, lone_rates(network, network.link_gain(network.gain)))
 
 
 def delays_disagree(by_little: float | None, tracked: float | None) -> bool:

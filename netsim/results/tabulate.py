@@ -34,7 +34,7 @@ from netsim.results.record import (
 )
 from netsim.results.result import Result
 from netsim.results.shares import shares
-from netsim.results.symptoms import backlog_climbs, delays_disagree, lone_rates, starved
+from netsim.results.symptoms import backlog_climbs, delays_disagree, lone_route_rates, starved
 from netsim.scenario.loading import filled_in
 from netsim.versions import versions
 
@@ -110,7 +110,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "source": name[network.source],
         "destination": destinations(network, name)[network.commodity],
         **{key: np.where(np.isfinite(each), each, np.nan) for key, each in measured.items()},
-        "route_rate": lone_rates(network) * units.bits / units.slot,
+        "route_rate": lone_route_rates(network) * units.bits / units.slot,
         "starved": starving,
         **received.of_flows(load),
     }

@@ -1,5 +1,6 @@
 """A run, to the end or slot by slot."""
 
+import logging
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from os import PathLike
@@ -17,7 +18,7 @@ from netsim.network import Network
 from netsim.plug_ins.allocators import AllocatorSpec, resolve_all
 from netsim.plug_ins.files import Modules
 from netsim.plug_ins.rules import AnyRule, resolve_rules
-from netsim.results.diagnostics import doubts, overloads
+from netsim.results.diagnostics import doubts, notes, overloads
 from netsim.results.result import Result
 from netsim.scenario.loading import Scenario, load
 from netsim.simulation.clock import Clock
@@ -209,7 +210,8 @@ def simulate(
         progress: Hears the number of slots done, several times a second.
 
     Returns:
-        The summary and the tables. A `BacklogWarning` says if their means may mislead.
+        The summary and the tables. A `BacklogWarning` says if their means may mislead. The
+        logger "netsim" names each allocator that assumed Shannon's rate.
 
     Raises:
         AllocatorError: A plug-in failed. The error's `result` holds the slots done.
@@ -222,4 +224,7 @@ def simulate(
         1.7 bit/slot
     """
     rules = {"routing": routing, "admission": admission, "fading": fading, "path_loss": path_loss}
-    return Simulation(scenario, allocator, shadow, **rules).run(progress)
+    result = Simulation(scenario, allocator, shadow, **rules).run(progress)
+    for note in notes(result):
+        logging.getLogger("netsim").warning(note)
+    return result

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Bools, Floats
+from netsim.channel.margin import chosen_rate
 from netsim.control.routing import slopes
 from netsim.errors import ScenarioError
 from netsim.network import Network
@@ -78,7 +80,10 @@ class State:
             frame = self._frame
             self._gain = network.propagation.gain(self.positions) if frame is None else frame
             link_gain = network.link_gain(self._gain)
-            if network.reach is not None or network.scenario.control.path_cost == "airtime":
+            by_airtime = network.scenario.control.path_cost == "airtime"
+            # Under a rate model, a move can take a link below the lowest rate, or above it.
+            by_rate = frame is None and chosen_rate(network) != PLAIN
+            if network.reach is not None or by_airtime or by_rate:
                 self.slope = self._route()
         working, path = self._working()
         slope = np.where(path[*network.links.T][:, None], self.slope, -np.inf)

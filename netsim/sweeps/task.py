@@ -14,7 +14,7 @@ from netsim.errors import AllocatorError, BacklogWarning, ScenarioError
 from netsim.optimum.law import IRRELEVANT_KEYS
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.overrides import overridden
-from netsim.simulation.runs import simulate
+from netsim.simulation.runs import Simulation
 from netsim.sweeps.inputs import Parcel
 from netsim.sweeps.pool import Outcome
 from netsim.sweeps.reads import watching
@@ -70,7 +70,7 @@ class Task(NamedTuple):
         with plug_ins as (allocators, rules), warnings.catch_warnings():
             warnings.simplefilter("ignore", BacklogWarning)  # the summary says both
             warnings.filterwarnings("ignore", "The mean power of", RuntimeWarning)
-            result = simulate(scenario, allocators[0], allocators[1:], **rules)
+            result = Simulation(scenario, allocators[0], allocators[1:], **rules).run()
         outcome = {"summary": result.summary, "units": result.units, "versions": result.versions}
         return outcome | {"reads": reads} if reads else outcome
 
