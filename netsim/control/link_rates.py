@@ -5,18 +5,13 @@ from functools import cache
 import numpy as np
 
 from allocators import Allocator, Feature, Problem
-from allocators.core.rate_models import PLAIN, RateModel
+from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Floats
+from netsim.channel.margin import chosen_rate
 from netsim.network import Network
 
 _RARITY = 1 / (1 + np.exp(np.linspace(-6, 21, 55)))
 """The chances of a better fade, between which the law is cut up. The last is one in a billion."""
-
-
-def chosen_rate(network: Network) -> RateModel:
-    """The model by which senders choose their rates: the scenario's, with any margin."""
-    model, margin_db = network.template.rate, network.scenario.radio.rate_margin_db
-    return model.with_margin(margin_db) if margin_db else model
 
 
 def assumes_shannon(allocator: object, problem: Problem) -> bool:

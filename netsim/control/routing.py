@@ -4,7 +4,8 @@ import numpy as np
 
 from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.link_rates import chosen_rate, lone_rates
+from netsim.channel.margin import chosen_rate
+from netsim.control.link_rates import lone_rates
 from netsim.network import Network
 
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators.core.outage import judge_chosen_copies
 from allocators.core.problem import view_of
 from allocators.core.referee import judge_copies
 from allocators.numerics.arrays import Floats, Ints
 from netsim.channel.fading import Fading
+from netsim.channel.margin import chosen_rate
 from netsim.control.reservoirs import Reservoirs
 from netsim.envs.features import Singles
 from netsim.envs.task import Task
@@ -85,6 +87,9 @@ class Batch:
         one, self._copies = task.network, len(seeds)
         union, scenario = Union(one, len(seeds)), one.scenario
         self._task, self._template = task, view_of(one.template)
+        self._chosen = None
+        if scenario.radio.rate_margin_db is not None:
+            self._chosen = self._template.with_rate(chosen_rate(one))
         self._record = Record(union, {"agent": ""})
         self._queues = Queues(union, self._record)
         self._controller = CONTROLLERS[scenario.control.method](union)
@@ -105,7 +110,11 @@ class Batch:
         weight = self._decision[2]
         by_copy, outcome = weight.reshape(self._copies, -1), np.empty((2, len(weight)))
         power = task.mapping.powers(asked, known, by_copy)
-        judge_copies(self._template, true, by_copy, power, outcome.reshape(2, self._copies, -1))
+        answers = by_copy, power, outcome.reshape(2, self._copies, -1)
+        if self._chosen is None:
+            judge_copies(self._template, true, *answers)
+        else:
+            judge_chosen_copies(self._chosen, self._template, known, true, *answers)
         flows = record.flows[record.done % _ROWS]
         flows.fill(0.0)
         self._queues.advance(*self._controller.learn(self._decision, self._queues.backlog, outcome))

@@ -11,7 +11,7 @@ from allocators.core.rates import channel_rate
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
-from netsim.control.link_rates import chosen_rate
+from netsim.channel.margin import chosen_rate
 from netsim.control.observation import Observation, scene_of
 from netsim.envs.actions import matched_beams
 from netsim.network import Network

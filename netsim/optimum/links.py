@@ -8,7 +8,8 @@ import numpy as np
 from allocators.core.rate_models import PLAIN, RateModel, Shannon
 from allocators.core.rates import FLOOR, THRESHOLD_RTOL
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.link_rates import chosen_rate, lone_rates
+from netsim.channel.margin import chosen_rate
+from netsim.control.link_rates import lone_rates
 from netsim.control.routing import route_rates
 from netsim.errors import ScenarioError
 from netsim.network import Network

@@ -1,6 +1,7 @@
 """What both searches share: asking allocators, keeping time, and the best plan and bound so far."""
 
 from collections.abc import Callable
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
 from netsim.channel.draws import Case, Draws, Slot
+from netsim.channel.margin import Margin
 from netsim.control.link_rates import assumes_shannon
 from netsim.control.planned.rehearsal import Rehearsal
 from netsim.errors import InfeasibleSlot, ScenarioError, warn
@@ -69,7 +71,7 @@ class Search:
         self.stale = network.scenario.radio.knowledge_delay > 0
         self.draws = Draws(network, frames, planning, stale=True)
         self.fresh = Draws(network, frames, checking, stale=False)
-        self.rehearsal = Rehearsal(network, frames, controlled=isinstance(goal, Utility))
+        self._frames, self._margin = frames, Margin(network)
         self.plan: Plan | None = None
         self.precision: float | None = None
         """Under fading, the half-width of the plan's 95% interval, as a part of its rates."""
@@ -91,12 +93,20 @@ class Search:
             self.searcher.allocate, network.template
         )
         """Whether built-in allocators can bound a slot."""
+        self._proves_margin = self._margin.is_set and not assumes_shannon(
+            self.searcher.allocate, self._margin.applied(network.template)
+        )
         if not (self.own or self.has_prover):
             warn(
                 f"No built-in allocator optimises this rate model here. The plan is that of "
                 f"'{name}', which assumes Shannon's rate, and the bound leaves out interference.",
                 RuntimeWarning,
             )
+
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        """The planned controller's, whose prices learn from the searcher's answers."""
+        return Rehearsal(self.network, self._frames, controlled=isinstance(self.goal, Utility))
 
     @property
     def gap(self) -> float | None:
@@ -147,6 +157,9 @@ class Search:
             self._progress(self.asked, self.gap)
         charged = power_price if self.pricing.limited.any() else None
         known, true = draws.problems(slot, weight, charged)
+        if self._proves_margin and known is true:
+            # No more arrives than was chosen, and the old channel has the law of the true one.
+            known = true = self._margin.applied(true)
         try:
             answer, outcome, value, _ = self._consultation.ask(allocator, known, true, self.asked)
         except InfeasibleSlot:

@@ -9,12 +9,11 @@ import numpy as np
 from allocators import create, reference
 from allocators.core.allocation import answer_of
 from allocators.core.constraints import Feature
-from allocators.core.problem import view_of
-from allocators.core.referee import judge
 from allocators.core.slots import ignoring
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
 from netsim.channel.draws import Draws, frames_of
+from netsim.channel.margin import Margin
 from netsim.control.planned.controller import Planned, largeness
 from netsim.network import Network
 from netsim.seeds import Stream
@@ -92,13 +91,13 @@ def rehearse(network: Network) -> Planned:
     if first.antennas > 1:
         unheeded |= {Feature.POWER_PRICE, Feature.SINGLE_PACKET}
     outcome, allocate = np.empty((2, len(network.links))), None
-    notice = work_clock() + _SECONDS_BEFORE_NOTICE
+    margin, notice = Margin(network), work_clock() + _SECONDS_BEFORE_NOTICE
     for _ in range(SETTLING_SLOTS):
         weight = rehearsal.weights()
         known, true = draws.problems(draws.slot(), weight, rehearsal.power_price)
         known = ignoring(known, unheeded)
         allocate = allocate or create(reference.searcher(known))
-        judge(view_of(true), answer_of(allocate(known)), outcome)
+        margin.judge(known, true, answer_of(allocate(known)), outcome)
         rehearsal.settle(outcome)
         if work_clock() > notice:
             logging.getLogger("netsim").warning(

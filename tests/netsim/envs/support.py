@@ -25,6 +25,10 @@ BATCHED = {
     "priced": ("square4", {"energy.average_power": 0.3, "energy.penalty": 0.01}),
     "fair": ("bipartite4", {"control.method": "proportional-fair"}),
     "physical": ("square4", PHYSICAL),
+    "margin": (
+        "square4",
+        {"radio.knowledge_delay": 1, "radio.time_correlation": 0.9, "radio.rate_margin_db": 2},
+    ),
     "steps": ("square4", {"radio.rate": "802.11ax", "radio.channels": 2}),
 }
 UNBATCHED = {
