@@ -1,5 +1,6 @@
 """Each model's loss, its keys and its range of validity."""
 
+import re
 import warnings
 from typing import get_args
 
@@ -9,6 +10,7 @@ import pytest
 import netsim
 from netsim.network import Network
 from netsim.path_loss.models import MODELS
+from netsim.propagation.validity import OUT_OF_RANGE, range_warning
 from netsim.scenario.radio import Radio
 from tests.netsim.path_loss.support import losses_db, star
 
@@ -108,7 +110,9 @@ def test_bad_keys_are_named(radio, message):
 def test_it_warns_outside_the_range_of_validity(places, radio, message):
     with pytest.warns(RuntimeWarning, match=message) as caught:
         warned = losses_db(places, **radio)
-    assert len(caught) == 1
+    assert [str(each.message) for each in caught] == [range_warning(star(places, **radio))]
+    assert re.match(OUT_OF_RANGE, str(caught[0].message))
+    assert range_warning(star(places, extrapolate=True, **radio)) is None
     np.testing.assert_array_equal(losses_db(places, extrapolate=True, **radio), warned)
 
 

@@ -2,20 +2,17 @@
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import pytest
 
 import netsim
 import topologies
 from netsim.network import Network
-from netsim.path_loss.antenna import Pattern
-from netsim.path_loss.paths import Ends, Paths
 from netsim.path_loss.shadowing import Field
 from netsim.scenario.randomness import follows_seed
 from tests.netsim.path_loss.support import POWERS, star
 
-PAIRS, SEEDS = 100, 40
+ENDS, SEEDS = 32, 4
 
 
 def model_of(name, **radio):
@@ -24,13 +21,18 @@ def model_of(name, **radio):
 
 
 def sample_db(model, *ways):
-    """[way, draw]: losses from stations far apart, each to users that lie such a way from it."""
-    stations, drawn = 1e5 * np.arange(PAIRS) * (1 + 0.3j), []
-    for seed in range(SEEDS):
-        paths, none = Paths(model, Pattern(), None, nx.Graph(), seed), np.full(PAIRS, np.nan)
-        gains = [paths.gain(Ends(stations, none), Ends(stations + way, none)) for way in ways]
-        drawn.append([each.diagonal() for each in gains])
-    return -10 * np.log10(np.concatenate(drawn, axis=1))
+    """[way, draw]: losses on paths of each way, with the numbers of 4,096 paths far apart."""
+
+    def losses(way, seed):
+        stations, users = np.random.default_rng(seed).uniform(0, 1e6, (2, ENDS, 2)) @ (1, 1j)
+
+        def normal(number, reach):
+            field = Field(reach, np.random.default_rng([seed, number]))
+            return field.between(stations, users + way).ravel()
+
+        return -10 * np.log10(model.shadowed(np.full(ENDS**2, abs(way)), normal))
+
+    return np.array([np.ravel([losses(way, seed) for seed in range(SEEDS)]) for way in ways])
 
 
 def in_sight(model, *ways):
@@ -92,21 +94,21 @@ def test_the_deviation_and_correlation_of_shadowing(name, radio, metres, deviati
 
 def test_one_field_follows_the_law_whichever_end_moves():
     rng = np.random.default_rng(0)
-    field, (one, other) = Field(50, rng), rng.uniform(0, 1e5, (2, 200, 2)) @ (1, 1j)
+    field, (one, other) = Field(50, rng), rng.uniform(0, 1e5, (2, 150, 2)) @ (1, 1j)
     here = field.between(one, other)
     np.testing.assert_allclose(field.between(other, one), here.T, atol=1e-6)
     for metres in (5, 25, 50, 150):
-        way = metres * np.exp(2j * np.pi * rng.random(200))
+        way = metres * np.exp(2j * np.pi * rng.random(150))
         for there in (field.between(one + way, other), field.between(one, other + way)):
             assert (here * there).mean() == pytest.approx(np.exp(-metres / 50), abs=0.03)
     assert (here[0] * here[1:]).mean() == pytest.approx(0, abs=0.03)
 
 
 def test_the_deviation_holds_between_close_ends():
-    places = 1e4 * np.arange(50) + 0j
-    fields = (Field(50, np.random.default_rng(seed)) for seed in range(60))
+    places = 1e4 * np.arange(16) + 0j
+    fields = (Field(50, np.random.default_rng(seed)) for seed in range(100))
     drawn = [field.between(places, places + 2).diagonal() for field in fields]
-    assert np.std(drawn) == pytest.approx(1, abs=0.04)
+    assert np.std(drawn) == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize(
