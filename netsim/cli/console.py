@@ -4,9 +4,11 @@ import ctypes
 import json
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any, ParamSpec
 
 import typer
@@ -43,7 +45,8 @@ def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     @wraps(command)
     def guarded_command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
         try:
-            command(*args, **kwargs)
+            with _warnings_in_words():
+                command(*args, **kwargs)
         except (ScenarioError, ResultError, AllocatorError) as error:
             say(f"Error: {error}")
             raise typer.Exit(BAD_INPUT) from None
@@ -52,6 +55,24 @@ def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
             raise typer.Exit(INTERRUPTED) from None
 
     return guarded_command
+
+
+@contextmanager
+def _warnings_in_words() -> Iterator[None]:
+    """Say each warning once. Only one from a user's code or a library needs its file and line."""
+    ours = (str(Path(__file__).parents[1]), str(Path(typer.__file__).parent))
+    said, with_source = set(), warnings.showwarning
+
+    def show(message: Any, category: Any, filename: str, *where: Any, **more: Any) -> None:
+        if not filename.startswith(tuple(folder + os.sep for folder in ours)):
+            with_source(message, category, filename, *where, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager
