@@ -57,6 +57,7 @@ def sweep(
     path_loss: PathLoss = None,
 ) -> None:
     """Simulate every combination of key values, allocators and seeds. Run it again to resume."""
+    from netsim.report.sweeps import warnings_beside_notes
     from netsim.sweeps.findings import METRICS
     from netsim.sweeps.outcome import findings_of
     from netsim.sweeps.planning import prepare
@@ -84,7 +85,8 @@ def sweep(
         print_json([_with_infinities_spelt(summary) for summary in findings_of(result).summaries])
     else:
         _print_statistics(result)
-    for warning in findings_of(result).warnings().values():
+    warnings = findings_of(result).warnings().values() if as_json else warnings_beside_notes(result)
+    for warning in warnings:
         say(f"Warning: {warning}")
     say(f"Table in {out / TABLE}")
     draw_sweep(result, outputs, formats)
@@ -113,11 +115,11 @@ def _with_infinities_spelt(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print_statistics(result: "Sweep") -> None:
-    from netsim.cli.tables import print_table
+    from netsim.cli.tables import print_in_parts
     from netsim.report.estimates import of_sweep
     from netsim.report.sweeps import statistics
 
     for table in statistics(result):
-        print_table(table.title, table.header, table.rows, table.left)
+        print_in_parts(table.title, table.header, table.rows, table.left)
     for note in of_sweep(result).notes:
         print(note)

@@ -66,6 +66,25 @@ def print_table(
     console.print(Text(title, "bold"), table, "", sep="\n")
 
 
+def print_in_parts(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1
+) -> None:
+    """The same, continued in further tables if it is wide, since wrapped figures cannot be read."""
+    widths = [
+        max(len(line) for cell in column for line in cell.split("\n")) + 2
+        for column in zip(header, *rows, strict=True)
+    ]
+    room = _console().width + 2 - sum(widths[:left])
+    parts: list[list[int]] = [[]]
+    for column in range(left, len(header)):
+        if parts[-1] and sum(widths[each] for each in (*parts[-1], column)) > room:
+            parts.append([])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        names, *cells = ([row[k] for k in (*range(left), *part)] for row in (header, *rows))
+        print_table("continued" if number else title, names, cells, left)
+
+
 def print_results(results: Sequence[Result]) -> None:
     """The metrics of runs on one scenario, then their flows and shadows."""
     summary, units = results[0].summary, results[0].units
@@ -95,12 +114,8 @@ def print_results(results: Sequence[Result]) -> None:
     span = "the slots measured" if names[-1] == "slots measured" else f"slots {_span(summary)}"
     title = f"{summary['scenario']}: means of {span}, with 95% intervals"
     title += "".join(f"\n{KINDS[kind].title}: {summary[kind]}" for kind in KINDS if kind in summary)
-    # Wide comparisons continue in a further table, since wrapped cells cannot be read.
-    room = _console().width - max(map(len, names))
-    at_once = max(room // (max(len(cell) for column in columns for cell in column) + 2), 1)
-    for first in range(0, len(columns), at_once):
-        header, *rows = zip(names, *columns[first : first + at_once], strict=True)
-        print_table(title if first == 0 else "continued", header, rows)
+    header, *rows = zip(names, *columns, strict=True)
+    print_in_parts(title, header, rows)
     notes = shannon_notes(result.summary for result in results)
     notes += [reference_note(summary["capacity"])] if "capacity" in summary else []
     if notes:
@@ -147,7 +162,7 @@ def _with_meaning(metrics: Iterable[str], result: Result) -> list[str]:
     """Without queues, there is neither congestion nor delay, and all that is admitted arrives."""
     scenario = result.scenario
     void: tuple[str, ...] = (
-        () if scenario.control.has_queues else ("congestion", "delay", "admitted")
+        () if scenario.control.has_queues else ("congestion", "delay", "admitted", "utility")
     )
     void += () if has_users(scenario) else ("throughput_p5",)
     void += ("error_rate",) * (scenario.radio.rate_margin_db is None)
@@ -187,7 +202,8 @@ def _print_flows(result: Result) -> None:
         ]
         for flow in flows.to_dict("records")
     ]
-    print_table("Flows", ["", *(scale.label(names[key]) for key, scale in scales.items())], rows)
+    header = [scale.label(names[key]).replace(" (", "\n(") for key, scale in scales.items()]
+    print_in_parts("Flows", ["", *header], rows)
 
 
 def _print_shadows(result: Result) -> None:

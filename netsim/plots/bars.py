@@ -60,6 +60,8 @@ def comparison(results: Results) -> Figure:
             axes.margins(x=0.25)
             axes.set_xlim(left=0)
             axes.xaxis.set_major_locator(MaxNLocator(4 if len(titles) < 5 else 3))
+            if metric == "fairness":
+                axes.set_xticks([0, 0.5, 1])
             ticks.show_in(axes.xaxis, scale)
         panels[0].set_yticks(rows, [label for label, _ in pairs])
         panels[0].invert_yaxis()

@@ -46,22 +46,23 @@ def cells(source: Scenario | Results) -> Figure:
     width = style.PAGE * (1 if len(graph) > 200 else 0.75)
     across, up = np.ptp(_places(graph, graph), axis=0)
     shape = np.clip(up / (across or 1), 0.4, 0.8) if "floor" in graph.graph else 0.8
+    radius = min(0.11 * _spacing(graph, served), 0.035 * max(across, up))
     with style.drawing(width, shape * width + 0.9) as figure:
         axes = figure.subplots()
-        keys = _draw_stations(axes, graph, colours, size)
+        keys = _draw_stations(axes, graph, colours, radius, size)
         keys |= _draw_users(axes, scenario, served, colours, size)
         keys |= _draw_service(axes, graph, served, colours, size)
         if has_sites(scenario):
             _draw_outline(axes, graph, served)
         else:
             keys |= _draw_radii(axes, scenario, served, colours)
-        for node, place in graph.nodes(data="pos") if len(graph) <= _MOST_LABELS else ():
-            offset = 0.6 * size * np.ones(2) + 2.5 * size * _facing(graph, node)
-            axes.annotate(style.literal(node), place, tuple(offset), textcoords="offset points")
+        if len(graph) <= _MOST_LABELS:
+            _name_nodes(axes, graph, radius, size)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.autoscale_view()
         axes.set_aspect("equal", adjustable="datalim")
-        figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=3)
+        columns = 3 if width == style.PAGE else 2
+        figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=columns)
     return figure
 
 
@@ -105,8 +106,11 @@ def _key(marker: Any, **look: Any) -> Line2D:
     return Line2D([], [], marker=marker, ls="", color="0.3", **look)
 
 
-def _draw_stations(axes: Axes, graph: nx.Graph, colours: dict[Any, str], size: float) -> _Keys:
-    keys, radius = {}, 0.11 * _spacing(graph, colours)
+def _draw_stations(
+    axes: Axes, graph: nx.Graph, colours: dict[Any, str], radius: float, size: float
+) -> _Keys:
+    """A sector is a wedge of that `radius` in metres."""
+    keys = {}
     for station, colour in colours.items():
         place, azimuth = graph.nodes[station]["pos"], graph.nodes[station].get("azimuth")
         if azimuth is None:
@@ -121,6 +125,16 @@ def _draw_stations(axes: Axes, graph: nx.Graph, colours: dict[Any, str], size: f
                 Wedge((0, 0), 1, -35, 35).get_path(), ms=12
             )
     return keys
+
+
+def _name_nodes(axes: Axes, graph: nx.Graph, radius: float, size: float) -> None:
+    for node, place in graph.nodes(data="pos"):
+        name, facing = style.literal(node), _facing(graph, node)
+        if facing.any():
+            x, y = place + 1.6 * radius * facing
+            axes.text(x, y, name, ha="center", va="center", weight="bold", zorder=5)
+        else:
+            axes.annotate(name, place, (0.6 * size, 0.6 * size), textcoords="offset points")
 
 
 def _draw_users(
@@ -148,6 +162,7 @@ def _draw_service(
     axes: Axes, graph: nx.Graph, served: _Served, colours: dict[Any, str], size: float
 ) -> _Keys:
     shifts = np.array([(0.0, 0.0), *graph.graph.get("wrap_around", ())])
+    sites, ring = _places(graph, served), 1.1 * _spacing(graph, served)
     lines, tints, copies = [], [], set()
     for station, users in served.items():
         images = _places(graph, [station]) + shifts
@@ -155,9 +170,11 @@ def _draw_service(
             image = np.linalg.norm(images - user, axis=1).argmin()
             lines.append((images[image], user))
             tints.append(colours[station])
-            if image:
+            # The few lines to copies beyond the first ring leave the map, which stays large.
+            if image and np.linalg.norm(sites - images[image], axis=1).min() < ring:
                 copies.add(tuple(images[image]))
-    axes.add_collection(LineCollection(lines, colors=tints, linewidths=0.5, alpha=0.45, zorder=2))
+    drawn = LineCollection(lines, colors=tints, linewidths=0.5, alpha=0.45, zorder=2)
+    axes.add_collection(drawn, autolim=False)
     if not copies:
         return {}
     x, y = np.array(sorted(copies)).T

@@ -127,5 +127,6 @@ def _name_rows(axes: Axes, queues: _Queues) -> None:
     axes.set_yticks(middles[::every], map(style.literal, queues.names[::every]), fontsize=7)
     axes.set(ylabel=queues.title, ylim=(rows - 0.5, -0.5))
     if every == 1 and len(queues.starts) < rows:
-        for start in queues.starts[1:]:
-            axes.axhline(start - 0.5, color="white", linewidth=0.8)
+        axes.set_yticks(np.append(queues.starts, rows) - 0.5, minor=True)
+        axes.tick_params("y", which="major", length=0, pad=5)
+        axes.tick_params("y", which="minor", length=6, width=0.8)

@@ -5,6 +5,7 @@ from typing import Any
 import networkx as nx
 
 from netsim.scenario.loading import Scenario, graph_of
+from netsim.scenario.topology import Hexagonal
 
 FEWEST_USERS = 10
 """Below this many flows that are not in cells, their table says more than a distribution."""
@@ -27,7 +28,8 @@ def has_cells(scenario: Scenario) -> bool:
     """Whether it is of stations and their users, and not just of pairs."""
     graph = graph_of(scenario)
     shared = scenario.radio.antennas > 1 or len(graph.edges) > len(graph) / 2
-    return has_sites(scenario) or (shared and is_single_hop(scenario))
+    placed = has_sites(scenario) or isinstance(scenario.topology, Hexagonal)
+    return placed or (shared and is_single_hop(scenario))
 
 
 def has_users(scenario: Scenario) -> bool:

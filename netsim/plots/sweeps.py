@@ -49,7 +49,7 @@ _TWINS = {
     "delay_p99": ("delay_p95",),
     "energy_efficiency": ("throughput",),
 }
-_ALIKE = 0.08
+_ALIKE, _ROUNDING = 0.08, 1e-12
 
 
 def curves(
@@ -117,6 +117,16 @@ def all_curves(sweep: Sweep, baseline: str | None = None) -> Iterator[tuple[str,
         yield UTILITY_BACKLOG, utility_backlog(sweep)
 
 
+def differences(sweep: Sweep, baseline: str) -> "pd.DataFrame":
+    """`Sweep.paired`, with 0 for what is only rounding, as between two powers that are full."""
+    rows = sweep.paired(baseline)
+    greatest = {metric: sweep.table[metric].abs().max() for metric in set(rows["metric"])}
+    size = np.array([greatest[metric] for metric in rows["metric"]], float)
+    for column in ("difference", "ci"):
+        rows[column] = rows[column].mask(rows[column].abs() < _ROUNDING * size, 0.0)
+    return rows
+
+
 def _repeats(means: "pd.DataFrame", metric: str) -> bool:
     """Whether its plot could not be told from that of a metric which is drawn before it."""
     own = means.loc[means["metric"] == metric, "mean"].to_numpy()
@@ -141,7 +151,7 @@ def _statistics(sweep: Sweep, baseline: str | None) -> "pd.DataFrame":
         upper = upper.rename(columns={"mean": _UPPER}).assign(metric="share")
         rows = rows.merge(upper, "left", [*place, "metric"]) if len(upper) else rows
     else:
-        rows = sweep.paired(baseline).rename(columns={"difference": "mean"})
+        rows = differences(sweep, baseline).rename(columns={"difference": "mean"})
     if rows.empty or "backlog_climbing" not in sweep.table:
         return rows.assign(unstable=False)
     climbing = sweep.table.groupby(place, sort=False)["backlog_climbing"].mean() >= 0.5
@@ -255,6 +265,9 @@ def _name_metric(
     linear = panels[0].get_yscale() == "linear"
     scale = metric_scale(metric, units, means.abs().max() if linear else means)
     less = "" if baseline is None else f",\nless that of {baseline}"
+    least, most = panels[0].get_ylim()
+    if 0 < most - least < 1e-6 * least:  # a constant, whose rounding would fill the axis
+        panels[0].set_ylim(0, 1.1 * most)
     ticks.show_in(panels[0].yaxis, scale)
     for axes in panels:
         axes.set_ylabel(style.literal(fill(scale.label(metric_name(metric)), 36) + less))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from netsim.optimum.scoring import reference_note
 from netsim.plots.labels import is_idle, key_scale, metric_scale, setting
 from netsim.plots.serving import FEWEST_USERS, has_users
+from netsim.plots.sweeps import differences
 from netsim.results.formatting import Scale
 from netsim.results.result import Result
 from netsim.storage.strict_json import finite
@@ -14,7 +15,8 @@ from netsim.sweeps.outcome import Sweep, findings_of
 
 Row = dict[str, Any]
 
-ASSUMES_SHANNON = "assumes Shannon's rate, so claims no bound"
+FLAGS = ("assumes_shannon", "backlog_climbing", "partial")
+"""In the row of a sweep, each says whether it holds for any seed."""
 _FIRST = (
     *("throughput", "throughput_p5", "fairness", "sinr_db_median", "sinr_db_p5", "error_rate"),
     *("share", "share_of_best", "network_share", "congestion", "delay"),
@@ -90,21 +92,20 @@ def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
     """The means over seeds, or the paired differences from the allocator `baseline`."""
     findings, place = findings_of(sweep), [*sweep.vary, "allocator"]
     seeds, flows = len(findings.plan.seeds), findings.plan.scenario.get("flow", ())
-    frame = sweep.means() if baseline is None else sweep.paired(baseline)
-    assuming = {each["allocator"] for each in findings.summaries if each.get("assumes_shannon")}
-    rows: dict[tuple[str, ...], Row] = {}
+    frame = sweep.means() if baseline is None else differences(sweep, baseline)
+    rows: dict[tuple[Any, ...], Row] = {}
     for found in frame.to_dict("records"):
         row = rows.setdefault(
-            tuple(str(found[key]) for key in place),
+            tuple(found[key] for key in place),
             {key: found[key] for key in place} | {"seeds": seeds},
         )
         metric, value = found["metric"], found["mean" if baseline is None else "difference"]
         row |= finite({metric: value, f"{metric}_ci": found["ci"]})
         if found["seeds"] < seeds:
             row[f"{metric}_seeds"] = found["seeds"]
-    for summary in findings.summaries if assuming else ():
-        row = rows.get(tuple(str(summary[key]) for key in place), {})
-        row["assumes_shannon"] = row.get("assumes_shannon") or bool(summary.get("assumes_shannon"))
+    for summary in findings.summaries:
+        row = rows.get(tuple(summary[key] for key in place), {})
+        row |= {flag: row.get(flag) or summary[flag] for flag in FLAGS if flag in summary}
     return Estimates(
         scenario=str(findings.plan.scenario.get("name", "scenario")),
         basis=_basis(seeds, baseline),
@@ -125,7 +126,9 @@ def shannon_notes(summaries: Iterable[Row]) -> list[str]:
         labels += [summary["allocator"]] * bool(summary.get("assumes_shannon"))
         shadows = list(summary.get("shadow", {}).items())[1:]
         labels += [label for label, card in shadows if card.get("assumes_shannon")]
-    return [f"{label} {ASSUMES_SHANNON}." for label in dict.fromkeys(labels)]
+    return [
+        f"{label} assumes Shannon's rate, so claims no bound." for label in dict.fromkeys(labels)
+    ]
 
 
 def _basis(seeds: int, baseline: str | None) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from allocators.errors import suggest
 from netsim.errors import ResultError
 from netsim.plots.series import Results, named
-from netsim.report.estimates import Estimates, of_runs, of_sweep
+from netsim.report.estimates import FLAGS, Estimates, of_runs, of_sweep
 from netsim.report.latex import as_latex
 from netsim.results.formatting import Scale
 from netsim.storage.files import content_of, set_aside, write_whole
@@ -19,7 +19,6 @@ from netsim.storage.spreadsheets import as_csv
 from netsim.sweeps.outcome import Sweep, findings_of
 
 _FORMATS = {".csv": "csv", ".tex": "latex"}
-_FLAGS = ("assumes_shannon", "partial", "backlog_climbing")
 
 
 def export(
@@ -116,7 +115,7 @@ def _as_csv(estimates: Estimates, metrics: list[str]) -> str:
         if (key := f"{metric}_seeds") in present:
             counts = (row.get(key, row["seeds"] * (metric in row)) for row in estimates.rows)
             columns[key] = list(counts)
-    columns |= {key: estimates.column(key) for key in ("seeds", *_FLAGS) if key in present}
+    columns |= {key: estimates.column(key) for key in ("seeds", *FLAGS) if key in present}
     return as_csv(pd.DataFrame(columns, dtype=object)).decode()
 
 

@@ -68,7 +68,11 @@ def as_latex(estimates: Estimates, metrics: list[str]) -> str:
         marked = (text + _seeds(row, key) for text, row in zip(texts, estimates.rows, strict=True))
         columns.append([_heading(name, unit, "r"), *marked])
     header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
-    caption = " ".join([f"{estimates.scenario}: {estimates.basis}.", *estimates.notes])
+    caption = " ".join([f"Results on {estimates.scenario}: {estimates.basis}.", *estimates.notes])
+    climbing = dict.fromkeys(r["allocator"] for r in estimates.rows if r.get("backlog_climbing"))
+    if climbing:
+        where = " in some or all runs" * ("seeds" in estimates.rows[0])
+        caption += f" With {', '.join(climbing)}, the backlog was still climbing{where}."
     if any(f"{key}_seeds" in row for key in metrics for row in estimates.rows):
         caption += " A number in brackets counts the seeds, where some gave no value."
     layout = _floating if len(rows) <= _MOST_ROWS else _long
@@ -82,6 +86,7 @@ def _floating(caption: str, alignment: str, header: str, rows: list[str]) -> lis
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption}}}",
+        r"\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
@@ -118,7 +123,7 @@ def _estimate(row: Row, metric: str, scale: Scale) -> str:
     value, half_width = (scale.convert(row.get(key)) for key in (metric, f"{metric}_ci"))
     if value is None:
         return "--"
-    place = last_place(value, half_width)
+    place = -1 if scale.unit == "dB" and not half_width else last_place(value, half_width)
     figures = [value] if half_width is None else [value, half_width]
     power = 0 if -6 <= place <= 4 else place + 2
     text = r" \pm ".join(

@@ -2,10 +2,12 @@
 
 from base64 import b64encode
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from jinja2 import Environment, StrictUndefined
+from matplotlib.figure import Figure
 
+from netsim.plots.style import PAGE, rendered
 from netsim.report.shells import for_cmd, for_posix
 from netsim.report.tables import Table, entry
 
@@ -20,6 +22,12 @@ class Plot(NamedTuple):
     title: str
     reading: str
     png: bytes
+    wide: bool
+
+    @classmethod
+    def of(cls, figure: Figure, caption: tuple[str, str]) -> Self:
+        """A figure that was drawn for a whole page would be too small in half of this one."""
+        return cls(*caption, rendered(figure, "png"), figure.get_figwidth() >= PAGE - 0.01)
 
 
 class Page(NamedTuple):

@@ -9,7 +9,6 @@ import tomli_w
 from allocators import names
 from netsim.plots.files import all_figures
 from netsim.plots.series import named
-from netsim.plots.style import rendered
 from netsim.plug_ins.files import FileSpec
 from netsim.report.captions import OF_RUNS
 from netsim.report.estimates import Estimates, of_runs
@@ -108,8 +107,8 @@ def _opening(estimates: Estimates) -> Table:
 
 
 def _plots(results: list[Result]) -> dict[str, Plot]:
-    drawn = {name: rendered(figure, "png") for name, figure in all_figures(results)}
-    return {name: Plot(*OF_RUNS[name], drawn[name]) for name in sorted(drawn, key=[*OF_RUNS].index)}
+    drawn = {name: Plot.of(figure, OF_RUNS[name]) for name, figure in all_figures(results)}
+    return {name: drawn[name] for name in OF_RUNS if name in drawn}
 
 
 def _shadows(result: Result) -> list[Table]:

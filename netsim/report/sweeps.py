@@ -4,7 +4,6 @@ from pathlib import Path
 
 import tomli_w
 
-from netsim.plots.style import rendered
 from netsim.plots.sweeps import all_curves
 from netsim.report import captions
 from netsim.report.estimates import of_sweep
@@ -48,7 +47,7 @@ def describe(folder: Path, sweep: Sweep) -> Page:
         lead=str(plan.scenario.get("description", "")),
         summary=statistics(sweep, in_words=True),
         notes=means.notes,
-        warnings=[*findings_of(sweep).gaps(), *findings_of(sweep).warnings().values()],
+        warnings=[*findings_of(sweep).gaps(), *warnings_beside_notes(sweep)],
         facts=facts,
         scenarios={"The scenario, before any key is varied": tomli_w.dumps(plan.scenario)},
         tables=tables,
@@ -68,15 +67,19 @@ def statistics(
     return [tabulated(each.title, each, shown, in_words) for each in both if each.rows]
 
 
+def warnings_beside_notes(sweep: Sweep) -> list[str]:
+    """Its warnings, less the one that the notes under its tables give."""
+    return [text for key, text in findings_of(sweep).warnings().items() if key != "assumes_shannon"]
+
+
 def _plots(sweep: Sweep, order: list[str]) -> dict[str, Plot]:
     """Each metric, and beside it the differences from the first allocator."""
     first = findings_of(sweep).plan.allocators[0]
     means, differences, plots = dict(all_curves(sweep)), dict(all_curves(sweep, first)), {}
     for name in dict.fromkeys([*(key for key in order if key in means), *means]):
-        plots[name] = Plot(*captions.of_sweep(name), rendered(means.pop(name), "png"))
+        plots[name] = Plot.of(means.pop(name), captions.of_sweep(name))
         if name in differences:
-            png = rendered(differences.pop(name), "png")
-            plots[f"{name}-paired"] = Plot(*captions.of_sweep(name, first), png)
+            plots[f"{name}-paired"] = Plot.of(differences.pop(name), captions.of_sweep(name, first))
     return plots
 
 

@@ -28,6 +28,8 @@ class Scale(NamedTuple):
         if powers is None or not len(sizes) or 1 <= sizes.min() <= sizes.max() < _READABLE:
             return cls(1.0, unit)
         size = max(sizes.min(), sizes.max() / 100)
+        if size > 1:  # 0.68 and 2.10 Mbit/s read better than 680 and 2,100 kbit/s
+            size = min(10 * size, sizes.max())
         power = int(np.clip(_exponent(size) // 3, *powers))
         return cls(1000.0**power, _PREFIXES[power] + unit)
 
@@ -41,6 +43,9 @@ class Scale(NamedTuple):
 
     def text(self, value: float | None, half_width: float | None = None) -> str:
         """A stored value and its interval in this unit, which is left unsaid."""
+        if self.unit == "dB" and value is not None and isfinite(value):
+            known = (each for each in (value, half_width) if each is not None and isfinite(each))
+            return " ± ".join(f"{each:z.1f}" for each in known)
         return with_interval(self.convert(value), self.convert(half_width))
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import allocators
 import netsim
+from netsim.cli.tables import print_in_parts
 from tests.paths import ROOT
 
 SHORT = "two-way --set slots=60"
@@ -41,6 +42,33 @@ def test_run_prints_a_table_and_saves_what_it_printed(command):
     assert "still climbing" in command("run grid9 -a single-link --set slots=200").stderr
     assert Path("run/plots/share.svg").is_file()
     assert "already holds a result" in command(f"run {SHORT} --out run", 2).stderr
+
+
+def test_a_table_has_the_figures_of_cells_only_where_they_apply(command):
+    late = "--set radio.knowledge_delay=1 --set radio.rate_margin_db=3"
+    line = f"run wifi-floor -a wmmse --set slots=40 --set topology.rows=1 {late}"
+    summary, printed = json.loads(command(f"{line} --json").stdout), command(line).stdout
+    assert re.search(rf"error rate \(%\) +{100 * summary['error_rate']:.3g}", printed)
+    assert re.search(rf"median SINR \(dB\) +{summary['sinr_db_median']:.1f}", printed)
+    plain = command(f"run {SHORT} -a wmmse").stdout
+    for text in ("5th percentile of users", "error rate", "wmmse assumes Shannon's rate", "Mbit/s"):
+        assert (text in printed, text in plain) == (True, False)
+
+
+@pytest.mark.filterwarnings("always::RuntimeWarning")
+def test_a_warning_about_the_scenario_is_said_once_in_plain_words(command):
+    high = "--set radio.station_height=32 --set slots=20 --set topology.sites=1"
+    said = command(f"compare macro-cell -a best-user -a round-robin {high}").stderr
+    (line,) = [line for line in said.splitlines() if "height" in line]
+    assert line.startswith("Warning: ")
+
+
+def test_a_wide_table_continues_below_with_its_figures_whole(capsys):
+    figures = [f"{number}00 ± 1" for number in range(1, 31)]
+    print_in_parts("Title", ["", *["x"] * 30], [["name", *figures]])
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("name")]
+    assert len(lines) == 2
+    assert re.findall(r"\d+ ± 1", " ".join(lines)) == figures
 
 
 def test_json_is_all_that_standard_output_holds(command):

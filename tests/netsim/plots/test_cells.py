@@ -1,11 +1,13 @@
 """The plots of a cellular study."""
 
 from dataclasses import replace
+from math import dist
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.patches import Wedge
 
 import netsim
 from netsim import ResultError, plots
@@ -51,6 +53,25 @@ def test_only_an_interference_radius_marks_users_as_reached():
     filled = (plots.cells(scenario).axes[0].collections[0].get_facecolor() < 1).any(axis=1)
     assert list(filled) == list(heard > 1)
     assert 0 < filled.sum() < 12
+
+
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_the_map_joins_each_user_to_the_nearest_copy_of_its_sector(direction):
+    overrides = {"topology.sites": 7, "topology.users": 3, "topology.direction": direction}
+    scenario = netsim.load("macro-cell", overrides)
+    graph, axes = scenario.graph, plots.cells(scenario).axes[0]
+    wedges = [patch for patch in axes.patches if isinstance(patch, Wedge)]
+    assert [(each.theta1 + each.theta2) / 2 for each in wedges] == [30, 150, 270] * 7
+    dots, lines = axes.collections
+    sector_of = {graph.nodes[max(link)]["pos"]: min(link) for link in graph.edges}
+    shifts = np.array([(0, 0), *graph.graph["wrap_around"]])
+    assert len(lines.get_segments()) == 63
+    for (start, end), colour in zip(lines.get_segments(), dots.get_facecolor(), strict=True):
+        wedge = wedges[sector_of[tuple(end)] - 1]
+        assert tuple(colour) == wedge.get_facecolor()
+        assert start == pytest.approx(min(wedge.center + shifts, key=lambda at: dist(at, end)))
+    for site in range(7):
+        assert len({each.get_facecolor() for each in wedges[3 * site : 3 * site + 3]}) == 3
 
 
 def test_the_station_of_an_uplink_is_its_receiver():

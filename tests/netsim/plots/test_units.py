@@ -47,8 +47,8 @@ def test_a_sweep_scales_both_axes_and_keeps_fractions_within_0_and_1(monkeypatch
     vary = {"radio.bandwidth": [1e5, 1e6, 2e7]}
     sweep = netsim.sweep(chain(**PHYSICAL | {"slots": 30}), vary, seeds=2)
     axes = plots.curves(sweep).axes[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Bandwidth (kHz)", "Throughput (Mbit/s)")
-    assert (tick_factor(axes.xaxis), tick_factor(axes.yaxis)) == pytest.approx((1e3, 1e6))
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Bandwidth (MHz)", "Throughput (Mbit/s)")
+    assert (tick_factor(axes.xaxis), tick_factor(axes.yaxis)) == pytest.approx((1e6, 1e6))
     for metric in ("fairness", "share"):
         band = plots.curves(sweep, metric).axes[0].collections[-1].get_paths()[0].vertices[:, 1]
         assert (band.min(), band.max()) == (0, 1)

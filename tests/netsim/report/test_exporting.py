@@ -101,6 +101,22 @@ def test_a_sweep_gives_its_means_or_its_paired_differences(sweep):
     assert "(MHz)" in latex
 
 
+def test_a_sweeps_rows_carry_the_caveats_of_any_seed_and_no_rounding(monkeypatch, tmp_path):
+    def edited(summary):
+        power = 1 + 1e-15 * summary["seed"] * (summary["allocator"] == "wmmse")
+        return summary | {"power": power, "backlog_climbing": summary["seed"] == 1}
+
+    run_inline(monkeypatch, tmp_path, edited)
+    scenario, both = chain(slots=20, radio__rate="802.11ax"), ["full-power", "wmmse"]
+    with pytest.warns((netsim.BacklogWarning, RuntimeWarning)):
+        sweep = netsim.sweep(scenario, {"radio.snr_db": [0, 7.5]}, both, seeds=2)
+    table = read(netsim.export(sweep, baseline="full-power"))
+    assert table[["assumes_shannon", "backlog_climbing"]].to_numpy().tolist() == [[True, True]] * 2
+    assert not table[["power (budget)", "power_ci (budget)"]].to_numpy().any()
+    assert "backlog was still climbing" in netsim.export(sweep, format="latex")
+    assert netsim.plots.curves(sweep, "power").axes[0].get_ylim() == pytest.approx((0, 1.1))
+
+
 def test_labels_are_escaped(result):
     ((label, _),) = body(netsim.export({ODD: result}, format="latex", metrics="delay"))
     bare = re.sub(r"\\[#$%&_{}]|\\text\w+\{.*?\}|\$\\alpha\$|\{[\[\]]?\}", "", label)

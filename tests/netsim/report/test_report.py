@@ -1,6 +1,7 @@
 """Reports, and the plots of sweeps."""
 
 import json
+import re
 import shutil
 from base64 import b64decode
 from collections import defaultdict
@@ -18,7 +19,9 @@ import topologies
 from netsim import ResultError, plots
 from netsim.plots.style import rendered
 from netsim.report import runs as report_of_runs
+from netsim.report.captions import OF_RUNS
 from netsim.report.shells import for_posix
+from netsim.storage.outputs import RUN_PLOTS
 from tests.netsim.support import STORED
 from tests.netsim.sweeps.support import few_metrics, run_inline
 
@@ -120,6 +123,27 @@ def test_a_comparisons_report_and_commands(command):
         page.commands[0] == "run both/one/scenario.toml --shadow single-link --out both-again/one"
     )
     assert "holds no result" in command("report .", 2).stderr
+
+
+def test_a_report_opens_with_its_table_in_words_and_says_who_assumed_shannon(command):
+    radio = {"rate": "nr-cqi-2", "knowledge_delay": 1, "rate_margin_db": 0}
+    settings = {f"radio.{key}": value for key, value in radio.items()}
+    scenario = netsim.load("wifi-floor", settings | {"slots": 40, "topology.rows": 1})
+    result = netsim.simulate(scenario, "wmmse")
+    result.save("out")
+    command("report out")
+    page, html = Report("out"), Path("out/report.html").read_text(encoding="utf-8")
+    assert html.index("<table") < min(html.index("<img"), html.index("<dl"))
+    cells = dict(zip(page.texts["td"][:20:2], page.texts["td"][1:20:2], strict=True))
+    assert cells["Throughput (Mbit/s)"].startswith(f"{result.summary['throughput'] / 1e6:.3g}")
+    assert float(cells["Error rate (%)"]) == pytest.approx(100 * result.summary["error_rate"], 0.01)
+    assert "wmmse assumes Shannon's rate, so claims no bound." in page.texts["p"]
+    assert "Who serves whom." in page.texts["b"]
+    assert not re.search(r"\de\+?\d", " ".join(page.texts["td"]))
+
+
+def test_every_plot_of_a_run_has_a_caption_and_is_known_to_storage():
+    assert sorted(OF_RUNS) == sorted(RUN_PLOTS)
 
 
 def test_a_function_does_not_pass_for_the_built_in_allocator_of_its_name(command):

@@ -21,6 +21,7 @@ from netsim.results.formatting import Scale, last_place, quantity, with_interval
         (0.02, "budget", "0.0200 budget"),
         (0.02, "slot", "0.0200 slot"),
         (2e5, "bit/s or bit/slot", "200,000 bit/s or bit/slot"),
+        (0.7, "dB", "0.7 dB"),
         (inf, "bit", "inf bit"),
     ],
 )
@@ -31,6 +32,7 @@ def test_a_quantity_has_the_prefix_that_people_use(value, unit, text):
 def test_values_share_the_prefix_of_the_least_unless_it_is_far_below_the_rest():
     assert Scale.of("s", [0.325, 1.1, None, nan, 0]) == (1e-3, "ms")
     assert Scale.of("bit/s", [3.0, 8e8]) == (1e6, "Mbit/s")
+    assert Scale.of("bit/s", [6.8e5, 2.1e6]) == (1e6, "Mbit/s")
     assert Scale.of("bit/s", []) == (1, "bit/s")
 
 
