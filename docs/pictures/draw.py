@@ -54,8 +54,16 @@ def sweeps() -> Pictures:
     yield "utility_backlog", plots.utility_backlog(over_v)
 
 
+def cells() -> Pictures:
+    results = [netsim.simulate("macro-cell", name) for name in ("best-user", "round-robin")]
+    for draw in (plots.cells, plots.user_throughput, plots.sinr, plots.steps):
+        yield draw.__name__, draw(results)
+    queued = netsim.load("wifi-floor", {"control.method": "published", "slots": 2000})
+    yield "congestion-users", plots.congestion(netsim.simulate(queued))
+
+
 def beams() -> Pictures:
-    yield "cells", plots.cells(netsim.load("miso3"))
+    yield "cells-radii", plots.cells(netsim.load("miso3"))
     response = np.random.default_rng(0).normal(size=(2, 8, 4, 2)) @ [1, 1j]
     problem = Problem.downlink(response, cell=[0] * 4 + [1] * 4)
     traces = {name: create(name)(problem) for name in ("miso-distributed", "miso-central")}
@@ -77,7 +85,7 @@ def single_problems() -> Pictures:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", netsim.BacklogWarning)
-    for group in (runs, shadows, energy, optimum, sweeps, beams, single_problems):
+    for group in (runs, shadows, energy, optimum, sweeps, cells, beams, single_problems):
         if group.__name__ in sys.argv[1:] or not sys.argv[1:]:
             for name, figure in group():
                 path = Path(__file__).with_name(f"{name}.png")
