@@ -23,7 +23,7 @@ LAYERS = {
         "errors",
         "numerics",
         "core",
-        "bnb registry layouts multicast rates simo",
+        "bnb registry layouts multicast rates simo steps",
         "base reference mmp separable",
         "baselines aloha sit",
         "local relay scheduling",

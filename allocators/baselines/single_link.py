@@ -8,11 +8,16 @@ import numpy as np
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.constraints import Feature
-from allocators.core.layout import Scaled
+from allocators.core.layout import Limits, Scaled
 from allocators.core.problem import Problem, view_of
+from allocators.core.rate_models import PLAIN
+from allocators.core.rates import INVERSE_GAP, rate_at
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.numerics.waterfill import best_share, water_fill
+from allocators.steps.ladders import is_smooth, smoothed
+from allocators.steps.landing import best_alone
+from allocators.steps.polish import polish
 
 _NOBODY = -1
 
@@ -22,15 +27,19 @@ class SingleLink(Allocator):
 
     On one channel this is the link of the highest weighted rate, less the price of its power. On
     several, the best choice is combinatorial: channels change hands while that helps, and each node
-    water-fills its own.
+    water-fills its own. Under a rate model, a link takes no more power than its rate needs.
     """
 
     name: ClassVar[str] = "single-link"
-    supports: ClassVar[frozenset[Feature]] = frozenset({Feature.POWER_PRICE, Feature.SINGLE_PACKET})
+    supports: ClassVar[frozenset[Feature]] = frozenset(
+        {Feature.POWER_PRICE, Feature.RATE_MODEL, Feature.SINGLE_PACKET}
+    )
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
         scaled, limits = view.scaled, view.limits
+        if limits.rate is not PLAIN:
+            return adopt(_shares_under_model(scaled, limits) * limits.link_budget)
         if len(scaled.snr) > 1:
             return adopt(single_link_shares(scaled, limits.price) * limits.link_budget)
         # Multiplying a whole array by the budgets would take as long as all the rest.
@@ -52,6 +61,42 @@ def single_link_shares(scaled: Scaled, price: Floats) -> Floats:
         link, best = _best_link(snr, sender, receiver, weight, price)
         share[link : link + 1] = best
     return share
+
+
+def _shares_under_model(scaled: Scaled, limits: Limits) -> Floats:
+    snr, sender, receiver, _, weight = scaled
+    if len(snr) == 1:
+        share = np.zeros((len(weight), 1))
+        _best_rated_link(snr, sender, receiver, weight, limits.price, limits.rate.curve, share)
+        return share
+    # Without interference, a gap is a loss of gain.
+    smooth, only_gap = smoothed(scaled, limits)
+    weakened = smooth._replace(snr=snr * only_gap.rate.curve[INVERSE_GAP])
+    share = single_link_shares(weakened, limits.price)
+    if not is_smooth(limits.rate):
+        polish(scaled, limits, share, exclusive=True)
+    return share
+
+
+@kernel
+def _best_rated_link(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    price: Floats,
+    curve: Floats,
+    share: Floats,
+) -> None:
+    best, chosen_share, best_value = _NOBODY, 0.0, 0.0
+    for link in range(len(weight)):
+        own = snr[0, sender[link], receiver[link]]
+        if weight[link] > 0 and weight[link] * rate_at(curve, own) > best_value:
+            lone, value = best_alone(curve, weight[link], own, price[sender[link]])
+            if value > best_value:
+                best, chosen_share, best_value = link, lone, value
+    if best != _NOBODY:
+        share[best, 0] = chosen_share
 
 
 @kernel

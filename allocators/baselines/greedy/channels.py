@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.baselines.greedy.one_channel import SILENT, schedule_channel
+from allocators.baselines.greedy.one_channel import SILENT, STARTS, schedule_channel
 from allocators.core.layout import Limits, Scaled
+from allocators.core.rates import INVERSE_GAP
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel, work_clock
 from allocators.numerics.waterfill import ration
@@ -27,7 +28,7 @@ def schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats
     """Schedule each channel anew in turn, charging each node what it would lose on the others."""
     snr, sender, receiver, _, weight = scaled
     channels, rows, _ = snr.shape
-    price = limits.price * channels * log(2)
+    price, inverse_gap = limits.price * channels * log(2), limits.rate.curve[INVERSE_GAP]
     plan = _Plan(np.full((rows, channels), SILENT), *np.zeros((3, rows, channels)))
     link, (share, cap, charge) = np.empty(rows, np.int64), np.empty((3, rows))
     value, settled = 0.0, 0
@@ -36,16 +37,15 @@ def schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats
             break
         channel = turn % channels
         _set_terms(weight, price, *plan, channel, cap, charge)
-        schedule_channel(
-            snr[channel], sender, receiver, weight, limits.single_receive, cap, charge, link, share
-        )
+        terms = limits.single_receive, cap, charge, inverse_gap, STARTS
+        schedule_channel(snr[channel], sender, receiver, weight, *terms, link, share)
         trial = _Plan._make(field.copy() for field in plan)
         trial.link[:, channel], trial.share[:, channel] = link, share
-        reached = _rebalance(snr, receiver, weight, price, *trial, 4)
+        reached = _rebalance(snr, receiver, weight, price, inverse_gap, *trial, 4)
         settled = 1 if reached > value * 1.001 else settled + 1
         if reached > value * (1 + 1e-9):
             plan, value = trial, reached
-    return _by_link(scaled, price, plan, value)
+    return _by_link(scaled, limits, plan, value)
 
 
 def rebalanced(scaled: Scaled, limits: Limits, share: Floats) -> Floats:
@@ -55,13 +55,14 @@ def rebalanced(scaled: Scaled, limits: Limits, share: Floats) -> Floats:
     link, channel = np.nonzero(share)
     plan.link[scaled.sender[link], channel] = link
     plan.share[scaled.sender[link], channel] = share[link, channel]
-    return _by_link(scaled, limits.price * channels * log(2), plan, -np.inf)
+    return _by_link(scaled, limits, plan, -np.inf)
 
 
-def _by_link(scaled: Scaled, price: Floats, plan: _Plan, value: float) -> Floats:
+def _by_link(scaled: Scaled, limits: Limits, plan: _Plan, value: float) -> Floats:
     """The shares by link, after a longer rebalancing if that beats `value`."""
     trial = _Plan._make(field.copy() for field in plan)
-    if _rebalance(scaled.snr, scaled.receiver, scaled.weight, price, *trial, 20) > value:
+    price, inverse_gap = limits.price * len(scaled.snr) * log(2), limits.rate.curve[INVERSE_GAP]
+    if _rebalance(scaled.snr, scaled.receiver, scaled.weight, price, inverse_gap, *trial, 20) > value:
         plan = trial
     share = np.zeros((len(scaled.weight), len(scaled.snr)))
     row, channel = np.nonzero(plan.share)
@@ -104,6 +105,7 @@ def _rebalance(
     receiver: Ints,
     weight: Floats,
     price: Floats,
+    inverse_gap: float,
     link: Ints,
     share: Floats,
     saturation: Floats,
@@ -121,7 +123,9 @@ def _rebalance(
     for step in range(steps + 1):
         value = 0.0
         for channel in range(channels):
-            value += _measure(snr[channel], receiver, weight, price, plan, channel, active)
+            value += _measure(
+                snr[channel], receiver, weight, price, inverse_gap, plan, channel, active
+            )
         if step == steps:
             break
         for row in range(rows):
@@ -140,6 +144,7 @@ def _measure(
     receiver: Ints,
     weight: Floats,
     price: Floats,
+    inverse_gap: float,
     plan: _Plan,
     channel: int,
     active: Ints,
@@ -157,7 +162,7 @@ def _measure(
         for other in active[:count]:
             if other != row:
                 interference += plan.share[other, channel] * snr[other, column]
-        sinr = share * snr[row, column] / interference
+        sinr = share * snr[row, column] * inverse_gap / interference
         plan.saturation[row, channel] = sinr / (1 + sinr)
         value += weight[link] * log1p(sinr) - price[row] * share
         interference_price = weight[link] * plan.saturation[row, channel] / interference

@@ -14,7 +14,7 @@ from allocators.numerics.waterfill import best_share
 
 SILENT = -1
 
-_STARTS = 14
+STARTS = 14
 _WORK = 300_000
 """No further start is made once about this many pairs of nodes have been weighed."""
 _ROUNDS = 8
@@ -34,6 +34,7 @@ class Network(NamedTuple):
     single_receive: Bools
     cap: Floats  # (S,) the largest share
     price: Floats  # (S,) nats per share
+    inverse_gap: float  # the factor on each SINR
     first_link: Ints  # (S,) the head of a list of each node's links of positive weight
     next_link: Ints  # (L,) the rest of that list, which ends in SILENT
 
@@ -64,6 +65,8 @@ def fill_channel(
     weight: Floats,
     single_receive: Bools,
     price: Floats,
+    inverse_gap: float,
+    starts: int,
     share: Floats,
 ) -> None:
     """Fill `share[link, 0]` for a problem with one channel."""
@@ -72,7 +75,19 @@ def fill_channel(
     for row in range(rows):
         cap[row], nats[row] = 1.0, price[row] * log(2.0)
     link, by_row = np.empty(rows, np.int64), np.empty(rows)
-    schedule_channel(snr[0], sender, receiver, weight, single_receive, cap, nats, link, by_row)
+    schedule_channel(
+        snr[0],
+        sender,
+        receiver,
+        weight,
+        single_receive,
+        cap,
+        nats,
+        inverse_gap,
+        starts,
+        link,
+        by_row,
+    )
     for row in range(rows):
         if link[row] != SILENT:
             share[link[row], 0] = by_row[row]
@@ -87,6 +102,8 @@ def schedule_channel(
     single_receive: Bools,
     cap: Floats,
     price: Floats,
+    inverse_gap: float,
+    starts: int,
     link: Ints,
     share: Floats,
 ) -> None:
@@ -94,7 +111,16 @@ def schedule_channel(
     rows, columns = snr.shape
     first_link, next_link = np.empty(rows, np.int64), np.empty(len(weight), np.int64)
     network = Network(
-        snr, sender, receiver, weight, single_receive, cap, price, first_link, next_link
+        snr,
+        sender,
+        receiver,
+        weight,
+        single_receive,
+        cap,
+        price,
+        inverse_gap,
+        first_link,
+        next_link,
     )
     schedule = _Schedule(
         np.empty(rows, np.int64),
@@ -108,18 +134,18 @@ def schedule_channel(
         np.empty((rows, 4)),
         np.empty((rows, 4)),
     )
-    _try_starts(network, schedule, np.empty(len(weight)), link, share)
+    _try_starts(network, schedule, starts, np.empty(len(weight)), link, share)
 
 
 @jitable
 def _try_starts(
-    network: Network, schedule: _Schedule, alone: Floats, link: Ints, share: Floats
+    network: Network, schedule: _Schedule, starts: int, alone: Floats, link: Ints, share: Floats
 ) -> None:
     _list_links(network, alone)
     for row in range(len(link)):
         link[row], share[row] = SILENT, 0.0
     best, work = 0.0, 0
-    for _ in range(_STARTS):
+    for _ in range(starts):
         start = _take_largest(alone)
         if start < 0 or work > _WORK:
             break
@@ -148,7 +174,7 @@ def _list_links(network: Network, alone: Floats) -> None:
         network.first_link[row] = SILENT
     for link in range(len(alone) - 1, -1, -1):
         row = network.sender[link]
-        snr = network.snr[row, network.receiver[link]]
+        snr = network.snr[row, network.receiver[link]] * network.inverse_gap
         alone[link] = 0.0
         if network.weight[link] * snr > network.price[row]:
             share = _share_alone(network, link)
@@ -159,7 +185,7 @@ def _list_links(network: Network, alone: Floats) -> None:
 @jitable
 def _share_alone(network: Network, link: int) -> float:
     row = network.sender[link]
-    snr = network.snr[row, network.receiver[link]]
+    snr = network.snr[row, network.receiver[link]] * network.inverse_gap
     return best_share(network.weight[link], snr, network.price[row], 0.0, network.cap[row])
 
 
@@ -245,7 +271,8 @@ def _best_link(network: Network, schedule: _Schedule, row: int, share: float) ->
 def _sinr_per_share(network: Network, schedule: _Schedule, link: int) -> float:
     row, column = network.sender[link], network.receiver[link]
     snr = network.snr[row, column]
-    return float(snr / max(schedule.heard[column] - snr * schedule.share[row], 1.0))
+    interference = max(schedule.heard[column] - snr * schedule.share[row], 1.0)
+    return float(snr * network.inverse_gap / interference)
 
 
 @jitable
@@ -314,6 +341,7 @@ def _move(network: Network, schedule: _Schedule, row: int, link: int, share: flo
         weight = network.weight[schedule.link[sender]]
         signal = network.snr[sender, column] * schedule.share[sender]
         interference = max(schedule.heard[column] - signal, 1.0)
+        signal *= network.inverse_gap
         schedule.victims[k, _WEIGHT], schedule.victims[k, _SIGNAL] = weight, signal
         schedule.victims[k, _INTERFERENCE] = interference
         price = weight * signal / (interference * (interference + signal))

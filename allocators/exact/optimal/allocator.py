@@ -2,12 +2,15 @@
 
 from typing import ClassVar
 
+from allocators.base import assuming_shannon
 from allocators.core.allocation import Allocation
 from allocators.core.constraints import Feature
-from allocators.core.problem import Problem
+from allocators.core.problem import Problem, view_of
+from allocators.errors import InputError
 from allocators.exact import mixed_bound
 from allocators.exact.base import ArraySolver
 from allocators.exact.optimal.solver import best_rate
+from allocators.exact.optimal.steps import best_under_model
 
 
 class Optimal(ArraySolver):
@@ -17,7 +20,8 @@ class Optimal(ArraySolver):
     duplex and single-packet limits. It is a depth-first branch and bound over node powers, from
     `greedy`'s answer. It bounds a large network by overlapping groups of nodes. With no limit set,
     it ends after a fixed amount of work that takes up to about ten seconds. On the SIMO and the
-    two-user MISO channel, it splits at most 500,000 boxes.
+    two-user MISO channel, it splits at most 500,000 boxes. On single antennas it follows any rate
+    model: under a table, a floor or a cap, it searches over each link's SINR instead.
 
     Example:
         >>> from allocators import Problem, create
@@ -28,9 +32,21 @@ class Optimal(ArraySolver):
     """
 
     name: ClassVar[str] = "optimal"
-    supports: ClassVar[frozenset[Feature]] = frozenset(ArraySolver.supports | {Feature.POWER_PRICE})
+    supports: ClassVar[frozenset[Feature]] = frozenset(
+        ArraySolver.supports | {Feature.POWER_PRICE, Feature.RATE_MODEL}
+    )
 
     def _allocate(self, problem: Problem) -> Allocation:
         if mixed_bound.has_antennas(problem):
-            return mixed_bound.best_rate(problem, self._stopping())
+            return self._with_antennas(problem)
+        if Feature.RATE_MODEL in view_of(problem).features:
+            return best_under_model(problem, self._stopping())
         return best_rate(problem, self._stopping())
+
+    def _with_antennas(self, problem: Problem) -> Allocation:
+        features = view_of(problem).features
+        if Feature.RATE_MODEL not in features:
+            return mixed_bound.best_rate(problem, self._stopping())
+        if Feature.MIN_RATE in features:
+            raise InputError("With several antennas, minimum rates need Shannon's rate")
+        return assuming_shannon(self._with_antennas, problem)

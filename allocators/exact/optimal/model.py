@@ -12,6 +12,7 @@ import numpy as np
 
 from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
+from allocators.core.rates import INVERSE_GAP
 from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, Ints, runs
@@ -42,7 +43,7 @@ class Model(NamedTuple):
     variables: int  # those that are not padding
     first_layer: Ints  # (V / 4 + 1,) where each quad's layers start
     coupling: Floats  # (variables, O) the SNR at which a variable disturbs an option; 0 for its own
-    signal: Floats  # (O,) the SNR of the option's own link
+    signal: Floats  # (O,) the SNR of the option's own link, over the gap
     weight: Floats  # (O,)
     branch_weight: Floats  # (O,) the weight, or 1 under a minimum rate
     single_receiver: Ints  # (O,) a number for each single-packet one and channel, or -1; or empty
@@ -76,9 +77,13 @@ def model_of(problem: Problem) -> tuple[Model, Origin]:
 
 
 def lay_out(view: View) -> tuple[Model, Origin]:
-    """The same for a view, of which only `scaled`, `limits` and `features` need be in step."""
+    """The same for a view, of which only `scaled`, `limits` and `features` need be in step.
+
+    Of the rate model it takes only the gap.
+    """
     (snr, sender, receiver, _, weight), limits = view.scaled, view.limits
-    nats, asked, direct = len(snr) * log(2), limits.min_rate > 0, snr[:, sender, receiver].T
+    nats, asked = len(snr) * log(2), limits.min_rate > 0
+    direct = snr[:, sender, receiver].T * limits.rate.curve[INVERSE_GAP]
     # A rate is concave in its power, so a link whose first watt does not pay never does.
     pays = weight[:, None] * direct > nats * limits.price[sender, None]
     options = _arrange(view, *(pays | asked[:, None] * (direct > 0)).nonzero())

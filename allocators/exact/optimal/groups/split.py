@@ -4,12 +4,12 @@ Each group has a *pool* of known points. The best of them stands for its optimum
 sum over groups convex and piecewise linear in the split. Mirror descent lowers a smoothed copy.
 """
 
+from collections.abc import Sequence
 from math import exp, inf
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from allocators.exact.optimal.groups.group import Group
-from allocators.exact.optimal.incumbent import Point
 from allocators.exact.optimal.model import TINY
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
@@ -22,10 +22,25 @@ _LEAST_FRACTION = 1e-4
 """A fraction moves by factors, so it would not come back from 0."""
 
 
-class Split:
+_Point = TypeVar("_Point")
+_Scored = TypeVar("_Scored", contravariant=True)
+
+
+class AnyGroup(Protocol[_Scored]):
+    """Some variables, as either search has them."""
+
+    members: Ints
+
+    def terms(self, point: _Scored) -> Floats:
+        """What each variable adds to the objective at a point, at its whole weight and price."""
+
+
+class Split(Generic[_Point]):
     """`fraction[group, variable]` sums to 1 over the groups that hold a variable."""
 
-    def __init__(self, groups: list[Group], starts: list[Point], fraction: Floats) -> None:
+    def __init__(
+        self, groups: Sequence[AnyGroup[_Point]], starts: list[_Point], fraction: Floats
+    ) -> None:
         self._groups, self.fraction = groups, fraction
         self._members = np.array([group.members for group in groups])
         terms = [group.terms(start) for group, start in zip(groups, starts, strict=True)]
@@ -35,12 +50,12 @@ class Split:
         self._momentum = np.zeros(self._members.shape)
         self._normalise()
 
-    def best(self, group: int) -> tuple[Point, float]:
+    def best(self, group: int) -> tuple[_Point, float]:
         """The best point of a group's pool, and its value."""
         values = self._terms[group, : self._pooled[group]] @ self.fraction[group]
         return self._points[group][values.argmax()], float(values.max())
 
-    def add(self, group: int, point: Point) -> None:
+    def add(self, group: int, point: _Point) -> None:
         """Pool a point if it is the group's best. In a full pool it replaces the worst."""
         terms, points = self._groups[group].terms(point), self._points[group]
         values = self._terms[group, : len(points)] @ self.fraction[group]

@@ -1,0 +1,141 @@
+"""The search over targets, depth first and in batches."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators.bnb.stopping import accepted_gap
+from allocators.exact.optimal.steps.bound import bound_of
+from allocators.exact.optimal.steps.boxes import Stack, complete, open_root, sketch
+from allocators.exact.optimal.steps.demands import are_met, can_be_met, forced_rise, is_short
+from allocators.exact.optimal.steps.ranges import cut_of, keep_below, least_for, power_for
+from allocators.exact.optimal.steps.task import Task
+from allocators.numerics.arrays import Floats
+from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
+
+TALLY = record_dtype(
+    [
+        ("atol", np.float64),
+        ("rtol", np.float64),
+        ("floor", np.float64),  # boxes are closed below this too
+        ("urgency", np.float64),  # the least weight for branching on a minimum rate
+        ("value", np.float64),  # of the best point
+        ("closed", np.float64),  # the highest bound of a closed box
+        ("work", np.float64),
+        ("open", np.int64),  # -1 before the first box
+        ("deepest", np.int64),  # no box with this many open ones is split
+    ]
+)
+_LANDING = 0.999
+"""The part of a tolerance that the search uses. The rest covers the margins of the answer."""
+
+
+@lean_kernel
+def advance(
+    task: Task, stack: Stack, best: Floats, available: Floats, tallies: NDArray[Any], work: float
+) -> None:
+    """Search until the tally has that much work, or the stack is empty or full."""
+    tally = tallies[0]
+    if tally.open < 0:
+        box, tally.open = stack.slot[0], 1
+        open_root(task, stack, box)
+        stack.head[box].bound = bound_of(task, stack, box)
+    while tally.open > 0 and tally.work < work:
+        if len(stack.slot) == tally.open < tally.deepest:
+            return
+        _work_on_deepest(task, stack, best, available, tally)
+
+
+@jitable
+def tolerated(tally: Any) -> float:
+    """The highest bound at which the best point is good enough."""
+    if tally.value == -np.inf:
+        return -np.inf
+    return float(tally.value + _LANDING * accepted_gap(tally.atol, tally.rtol, tally.value))
+
+
+@jitable
+def _work_on_deepest(task: Task, stack: Stack, best: Floats, available: Floats, tally: Any) -> None:
+    box = stack.slot[tally.open - 1]
+    head, place, rate = stack.head[box], -1, 0.0
+    tally.work += 20 + 4 * head.live
+    if len(task.demand):
+        if not can_be_met(task, stack, box, available):
+            tally.open -= 1
+            return
+        place, rate = forced_rise(task, stack, box, available)
+    is_forced = place >= 0
+    if not is_forced:
+        place = _most_open(task, stack, box, tally.urgency)
+    if place < 0 or head.bound <= max(tolerated(tally), tally.floor) or tally.open == tally.deepest:
+        tally.closed, tally.open = max(tally.closed, head.bound), tally.open - 1
+        return
+    entry = stack.live[box, place]
+    low, rate = least_for(task, entry, rate) if is_forced else cut_of(task, entry)
+    if not low > entry.low:  # the range is too narrow for floating point
+        tally.closed, tally.open = max(tally.closed, head.bound), tally.open - 1
+        return
+    stays_open = _bound_child(task, stack, best, tally, place, low, rate)
+    if is_forced:
+        stack.slot[tally.open - 1], stack.slot[tally.open] = stack.slot[tally.open], box
+        tally.open -= 1
+    else:
+        keep_below(task, entry, low)
+        head.bound = bound_of(task, stack, box)
+    tally.open += stays_open
+
+
+@jitable
+def _most_open(task: Task, stack: Stack, box: int, urgency: float) -> int:
+    """The place of the live stream that can add most, or -1."""
+    chosen, most = -1, 0.0
+    for place in range(stack.head[box].live):
+        entry = stack.live[box, place]
+        score = entry.gain
+        if is_short(task, stack, box, task.demander[entry.stream]):
+            score = max(score, urgency * entry.rise)
+        if score > most:
+            chosen, most = place, score
+    return chosen
+
+
+@jitable
+def _bound_child(
+    task: Task, stack: Stack, best: Floats, tally: Any, place: int, low: float, rate: float
+) -> bool:
+    """Make the child with that low end, and return whether it stays open."""
+    parent, child = stack.slot[tally.open - 1], stack.slot[tally.open]
+    factor, head = sketch(task, stack, parent, child, place, low, rate), stack.head[child]
+    head.bound = bound_of(task, stack, child)
+    tally.work += 30 + stack.head[parent].live * (10 + head.spenders)
+    if head.bound > tally.value and are_met(task, stack, child):
+        _offer(task, stack, best, tally, place, low)
+    if head.bound <= max(tolerated(tally), tally.floor):
+        tally.closed = max(tally.closed, head.bound)
+        return False
+    complete(stack, parent, child, place, low, factor)
+    tally.work += head.live * (head.live + head.spenders) + len(best) / 4
+    return True
+
+
+@jitable
+def _offer(task: Task, stack: Stack, best: Floats, tally: Any, place: int, low: float) -> None:
+    """Try the new child's low ends, with one stream at its high end."""
+    parent, child = stack.slot[tally.open - 1], stack.slot[tally.open]
+    live, value = stack.live[child], stack.head[child].value
+    lifted, added = -1, 0.0
+    for other in range(stack.head[child].live):
+        entry = live[other]
+        if entry.gain > added and value + entry.gain > tally.value:
+            gain = task.system.weight[entry.stream] * entry.rise
+            gain -= entry.cost * power_for(entry, entry.high)
+            if gain > added:
+                lifted, added = other, gain
+    if value + added > tally.value:
+        tally.value = value + added
+        for stream in range(len(best)):
+            best[stream] = stack.target[parent, stream]
+        best[stack.live[parent, place].stream] = low
+        if lifted >= 0:
+            best[live[lifted].stream] = live[lifted].high

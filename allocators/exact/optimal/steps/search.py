@@ -1,0 +1,84 @@
+"""One search over targets, which runs in batches so that the clock and Ctrl-C are heard."""
+
+from math import inf
+
+import numpy as np
+
+from allocators.exact.optimal.steps.boxes import empty_stack
+from allocators.exact.optimal.steps.depth_first import TALLY, advance, tolerated
+from allocators.exact.optimal.steps.task import Task
+from allocators.numerics.compiled import work_clock
+
+_FIRST_DEPTH, _MOST_DEPTH = 16, 4096
+_MOST_BYTES = 400_000_000
+_WORK_A_BATCH = 5_000_000
+
+
+class Search:
+    """From a value that some feasible point is known to have, or -inf.
+
+    `best` holds the targets of the best point once `has_point` says that it found one itself.
+    """
+
+    def __init__(
+        self, task: Task, atol: float, rtol: float, known: float, floor: float = -inf
+    ) -> None:
+        count, urgency = len(task.star), task.system.weight.max(initial=0.0) or 1.0
+        deepest = min(max(_MOST_BYTES // (16 * count**2 + 1), 1), _MOST_DEPTH)
+        self._task, self._stack = task, empty_stack(task, min(_FIRST_DEPTH, deepest))
+        self._tallies = np.array([(atol, rtol, floor, urgency, known, -inf, 0, -1, deepest)], TALLY)
+        self._tally, self._known = self._tallies[0], known
+        self._available, self.best = np.empty(len(task.demand)), np.zeros(count)
+
+    @property
+    def value(self) -> float:
+        """The best feasible value, or -inf."""
+        return float(self._tally["value"])
+
+    @property
+    def has_point(self) -> bool:
+        """Whether `best` has that value."""
+        return self.value > self._known
+
+    @property
+    def work(self) -> float:
+        """So far, in about nanoseconds."""
+        return float(self._tally["work"])
+
+    @property
+    def is_done(self) -> bool:
+        """Whether no box is open."""
+        return bool(self._tally["open"] == 0)
+
+    @property
+    def bound(self) -> float:
+        """No feasible point has a greater value. Ask after a `run`."""
+        boxes = self._stack.slot[: self._tally["open"]]
+        still_open = self._stack.head["bound"][boxes].max(initial=-inf)
+        return float(max(still_open, self._tally["closed"], self.value))
+
+    def is_within_tolerance(self, bound: float) -> bool:
+        """Whether `bound` proves the best value good enough."""
+        return bound <= tolerated(self._tally)
+
+    def offer(self, value: float) -> None:
+        """Take note of a feasible value that was found elsewhere."""
+        if value > self.value:
+            self._tally["value"] = self._known = value
+
+    def run(self, work: float, deadline: float) -> None:
+        """Go on for this much work, or until the deadline. The first box is always bounded."""
+        tally, end = self._tally, self.work + work
+        while True:
+            if len(self._stack.slot) == tally["open"] < tally["deepest"]:
+                self._deepen()
+            batch = min(end, self.work + _WORK_A_BATCH)
+            advance(self._task, self._stack, self.best, self._available, self._tallies, batch)
+            if self.is_done or self.work >= end or work_clock() >= deadline:
+                return
+
+    def _deepen(self) -> None:
+        old = self._stack
+        self._stack = empty_stack(self._task, min(2 * len(old.slot), self._tally["deepest"]))
+        for larger, smaller in zip(self._stack, old, strict=True):
+            larger[: len(smaller)] = smaller

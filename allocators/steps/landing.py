@@ -1,0 +1,83 @@
+"""From targets to the least powers that the referee finds to meet them."""
+
+from math import log
+
+from allocators.core.rates import (
+    CAP,
+    EFFICIENCY,
+    FIRST_THRESHOLD,
+    FLOOR,
+    INVERSE_GAP,
+    STEPS,
+    THRESHOLD_RTOL,
+    rate_at,
+    step_at,
+)
+from allocators.numerics.arrays import Floats
+from allocators.numerics.compiled import jitable, kernel
+from allocators.steps.system import System
+from allocators.steps.tableau import Tableau, approach, clear, empty_tableau
+
+_MARGINS = (1e-6, 1e-12, -0.9 * THRESHOLD_RTOL)
+"""How far above its threshold a stream is put, by preference. The first survives single precision,
+and the last uses the referee's tolerance."""
+_ON_THRESHOLD = 1 + 4 * THRESHOLD_RTOL
+
+
+@kernel
+def land(system: System, curve: Floats, least: Floats, target: Floats, share: Floats) -> None:
+    """Fill each stream's `share`. A target on a threshold may lie a rounding error below it.
+
+    The `least` targets serve minimum rates, and are kept as strictly as the thresholds.
+    """
+    tableau = empty_tableau(system, 2 * len(target))
+    # The wide margin must not cost anything, in power or in the rate of a stream without steps.
+    is_free = curve[STEPS] > 0 and not system.price.any()
+    for attempt in range(0 if is_free else 1, len(_MARGINS)):
+        if _meet(system, curve, least, target, 1 + _MARGINS[attempt], tableau):
+            break
+    for stream in range(len(target)):
+        share[stream] = tableau.target[stream] * tableau.heard[stream]
+
+
+@jitable
+def _meet(
+    system: System, curve: Floats, least: Floats, target: Floats, margin: float, tableau: Tableau
+) -> bool:
+    """Whether every threshold is met with that margin. The other targets get what is left."""
+    clear(system, tableau)
+    met = True
+    for stream in range(len(target)):
+        wanted = _threshold(curve, target[stream]) * margin
+        met &= approach(system, tableau, stream, max(wanted, least[stream])) >= wanted
+    for stream in range(len(target) if curve[STEPS] == 0 else 0):
+        if target[stream] * _ON_THRESHOLD >= curve[FLOOR]:
+            approach(system, tableau, stream, min(target[stream], curve[CAP]))
+    return met
+
+
+@jitable
+def _threshold(curve: Floats, target: float) -> float:
+    """The SINR below which the stream would lose a whole step, or all its rate."""
+    if target * _ON_THRESHOLD < curve[FLOOR] or target == 0:
+        return 0.0
+    if curve[STEPS] == 0:
+        return float(curve[FLOOR])
+    return float(curve[FIRST_THRESHOLD + step_at(curve, target * _ON_THRESHOLD) - 1])
+
+
+@jitable
+def best_alone(curve: Floats, weight: float, snr: float, price: float) -> tuple[float, float]:
+    """The best share of a stream that hears only noise, and its weighted rate less its cost."""
+    steps, best, best_value = int(curve[STEPS]), 0.0, 0.0
+    for step in range(max(steps, 1)):
+        if steps:
+            target = curve[FIRST_THRESHOLD + step] * (1 + _MARGINS[0])
+        else:
+            level = weight * curve[EFFICIENCY] * snr / (price * log(2.0)) - 1 / curve[INVERSE_GAP]
+            target = max(min(level, curve[CAP]), curve[FLOOR] * (1 + _MARGINS[0]))
+        share = min(target / snr, 1.0)
+        value = weight * rate_at(curve, share * snr) - price * share
+        if value > best_value:
+            best, best_value = share, value
+    return best, best_value
