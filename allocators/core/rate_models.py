@@ -1,5 +1,6 @@
 """What a channel carries at each SINR: Shannon's formula as radios reach it, or steps."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from math import inf, isfinite, log
 from numbers import Real
@@ -14,7 +15,6 @@ from allocators.core.rates import (
     FLOOR,
     INVERSE_GAP,
     THRESHOLD_RTOL,
-    link_rates,
 )
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, Ints, real_array
@@ -23,7 +23,7 @@ _MOST_DB = 300
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Model(ABC):
     curve: Floats = field(init=False, repr=False, compare=False)
 
     def __call__(self, sinr: ArrayLike) -> Floats:
@@ -35,13 +35,16 @@ class _Model:
         Returns:
             Bit/s/Hz, in the same shape.
         """
-        array = _linear_sinr(sinr)
-        return link_rates(self.curve, array.reshape(-1, 1)).reshape(array.shape)[()]
+        return self._rate(_linear_sinr(sinr))
 
     @property
     def peak(self) -> float:
         """The highest rate, in bit/s/Hz. It is infinite for Shannon's formula without a cap."""
         return float(self(inf))
+
+    @abstractmethod
+    def _rate(self, sinr: Floats) -> Floats:
+        """What `rate_at` gives, in NumPy, so that loading a scenario compiles nothing."""
 
     def _set(self, **fields: Any) -> None:
         for name, value in fields.items():
@@ -114,6 +117,12 @@ class Shannon(_Model):
         )
         return Shannon(self.gap_db + margin_db, self.efficiency, *ends)
 
+    def _rate(self, sinr: Floats) -> Floats:
+        nats = np.log1p(np.minimum(sinr, self.curve[CAP]) * self.curve[INVERSE_GAP])
+        reaches_floor = sinr >= self.curve[FLOOR] * (1 - THRESHOLD_RTOL)
+        rate: Floats = self.efficiency * nats / log(2) * reaches_floor
+        return rate
+
 
 @dataclass(frozen=True, init=False)
 class Table(_Model):
@@ -178,6 +187,10 @@ class Table(_Model):
             margin_db: How much higher. At least 0.
         """
         return Table(np.add(self.sinr_db, _number("margin_db", margin_db, 0, _MOST_DB)), self.rate)
+
+    def _rate(self, sinr: Floats) -> Floats:
+        rate: Floats = np.array([0, *self.rate])[self.step(sinr)]
+        return rate
 
     def _thresholds(self) -> Floats:
         return self.curve[FIRST_THRESHOLD : FIRST_THRESHOLD + len(self.rate)]

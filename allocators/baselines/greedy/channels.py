@@ -62,7 +62,10 @@ def _by_link(scaled: Scaled, limits: Limits, plan: _Plan, value: float) -> Float
     """The shares by link, after a longer rebalancing if that beats `value`."""
     trial = _Plan._make(field.copy() for field in plan)
     price, inverse_gap = limits.price * len(scaled.snr) * log(2), limits.rate.curve[INVERSE_GAP]
-    if _rebalance(scaled.snr, scaled.receiver, scaled.weight, price, inverse_gap, *trial, 20) > value:
+    if (
+        _rebalance(scaled.snr, scaled.receiver, scaled.weight, price, inverse_gap, *trial, 20)
+        > value
+    ):
         plan = trial
     share = np.zeros((len(scaled.weight), len(scaled.snr)))
     row, channel = np.nonzero(plan.share)

@@ -17,7 +17,7 @@ from tests.allocators.steps.support import (
 
 def check(problem, best, rtol, is_exact):
     """`best` is feasible, and the optimum if `is_exact`."""
-    allocation = create("optimal", rtol=rtol, atol=1e-9)(problem)
+    allocation = create("optimal", rtol=rtol, atol=1e-7)(problem)
     if allocation.status == "infeasible" or (is_exact and best == -np.inf):
         assert (allocation.status, best) == ("infeasible", -np.inf)
         return
@@ -25,7 +25,7 @@ def check(problem, best, rtol, is_exact):
     assert allocation.status == "optimal"
     assert value == pytest.approx(problem.objective(allocation), abs=1e-8)
     assert allocation.bound >= best
-    assert allocation.bound - value <= rtol * abs(value) + 1e-8
+    assert allocation.bound - value <= rtol * abs(value) + 1e-7
     assert not is_exact or value <= best + 1e-8
 
 

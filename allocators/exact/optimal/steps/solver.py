@@ -48,7 +48,12 @@ class _Proof:
     @property
     def _is_over(self) -> bool:
         search = self._search
-        return search.is_done or self._bound == -inf or search.is_within_tolerance(self._bound) or not self._budget.left
+        return (
+            search.is_done
+            or self._bound == -inf
+            or search.is_within_tolerance(self._bound)
+            or not self._budget.left
+        )
 
     def run(self) -> None:
         """Until the tolerance is met, or a limit."""
