@@ -129,12 +129,22 @@ def _details(result: Result) -> list[Table]:
         "backlog": dict.fromkeys(map(str, result.backlog), "bit"),
     }
     return [
-        folded(f"{result.summary['allocator']}: {title}", frame, own_units.get(name, units))
+        folded(
+            f"{result.summary['allocator']}: {title}", _in_order(frame), own_units.get(name, units)
+        )
         for name, title in _DETAILS.items()
         if 0
         < len(frame := getattr(result, name))
         <= (_MOST_FLOWS if name == "flows" else _MOST_ROWS)
     ]
+
+
+def _in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """That of the flows is wider than the page, so what tells most of a user comes first."""
+    if "destination" not in frame:
+        return frame
+    first = ("source", "destination", "throughput", "sinr_db", "step")
+    return frame[list(dict.fromkeys([*(key for key in first if key in frame), *frame]))]
 
 
 def describe_commands(folder: Path, saved: dict[Path, Result]) -> list[list[str]]:
