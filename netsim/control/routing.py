@@ -1,5 +1,7 @@
 """Which links may carry which commodity, and the shortest-path bias on each."""
 
+from typing import Any
+
 import numpy as np
 
 from allocators.core.rate_models import PLAIN
@@ -59,21 +61,36 @@ def route_rates(network: Network, link_rate: Floats) -> Floats:
 def airtimes(network: Network, link_rate: Floats) -> Floats:
     """[node, commodity]: the least time in which one bit arrives, one hop after another."""
     usable = link_rate > 1e-300
-    return shortest_paths(network, usable, 1 / np.where(usable, link_rate, 1.0))[0]
+    return distances(network, usable, 1 / np.where(usable, link_rate, 1.0))
+
+
+def distances(network: Network, present: Bools, cost: Floats) -> Floats:
+    """The costs of `shortest_paths`, in one search where each commodity has one destination."""
+    from scipy.sparse.csgraph import dijkstra
+
+    sinks = network.is_sink.T.nonzero()[1]
+    if len(sinks) > network.is_sink.shape[1]:
+        return shortest_paths(network, present, cost)[0]
+    return np.ascontiguousarray(dijkstra(_backwards(network, present, cost), indices=sinks).T)
 
 
 def shortest_paths(
     network: Network, present: Bools, cost: Floats, commodities: list[int] | None = None
 ) -> tuple[Floats, Floats]:
     """[node, commodity]: the cost to the nearest destination, and the next node on that path."""
-    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    (source, target), count = network.links[present].T.astype(np.int32), len(network.nodes)
-    backwards = csr_array((cost[present], (target, source)), shape=(count, count))
+    backwards = _backwards(network, present, cost)
     found = [
         dijkstra(backwards, indices=sinks.nonzero()[0], min_only=True, return_predecessors=True)
         for sinks in network.is_sink.T[commodities or slice(None)]
     ]
     distance, next_hop, _ = (np.stack(each, axis=1) for each in zip(*found, strict=True))
     return distance, next_hop
+
+
+def _backwards(network: Network, present: Bools, cost: Floats) -> Any:
+    from scipy.sparse import csr_array
+
+    (source, target), count = network.links[present].T.astype(np.int32), len(network.nodes)
+    return csr_array((cost[present], (target, source)), shape=(count, count))

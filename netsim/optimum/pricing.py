@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.routing import shortest_paths
+from netsim.control.routing import distances, shortest_paths
 from netsim.network import Network
 from netsim.optimum.links import check_routes, rate_ceilings
 
@@ -77,7 +77,7 @@ class RoutePricing:
         return sorted(found)
 
     def _distance(self, weight: Floats) -> Floats:
-        return shortest_paths(self.network, self.usable, weight)[0]
+        return distances(self.network, self.usable, weight)
 
     def _at_sources(self, price: Floats) -> Floats:
         at_sources: Floats = price[self.network.source, self.network.commodity]
