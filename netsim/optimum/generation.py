@@ -10,6 +10,7 @@ from netsim.channel.draws import Case
 from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.control.routing import route_rates
 from netsim.optimum.master import Boxstep, Columns, Mixture, mix, plan_of
+from netsim.optimum.one_hop import OneHop, only_links
 from netsim.optimum.pricing import Duals
 from netsim.optimum.search import Search
 
@@ -44,6 +45,9 @@ class Generation:
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
         search, network = self._search, self._search.network
+        if (link := only_links(search)) is not None and OneHop(search, link).run():
+            return True
+        search.scale = None
         timed = search.deadline < inf
         reserve = (1 - _FOR_THE_PLAN) * search.seconds_left() if timed and not search.own else 0.0
         budget = _LINK_SLOTS / len(network.links) / network.template.channels

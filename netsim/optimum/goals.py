@@ -43,10 +43,10 @@ class Utility:
         """The part by which all rates would have to rise to take `value` to `bound`."""
         return rate_factor(bound, value, self.alpha, float(self.weight.sum())) - 1
 
-    def ceiling(self, cost: Floats, revenue: float) -> Ceiling:
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
         """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`.
 
-        Any factor on all the prices gives a bound, so this takes the best.
+        Any factor on all the prices gives a bound, so without a `scale` this takes the best.
         """
         from scipy.optimize import minimize_scalar
 
@@ -57,6 +57,8 @@ class Utility:
 
         if not 0 < revenue < inf:
             return bound(0.0)
+        if scale is not None:
+            return bound(scale)
         # The bound is convex in the factor, and falls while the flows would pay over the revenue.
         low, high = -650.0, 650.0
         for _ in range(12):
@@ -136,8 +138,11 @@ class Load:
         """The part by which all rates would have to rise to take `value` to `bound`."""
         return rate_factor(bound, value, 0.0, 1.0) - 1
 
-    def ceiling(self, cost: Floats, revenue: float) -> Ceiling:
-        """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`."""
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`.
+
+        It is the same at any `scale` of the prices.
+        """
         paid = float(cost @ self.offered)
         priced = Ceiling(revenue / paid * (1 + _ROUNDING), 1 / paid) if paid > 0 else None
         return min(priced or Ceiling(inf, 0.0), Ceiling(self.most, 0.0))

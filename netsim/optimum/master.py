@@ -157,7 +157,7 @@ def _solve(
     node_duals, power_duals, _ = np.split(own.unit * duals, np.cumsum(heights[:2]))
     power_price[limited] = power_duals / network.average_power[limited]
     weight = _weights(network, routing, node_duals)
-    return Mixture(_admissible(network, goal, rate), fraction, weight, power_price)
+    return Mixture(admissible(network, goal, rate), fraction, weight, power_price)
 
 
 def _load(goal: Load, size: Floats, served: Bools) -> _Objective:
@@ -187,7 +187,7 @@ def _utility(network: Network, goal: Utility, size: Floats, served: Bools) -> _O
     )
 
 
-def _admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
+def admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
     """The rates without the solver's excess over the traffic and the caps."""
     if isinstance(goal, Load):
         return np.array(goal.offered * min(goal.value(rate), goal.most))

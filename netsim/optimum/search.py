@@ -78,6 +78,8 @@ class Search:
         self.bound: Bound | None = None
         self.duals = self.pricing.airtime()
         """The best prices so far."""
+        self.scale: float | None = None
+        """The best factor on them, where a master problem has given it."""
         self.proves = not (self.own and self.stale)
         """False once it is known that there will be no bound."""
         self.asked, self.deadline = 0, work_clock() + seconds
@@ -196,7 +198,7 @@ class Search:
 
     def offer_bound(self, duals: Duals, earned: float, sampled: bool) -> None:
         """Take note that no schedule earns more than that in a slot, on average."""
-        value, scale = self.goal.ceiling(duals.cost, earned + duals.allowance)
+        value, scale = self.goal.ceiling(duals.cost, earned + duals.allowance, self.scale)
         if sampled and self.plan and self.goal.gap(self.plan.value, value) > (self.precision or 0):
             return  # the plan says that these draws were unlucky
         if self.proves and (self.bound is None or value < self.bound.value):

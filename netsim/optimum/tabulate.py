@@ -37,7 +37,8 @@ def tabulate(scenario: Scenario, search: Search, ended: bool) -> Capacity:
     bound = max(search.bound.value, plan.value) if search.bound else None
     duals = search.duals
     revenue = float(duals.weight @ plan.capacity - duals.power_price @ plan.power)
-    scale = goal.ceiling(duals.cost, (revenue + duals.allowance) * (1 + _SOLVERS_ROUNDING)).scale
+    revenue = (revenue + duals.allowance) * (1 + _SOLVERS_ROUNDING)
+    scale = goal.ceiling(duals.cost, revenue, search.scale).scale
     if search.bound and search.bound.scale == 0 and search.done:
         scale = 0.0
 
