@@ -10,6 +10,7 @@ all before it. It is left unmarked instead, and counts in its queue's `_ELDEST_U
 the head is unmarked does `ages` mark them all, so each parcel is marked once in each queue.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ _HEAD, _TAIL, _IS_SINK, _ELDEST_UNMARKED = range(4)
 _UNMARKED, _NEVER = -1, 2**31 - 1
 _FIRST_IN_FIRST, _LAST_IN_FIRST, _STRAIGHT_THROUGH = range(3)
 _SOURCE, _COMMODITY, _SATURATED = range(3)
-_TALLY_IS_FULL = -(2**62)
+_TALLY_IS_FULL, _TO_BE_SUMMED = -(2**62), 1.0
 
 
 class Queues:
@@ -49,7 +50,8 @@ class Queues:
             service = _STRAIGHT_THROUGH
         rows = (record.link_totals, record.flows, record.nodes, record.delays)
         moving = np.zeros((len(network.links), 2), np.int64)
-        self._fixed = (
+        self._advance = partial(
+            _advance,
             self.backlog,
             self._ends,
             flows,
@@ -72,9 +74,7 @@ class Queues:
             self._grow()
         (admitted, choice, weight), record = decision, self._record
         tally = record.reception.tally
-        freed = _advance(
-            *self._fixed, tally, self._parcels, choice, admitted, weight, outcome, record.done
-        )
+        freed = self._advance(tally, self._parcels, choice, admitted, weight, outcome, record.done)
         if freed == _TALLY_IS_FULL:
             record.reception.grow()
             self.advance(decision, outcome)
@@ -84,8 +84,8 @@ class Queues:
 
     def ages(self, slot: int) -> Ints:
         """[node, commodity]: the slots since each queue's oldest bit was admitted, or 0."""
-        age = np.empty(self.backlog.shape, np.int64)
-        _ages(self._parcels, self._ends, slot, age)
+        age, rows = np.zeros(self.backlog.shape, np.int64), self._record.nodes
+        _ages(self._parcels, self._ends, rows, self._record.done, slot, age)
         return age
 
     def wipe(self, node: int) -> None:
@@ -169,10 +169,11 @@ def _advance(
             else:
                 queue, held = ends[node, served], backlog[node]
                 freed += _join(parcels, parcel, queue, held, served, buffer, at_head, row)
+                node_rows[turn, node] = _TO_BE_SUMMED
             parcel = following
     if service != _STRAIGHT_THROUGH:
         freed += _admit(parcels, ends, backlog, flows, admitted, buffer, at_head, row, slot)
-    _total(backlog, flow_rows, node_rows[turn], turn, slot)
+    _total(backlog, flows[_SOURCE], flow_rows, node_rows, turn, slot)
     return freed
 
 
@@ -290,9 +291,12 @@ def _join(
 
 
 @lean_kernel
-def _ages(parcels: _Parcels, ends: Ints, slot: int, age: Ints) -> None:
+def _ages(
+    parcels: _Parcels, ends: Ints, node_rows: Floats, done: int, slot: int, age: Ints
+) -> None:
+    held = node_rows[done % len(node_rows) - 1]
     for node in range(age.shape[0]):
-        for commodity in range(age.shape[1]):
+        for commodity in range(age.shape[1] if held[node] > 0 else 0):
             queue = ends[node, commodity]
             if queue[_HEAD] and parcels[queue[_HEAD]].eldest == _UNMARKED:
                 _mark(parcels, queue[_HEAD])
@@ -330,13 +334,22 @@ def _vacate(parcels: _Parcels, parcel: int) -> int:
 
 
 @jitable
-def _total(backlog: Floats, flow_rows: Floats, node_row: Floats, turn: int, slot: int) -> None:
-    """The backlog of each flow and of each node."""
+def _total(
+    backlog: Floats, source: Ints, flow_rows: Floats, node_rows: Floats, turn: int, slot: int
+) -> None:
+    """The backlog of each flow, and of each node that held data, took some in or is a source.
+
+    In cells, most nodes are users that never hold any, and each has a queue for every other user.
+    """
     row = flow_rows[turn]
     for flow in range(row.shape[1]):
         before = flow_rows[turn - 1, BACKLOG, flow] if slot else 0.0
         change = row[ADMITTED, flow] - row[DELIVERED, flow] - row[DROPPED, flow]
         row[BACKLOG, flow] = max(before + change, 0.0)
+        node_rows[turn, source[flow]] = _TO_BE_SUMMED
     for node in range(len(backlog)):
-        for commodity in range(backlog.shape[1]):
-            node_row[node] += backlog[node, commodity]
+        if node_rows[turn, node] > 0 or node_rows[turn - 1, node] > 0:
+            total = 0.0
+            for commodity in range(backlog.shape[1]):
+                total += backlog[node, commodity]
+            node_rows[turn, node] = total
