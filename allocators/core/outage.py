@@ -89,12 +89,13 @@ def _deliver_copies(
     rate: Floats,
 ) -> None:
     own, scratch = np.empty((2, len(sender))), np.empty(len(budget))
+    every = np.arange(len(sender))
     for copy in range(len(power)):
         space = np.zeros((3, *power[copy].shape))
         share, expected, actual = space[0], space[1], space[2]
-        clip(power[copy], sender, budget, share, scratch)
-        plain_sinr(known_snr[copy], sender, receiver, share, expected, scratch)
-        plain_sinr(true_snr[copy], sender, receiver, share, actual, scratch)
+        clip(power[copy], sender, every, budget, share, scratch)
+        plain_sinr(known_snr[copy], sender, receiver, every, share, expected, scratch)
+        plain_sinr(true_snr[copy], sender, receiver, every, share, actual, scratch)
         _deliver(known_curve, expected, true_curve, actual, own)
         for link in range(len(sender)):
             rate[copy, link] = own[RATE, link]

@@ -8,7 +8,7 @@ from allocators.core.allocation import Answer
 from allocators.core.beams import beamformed_sinr, check_beams, filtered_sinr, scale_response
 from allocators.core.constraints import Feature
 from allocators.core.layout import Layout, Limits
-from allocators.core.rates import FLOOR, STEPS, THRESHOLD_RTOL, fill_link_rates, link_rates, step_at
+from allocators.core.rates import FLOOR, STEPS, THRESHOLD_RTOL, channel_rate, link_rates, step_at
 from allocators.core.sic import cancelled_sinr
 from allocators.core.view import View
 from allocators.errors import Violation
@@ -103,7 +103,8 @@ def sinr_of(view: View, answer: Answer) -> Floats:
         beams = check_beams(answer.beams, share, view.antennas)
         return beamformed_sinr(response, view.layout, share, beams)
     if answer.order is None:
-        plain_sinr(snr, sender, receiver, share, sinr, np.empty(len(limits.budget)))
+        on = np.arange(len(share))
+        plain_sinr(snr, sender, receiver, on, share, sinr, np.empty(len(limits.budget)))
     else:
         cancelled_sinr(snr, sender, receiver, share, answer.order, sinr)
     return sinr
@@ -111,7 +112,14 @@ def sinr_of(view: View, answer: Answer) -> Floats:
 
 def _shares(view: View, answer: Answer) -> Floats:
     share, budget = np.zeros(answer.power.shape), view.limits.budget
-    clip(answer.power, view.layout.sender, budget, share, np.empty(len(budget)))
+    clip(
+        answer.power,
+        view.layout.sender,
+        np.arange(len(share)),
+        budget,
+        share,
+        np.empty(len(budget)),
+    )
     return share
 
 
@@ -127,7 +135,8 @@ def _judge_antennas(view: View, answer: Answer, outcome: Floats) -> float:
             outcome[RATE] = link_rates(view.limits.rate.curve, sinr)
         else:  # a kernel's logarithm differs from NumPy's in the last bit, and seeded runs with it
             outcome[RATE] = (np.log1p(sinr) / (sinr.shape[1] * log(2.0))).sum(axis=1)
-        _detail(view.limits.rate.curve, answer.power, np.ascontiguousarray(sinr), outcome)
+        on = np.arange(len(sinr))
+        _detail(view.limits.rate.curve, on, answer.power, np.ascontiguousarray(sinr), outcome)
     return float(view.scaled.weight @ outcome[RATE])
 
 
@@ -160,37 +169,57 @@ def _judge(
 ) -> tuple[int, int, float]:
     space = np.zeros((2, *power.shape))  # few allocations, since this runs in every slot
     share, sinr, scratch = space[0], space[1], np.empty(max(len(budget), len(single_receive)))
-    fault, link = clip(power, sender, budget, share, scratch)
+    on = np.empty(len(sender), np.int64)
+    on = on[: _list_links_on(power, on)]
+    fault, link = clip(power, sender, on, budget, share, scratch)
     if fault != _FINE:
         return fault, link, 0.0
-    link = _second_link(share, sender, single_transmit, scratch)
+    link = _second_link(share, sender, on, single_transmit, scratch)
     if link >= 0:
         return _SENDS_TWO, link, 0.0
-    link = _second_link(share, receiver, single_receive, scratch)
+    link = _second_link(share, receiver, on, single_receive, scratch)
     if link >= 0:
         return _RECEIVES_TWO, link, 0.0
     # Numba compiles only the branch that the type of `order` takes.
     if order is None:
-        plain_sinr(snr, sender, receiver, share, sinr, scratch)
+        plain_sinr(snr, sender, receiver, on, share, sinr, scratch)
     if order is not None:
         cancelled_sinr(snr, sender, receiver, share, order, sinr)
-    fill_link_rates(curve, sinr, outcome[RATE])
     value = 0.0
     for link in range(len(sender)):
-        value += weight[link] * outcome[RATE, link]
-        outcome[SPENT, link] = 0.0
+        outcome[RATE, link] = outcome[SPENT, link] = 0.0
+    for link in on:
+        rate = spent = 0.0
         for channel in range(len(snr)):
-            outcome[SPENT, link] += share[link, channel] * budget[sender[link]]
-    _detail(curve, share, sinr, outcome)
+            spent += share[link, channel] * budget[sender[link]]
+            if sinr[link, channel] != 0:
+                rate += channel_rate(curve, sinr[link, channel], len(snr))
+        outcome[RATE, link], outcome[SPENT, link] = rate, spent
+        value += weight[link] * rate
+    _detail(curve, on, share, sinr, outcome)
     return _FINE, 0, value
 
 
+@jitable
+def _list_links_on(power: Floats, on: Ints) -> int:
+    """List and count the links with any power but 0. They are few, and the rest need no work."""
+    count = 0
+    for link in range(len(power)):
+        is_on = power[link, 0] != 0
+        for channel in range(1, power.shape[1]):
+            is_on |= power[link, channel] != 0
+        if is_on:
+            on[count] = link
+            count += 1
+    return count
+
+
 @lean_kernel
-def _detail(curve: Floats, power: Floats, sinr: Floats, outcome: Floats) -> None:
+def _detail(curve: Floats, on: Ints, power: Floats, sinr: Floats, outcome: Floats) -> None:
     """Fill the further rows of a detailed outcome. `power` may be in any unit."""
     channels = channels_in(outcome)
-    for link in range(len(power) if channels else 0):
-        if outcome[SPENT, link] > 0:
+    for link in on:
+        if channels and outcome[SPENT, link] > 0:
             outcome[GRANTED, link] = outcome[RATE, link]
             for channel in range(channels):
                 heard = sinr[link, channel] if power[link, channel] > 0 else -1.0
@@ -235,14 +264,16 @@ def _judge_copies(
 
 @lean_kernel
 def clip(
-    power: Floats, sender: Ints, budget: Floats, share: Floats, total: Floats
+    power: Floats, sender: Ints, on: Ints, budget: Floats, share: Floats, total: Floats
 ) -> tuple[int, int]:
-    """Turn powers into shares without their rounding error, or find the first real fault."""
-    links, channels = power.shape
-    largest_budget = 0.0
+    """Turn powers into shares without their rounding error, or find the first real fault.
+
+    Here and below, `on` lists by rising number at least all the links that have power.
+    """
+    channels, largest_budget = power.shape[1], 0.0
     for row in range(len(budget)):
         largest_budget, total[row] = max(largest_budget, budget[row]), 0.0
-    for link in range(links):
+    for link in on:
         row = sender[link]
         slack = ROUNDING * (budget[row] if budget[row] > 0 else largest_budget)
         for channel in range(channels):
@@ -253,7 +284,7 @@ def clip(
             total[row] += max(power[link, channel], 0.0)
         if total[row] > budget[row] + slack:
             return _OVERSPENT, link
-    for link in range(links):
+    for link in on:
         row = sender[link]
         for channel in range(channels):
             if power[link, channel] > 0 and budget[row] > 0:
@@ -262,14 +293,14 @@ def clip(
 
 
 @lean_kernel
-def _second_link(share: Floats, end: Ints, limited: Bools, last_channel: Floats) -> int:
+def _second_link(share: Floats, end: Ints, on: Ints, limited: Bools, last_channel: Floats) -> int:
     """A link that has a limited end and a channel in common with an earlier link, or -1."""
     any_limited = False
     for node in range(len(limited)):
         last_channel[node] = 0.0
         any_limited |= limited[node]
     for channel in range(share.shape[1] if any_limited else 0):
-        for link in range(len(end)):
+        for link in on:
             if share[link, channel] > 0 and limited[end[link]]:
                 if last_channel[end[link]] > channel:
                     return link
@@ -279,16 +310,22 @@ def _second_link(share: Floats, end: Ints, limited: Bools, last_channel: Floats)
 
 @lean_kernel
 def plain_sinr(
-    snr: Floats, sender: Ints, receiver: Ints, share: Floats, sinr: Floats, sending: Floats
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    on: Ints,
+    share: Floats,
+    sinr: Floats,
+    sending: Floats,
 ) -> None:
     """Set `sinr[link, channel]` wherever `share` is positive, with interference as noise."""
     channels, rows, _ = snr.shape
     for channel in range(channels):
         for row in range(rows):
             sending[row] = 0.0
-        for link in range(len(sender)):
+        for link in on:
             sending[sender[link]] += share[link, channel]
-        for link in range(len(sender)):
+        for link in on:
             own = share[link, channel]
             if own <= 0:
                 continue

@@ -1,5 +1,7 @@
 """The published controller: Algorithm 3.1 of Weeraddana (2011), which decides from backlogs."""
 
+from functools import partial
+
 import numpy as np
 
 from allocators.core.referee import SPENT
@@ -23,7 +25,8 @@ class Published:
         demand = control.v * network.flow_weight[order] / self._cap**control.curvature
         self._terms, self._alpha = np.stack([self._cap, demand]), control.curvature
         self._slope = np.zeros((len(network.links), network.is_sink.shape[1]))
-        self._fixed = (self._flows, self._terms, self._alpha, network.links, self._slope)
+        fixed = self._flows, self._terms, self._alpha, network.links, self._slope
+        self._decide = partial(_decide, *fixed)
         self._counts = len(order), len(network.links)
         # A node's flows share one cap, so all of them take part if any is live.
         self._takes_part = np.isin(network.source, network.source[~network.saturated])
@@ -41,7 +44,7 @@ class Published:
     def decide(self, backlog: Floats) -> Decision:
         flows, links = self._counts
         admitted, commodity, weight = np.empty(flows), np.empty(links, np.int64), np.empty(links)
-        _decide(backlog, *self._fixed, admitted, commodity, weight)
+        self._decide(backlog, admitted, commodity, weight)
         return admitted, commodity, weight
 
     def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
@@ -63,12 +66,12 @@ class Published:
 
 @kernel
 def _decide(
-    backlog: Floats,
     flows: Ints,
     terms: Floats,
     alpha: float,
     links: Ints,
     slope: Floats,
+    backlog: Floats,
     admitted: Floats,
     commodity: Ints,
     weight: Floats,

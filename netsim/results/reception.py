@@ -4,7 +4,7 @@ A *transmission* is one link with power on one channel in one slot. Each link th
 has a row of sums and counts, so that a network of many idle links needs little memory.
 """
 
-from math import log10
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ LEAST_DB, MOST_DB, BINS_PER_DB = -100, 150, 10
 """The middles of the first and the last bin, and how close the bins stand."""
 BINS = (MOST_DB - LEAST_DB) * BINS_PER_DB + 1
 _LEAST_SINR = 10 ** (LEAST_DB / 10)
+_DB_PER_E_FOLD = 10 / log(10)  # log10 takes twice as long as log
 
 SLOTS, RATE_SUM, DB_SUM, ERRORS, FIRST_BIN = range(5)
 FIRST_STEP = FIRST_BIN + BINS
@@ -101,7 +102,7 @@ def count_slot(outcome: Floats, link: int, channels: int, counts: Floats) -> Non
     for channel in range(channels):
         sinr = outcome[row_of_channel(SINR, channel), link]
         if sinr >= 0:
-            decibels = 10 * log10(max(sinr, _LEAST_SINR))
+            decibels = _DB_PER_E_FOLD * log(sinr) if sinr > _LEAST_SINR else LEAST_DB
             counts[DB_SUM] += decibels
             counts[FIRST_BIN + int((min(decibels, MOST_DB) - LEAST_DB) * BINS_PER_DB + 0.5)] += 1
             counts[FIRST_STEP + int(outcome[row_of_channel(STEP, channel), link])] += 1

@@ -20,8 +20,12 @@ ADMITTED, DELIVERED, BACKLOG, POWER, DROPPED, OFFERED, BLOCKED, RESERVOIR = FLOW
 VALUE, BOUND, RESTRICTED, CANCELS, SECONDS, STATUS = SCORE_FIELDS = range(6)
 """What a slot records for each allocator."""
 
+Verdict = tuple[Answer, Floats, float, float]
+"""An answer, the referee's outcome[field, link], the weighted sum rate, and the seconds taken."""
+
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
 _SCORE = Struct(f"{len(SCORE_FIELDS)}d")
+_SCORE_SIZE = _SCORE.size
 
 
 class Totals(NamedTuple):
@@ -61,7 +65,7 @@ class Record:
         self._left_out: Totals | None = None
         # A bound for an old channel says nothing of the true one.
         self._stale = network.scenario.radio.knowledge_delay > 0
-        self._score_bytes = self.scores.data.cast("B")
+        self._score_bytes, self._row_size = self.scores.data.cast("B"), len(specs) * _SCORE_SIZE
 
     def end_warmup(self) -> None:
         """Start the totals afresh."""
@@ -89,10 +93,10 @@ class Record:
         link_totals -= left_out.link_totals
         return delays, link_totals, self.reception.counts(left_out.reception)
 
-    def score(self, allocator: int, value: float, answer: Answer, seconds: float) -> None:
+    def score(self, allocator: int, verdict: Verdict) -> None:
         """Write an allocator's score in the next row. Packing is faster than indexing."""
-        offset = (self.done * len(self.labels) + allocator) * _SCORE.size
-        _, status, bound, restricted, order, _, stats = answer
+        offset = self.done * self._row_size + allocator * _SCORE_SIZE
+        (_, status, bound, restricted, order, _, stats), _, value, seconds = verdict
         if stats.get("assumes_shannon"):
             self.assumed_shannon.add(allocator)
         bound, restricted = nan if bound is None else bound, restricted or self._stale

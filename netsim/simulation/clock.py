@@ -7,11 +7,10 @@ from allocators import Allocation
 from netsim.errors import AllocatorError
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
-from netsim.results.record import Record
+from netsim.results.record import Record, Verdict
 from netsim.results.result import Result
 from netsim.results.tabulate import tabulate
 from netsim.simulation import events, traffic
-from netsim.simulation.consulting import Verdict
 from netsim.simulation.engine import Engine, OpenSlot
 from netsim.simulation.outcome import Outcome
 from netsim.simulation.steady import Steadiness

@@ -5,11 +5,10 @@ from numpy.typing import ArrayLike
 
 from allocators import Allocation, Allocator, InputError, Problem, Status, Violation
 from allocators.base import assuming_shannon
-from allocators.core.allocation import Answer, answer_of
+from allocators.core.allocation import answer_of
 from allocators.core.problem import view_of
 from allocators.core.rate_models import PLAIN
 from allocators.core.referee import detailed_rows, judge
-from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
 from netsim.channel.margin import Margin
 from netsim.control.observation import Observation
@@ -17,11 +16,9 @@ from netsim.errors import AllocatorError, InfeasibleSlot
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.plug_ins.naming import describe_failure
+from netsim.results.record import Verdict
 
 _INFEASIBLE = Status.INFEASIBLE  # looking a member up takes as long as a small array does
-
-Verdict = tuple[Answer, Floats, float, float]
-"""An answer, the referee's outcome[field, link], the weighted sum rate, and the seconds taken."""
 
 
 class Consultation:

@@ -1,6 +1,7 @@
 """One slot, in two halves. The steps are numbered as in docs/model.md."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from netsim.channel.slots import Channel
 from netsim.control.controller import Controller, Decision
 from netsim.control.observation import Feedback, Observation
 from netsim.control.planned.rehearsal import rehearsed
+from netsim.control.power_prices import Prices
 from netsim.control.proportional_fair import ProportionalFair
 from netsim.control.published import Published
 from netsim.control.reservoirs import Reservoirs
@@ -21,9 +23,9 @@ from netsim.control.users_rules import admitted_by, routed
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.plug_ins.rules import resolve_rule
-from netsim.results.record import Record
+from netsim.results.record import Record, Verdict
 from netsim.seeds import Stream
-from netsim.simulation.consulting import Consultation, Verdict
+from netsim.simulation.consulting import Consultation
 from netsim.simulation.observer import Observer
 from netsim.simulation.queues import Queues
 from netsim.simulation.state import State
@@ -54,6 +56,9 @@ class Engine:
         self._channel, self._ask = Channel(network), self._consultation.ask
         self._controller: Controller = CONTROLLERS[scenario.control.method](network)
         self._prices, self._problem = self._controller.prices, network.problems.problem
+        self._score: Callable[[int, Verdict], None] = record.score
+        if self._prices:
+            self._score = partial(self._score_less_price, self._prices)
         self._reservoirs = None if network.saturated.all() else Reservoirs(network)
         self._routing, self._admission = map(network.rules.get, ("routing", "admission"))
         if scenario.control.routing == "delay":
@@ -115,11 +120,9 @@ class Engine:
         self.queues.advance(decision, usable)
         self.feedback.append(feedback)
 
-    def _score(self, number: int, verdict: Verdict) -> None:
+    def _score_less_price(self, prices: Prices, number: int, verdict: Verdict) -> None:
         answer, outcome, value, seconds = verdict
-        if self._prices:
-            value -= self._prices.cost(outcome[SPENT])
-        self._record.score(number, value, answer, seconds)
+        self._record.score(number, (answer, outcome, value - prices.cost(outcome[SPENT]), seconds))
 
     def _catch_up(self, slot: int) -> None:
         gain, link_gain, self._slope, self._working, wiped = self.state.take_conditions()
