@@ -25,9 +25,13 @@ GRANTED = 2
 SINR, STEP, MISSED = _CHANNEL_FIELDS = range(3)
 """A detailed outcome has more rows, which are set only for the links that send. `GRANTED` is the
 rate again, and stays when a controller lowers `RATE`. Each channel then has, at `row_of_channel`,
-the SINR or -1 without power, the step, and whether the SINR missed the rate that was chosen.
+the SINR or -1 without a signal, the step, and whether the SINR missed the rate that was chosen.
 Without a table, the step is 1 for any positive rate."""
 _FIRST_CHANNEL, _ROWS_A_CHANNEL = GRANTED + 1, len(_CHANNEL_FIELDS)
+
+_RESIDUE = 1e-3
+"""Iterations leave a trace of power on links that they turn off. A share within `ROUNDING` that
+gives no more than this SINR is such a trace, and no signal."""
 
 _FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
 _VECTOR_CHANNELS = frozenset({Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS})
@@ -136,7 +140,9 @@ def _judge_antennas(view: View, answer: Answer, outcome: Floats) -> float:
         else:  # a kernel's logarithm differs from NumPy's in the last bit, and seeded runs with it
             outcome[RATE] = (np.log1p(sinr) / (sinr.shape[1] * log(2.0))).sum(axis=1)
         on = np.arange(len(sinr))
-        _detail(view.limits.rate.curve, on, answer.power, np.ascontiguousarray(sinr), outcome)
+        _detail(
+            view.limits.rate.curve, on, _shares(view, answer), np.ascontiguousarray(sinr), outcome
+        )
     return float(view.scaled.weight @ outcome[RATE])
 
 
@@ -215,14 +221,15 @@ def _list_links_on(power: Floats, on: Ints) -> int:
 
 
 @lean_kernel
-def _detail(curve: Floats, on: Ints, power: Floats, sinr: Floats, outcome: Floats) -> None:
-    """Fill the further rows of a detailed outcome. `power` may be in any unit."""
+def _detail(curve: Floats, on: Ints, share: Floats, sinr: Floats, outcome: Floats) -> None:
+    """Fill the further rows of a detailed outcome."""
     channels = channels_in(outcome)
     for link in on:
         if channels and outcome[SPENT, link] > 0:
             outcome[GRANTED, link] = outcome[RATE, link]
             for channel in range(channels):
-                heard = sinr[link, channel] if power[link, channel] > 0 else -1.0
+                sends = share[link, channel] > ROUNDING or sinr[link, channel] > _RESIDUE
+                heard = sinr[link, channel] if sends else -1.0
                 outcome[row_of_channel(SINR, channel), link] = heard
                 outcome[row_of_channel(STEP, channel), link] = step_taken(curve, heard)
                 outcome[row_of_channel(MISSED, channel), link] = 0.0

@@ -61,7 +61,7 @@ class Draws:
         fading: Fader = Fading(radio, *ends, fading_rng, paired=True)
         if rule := network.rules.get("fading"):
             own = rule._replace(call=twin(rule.call))
-            fading = UsersFading(own, radio, *ends, fading_rng, "draw")
+            fading = UsersFading(own, network, fading_rng, "draw")
         self._channel, self._positions = Channel(network, fading), network.positions
         self._frames, self._stale, self._margin = frames, delay > 0, Margin(network)
         self._seed = int(self._rng.integers(2**62))
@@ -129,10 +129,10 @@ def fading_has_memory(network: Network) -> bool:
     """
     if (rule := network.rules.get("fading")) is None:
         return False
-    ends, drawn = (network.problems.senders, network.problems.receivers), []
+    drawn = []
     for seeds in (range(_TRIAL_DRAWS), reversed(range(_TRIAL_DRAWS))):
         own, rng = rule._replace(call=twin(rule.call)), np.random.default_rng(0)
-        fading = UsersFading(own, network.scenario.radio, *ends, rng, "draw")
+        fading = UsersFading(own, network, rng, "draw")
         fading.follow(network.positions)
         digests = {}
         for seed in seeds:

@@ -14,6 +14,7 @@ from netsim.channel.fading import Fader, Fading
 from netsim.channel.users_fading import UsersFading
 from netsim.network import Network
 from netsim.seeds import Stream
+from topologies.wrapping import wrapped
 
 Drawn = tuple[Floats, Floats, Complexes | None]
 """Gains, SNRs, and responses for antennas."""
@@ -26,12 +27,12 @@ class Channel:
         radio, self._problems = network.scenario.radio, network.problems
         self._senders, self._receivers = self._problems.senders, self._problems.receivers
         self._antennas, rng = radio.antennas, Stream.FADING.generator(network.scenario.seed)
-        paths = radio, self._senders, self._receivers, rng
         if fading is None and "fading" in network.rules:
-            fading = UsersFading(network.rules["fading"], *paths, "slot")
-        self._fading: Fader = fading or Fading(*paths)
+            fading = UsersFading(network.rules["fading"], network, rng, "slot")
+        self._fading: Fader = fading or Fading(radio, self._senders, self._receivers, rng)
         self._past: deque[Drawn] = deque(maxlen=radio.knowledge_delay + 1)
         self._mean, self._steady = self._problems.mean_gain, True
+        self._shifts = network.shifts
         self._aim(network.positions)
         self.slots = self._draw()
 
@@ -50,7 +51,9 @@ class Channel:
         self._fading.follow(positions)
         if self._antennas > 1:
             place = positions @ (1, 1j)
-            bearing = np.angle(place[self._receivers] - place[self._senders, None])
+            bearing = np.angle(
+                wrapped(place[self._receivers] - place[self._senders, None], self._shifts)
+            )
             lag = np.cos(bearing)[..., None] * np.arange(self._antennas)
             self._sight = self._fading.direct * np.exp(1j * np.pi * lag)
 

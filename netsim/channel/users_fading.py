@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.numerics.arrays import Floats, Ints, read_only
+from allocators.numerics.arrays import Floats, read_only
 from netsim.channel.fading import Paths
 from netsim.errors import warn
+from netsim.network import Network
 from netsim.plug_ins.naming import OBJECT
 from netsim.plug_ins.rules import Rule
-from netsim.scenario.radio import Radio
+from netsim.propagation.mean_gains import distances
 
 
 class UsersFading:
@@ -22,15 +23,9 @@ class UsersFading:
 
     direct = 0.0
 
-    def __init__(
-        self,
-        rule: Rule,
-        radio: Radio,
-        senders: Ints,
-        receivers: Ints,
-        rng: np.random.Generator,
-        unit: str,
-    ) -> None:
+    def __init__(self, rule: Rule, network: Network, rng: np.random.Generator, unit: str) -> None:
+        radio, self._shifts = network.scenario.radio, network.shifts
+        senders, receivers = network.problems.senders, network.problems.receivers
         self._rule, self._rng, self._unit, self._drawn = rule, rng, unit, 0
         self._ends, self._paths = (senders, receivers), Paths(radio, senders, receivers)
         self._axes = {"channels": radio.channels, "senders": len(senders)}
@@ -41,8 +36,9 @@ class UsersFading:
 
     def follow(self, positions: Floats) -> None:
         if self._wants_distance:
-            place, (senders, receivers) = positions @ (1, 1j), self._ends
-            self._offered["distance"] = read_only(abs(place[receivers] - place[senders, None]))
+            senders, receivers = self._ends
+            metres = distances(positions[senders, None], positions[receivers], self._shifts)
+            self._offered["distance"] = read_only(metres)
 
     def draw(self) -> NDArray[Any]:
         rule, when = self._rule, f" in {self._unit} {self._drawn}"

@@ -12,11 +12,12 @@ from netsim.results.reception import (
     BINS_PER_DB,
     DB_SUM,
     ERRORS,
-    FIRST_BIN,
     FIRST_STEP,
+    FIRST_SUM,
     LEAST_DB,
     RATE_SUM,
     SLOTS,
+    SUMS,
     Counts,
 )
 
@@ -30,13 +31,13 @@ class LinkFigures:
         self._network, self._slots, links = network, slots, len(network.links)
         self._has_steps = isinstance(network.template.rate, Table)
         self._can_miss = network.scenario.radio.rate_margin_db is not None
-        is_sum, is_step = counts.column < FIRST_BIN, counts.column >= FIRST_STEP
+        is_bin, is_step = counts.column < FIRST_SUM, counts.column >= FIRST_STEP
         sums, self._bins, self._steps = (
             Counts._make(each[chosen] for each in counts)
-            for chosen in (is_sum, ~is_sum & ~is_step, is_step)
+            for chosen in (~is_bin & ~is_step, is_bin, is_step)
         )
-        self._sums = np.zeros((FIRST_BIN, links))
-        self._sums[sums.column, sums.link] = sums.value
+        self._sums = np.zeros((len(SUMS), links))
+        self._sums[sums.column - FIRST_SUM, sums.link] = sums.value
         link, step, count = self._steps.link, self._steps.column - FIRST_STEP, self._steps.value
         self._sent = np.bincount(link, count, links)
         self._step_sum = np.bincount(link, count * step, links)
@@ -44,7 +45,7 @@ class LinkFigures:
 
     def overall(self) -> dict[str, float]:
         """The summary's figures."""
-        reached = np.bincount(self._bins.column, self._bins.value, FIRST_STEP).cumsum()
+        reached = np.bincount(self._bins.column, self._bins.value, FIRST_SUM).cumsum()
         p5, median = _decibels(np.searchsorted(reached, reached[-1] * np.array([0.05, 0.5])))
         attempts = self._attempts.sum() * self._can_miss
         return {
@@ -90,7 +91,7 @@ class LinkFigures:
 
 def _decibels(column: Ints) -> Floats:
     """The middles of these bins."""
-    return (column - FIRST_BIN + LEAST_DB * BINS_PER_DB) / BINS_PER_DB
+    return (column + LEAST_DB * BINS_PER_DB) / BINS_PER_DB
 
 
 def _ratio(total: NDArray[Any], count: NDArray[Any]) -> Floats:

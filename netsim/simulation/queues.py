@@ -21,7 +21,7 @@ from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
 from netsim.control.controller import Decision
 from netsim.network import Network
-from netsim.results.reception import count_slot, give_rows
+from netsim.results.reception import Pages, count_link, has_room
 from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED, POWER, Record
 
 _Parcels = NDArray[Any]
@@ -60,7 +60,7 @@ class Queues:
             service,
             *rows,
             moving,
-            record.reception.row,
+            record.reception.pages,
         )
         self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
         self._most_new = len(network.links) + len(network.source)
@@ -121,7 +121,7 @@ def _advance(
     node_rows: Floats,
     delays: Floats,
     moving: Ints,
-    tally_row: Ints,
+    pages: Pages,
     tally: Floats,
     parcels: _Parcels,
     choice: Ints,
@@ -139,11 +139,10 @@ def _advance(
     row, freed, at_head = flow_rows[turn], 0, service == _LAST_IN_FIRST
     count = _heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
     channels = channels_in(outcome)
-    if channels:
-        if not give_rows(moving[:count, 0], tally_row, len(tally)):
-            return _TALLY_IS_FULL
-        for link in moving[:count, 0]:
-            count_slot(outcome, link, channels, tally[tally_row[link]])
+    if channels and not has_room(pages, tally, count, channels):
+        return _TALLY_IS_FULL
+    for k in range(count if channels else 0):
+        count_link(pages, tally, outcome, moving[k, 0], channels)
     if service == _STRAIGHT_THROUGH:
         freed += _admit(parcels, ends, backlog, flows, admitted, buffer, at_head, row, slot)
     for k in range(count):

@@ -10,11 +10,12 @@ from typing import Any
 
 import tomli_w
 
-from netsim.errors import ScenarioError
+from netsim.errors import ScenarioError, warn
 from netsim.optimum.law import check_channel_law, has_utility
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
 from netsim.plug_ins.files import FileSpec
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
+from netsim.propagation.validity import range_warning
 from netsim.scenario.files import input_files
 from netsim.scenario.loading import Scenario, from_tables, given_tables, written_tables
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell
@@ -63,6 +64,7 @@ def prepare(
 
     pack, packer, first = cache(Parcel.of), _Packer(), list[dict[str, Recipe]]()
     tasks, optima = list[AnyTask](), list[OptimumTask | None]()
+    doubts = list[str | None]()
     for point in points(varied):
         own = overridden(tables, point)
         scenario = _checked_scenario(own, folder, seed_list, point)
@@ -72,6 +74,7 @@ def prepare(
         )
         check_changes({**overrides, **point}, given, scenario)
         own_rules = _rules_at(point, given, scenario)
+        doubts.append(None if "path_loss" in own_rules else range_warning(scenario))
         runs = [packer.recipes({ALLOCATOR: spec, **own_rules}, default) for spec in specs]
         others = [packer.recipes({ALLOCATOR: spec}, default) for spec in watching]
         first = first or runs + others
@@ -92,6 +95,8 @@ def prepare(
             ]
             optima += own_optima * len(specs)
 
+    for doubt in filter(None, dict.fromkeys(doubts)):
+        warn(doubt, RuntimeWarning)
     recipes = [each[ALLOCATOR] for each in first]
     spelt = [_spelt(*each) for each in zip([*specs, *watching], recipes, strict=True)]
     plan = Plan(

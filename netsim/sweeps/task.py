@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from netsim.errors import AllocatorError, BacklogWarning, ScenarioError
 from netsim.optimum.law import IRRELEVANT_KEYS
+from netsim.propagation.validity import OUT_OF_RANGE
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.overrides import overridden
 from netsim.simulation.runs import Simulation
@@ -155,7 +156,8 @@ def attempt(work: Callable[[Path], Outcome], version: str, scratch: Path) -> Out
     if version != build():
         return {"error": f"The worker has netsim {build()}, not {version}."}
     try:
-        with TemporaryDirectory(dir=scratch) as folder:
+        with TemporaryDirectory(dir=scratch) as folder, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", OUT_OF_RANGE, RuntimeWarning)  # planning has said it
             return work(Path(folder))
     except (AllocatorError, ScenarioError) as error:
         return {"error": str(error)}

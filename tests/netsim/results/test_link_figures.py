@@ -28,7 +28,9 @@ def stepped(scenario, allocator):
     result = simulation.result()
     start = result.summary["warmup"]
     sinr = np.array([each.sinr for each in outcomes[start:]])
-    sent = np.array([each.power > 0 for each in answers[start:]])
+    budget = simulation.scenario.radio.max_power_dbm
+    budget = 1 if budget is None else 10 ** (budget / 10 - 3)
+    sent = np.array([each.power > 1e-6 * budget for each in answers[start:]]) | (sinr > 1e-3)
     return result, sinr, sent, np.array([each.rate for each in outcomes[start:]])
 
 
@@ -119,6 +121,19 @@ def test_a_network_that_never_sends_has_no_sinr():
     assert result.summary["sinr_db_median"] is None
     assert result.sinr.empty
     assert result.links["activity"].tolist() == [0, 0]
+
+
+def test_a_trace_of_power_is_no_transmission_unless_it_is_heard():
+    for snr_db, activity in ((10, 0), (90, 1)):
+        result = netsim.simulate(chain(slots=5, radio__snr_db=snr_db), lambda problem: [1e-8, 0])
+        assert result.links["activity"][0] == activity
+        assert result.summary["sinr_db_median"] == (10 if activity else None)
+
+
+def test_a_table_of_many_steps_is_counted():
+    table = {"sinr_db": np.arange(200) / 10, "rate": np.arange(1, 201) / 100}
+    result = netsim.simulate(chain(slots=5, warmup=0, radio__rate=table), lambda problem: [1, 0])
+    assert result.steps.to_numpy().tolist() == [[0, 118, 5]]
 
 
 def test_a_refused_action_is_not_counted():
