@@ -89,3 +89,20 @@ def test_a_result_of_format_1_opens():
     assert result.summary.items() >= json.loads((folder / "summary.json").read_text()).items()
     assert result.slots["delivered"][28:].mean() == pytest.approx(result.summary["throughput"])
     pd.testing.assert_frame_equal(netsim.simulate(result.scenario).backlog, result.backlog)
+
+
+def test_a_result_and_a_sweep_with_rates_open():
+    folder = STORED / "format-1-rates"
+    result = netsim.load_result(folder)
+    assert result.summary == json.loads((folder / "summary.json").read_text())
+    again = netsim.simulate(result.scenario)
+    for name in ("sinr", "steps", "flow_backlog"):
+        assert len(getattr(result, name)) > 0
+        pd.testing.assert_frame_equal(getattr(result, name), getattr(again, name))
+    pd.testing.assert_frame_equal(result.links, again.links[list(result.links)])
+
+    sweep = netsim.load_sweep(STORED / "sweep-1-rates")
+    stored = pd.read_csv(STORED / "sweep-1-rates" / "table.csv")
+    for key in ("throughput_p5", "sinr_db_p5", "sinr_db_median", "error_rate", "assumes_shannon"):
+        assert sweep.table[key].tolist() == pytest.approx(stored[key].tolist())
+    assert sweep.table["assumes_shannon"].tolist() == [False, True] * 2
