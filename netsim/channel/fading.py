@@ -6,7 +6,6 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.beams import power_gain
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from netsim.scenario.radio import Radio
 
@@ -63,7 +62,7 @@ class Fading:
         paths = (radio.channels, len(senders), len(receivers), radio.antennas)
         self._shape = (max(1, min(_GAINS_A_BLOCK // prod(paths), longest)), *paths)
         self._paths = Paths(radio, senders, receivers)
-        self._last: Complexes | None = None
+        self._last: Floats | None = None
         k = radio.k_factor or 0.0
         self.direct = 1.0 if radio.fading == "none" else sqrt(k / (k + 1))
 
@@ -80,7 +79,9 @@ class Fading:
         if radio.taps is None and not (radio.k_factor or radio.time_correlation):
             fading = self._rng.standard_exponential(shape)
         else:
-            fading = power_gain(self._scattered() + self.direct)
+            amplitude = self._scattered()[..., 0]
+            fading = (amplitude.real + self.direct) ** 2
+            fading += amplitude.imag**2
         return self._paths.tied(fading)
 
     def _scattered(self) -> Complexes:
@@ -88,15 +89,16 @@ class Fading:
         radio = self._radio
         if radio.fading == "none":
             return np.zeros(self._shape, np.complex128)
-        amplitude = _gaussian(self._shape, radio.taps, self._rng)
+        # NumPy scales the real and imaginary parts several times faster than complex numbers.
+        parts = _gaussian(self._shape, radio.taps, self._rng).view(np.float64)
         if correlation := radio.time_correlation:
             # The very first slot keeps its full variance, so the process is stationary from it.
-            for now in amplitude:
+            for now in parts:
                 if self._last is not None:
                     now *= sqrt(1 - correlation**2)
                     now += correlation * self._last
                 self._last = None if self._paired and self._last is not None else now
-        return amplitude / sqrt(1 + (radio.k_factor or 0.0))
+        return (parts * (1 / sqrt(1 + (radio.k_factor or 0.0)))).view(np.complex128)
 
 
 def _gaussian(shape: tuple[int, ...], taps: _Taps, rng: np.random.Generator) -> Complexes:
@@ -105,9 +107,11 @@ def _gaussian(shape: tuple[int, ...], taps: _Taps, rng: np.random.Generator) -> 
     profile = (
         np.ones(taps or channels) if isinstance(taps, int | None) else np.array(taps) / max(taps)
     )
-    echoes = rng.standard_normal((slots, len(profile), *paths, 2)).view(np.complex128)[..., 0]
+    parts = rng.standard_normal((slots, len(profile), *paths, 2))
+    echoes = parts.view(np.complex128)[..., 0]
     if taps is None:
-        return np.ascontiguousarray(echoes / np.sqrt(2))
+        parts *= 1 / sqrt(2)
+        return echoes
     echoes *= np.sqrt(profile / (2 * profile.sum())).reshape(-1, *(1 for _ in paths))
     return np.ascontiguousarray(np.fft.fft(echoes, channels, axis=1))
 
