@@ -194,7 +194,8 @@ def _judge(
     value = 0.0
     for link in range(len(sender)):
         outcome[RATE, link] = outcome[SPENT, link] = 0.0
-    for link in on:
+    for k in range(len(on)):
+        link = on[k]
         rate = spent = 0.0
         for channel in range(len(snr)):
             spent += share[link, channel] * budget[sender[link]]
@@ -310,7 +311,7 @@ def _second_link(share: Floats, end: Ints, on: Ints, limited: Bools, last_channe
         for link in on:
             if share[link, channel] > 0 and limited[end[link]]:
                 if last_channel[end[link]] > channel:
-                    return link
+                    return int(link)
                 last_channel[end[link]] = channel + 1
     return -1
 
