@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 
 from netsim.plots.style import PAGE, rendered
 from netsim.report.shells import for_cmd, for_posix
-from netsim.report.tables import Table, entry
-
-__all__ = ["Page", "Plot", "entry"]
+from netsim.report.tables import Table
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 
