@@ -141,3 +141,11 @@ def test_draws_and_copies_are_judged_as_a_run_is():
     adapted = np.array([true.rates(own) for (_, true), own in zip(pairs, power, strict=True)])
     assert 0 < outcome[0].sum() < adapted.sum()
     assert (outcome[0] <= adapted).all()
+
+
+def test_an_allocator_that_follows_the_table_lands_with_the_margin():
+    scenario = one_link(3, 5, radio__fading="none", radio__rate=TABLE)
+    result = netsim.simulate(scenario, "single-link")
+    assert result.links.loc[0, ["sinr_db", "step", "error_rate"]].tolist() == pytest.approx(
+        [9, 2, 0]
+    )
