@@ -4,8 +4,10 @@ from math import sqrt
 
 import numpy as np
 
+from allocators.core.rate_models import PLAIN
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Bools, Floats
+from netsim.channel.margin import chosen_rate
 from netsim.control.controller import Decision
 from netsim.control.link_rates import lone_rates
 from netsim.control.planned import learning
@@ -134,6 +136,11 @@ class Planned:
         reached = np.isfinite(airtime)
         airtime[~reached] = 2 * airtime[reached].max(initial=0.0) or 1.0
         own, weight = airtime[network.source, network.commodity], self._flows[learning.WEIGHT]
+        if chosen_rate(network) != PLAIN:
+            # A bystander whose links hardly ever work would outbid all flows, and never move a bit.
+            farthest = np.zeros(airtime.shape[1])
+            np.maximum.at(farthest, network.commodity, own)
+            airtime = np.minimum(airtime, learning.HEADROOM * farthest)
         weight = np.where(weight > 0, weight, weight.max() or 1.0)
         turn = own * (weight / own) ** (1 / max(alpha, 1.0))
         rate = turn / turn.sum() / own

@@ -44,7 +44,7 @@ _MOST_SCALING = 0.15
 _LEAST_WORTH, _IDLE = 4.0, 1e-3
 """A light flow is padded to this many times NOISE of the mean flow's worth, or its own few bits
 would take a whole run to find their way. Under the second part of that, it counts as idle."""
-_HEADROOM = 1.5
+HEADROOM = 1.5
 """No stranded data lifts a node's price to more than this many times the sources'."""
 _DRAINED_SLOTS = 150.0
 """Past a backlog of this many slots' traffic, draining grows only with its root, to cost less."""
@@ -137,7 +137,7 @@ def _inject(
     settings[VALUE] = value
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
-            may_rise = price[node, commodity] < _HEADROOM * commodities[TOP, commodity]
+            may_rise = price[node, commodity] < HEADROOM * commodities[TOP, commodity]
             inflow[node, commodity] = may_rise * backlog[node, commodity]
             draining += inflow[node, commodity] * price[node, commodity]
     drain = min(settings[DRAIN], _MOST_DRAIN) / sqrt(max(draining / (_DRAINED_SLOTS * value), 1.0))

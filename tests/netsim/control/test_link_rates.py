@@ -96,3 +96,16 @@ def test_a_flow_without_a_route_leaves_the_others_their_rates():
     )
     assert result.flows["throughput"].tolist() == pytest.approx([3, 0], abs=0.15)
     assert result.flows["starved"].tolist() == [False, True]
+
+
+def test_a_bystander_with_rare_links_does_not_draw_an_allocator_for_shannons_rate():
+    graph = topologies.from_positions({1: (0, 0), 2: (10, 0), 3: (46, 0)}, reach=np.inf)
+    radio = {"snr_db": 10, "snr_distance": 10, "rate": STEPS}
+    settings = {"radio": radio, "slots": 4000, "warmup": 1000, "control.method": "planned"}
+
+    def best_by_shannon(problem):
+        worth = problem.weight * np.log1p(problem.link_gain[:, 0] / problem.noise[0])
+        return 1.0 * (np.arange(len(worth)) == worth.argmax())
+
+    result = netsim.simulate(netsim.Scenario.from_graph(graph, [(1, 2)], settings), best_by_shannon)
+    assert result.summary["throughput"] == pytest.approx(RISES @ np.exp(-THRESHOLDS / 10), rel=0.08)
