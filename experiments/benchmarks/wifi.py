@@ -78,7 +78,9 @@ def ours(floor: Floor, objective: str) -> tuple[float, float, float]:
     return plan, plan * (1 + limit.gap), min(taken)
 
 
-def theirs(floor: Floor, objective: str, noise_once: bool) -> tuple[float, float]:
+def theirs(
+    floor: Floor, objective: str, noise_once: bool, least_dbm: float = -np.inf
+) -> tuple[float, float]:
     """The package's optimum in Mbit/s, and its processor seconds with those of CBC.
 
     Its integer program adds the noise once for each link of the other access points. With
@@ -95,7 +97,7 @@ def theirs(floor: Floor, objective: str, noise_once: bool) -> tuple[float, float
             mcs_data_rates=MEGAHERTZ * np.array(TABLE.rate),
             min_snr=np.array(TABLE.sinr_db),
             max_tx_power=POWER_DBM,
-            min_tx_power=-np.inf,
+            min_tx_power=least_dbm,
             noise_floor=noise_dbm,
             opt_type=OptimizationType[objective],
             max_iterations=1000,
@@ -117,13 +119,16 @@ def theirs(floor: Floor, objective: str, noise_once: bool) -> tuple[float, float
     return OBJECTIVES[objective][1](rate[len(served) :]), taken
 
 
-def compare(sizes: list[tuple[int, ...]], seeds: int, objectives: list[str]) -> None:
+def compare(
+    sizes: list[tuple[int, ...]], seeds: int, objectives: list[str], least_dbm: float
+) -> None:
     rows, ratios, apart, above = [], [], [], []
     for size, objective, seed in np.ndindex(len(sizes), len(objectives), seeds):
         (across, along, stations), name = sizes[size], objectives[objective]
         floor = floor_of(across, along, stations, seed)
         plan, bound, seconds = ours(floor, name)
-        (mended, _), (released, slow) = (theirs(floor, name, once) for once in (True, False))
+        mended, slow = theirs(floor, name, noise_once=True)
+        released = theirs(floor, name, noise_once=False, least_dbm=least_dbm)[0]
         ratios.append(slow / seconds)
         apart.append(abs(plan / mended - 1))
         above.append(max(mended, released) / bound - 1)
@@ -148,9 +153,14 @@ if __name__ == "__main__":
     parser.add_argument("--floor", nargs=3, type=int, metavar=("ROWS", "COLUMNS", "STATIONS"))
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--objective", choices=list(OBJECTIVES))
+    parser.add_argument(
+        "--least-dbm", type=float, default=-np.inf, help="their least power, as released"
+    )
     given = parser.parse_args()
     if find_spec("mapc_optimal") is None:
         print("Skipped this benchmark, which needs Python 3.12 and pip install mapc-optimal==0.2.1")
     else:
         objectives = [given.objective] if given.objective else list(OBJECTIVES)
-        compare([given.floor] if given.floor else list(FLOORS), given.seeds, objectives)
+        compare(
+            [given.floor] if given.floor else list(FLOORS), given.seeds, objectives, given.least_dbm
+        )
