@@ -2,9 +2,11 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
-from allocators.core.allocation import Allocation
+from allocators.core.allocation import Allocation, adopt
 from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
 
@@ -21,4 +23,4 @@ class FullPower(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        return Allocation(uniform_start(view.scaled) * view.limits.link_budget)
+        return adopt(np.ascontiguousarray(uniform_start(view.scaled) * view.limits.link_budget))

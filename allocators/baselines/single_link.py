@@ -27,7 +27,7 @@ class SingleLink(Allocator):
 
     On one channel this is the link of the highest weighted rate, less the price of its power. On
     several, the best choice is combinatorial: channels change hands while that helps, and each node
-    water-fills its own. Under a rate model, a link takes no more power than its rate needs.
+    water-fills its own. It follows the rate model.
     """
 
     name: ClassVar[str] = "single-link"
@@ -96,7 +96,7 @@ def _best_rated_link(
             if value > best_value:
                 best, chosen_share, best_value = link, lone, value
     if best != _NOBODY:
-        share[best, 0] = chosen_share
+        share[best, 0] = chosen_share if price[sender[best]] > 0 else 1.0
 
 
 @kernel

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from allocators.core.problem import Problem
+from allocators.core.rate_models import Shannon
 from allocators.errors import InputError
 from allocators.layouts import placement
 from allocators.layouts.itu import itu_1411_db
@@ -112,6 +113,7 @@ def cellular(
     shadowing_db: float = 10.0,
     max_power_dbm: float = 38.0,
     noise_dbm: float = -114.0,
+    capped: bool = False,
 ) -> Problem:
     """A downlink in hexagonal cells, where each link has a budget of its own.
 
@@ -119,8 +121,7 @@ def cellular(
     dB. Shadowing, and a Rayleigh amplitude with a mean of 1, are drawn for each station and user,
     so the links of one station reach a user alike.
 
-    Source: Nasir and Guo (2020). They cap each SINR at 30 dB when they score, and this problem does
-    not, so its rates are higher.
+    Source: Nasir and Guo (2020). They cap each SINR at 30 dB when they score, as `capped` does.
 
     Args:
         cells: The number of stations.
@@ -131,6 +132,7 @@ def cellular(
         shadowing_db: The standard deviation of the log-normal shadowing.
         max_power_dbm: Each link's budget.
         noise_dbm: Each user's noise.
+        capped: Whether the problem has the published rate model, with its cap at 30 dB.
 
     Returns:
         K links, with powers in watts.
@@ -143,6 +145,8 @@ def cellular(
     _check_counts(cells=cells, links=links)
     _check_positive(apothem=apothem, nearest=nearest)
     _check_decibels(shadowing_db=shadowing_db, max_power_dbm=max_power_dbm, noise_dbm=noise_dbm)
+    if not isinstance(capped, bool):
+        raise InputError(f"capped must be True or False, not {capped!r}")
     if shadowing_db < 0:
         raise InputError(f"shadowing_db must be at least 0, not {shadowing_db!r}")
     if nearest >= apothem:
@@ -153,7 +157,8 @@ def cellular(
     loss_db += rng.normal(0, shadowing_db, loss_db.shape)
     gain = 10 ** (-loss_db / 10) * rng.exponential(4 / pi, loss_db.shape)
     noise, budget = _watts(noise_dbm), _watts(max_power_dbm)
-    return Problem.interference_channel(gain[cell], noise=noise, max_power=budget)
+    rate = Shannon(max_sinr_db=30) if capped else None
+    return Problem.interference_channel(gain[cell], noise=noise, max_power=budget, rate=rate)
 
 
 def ad_hoc(

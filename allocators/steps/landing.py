@@ -1,6 +1,8 @@
-"""From targets to the least powers that the referee finds to meet them."""
+"""From targets to powers that the referee finds to meet them."""
 
 from math import log
+
+import numpy as np
 
 from allocators.core.rates import (
     CAP,
@@ -13,7 +15,7 @@ from allocators.core.rates import (
     rate_at,
     step_at,
 )
-from allocators.numerics.arrays import Floats
+from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
 from allocators.steps.system import System
 from allocators.steps.tableau import Tableau, approach, clear, empty_tableau
@@ -32,8 +34,7 @@ def land(system: System, curve: Floats, least: Floats, target: Floats, share: Fl
     """
     tableau = empty_tableau(system, 2 * len(target))
     # The wide margin must not cost anything, in power or in the rate of a stream without steps.
-    is_free = curve[STEPS] > 0 and not system.price.any()
-    for attempt in range(0 if is_free else 1, len(_MARGINS)):
+    for attempt in range(0 if curve[STEPS] > 0 and is_free(system.price) else 1, len(_MARGINS)):
         if _meet(system, curve, least, target, 1 + _MARGINS[attempt], tableau):
             break
     for stream in range(len(target)):
@@ -81,3 +82,28 @@ def best_alone(curve: Floats, weight: float, snr: float, price: float) -> tuple[
         if value > best_value:
             best, best_value = share, value
     return best, best_value
+
+
+@kernel
+def use_free_power(sender: Ints, price: Floats, share: Floats) -> None:
+    """If no power has a price, scale `share[link, channel]` up until a budget is spent.
+
+    That raises every SINR, so that a small error in the channel need not cost a step.
+    """
+    spent, most = np.zeros(len(price)), 0.0
+    for link in range(len(sender)):
+        for channel in range(share.shape[1]):
+            spent[sender[link]] += share[link, channel]
+        most = max(most, spent[sender[link]])
+    for link in range(len(sender) if most > 0 and is_free(price) else 0):
+        for channel in range(share.shape[1]):
+            share[link, channel] /= most
+
+
+@jitable
+def is_free(price: Floats) -> bool:
+    """Whether all prices are 0."""
+    highest = 0.0
+    for each in price:
+        highest = max(highest, each)
+    return highest == 0

@@ -17,23 +17,33 @@ def improve(
 ) -> float:
     """Improve feasible shares, keeping the `least` targets, and return the work done."""
     count = len(share)
-    start = np.empty(count)
+    start, target, beyond = np.empty(count), np.empty(count), np.empty(count)
     fill_sinr(system, share, start)
-    target = start.copy()
+    fill_sinr(system, share, target)
     done = climb(system, ladder, least, target, work)
-    if curve[STEPS] > 0:
-        land(system, curve, least, target, share)
-        return done
-    # A formula has rates between the rungs: at the start, and in what the last rises left over.
-    other, terms, best = np.empty(count), np.empty(count), -np.inf
-    for kept, wanted in ((least, start), (least, target), (target, target * 10 ** (RUNG_DB / 10))):
-        land(system, curve, kept, wanted, other)
-        fill_terms(system, curve, other, terms)
-        if terms.sum() > best:
-            best = terms.sum()
-            for stream in range(count):
-                share[stream] = other[stream]
+    land(system, curve, least, target, share)
+    if curve[STEPS] == 0:
+        # A formula has rates between the rungs: at the start, and in what the rises left over.
+        for stream in range(count):
+            beyond[stream] = target[stream] * 10 ** (RUNG_DB / 10)
+        _keep_better(system, curve, least, start, share)
+        _keep_better(system, curve, target, beyond, share)
     return done
+
+
+@kernel
+def _keep_better(
+    system: System, curve: Floats, least: Floats, target: Floats, share: Floats
+) -> None:
+    other, terms, rival = np.empty(len(share)), np.empty(len(share)), np.empty(len(share))
+    land(system, curve, least, target, other)
+    fill_terms(system, curve, share, terms)
+    fill_terms(system, curve, other, rival)
+    gain = 0.0
+    for stream in range(len(share)):
+        gain += rival[stream] - terms[stream]
+    for stream in range(len(share) if gain > 0 else 0):
+        share[stream] = other[stream]
 
 
 @kernel

@@ -7,6 +7,7 @@ from allocators.core.rates import rate_at
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.steps.ladders import ladder_of
+from allocators.steps.landing import use_free_power
 from allocators.steps.points import improve
 from allocators.steps.system import LEAST_SNR, System, empty_system, fill_system
 
@@ -45,18 +46,19 @@ def _polish(
         count, nodes = len(link), (price, single_transmit, single_receive)
         system, power = empty_system(count, min(count, len(price))), np.empty(count)
         fill_system(snr, sender, receiver, weight, *nodes, link, channel, system)
+        sending = 0
         for stream in range(count):
             power[stream] = share[link[stream], channel[stream]]
-        share[:, first:end] = 0.0
-        if end - first < channels:
-            _reserve(system, share, sender, link)
+            sending += power[stream] > 0
+        _clear_block(system, share, sender, link, first, end)
         if exclusive:
             _exclude(system, channel)
-        work = min(600 * (np.count_nonzero(power) + 2) ** 2.5, _MOST_WORK)
+        work = min(600 * (sending + 2) ** 2.5, _MOST_WORK)
         improve(system, curve, ladder, np.zeros(count), power, work)
         for stream in range(count):
             share[link[stream], channel[stream]] = power[stream]
         first = end
+    use_free_power(sender, price, share)
 
 
 @kernel
@@ -81,22 +83,28 @@ def _choose(
     first: int,
     end: int,
 ) -> tuple[Ints, Ints]:
-    """The links and channels of the streams to search, by their falling value when alone."""
-    width, sending = end - first, 0
-    worth = np.zeros(len(weight) * width)
+    """The links and channels of the streams to search: those that send, then the best alone."""
+    sending = 0
+    for link in range(len(weight)):
+        for channel in range(first, end):
+            sending += share[link, channel] > 0
+    spare = min(_SPARE * (sending + 2), _MOST_SENDING // 2)
+    links, channels = (
+        np.empty(sending + spare + 1, np.int64),
+        np.empty(sending + spare + 1, np.int64),
+    )
+    worth, count = np.empty(sending + spare + 1), 0
     for link in range(len(weight)):
         for channel in range(first, end if weight[link] > 0 else first):
             direct = snr[channel, sender[link], receiver[link]]
-            if direct >= LEAST_SNR:
-                worth[link * width + channel - first] = -weight[link] * rate_at(curve, direct)
-                sending += share[link, channel] > 0
-    links, channels = np.empty(len(worth), np.int64), np.empty(len(worth), np.int64)
-    count, room = 0, min(_SPARE * (sending + 2), _MOST_SENDING // 2)
-    for stream in np.argsort(worth, kind="mergesort"):
-        if worth[stream] < 0:
-            links[count], channels[count] = stream // width, first + stream % width
-            is_silent = share[links[count], channels[count]] == 0
-            count, room = count + (not is_silent or room > 0), room - is_silent
+            value = weight[link] * rate_at(curve, direct) if direct >= LEAST_SNR else 0.0
+            if value > 0:
+                rank, place = np.inf if share[link, channel] > 0 else value, count
+                while place and worth[place - 1] < rank:
+                    links[place], channels[place] = links[place - 1], channels[place - 1]
+                    worth[place], place = worth[place - 1], place - 1
+                links[place], channels[place], worth[place] = link, channel, rank
+                count = min(count + 1, sending + spare)
     return links[:count], channels[:count]
 
 
@@ -108,10 +116,14 @@ def _exclude(system: System, channel: Ints) -> None:
 
 
 @kernel
-def _reserve(system: System, share: Floats, sender: Ints, link: Ints) -> None:
-    """Leave to the other channels what they spend."""
-    spent = np.zeros(sender.max() + 1)
+def _clear_block(
+    system: System, share: Floats, sender: Ints, link: Ints, first: int, end: int
+) -> None:
+    """Silence these channels, and leave to the others what they spend."""
+    spent = np.zeros(len(sender))
     for each in range(len(sender)):
-        spent[sender[each]] += share[each].sum()
+        for channel in range(share.shape[1]):
+            share[each, channel] *= not first <= channel < end
+            spent[sender[each]] += share[each, channel]
     for stream in range(len(link)):
         system.budget[system.sender[stream]] = max(1 - spent[sender[link[stream]]], LEAST_SNR)

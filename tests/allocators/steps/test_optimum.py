@@ -3,7 +3,15 @@
 import numpy as np
 import pytest
 
-from allocators import create
+from allocators import InputError, Problem, create, layouts, rates
+from allocators.bnb.stopping import Stopping
+from allocators.core.problem import view_of
+from allocators.exact.optimal.steps.budget import Budget
+from allocators.exact.optimal.steps.envelope import under_envelope
+from allocators.exact.optimal.steps.groups import Cover, affinities
+from allocators.exact.optimal.steps.incumbent import Incumbent
+from allocators.exact.optimal.steps.search import Search
+from allocators.exact.optimal.steps.task import task_of
 from tests.allocators.steps.support import (
     KINDS,
     enumerated,
@@ -47,3 +55,114 @@ def test_no_grid_beats_the_bound_of_a_formula(kind, links, channels):
         rng = np.random.default_rng([seed, links, channels, KINDS.index(kind)])
         problem = random_problem(rng, random_formula(rng), links, channels, kind)
         check(problem, gridded(problem, 10_000), 2e-3, is_exact=False)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_fine_table_under_a_formula_does_not_beat_its_bound(kind):
+    """More links than a grid can cover. The search is alone, with no point to start from."""
+    for seed in range(8):
+        rng = np.random.default_rng([seed, KINDS.index(kind)])
+        formula = rates.Shannon(rng.uniform(0, 3), 1, rng.choice([-30, -5]), rng.uniform(5, 20))
+        problem = random_problem(rng, formula, 6, 1, kind)
+        levels_db = np.linspace(-5, formula.max_sinr_db, 40)
+        stepped = problem.replace(rate=rates.Table(levels_db, formula(10 ** (levels_db / 10))))
+        below = create("optimal", rtol=1e-3)(stepped)
+        search = Search(task_of(view_of(problem))[0], 1e-6, 2e-3, -np.inf)
+        search.run(1e9, np.inf)
+        assert search.is_done
+        assert below.status == "infeasible" or search.bound >= value_of(problem, below)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("channels", [1, 2])
+def test_groups_the_envelope_and_a_limit_all_keep_the_bound(kind, channels):
+    checked = 0
+    for seed in range(6):
+        rng = np.random.default_rng([seed, channels, KINDS.index(kind)])
+        problem = random_problem(rng, random_table(rng, 2), 8 // channels, channels, kind)
+        best = enumerated(problem)
+        if best == -np.inf:
+            continue
+        task, link, channel = task_of(view_of(problem))
+        incumbent = Incumbent(problem, task, link, channel)
+        incumbent.offer_power(create("optimal")(problem).power)
+        budget = Budget(task, Stopping.from_now(0, 1e-6, None, None))
+        cover = Cover(task, incumbent, budget, affinities(task, incumbent), min(3, len(link)))
+        cover.balance(4, is_easy=seed % 2)
+        assert cover.prove()[0] >= best
+        assert create("optimal", max_boxes=200)(under_envelope(problem)).bound >= best
+        for boxes in (1, 5):
+            cut_short = create("optimal", max_boxes=boxes)(problem)
+            assert cut_short.bound >= best
+            assert cut_short.stats["boxes"] <= boxes
+        checked += 1
+    assert checked
+
+
+@pytest.mark.parametrize("model", ["nr-cqi-2", "truncated-shannon"])
+def test_a_large_network_gets_a_useful_bound_that_repeats(model):
+    problem = layouts.d2d(30, side=700, seed=3).replace(rate=rates.create(model))
+    first, second = (create("optimal", max_boxes=200_000)(problem) for _ in range(2))
+    value = value_of(problem, first)
+    assert problem.objective(create("greedy")(problem)) <= value + 1e-9
+    assert value < first.bound < 1.15 * value
+    assert first.bound == second.bound
+    assert np.array_equal(first.power, second.power)
+    assert create("optimal", time_limit=0.05)(problem).bound > value
+
+
+def test_a_node_serves_two_links_where_that_beats_one():
+    """Under Shannon's rate it never does."""
+    table = rates.Table([-5, 20], [1, 1.5])
+    problem = Problem([[0, 1e3, 1e3], [0] * 3, [0] * 3], [(0, 1), (0, 2)], rate=table)
+    assert problem.rates(create("optimal")(problem)) == pytest.approx([1, 1])
+    limited = problem.replace(single_transmit=True)
+    assert limited.value(create("optimal")(limited)) == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("name", ["optimal", "greedy", "single-link"])
+@pytest.mark.parametrize("snr_db", [0.1, 3, 6.7, 17.3])
+def test_an_snr_on_the_threshold_reaches_it(name, snr_db):
+    for model in (rates.Table([snr_db - 3, snr_db], [1, 2]), rates.Shannon(min_sinr_db=snr_db)):
+        snr = 10 ** (snr_db / 10)
+        problem = Problem.interference_channel(
+            [[0.3]], noise=0.3 * 0.7 / snr, max_power=0.7, rate=model
+        )
+        assert problem.rates(create(name)(problem)) == pytest.approx([model(snr * 1.000000001)])
+
+
+def test_a_price_buys_the_least_power_and_free_power_is_used():
+    problem = Problem.interference_channel([[100, 1], [1, 100]], rate=rates.Table([10], [2]))
+    assert create("optimal")(problem).power.max() == pytest.approx(1)
+    priced = create("optimal")(problem.replace(power_price=1))
+    assert priced.power[:, 0] == pytest.approx([1 / 9, 1 / 9])  # 100 p = 10 (1 + p)
+
+
+def test_the_steps_survive_single_precision():
+    for seed in range(10):
+        problem = layouts.gaussian(8, seed=seed, snr_db=20).replace(rate=rates.create("nr-cqi-1"))
+        power = create("optimal")(problem).power
+        assert np.array_equal(problem.rates(power.astype(np.float32)), problem.rates(power))
+
+
+@pytest.mark.parametrize("name", ["optimal", "greedy"])
+def test_the_units_change_nothing(name):
+    rng = np.random.default_rng(5)
+    problem = random_problem(rng, rates.create("802.11ax"), 8, 1, "half-duplex")
+    scaled = problem.replace(
+        gain=problem.gain * 1e-12, noise=problem.noise * 1e-12, weight=problem.weight * 1e7
+    )
+    assert create(name)(scaled).power == pytest.approx(create(name)(problem).power)
+
+
+def test_links_under_the_first_step_carry_nothing():
+    problem = Problem.interference_channel([[0.5]], rate=rates.create("802.11ax"))
+    allocation = create("optimal")(problem)
+    assert (allocation.status, allocation.bound, allocation.power.sum()) == ("optimal", 0, 0)
+    assert create("optimal")(problem.replace(min_rate=0.1)).status == "infeasible"
+
+
+def test_too_many_streams_are_refused():
+    problem = Problem.interference_channel(np.ones((5001, 1, 1)), rate=rates.Table([0], [1]))
+    with pytest.raises(InputError, match="at most 5,000 links on channels.*Use 'greedy'"):
+        create("optimal")(problem)

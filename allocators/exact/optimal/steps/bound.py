@@ -12,15 +12,16 @@ def bound_of(task: Task, stack: Stack, box: int) -> float:
     The silent streams of a star count together: one of them alone, or several at low SINRs.
     """
     head, live = stack.head[box], stack.live[box]
-    bound, star, alone, each, shared = head.value, -1, 0.0, 0.0, 0.0
+    sending, bound, star, alone, each, shared = head.value, 0.0, -1, 0.0, 0.0, 0.0
     for place in range(head.live):
         entry = live[place]
         if entry.low > 0:
-            bound += entry.gain
+            sending += entry.gain
             continue
         if task.star[entry.stream] != star:
             bound += max(alone, min(each, shared))
             star, alone, each, shared = task.star[entry.stream], 0.0, 0.0, 0.0
         alone, each = max(alone, entry.gain), each + entry.gain
         shared = max(shared, entry.shared_gain)
-    return float(bound + max(alone, min(each, shared)))
+    head.silent_gain = bound + max(alone, min(each, shared))
+    return float(min(sending, head.sending_bound) + head.silent_gain)

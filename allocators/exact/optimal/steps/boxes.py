@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.exact.optimal.steps.ranges import LIVE, narrow
+from allocators.exact.optimal.steps.ranges import LIVE, has_steps, narrow
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, record_dtype
@@ -21,9 +21,13 @@ HEAD = record_dtype(
         ("live", np.int64),
         ("spenders", np.int64),  # the senders with a stream above 0
         ("value", np.float64),  # of the low ends
+        ("sending_bound", np.float64),  # on the part of the streams whose low end is above 0
+        ("sending_hope", np.float64),  # about the least that `tangent` could bring that down to
+        ("silent_gain", np.float64),  # the most that the other streams can add
         ("bound", np.float64),
     ]
 )
+LEAST, POWER, MULTIPLIER = range(3)
 
 
 class Stack(NamedTuple):
@@ -38,6 +42,7 @@ class Stack(NamedTuple):
     spending: Floats  # (B, S, n) of each spender, for one more unit of each live stream
     target: Floats  # (B, n) every stream's low end
     supplied: Floats  # (B, D) what those give to each minimum rate
+    warm: Floats  # (B, n, 3) where `tangent` left off, or zeros
 
 
 def empty_stack(task: Task, boxes: int) -> Stack:
@@ -53,6 +58,7 @@ def empty_stack(task: Task, boxes: int) -> Stack:
         np.empty((boxes, senders, count)),
         np.empty((boxes, count)),
         np.empty((boxes, len(task.demand))),
+        np.empty((boxes, count, 3)),
     )
 
 
@@ -65,8 +71,12 @@ def open_root(task: Task, stack: Stack, box: int) -> None:
         entry.stream, entry.step, entry.high = stream, task.steps.shape[1] - 1, np.inf
         entry.low = entry.low_rate = entry.echo = stack.target[box, stream] = 0.0
         entry.heard, entry.load, entry.cost = system.noise[stream], 1.0, system.price[stream]
+        entry.excess = 0.0
+        for field in range(3):
+            stack.warm[box, stream, field] = 0.0
         count += narrow(task, entry)
-    head.live, head.spenders, head.value = count, 0, 0.0
+    head.live, head.spenders, head.value, head.sending_bound = count, 0, 0.0, 0.0
+    head.sending_hope = np.inf
     for one in range(count):
         for other in range(count):
             stack.coupling[box, one, other] = system.coupling[live[one].stream, live[other].stream]
@@ -114,7 +124,8 @@ def sketch(
             load = max(load, spent / stack.slack[child, row])
         entry.load = load
         count += narrow(task, entry)
-    head.live = count
+    head.live, head.sending_hope = count, np.inf if has_steps(task) else -np.inf
+    head.sending_bound = above.sending_bound if raised.low > 0 else np.inf
     return factor
 
 
@@ -144,6 +155,9 @@ def complete(stack: Stack, parent: int, child: int, place: int, low: float, fact
         _update(old, own, old[place] * factor, live, head.live, stack.spending[child, row])
     for stream in range(stack.target.shape[1]):
         stack.target[child, stream] = stack.target[parent, stream]
+    for stream in range(stack.target.shape[1] if head.sending_hope < 0 else 0):
+        for field in range(3):
+            stack.warm[child, stream, field] = stack.warm[parent, stream, field]
     stack.target[child, stack.live[parent, place].stream] = low
 
 

@@ -9,7 +9,14 @@ from allocators.bnb.stopping import accepted_gap
 from allocators.exact.optimal.steps.bound import bound_of
 from allocators.exact.optimal.steps.boxes import Stack, complete, open_root, sketch
 from allocators.exact.optimal.steps.demands import are_met, can_be_met, forced_rise, is_short
-from allocators.exact.optimal.steps.ranges import cut_of, keep_below, least_for, power_for
+from allocators.exact.optimal.steps.ranges import (
+    cut_of,
+    has_steps,
+    keep_below,
+    least_for,
+    power_for,
+)
+from allocators.exact.optimal.steps.tangent import bound_sending, score
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
@@ -33,7 +40,13 @@ _LANDING = 0.999
 
 @lean_kernel
 def advance(
-    task: Task, stack: Stack, best: Floats, available: Floats, tallies: NDArray[Any], work: float
+    task: Task,
+    stack: Stack,
+    best: Floats,
+    available: Floats,
+    sending: NDArray[Any],
+    tallies: NDArray[Any],
+    work: float,
 ) -> None:
     """Search until the tally has that much work, or the stack is empty or full."""
     tally = tallies[0]
@@ -44,7 +57,7 @@ def advance(
     while tally.open > 0 and tally.work < work:
         if len(stack.slot) == tally.open < tally.deepest:
             return
-        _work_on_deepest(task, stack, best, available, tally)
+        _work_on_deepest(task, stack, best, available, sending, tally)
 
 
 @jitable
@@ -56,7 +69,9 @@ def tolerated(tally: Any) -> float:
 
 
 @jitable
-def _work_on_deepest(task: Task, stack: Stack, best: Floats, available: Floats, tally: Any) -> None:
+def _work_on_deepest(
+    task: Task, stack: Stack, best: Floats, available: Floats, sending: Any, tally: Any
+) -> None:
     box = stack.slot[tally.open - 1]
     head, place, rate = stack.head[box], -1, 0.0
     tally.work += 20 + 4 * head.live
@@ -67,6 +82,8 @@ def _work_on_deepest(task: Task, stack: Stack, best: Floats, available: Floats, 
         place, rate = forced_rise(task, stack, box, available)
     is_forced = place >= 0
     if not is_forced:
+        if head.bound > max(tolerated(tally), tally.floor) >= head.sending_hope + head.silent_gain:
+            _tighten(task, stack, best, sending, tally)
         place = _most_open(task, stack, box, tally.urgency)
     if place < 0 or head.bound <= max(tolerated(tally), tally.floor) or tally.open == tally.deepest:
         tally.closed, tally.open = max(tally.closed, head.bound), tally.open - 1
@@ -82,8 +99,28 @@ def _work_on_deepest(task: Task, stack: Stack, best: Floats, available: Floats, 
         tally.open -= 1
     else:
         keep_below(task, entry, low)
+        if entry.low > 0 and not has_steps(task):
+            head.sending_hope = -np.inf
         head.bound = bound_of(task, stack, box)
     tally.open += stays_open
+
+
+@jitable
+def _tighten(task: Task, stack: Stack, best: Floats, sending: Any, tally: Any) -> None:
+    """Bound the deepest box by `tangent`, and try the powers that it finds."""
+    box = stack.slot[tally.open - 1]
+    head = stack.head[box]
+    goal = max(tolerated(tally), tally.floor) - head.silent_gain
+    count, sweeps = bound_sending(task, stack, box, sending, goal)
+    head.bound = bound_of(task, stack, box)
+    tally.work += count * (100 + sweeps * (40 + 3 * count))
+    value = score(task, stack, box, sending[:count])
+    if value > tally.value and are_met(task, stack, box):
+        tally.value = value
+        for stream in range(len(best)):
+            best[stream] = 0.0
+        for one in sending[:count]:
+            best[one.stream] = one.target
 
 
 @jitable
@@ -92,11 +129,14 @@ def _most_open(task: Task, stack: Stack, box: int, urgency: float) -> int:
     chosen, most = -1, 0.0
     for place in range(stack.head[box].live):
         entry = stack.live[box, place]
-        score = entry.gain
+        doubt = entry.gain
+        if entry.low > 0 and not has_steps(task):
+            # Its range hardly matters to `tangent`, but must shrink in the end all the same.
+            doubt = max(2 * entry.excess, 0.05 * doubt)
         if is_short(task, stack, box, task.demander[entry.stream]):
-            score = max(score, urgency * entry.rise)
-        if score > most:
-            chosen, most = place, score
+            doubt = max(doubt, urgency * entry.rise)
+        if doubt > most:
+            chosen, most = place, doubt
     return chosen
 
 

@@ -7,38 +7,38 @@ import numpy as np
 from allocators.exact.optimal.groups.forming import enclosure, grow
 from allocators.exact.optimal.groups.split import Split
 from allocators.exact.optimal.steps.budget import Budget
-from allocators.exact.optimal.steps.incumbent import Incumbent
+from allocators.exact.optimal.steps.incumbent import Incumbent, shares_for
 from allocators.exact.optimal.steps.search import Search
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.arrays import Floats, Ints
 from allocators.steps.points import fill_terms, improve
 
-_CALLING = 60_000
+CALLING = 60_000
 """The work of asking a group anything."""
 _SLACK = 0.08
 """The part of the gap that the groups' own tolerances may add to it."""
 _HELPINGS = 4
 """A proof may take this many times its even part of the work left."""
 _AUDIBLE_SINR = 2.0
+"""A silent stream counts at the power that would give it this."""
+EASY = 200_000
+"""The work of a proof up to which it costs little more than a local search."""
 
 
 def affinities(task: Task, incumbent: Incumbent) -> Floats:
-    """[stream, stream]: how much the two disturb each other at the best point."""
+    """[stream, stream]: how much the two disturb each other at the best point.
+
+    A pair counts with the lesser of the two's values, since no more is lost by keeping them apart.
+    """
     system, share = task.system, incumbent.share
     heard = system.noise + system.coupling @ share
     added = system.coupling * np.maximum(share, np.minimum(_AUDIBLE_SINR * heard, 1.0))
     others = np.maximum(heard[:, None] - system.coupling * share, system.noise[:, None])
-    harm = np.where(system.conflict, 1.0, added / (others + added)) * system.weight[:, None]
-    return harm + harm.T
-
-
-def round_work(task: Task, size: int) -> float:
-    """About the work of one round of `Cover.balance`."""
-    return len(task.star) * (_CALLING + _climb_work(size))
-
-
-def _climb_work(size: int) -> float:
-    return 200.0 * size**2
+    alone = system.weight * incumbent.model(1 / system.noise)
+    alone[task.demander >= 0] = alone.max()
+    harm = np.where(system.conflict, 1.0, added / (others + added))
+    affinity: Floats = (harm + harm.T) * np.minimum(alone[:, None], alone)
+    return affinity
 
 
 class _Group:
@@ -66,24 +66,32 @@ class Cover:
         self._groups = groups = [_Group(task, members) for members in grow(affinity, size)]
         fraction = np.array([enclosure(affinity, group.members) for group in groups]) ** 4 + 1e-4
         self._split = Split(groups, [incumbent.share[group.members] for group in groups], fraction)
-        budget.spent += 3 * _CALLING * len(groups) + size * affinity.size
+        budget.spent += 3 * CALLING * len(groups) + size * affinity.size
 
-    def balance(self, rounds: int) -> None:
-        """Look for the split with the lowest bound, with a local search in place of the proofs."""
-        split, ladder = self._split, self._incumbent.ladder
+    def balance(self, rounds: int, is_easy: bool) -> None:
+        """Look for the split with the lowest bound. Easy groups are searched, not guessed."""
         for done in np.linspace(0, 1, rounds):
             for number, group in enumerate(self._groups):
                 if self._budget.left == 0:
                     return
-                task, point = group.weighed(split.fraction[number]), split.best(number)[0].copy()
-                least, work = self._least[group.members], _climb_work(len(point))
-                self._budget.spent += _CALLING + improve(
-                    task.system, task.curve, ladder, least, point, work
-                )
-                split.add(number, point)
-            split.rebalance(done)
+                task = group.weighed(self._split.fraction[number])
+                (self._search if is_easy else self._guess)(number, task)
+            self._split.rebalance(done)
 
-    def prove(self, most_work: float) -> tuple[float, float]:
+    def _guess(self, number: int, task: Task) -> None:
+        point, least = self._split.best(number)[0].copy(), self._least[self._groups[number].members]
+        ladder, work = self._incumbent.ladder, 5000.0 * len(point) ** 2
+        self._budget.spent += CALLING + improve(task.system, task.curve, ladder, least, point, work)
+        self._split.add(number, point)
+
+    def _search(self, number: int, task: Task) -> None:
+        search = Search(task, 0.0, 0.03, self._split.best(number)[1])
+        search.run(5 * EASY, self._budget.stopping.deadline)
+        self._budget.spent += 1.5 * CALLING + search.work
+        if search.has_point:
+            self._split.add(number, shares_for(task, search.best))
+
+    def prove(self) -> tuple[float, float]:
         """The bound, or inf if the limits came first, and the work that the proofs took."""
         budget, split, count = self._budget, self._split, len(self._groups)
         known, value = [split.best(number)[1] for number in range(count)], self._incumbent.value
@@ -93,10 +101,10 @@ class Cover:
         for waiting, number in zip(range(count, 0, -1), np.argsort(known).tolist(), strict=True):
             if budget.left == 0:
                 return inf, work
-            left = min(budget.left - 2 * waiting * _CALLING, most_work - work)
+            left = budget.left - 2 * waiting * CALLING
             task = self._groups[number].weighed(split.fraction[number])
             alone = Search(task, atol, 0.0, known[number])
-            alone.run(left * _HELPINGS / (waiting + _HELPINGS - 1), budget.stopping.deadline)
+            alone.finish(left * _HELPINGS / (waiting + _HELPINGS - 1), budget.stopping.deadline)
             bound, work = bound + alone.bound, work + alone.work
-            budget.spent += _CALLING + alone.work
+            budget.spent += CALLING + alone.work
         return bound, work

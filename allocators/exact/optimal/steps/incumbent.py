@@ -7,11 +7,29 @@ import numpy as np
 from allocators.core.problem import Problem, view_of
 from allocators.core.rates import CAP, STEPS
 from allocators.exact.optimal.solver import if_feasible
+from allocators.exact.optimal.steps.budget import Budget
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.arrays import Floats, Ints
 from allocators.steps.ladders import ladder_of
-from allocators.steps.landing import land
+from allocators.steps.landing import land, use_free_power
 from allocators.steps.points import fill_sinr, improve
+
+_CALLING = 150_000
+_MOST_WORK = 200_000_000
+"""In one call, so that the clock and Ctrl-C are heard."""
+_SHAKE = 0.5
+"""The spread of the logarithm of the factors that a kick puts on the weights."""
+_PATIENCE = 4
+"""The kicks for each stream that sends, since the last gain, after which the search gives up."""
+
+
+def shares_for(task: Task, target: Floats) -> Floats:
+    """The least that meet feasible targets."""
+    # Under a table the thresholds keep the minimum rates too.
+    least = np.minimum(target, task.curve[CAP]) * (task.demander >= 0) * (task.curve[STEPS] == 0)
+    share = np.empty(len(target))
+    land(task.system, task.curve, least, target, share)
+    return share
 
 
 class Incumbent:
@@ -20,7 +38,7 @@ class Incumbent:
     def __init__(self, problem: Problem, task: Task, link: Ints, channel: Ints) -> None:
         self._problem, self._task, self._streams = problem, task, (link, channel)
         self._link_budget = view_of(problem).limits.link_budget
-        self.ladder = ladder_of(problem.rate)
+        self.model, self.ladder = problem.rate, ladder_of(problem.rate)
         self.power, self.value = np.zeros((len(self._link_budget), problem.channels)), -inf
         self.share = np.zeros(len(link))
 
@@ -38,11 +56,7 @@ class Incumbent:
 
     def offer_targets(self, target: Floats) -> None:
         """Targets by stream, which are feasible."""
-        task, share = self._task, np.empty(len(target))
-        # Under a table the thresholds keep the minimum rates too.
-        least = target * (task.demander >= 0) * (task.curve[STEPS] == 0)
-        land(task.system, task.curve, np.minimum(least, task.curve[CAP]), target, share)
-        self._offer(share)
+        self._offer(shares_for(self._task, target))
 
     def least(self) -> Floats:
         """Targets that keep the minimum rates. On several channels, they are the present SINRs."""
@@ -50,17 +64,33 @@ class Incumbent:
         if len(task.demand):
             fill_sinr(task.system, self.share, sinr)
             if self._problem.channels == 1:
-                sinr = np.minimum(sinr, self._problem.rate.least_sinr(task.demand)[task.demander])
+                sinr = np.minimum(sinr, self.model.least_sinr(task.demand)[task.demander])
         return sinr * (task.demander >= 0)
 
-    def climb(self, work: float) -> float:
-        """Search near the best point, and return the work done."""
-        if self.value == -inf:
-            return 0.0
-        share = self.share.copy()
-        done = improve(self._task.system, self._task.curve, self.ladder, self.least(), share, work)
-        self._offer(share)
-        return done
+    def climb(self, budget: Budget, part: float) -> None:
+        """Search near the best point, for that part of the limits. Kicks shake the weights."""
+        system, rng = self._task.system, np.random.default_rng(0)
+        end, idle, trials = budget.spent + part * budget.left, 0, [system]
+        while self.value > -inf and idle < _PATIENCE * np.count_nonzero(self.share) + 1:
+            before, share, least = self.value, self.share.copy(), self.least()
+            for trial in trials:
+                work = min(end - budget.spent, budget.left, _MOST_WORK)
+                if work <= 0:
+                    return
+                budget.spent += _CALLING + improve(
+                    trial, self._task.curve, self.ladder, least, share, work
+                )
+                self._offer(share.copy())
+            idle = 0 if self.value > before + 1e-6 * abs(before) else idle + 1
+            shaken = system.weight * rng.lognormal(0, _SHAKE, len(share))
+            trials = [system._replace(weight=shaken), system]
+
+    def final_power(self) -> Floats:
+        """The best point's powers, scaled up if that costs nothing."""
+        view, share = view_of(self._problem), np.zeros(self.power.shape)
+        share[self._streams] = self.share
+        use_free_power(view.scaled.sender, view.limits.price, share)
+        return share * self._link_budget
 
     def _offer(self, share: Floats) -> None:
         power = np.zeros(self.power.shape)

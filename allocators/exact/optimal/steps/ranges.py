@@ -11,6 +11,9 @@ from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, record_dtype
 from allocators.steps.tableau import growth
 
+_FIRST_CUT, _FIRST_CUT_BITS = 0.3, 2.0
+"""A silent stream's range is cut low, since `tangent` bounds a wide range above the cut well."""
+
 LIVE = record_dtype(
     [
         ("stream", np.int64),
@@ -22,6 +25,7 @@ LIVE = record_dtype(
         ("rise", np.float64),  # in rate, from the low end to the high one; 0 once it cannot rise
         ("gain", np.float64),  # the most that it can add to the objective
         ("shared_gain", np.float64),  # no less than all that its star adds with several links
+        ("excess", np.float64),  # its part in the error of `tangent`'s bound
         # Its entries in the tableau.
         ("heard", np.float64),
         ("echo", np.float64),
@@ -123,10 +127,14 @@ def least_for(task: Task, entry: Any, rate: float) -> tuple[float, float]:
 
 @jitable
 def cut_of(task: Task, entry: Any) -> tuple[float, float]:
-    """The low end of the upper part of a range, and its rate: the top step, or half the rise."""
+    """The low end of the upper part of a range, and its rate. Under a table, that is one step."""
     if has_steps(task):
         return entry.high, task.steps[STEP_RATE, entry.step]
-    return least_for(task, entry, entry.low_rate + entry.rise / 2)
+    if entry.low > 0:
+        return least_for(task, entry, entry.low_rate + entry.rise / 2)
+    return least_for(
+        task, entry, min(_FIRST_CUT * entry.rise, _FIRST_CUT_BITS * task.curve[EFFICIENCY])
+    )
 
 
 @jitable

@@ -6,12 +6,17 @@ import numpy as np
 
 from allocators.exact.optimal.steps.boxes import empty_stack
 from allocators.exact.optimal.steps.depth_first import TALLY, advance, tolerated
+from allocators.exact.optimal.steps.tangent import SENDING
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.compiled import work_clock
 
 _FIRST_DEPTH, _MOST_DEPTH = 16, 4096
 _MOST_BYTES = 400_000_000
 _WORK_A_BATCH = 5_000_000
+_PROVING = 0.6
+"""The part of a limit that goes to the proof. If that fails, the rest tightens the bound."""
+_FALL = 0.65
+_STARTING = 30_000
 
 
 class Search:
@@ -29,6 +34,7 @@ class Search:
         self._tallies = np.array([(atol, rtol, floor, urgency, known, -inf, 0, -1, deepest)], TALLY)
         self._tally, self._known = self._tallies[0], known
         self._available, self.best = np.empty(len(task.demand)), np.zeros(count)
+        self._sending, self._ceiling = np.empty(count, SENDING), inf
 
     @property
     def value(self) -> float:
@@ -55,7 +61,7 @@ class Search:
         """No feasible point has a greater value. Ask after a `run`."""
         boxes = self._stack.slot[: self._tally["open"]]
         still_open = self._stack.head["bound"][boxes].max(initial=-inf)
-        return float(max(still_open, self._tally["closed"], self.value))
+        return float(max(min(max(still_open, self._tally["closed"]), self._ceiling), self.value))
 
     def is_within_tolerance(self, bound: float) -> bool:
         """Whether `bound` proves the best value good enough."""
@@ -73,8 +79,39 @@ class Search:
             if len(self._stack.slot) == tally["open"] < tally["deepest"]:
                 self._deepen()
             batch = min(end, self.work + _WORK_A_BATCH)
-            advance(self._task, self._stack, self.best, self._available, self._tallies, batch)
+            advance(
+                self._task,
+                self._stack,
+                self.best,
+                self._available,
+                self._sending,
+                self._tallies,
+                batch,
+            )
             if self.is_done or self.work >= end or work_clock() >= deadline:
+                return
+
+    def finish(self, work: float, deadline: float) -> None:
+        """Search until done, or prove what this much work and the time allow.
+
+        Depth first leaves the widest box for last, so its bound hardly falls before the end. New
+        searches that close all boxes below a falling floor prove more.
+        """
+        end, now = self.work + work, work_clock()
+        self.run(_PROVING * work, now + _PROVING * (deadline - now))
+        while not self.is_done and self.work < end and work_clock() < deadline:
+            if self.value == -inf:
+                self.run(end - self.work, deadline)
+                return
+            floor = self.value + _FALL * (self.bound - self.value)
+            tolerances = float(self._tally["atol"]), float(self._tally["rtol"])
+            other, before = Search(self._task, *tolerances, self.value, floor), self.bound
+            other.run(end - self.work, deadline)
+            self._ceiling = min(self._ceiling, other.bound)
+            self._tally["work"] += other.work + _STARTING
+            if other.has_point:
+                self._tally["value"], self.best[:] = other.value, other.best
+            if self.bound >= before or self.is_within_tolerance(self.bound):
                 return
 
     def _deepen(self) -> None:

@@ -11,16 +11,16 @@ from allocators.exact.base import answer
 from allocators.exact.optimal.solver import best_rate
 from allocators.exact.optimal.steps.budget import Budget
 from allocators.exact.optimal.steps.envelope import Envelope, under_envelope
-from allocators.exact.optimal.steps.groups import Cover, affinities, round_work
+from allocators.exact.optimal.steps.groups import EASY, Cover, affinities
 from allocators.exact.optimal.steps.incumbent import Incumbent
 from allocators.exact.optimal.steps.search import Search
+from allocators.exact.optimal.steps.sizes import Sizes
 from allocators.exact.optimal.steps.task import task_of
 from allocators.steps.ladders import is_smooth
 
 _OPENING = 30_000_000
 """The work for which the search goes on alone, since most end within it."""
 _MANY_STREAMS = 100
-_FIRST_SIZE, _GROWTH, _ROUNDS = 8, 1.3, 15
 
 
 def best_under_model(problem: Problem, stopping: Stopping) -> Allocation:
@@ -40,6 +40,8 @@ class _Proof:
         self._incumbent.offer_shares(greedy_shares(view.scaled, view.limits, stopping.after(0.5)))
         self._search = Search(task, stopping.atol, stopping.rtol, self._incumbent.value)
         self._envelope, self._ceiling = Envelope(problem, self._incumbent, self._budget), inf
+        self._is_hopeless = False
+        """Whether groups of half the streams were already too hard."""
 
     @property
     def _bound(self) -> float:
@@ -57,15 +59,14 @@ class _Proof:
 
     def run(self) -> None:
         """Until the tolerance is met, or a limit."""
-        budget = self._budget
-        self._go_on(min(_OPENING / 100, budget.left / 10))
+        self._go_on(min(_OPENING / 10, self._budget.left / 20))
         for turn in (self._close_by_envelope, self._open, self._climb, self._try_groups):
             if self._is_over:
                 return
             turn()
         self._tighten_by_envelope(0.5)
-        while not self._is_over:
-            self._go_on(budget.left)
+        if not (self._is_over or self._is_hopeless):
+            self._go_on(self._budget.left, to_the_end=True)
 
     def conclude(self) -> Allocation:
         """The answer."""
@@ -77,11 +78,13 @@ class _Proof:
         cost = float(system.price @ incumbent.share)
         bound += 1e-12 * (abs(bound) + cost)
         status = self._budget.stopping.status(incumbent.value, bound)
-        return answer(incumbent.power, status, bound, boxes, feasible=incumbent.value > -inf)
+        return answer(
+            incumbent.final_power(), status, bound, boxes, feasible=incumbent.value > -inf
+        )
 
-    def _go_on(self, work: float) -> None:
+    def _go_on(self, work: float, to_the_end: bool = False) -> None:
         search, before, value = self._search, self._search.work, self._search.value
-        search.run(work, self._budget.stopping.deadline)
+        (search.finish if to_the_end else search.run)(work, self._budget.stopping.deadline)
         self._budget.spent += search.work - before
         if search.value > value:
             self._incumbent.offer_targets(search.best)
@@ -90,7 +93,7 @@ class _Proof:
         self._go_on(min(_OPENING, self._budget.left / 10))
 
     def _climb(self) -> None:
-        self._budget.spent += self._incumbent.climb(self._budget.left / 50)
+        self._incumbent.climb(self._budget, 0.1)
         self._search.offer(self._incumbent.value)
 
     def _close_by_envelope(self) -> None:
@@ -104,7 +107,7 @@ class _Proof:
             self._use_envelope(0.8)
 
     def _tighten_by_envelope(self, part: float) -> None:
-        if not (self._is_over or self._envelope.is_used):
+        if not (self._is_over or self._envelope.is_used or self._budget.left < _OPENING / 3):
             value = self._incumbent.value
             if self._envelope.least <= value + 0.6 * (self._bound - value):
                 self._use_envelope(part)
@@ -114,28 +117,22 @@ class _Proof:
         self._search.offer(self._incumbent.value)
 
     def _try_groups(self) -> None:
-        task, budget, incumbent = self._task, self._budget, self._incumbent
-        size, last, growth = _FIRST_SIZE, 0.0, 4.0
-        if incumbent.value == -inf:
+        """Ever larger ones, in turns with the whole search."""
+        task, budget, count = self._task, self._budget, len(self._task.star)
+        sizes = Sizes(task, budget)
+        if self._incumbent.value == -inf or not sizes.advance():
             return
-        affinity = affinities(task, incumbent)
-        while size < 0.8 * len(task.star):
-            if last * growth + 2 * _ROUNDS * round_work(task, size) > budget.left:
-                return
-            began = budget.spent
-            cover = Cover(task, incumbent, budget, affinity, size)
-            cover.balance(_ROUNDS)
-            bound, work = cover.prove(inf)
+        affinity = affinities(task, self._incumbent)
+        budget.spent += 30 * affinity.size
+        while True:
+            began, cover = budget.spent, Cover(task, self._incumbent, budget, affinity, sizes.size)
+            cover.balance(sizes.rounds, sizes.expected < EASY * count)
+            bound, sizes.work = cover.prove()
             self._ceiling = min(self._ceiling, bound)
-            if self._is_over:
-                return
-            self._go_on(min(budget.spent - began, budget.left) / 3)
+            if not self._is_over:
+                self._go_on(min(budget.spent - began, budget.left) / 4)
             if budget.spent > budget.left / 10:
                 self._tighten_by_envelope(0.5)
-            if self._is_over:
+            if self._is_over or not sizes.advance():
+                self._is_hopeless = sizes.work > budget.left / 20 and 2 * sizes.size < count
                 return
-            growth, last, size = (
-                max(work / last, 3.0) if last else growth,
-                work,
-                int(size * _GROWTH),
-            )
