@@ -73,6 +73,7 @@ nav:
       - allocators.md
       - datasets.md
       - optimal.md
+      - steps.md
       - global-solvers.md
       - energy.md
       - fairness.md

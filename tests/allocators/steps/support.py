@@ -25,7 +25,7 @@ def random_formula(rng):
 
 def random_problem(rng, model, links, channels, kind):
     """Few nodes, so that links share budgets and receivers."""
-    nodes = int(rng.integers(3, 2 * links + 1))
+    nodes = int(rng.integers(3 + (links > 6), 2 * links + 1))
     pairs = np.argwhere(~np.eye(nodes, dtype=bool))
     chosen = pairs[rng.choice(len(pairs), links, replace=False)]
     gain = 10 ** rng.uniform(-2, 1.5, (channels, nodes, nodes))
@@ -72,7 +72,7 @@ def objectives(problem, power, rate):
     sends, receives = nodes == source, nodes == target
     spent, on = power.sum(axis=2) @ sends.T, (power > 0).astype(float)
     fine = (spent <= problem.max_power * (1 + 1e-12)).all(axis=1) & (power >= 0).all(axis=(1, 2))
-    fine &= (rate >= problem.min_rate).all(axis=1)
+    fine &= (rate >= problem.min_rate * (1 - 1e-10)).all(axis=1)
     for ends, single in ((sends, problem.single_transmit), (receives, problem.single_receive)):
         fine &= (np.einsum("nl,plc->pnc", ends[single], on) <= 1).all(axis=(1, 2))
     return np.where(fine, rate @ problem.weight - spent @ problem.power_price, -np.inf)
@@ -117,4 +117,4 @@ def value_of(problem, allocation):
     """Without the referee, and without its tolerance on thresholds."""
     power = allocation.power[None]
     rate = rates_at(problem.rate, sinr_at(problem, power))
-    return objectives(problem, power, rate * (1 + 1e-10))[0]
+    return objectives(problem, power, rate)[0]

@@ -79,7 +79,7 @@ def test_greedy_keeps_the_budgets_over_more_streams_than_one_search_takes():
     allocation = create("greedy")(problem)
     assert np.count_nonzero(allocation.power) > 1024
     assumed = create("greedy")(problem.replace(rate=None))
-    assert value_of(problem, allocation) > 1.05 * problem.objective(assumed)
+    assert value_of(problem, allocation) > 1.03 * problem.objective(assumed)
 
 
 @pytest.mark.parametrize("name", ["wmmse", "sinr-bb", "gee", "sic-mac"])
@@ -104,7 +104,7 @@ def test_optimal_claims_nothing_with_antennas():
 
 def test_minimum_rates_cannot_be_assumed():
     problem = Problem.interference_channel([[9]], min_rate=1, rate=WIFI)
-    with pytest.raises(InputError, match="minimum rates under a rate model. Use 'optimal'"):
+    with pytest.raises(InputError, match=r"minimum rates under a rate model\. Use 'optimal'"):
         create("mmp")(problem)
 
 

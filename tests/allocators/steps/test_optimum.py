@@ -164,5 +164,5 @@ def test_links_under_the_first_step_carry_nothing():
 
 def test_too_many_streams_are_refused():
     problem = Problem.interference_channel(np.ones((5001, 1, 1)), rate=rates.Table([0], [1]))
-    with pytest.raises(InputError, match="at most 5,000 links on channels.*Use 'greedy'"):
+    with pytest.raises(InputError, match=r"at most 5,000 links on channels.*Use 'greedy'"):
         create("optimal")(problem)

@@ -89,8 +89,8 @@ def test_a_doubtful_file_is_refused(tmp_path, text, cause):
 def test_the_file_lies_beside_its_scenario_and_is_needed_once(tmp_path):
     (tmp_path / "mcs.csv").write_text("snr_db,Mbps\n2,10\n")
     path = tmp_path / "own.toml"
-    text = 'flow = "each-link"\n[topology]\nkind = "tandem"\nnodes = 2\n[radio]\nrate = {file = "mcs.csv"}\n'
-    path.write_text(text)
+    network = 'flow = "each-link"\n[topology]\nkind = "line"\ncount = 2\n'
+    path.write_text(network + '[radio]\nrate = {file = "mcs.csv"}\n')
     with pytest.raises(netsim.ScenarioError, match="needs the bandwidth"):
         netsim.load(path)
     scenario = netsim.load(path, UNITS)

@@ -19,6 +19,8 @@ _SLACK = 0.08
 """The part of the gap that the groups' own tolerances may add to it."""
 _HELPINGS = 4
 """A proof may take this many times its even part of the work left."""
+_MOST_PROVING = 0.7
+"""The part of the work left that all proofs may take. The rest is for when they fail."""
 _AUDIBLE_SINR = 2.0
 """A silent stream counts at the power that would give it this."""
 EASY = 200_000
@@ -97,11 +99,11 @@ class Cover:
         known, value = [split.best(number)[1] for number in range(count)], self._incumbent.value
         gap = max(sum(known) - value, 0.0)
         atol = max(0.8 * (budget.stopping.tolerance(value) - gap), _SLACK * gap) / count
-        bound = work = 0.0
+        bound, work, most = 0.0, 0.0, _MOST_PROVING * budget.left
         for waiting, number in zip(range(count, 0, -1), np.argsort(known).tolist(), strict=True):
             if budget.left == 0:
                 return inf, work
-            left = budget.left - 2 * waiting * CALLING
+            left = min(budget.left - 2 * waiting * CALLING, most - work)
             task = self._groups[number].weighed(split.fraction[number])
             alone = Search(task, atol, 0.0, known[number])
             alone.finish(left * _HELPINGS / (waiting + _HELPINGS - 1), budget.stopping.deadline)

@@ -6,7 +6,8 @@ from allocators.exact.optimal.steps.budget import Budget
 from allocators.exact.optimal.steps.groups import CALLING
 from allocators.exact.optimal.steps.task import Task
 
-_FIRST_SIZE = 9
+_FIRST_SENDING, _FIRST_SIZES = 3.5, (6, 14)
+"""The first groups are to hold about this many streams that send, within these sizes."""
 _LARGEST_PART = 0.75
 """Of all streams, in one group."""
 _LONGEST_STEP = 1.6
@@ -23,14 +24,16 @@ class Sizes:
     The caller then sets `work` to what its proofs took.
     """
 
-    def __init__(self, task: Task, budget: Budget) -> None:
+    def __init__(self, task: Task, budget: Budget, sending: int) -> None:
         self._streams, self._budget = len(task.star), budget
+        first = _FIRST_SENDING * self._streams / max(sending, 1)
+        self._first = int(min(max(first, _FIRST_SIZES[0]), _FIRST_SIZES[1]))
         self.size, self.rounds, self.expected, self.work = 0, _ROUNDS[0], 0.0, 0.0
         self._last_size, self._last_work = 0, 0.0
 
     def advance(self) -> bool:
         """Return whether larger groups can be afforded."""
-        size, left = self._next_size() if self.size else _FIRST_SIZE, self._budget.left
+        size, left = self._next_size() if self.size else self._first, self._budget.left
         round_work = self._streams * (1.5 * CALLING + 300 * size**2)
         if not self.size < size <= _LARGEST_PART * self._streams:
             return False

@@ -2,6 +2,8 @@
 
 from math import inf
 
+import numpy as np
+
 from allocators.baselines.greedy import greedy_shares
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status
@@ -119,7 +121,7 @@ class _Proof:
     def _try_groups(self) -> None:
         """Ever larger ones, in turns with the whole search."""
         task, budget, count = self._task, self._budget, len(self._task.star)
-        sizes = Sizes(task, budget)
+        sizes = Sizes(task, budget, int(np.count_nonzero(self._incumbent.share)))
         if self._incumbent.value == -inf or not sizes.advance():
             return
         affinity = affinities(task, self._incumbent)
