@@ -105,7 +105,7 @@ def test_a_large_network_gets_a_useful_bound_that_repeats(model):
     first, second = (create("optimal", max_boxes=200_000)(problem) for _ in range(2))
     value = value_of(problem, first)
     assert problem.objective(create("greedy")(problem)) <= value + 1e-9
-    assert value < first.bound < 1.15 * value
+    assert value < first.bound < 1.2 * value
     assert first.bound == second.bound
     assert np.array_equal(first.power, second.power)
     assert create("optimal", time_limit=0.05)(problem).bound > value

@@ -23,6 +23,9 @@ from allocators.steps.ladders import is_smooth
 _OPENING = 30_000_000
 """The work for which the search goes on alone, since most end within it."""
 _MANY_STREAMS = 100
+"""With fewer, a table's search is tried before its envelope."""
+_AMPLE = 1_000_000_000
+"""With less work left, the envelope of a large network gets only what the groups leave."""
 
 
 def best_under_model(problem: Problem, stopping: Stopping) -> Allocation:
@@ -133,7 +136,7 @@ class _Proof:
             self._ceiling = min(self._ceiling, bound)
             if not self._is_over:
                 self._go_on(min(budget.spent - began, budget.left) / 4)
-            if budget.spent > budget.left / 10:
+            if _AMPLE < budget.left < 10 * budget.spent:
                 self._tighten_by_envelope(0.5)
             if self._is_over or not sizes.advance():
                 self._is_hopeless = sizes.work > budget.left / 20 and 2 * sizes.size < count
