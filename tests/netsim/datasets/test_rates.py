@@ -95,3 +95,11 @@ def test_the_commands_take_a_model(batches, command):
     assert "rate a table of 3 step(s)" in " ".join(
         command("score out -a full-power").stdout.split()
     )
+
+
+def test_a_set_of_format_2_opens_with_its_steps():
+    stored = datasets.load(STORED / "dataset-2")
+    assert (len(stored.rate.rate), stored.rate.peak) == (12, 7.16)
+    np.testing.assert_allclose(
+        datasets.score(stored, stored.power, units="power").value, stored.value
+    )
