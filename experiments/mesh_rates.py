@@ -29,8 +29,8 @@ def run_all(scenario: netsim.Scenario, title: str) -> list[dict]:
         if name in ("greedy", "homotopy"):
             link = result.links.iloc[weakest]
             print(
-                f"  `{name}` sends from {link.source:.0f} to {link.target:.0f}, the dearest link, in "
-                f"{link.activity:.0%} of the slots, for a mean of {link.rate:.3f} bit/s/Hz."
+                f"  `{name}` sends from {link.source:.0f} to {link.target:.0f}, the dearest link, "
+                f"in {link.activity:.0%} of the slots, for a mean of {link.rate:.3f} bit/s/Hz."
             )
     return found
 

@@ -103,3 +103,10 @@ def test_a_set_of_format_2_opens_with_its_steps():
     np.testing.assert_allclose(
         datasets.score(stored, stored.power, units="power").value, stored.value
     )
+
+
+def test_a_layout_may_bring_its_own_model_but_not_beside_another(batches):
+    layout = "cellular:cells=2,links=2,capped=true"
+    assert datasets.label(layout, 1, allocator="full-power").rate == rates.Shannon(max_sinr_db=30)
+    with pytest.raises(ScenarioError, match="given twice"):
+        datasets.label(layout, 1, rate=TABLE)
