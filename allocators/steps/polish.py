@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocators.core.layout import Limits, Scaled
-from allocators.core.rates import rate_at
+from allocators.core.rates import CAP, rate_at
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.steps.ladders import ladder_of
@@ -15,7 +15,7 @@ _MOST_SENDING = 512
 """Channels go together for as long as this many streams send on them."""
 _SPARE = 4
 """How many silent streams join the search for each that sends."""
-_MOST_WORK = 1_500_000
+_MOST_WORK = 2_500_000
 
 
 def polish(scaled: Scaled, limits: Limits, share: Floats, exclusive: bool = False) -> None:
@@ -42,18 +42,20 @@ def _polish(
     first, channels = 0, len(snr)
     while first < channels:
         end = _end_of_block(share, first)
-        link, channel = _choose(snr, sender, receiver, weight, curve, share, first, end)
+        sending, capped = _count_sending(snr, sender, receiver, curve, share, first, end)
+        # The start was made without the cap, so the more that matters, the more is left to do.
+        spare = min(int(_SPARE * (sending + 2) * (1 + 2 * capped)), _MOST_SENDING // 2)
+        work = min(600 * (sending + 2) ** 2.5 * (1 + 15 * capped), _MOST_WORK)
+        chosen = sending + spare
+        link, channel = _choose(snr, sender, receiver, weight, curve, share, first, end, chosen)
         count, nodes = len(link), (price, single_transmit, single_receive)
         system, power = empty_system(count, min(count, len(price))), np.empty(count)
         fill_system(snr, sender, receiver, weight, *nodes, link, channel, system)
-        sending = 0
         for stream in range(count):
             power[stream] = share[link[stream], channel[stream]]
-            sending += power[stream] > 0
         _clear_block(system, share, sender, link, first, end)
         if exclusive:
             _exclude(system, channel)
-        work = min(600 * (sending + 2) ** 2.5, _MOST_WORK)
         improve(system, curve, ladder, np.zeros(count), power, work)
         for stream in range(count):
             share[link[stream], channel[stream]] = power[stream]
@@ -73,6 +75,20 @@ def _end_of_block(share: Floats, first: int) -> int:
 
 
 @kernel
+def _count_sending(
+    snr: Floats, sender: Ints, receiver: Ints, curve: Floats, share: Floats, first: int, end: int
+) -> tuple[int, float]:
+    """How many streams send, and the part of them that could pass the cap."""
+    sending, capped = 0, 0
+    for link in range(len(sender)):
+        for channel in range(first, end):
+            if share[link, channel] > 0:
+                sending += 1
+                capped += snr[channel, sender[link], receiver[link]] > curve[CAP]
+    return sending, capped / max(sending, 1)
+
+
+@kernel
 def _choose(
     snr: Floats,
     sender: Ints,
@@ -82,18 +98,11 @@ def _choose(
     share: Floats,
     first: int,
     end: int,
+    most: int,
 ) -> tuple[Ints, Ints]:
     """The links and channels of the streams to search: those that send, then the best alone."""
-    sending = 0
-    for link in range(len(weight)):
-        for channel in range(first, end):
-            sending += share[link, channel] > 0
-    spare = min(_SPARE * (sending + 2), _MOST_SENDING // 2)
-    links, channels = (
-        np.empty(sending + spare + 1, np.int64),
-        np.empty(sending + spare + 1, np.int64),
-    )
-    worth, count = np.empty(sending + spare + 1), 0
+    links, channels = np.empty(most + 1, np.int64), np.empty(most + 1, np.int64)
+    worth, count = np.empty(most + 1), 0
     for link in range(len(weight)):
         for channel in range(first, end if weight[link] > 0 else first):
             direct = snr[channel, sender[link], receiver[link]]
@@ -104,7 +113,7 @@ def _choose(
                     links[place], channels[place] = links[place - 1], channels[place - 1]
                     worth[place], place = worth[place - 1], place - 1
                 links[place], channels[place], worth[place] = link, channel, rank
-                count = min(count + 1, sending + spare)
+                count = min(count + 1, most)
     return links[:count], channels[:count]
 
 
