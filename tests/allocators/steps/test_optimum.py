@@ -80,6 +80,7 @@ def test_groups_the_envelope_and_a_limit_all_keep_the_bound(kind, channels):
     for seed in range(6):
         rng = np.random.default_rng([seed, channels, KINDS.index(kind)])
         problem = random_problem(rng, random_table(rng, 2), 8 // channels, channels, kind)
+        problem = problem.replace(min_rate=problem.min_rate / 4)  # so that some can be met
         best = enumerated(problem)
         if best == -np.inf:
             continue

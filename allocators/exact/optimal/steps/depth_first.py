@@ -1,6 +1,6 @@
 """The search over targets, depth first and in batches."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,16 +38,16 @@ _LANDING = 0.999
 """The part of a tolerance that the search uses. The rest covers the margins of the answer."""
 
 
+class Notes(NamedTuple):
+    """For n streams and D minimum rates."""
+
+    best: Floats  # (n,) the targets of the best point
+    available: Floats  # (D,) for `demands`
+    sending: NDArray[Any]  # (n,) for `tangent`
+
+
 @lean_kernel
-def advance(
-    task: Task,
-    stack: Stack,
-    best: Floats,
-    available: Floats,
-    sending: NDArray[Any],
-    tallies: NDArray[Any],
-    work: float,
-) -> None:
+def advance(task: Task, stack: Stack, notes: Notes, tallies: NDArray[Any], work: float) -> None:
     """Search until the tally has that much work, or the stack is empty or full."""
     tally = tallies[0]
     if tally.open < 0:
@@ -57,7 +57,7 @@ def advance(
     while tally.open > 0 and tally.work < work:
         if len(stack.slot) == tally.open < tally.deepest:
             return
-        _work_on_deepest(task, stack, best, available, sending, tally)
+        _work_on_deepest(task, stack, notes, tally)
 
 
 @jitable
@@ -69,31 +69,25 @@ def tolerated(tally: Any) -> float:
 
 
 @jitable
-def _work_on_deepest(
-    task: Task, stack: Stack, best: Floats, available: Floats, sending: Any, tally: Any
-) -> None:
+def _closing_level(tally: Any) -> float:
+    return float(max(tolerated(tally), tally.floor))
+
+
+@jitable
+def _work_on_deepest(task: Task, stack: Stack, notes: Notes, tally: Any) -> None:
+    """Close it, or cut off a child. A child that a minimum rate forces takes its place."""
     box = stack.slot[tally.open - 1]
-    head, place, rate = stack.head[box], -1, 0.0
+    head = stack.head[box]
     tally.work += 20 + 4 * head.live
-    if len(task.demand):
-        if not can_be_met(task, stack, box, available):
-            tally.open -= 1
-            return
-        place, rate = forced_rise(task, stack, box, available)
-    is_forced = place >= 0
-    if not is_forced:
-        if head.bound > max(tolerated(tally), tally.floor) >= head.sending_hope + head.silent_gain:
-            _tighten(task, stack, best, sending, tally)
-        place = _most_open(task, stack, box, tally.urgency)
-    if place < 0 or head.bound <= max(tolerated(tally), tally.floor) or tally.open == tally.deepest:
+    if len(task.demand) and not can_be_met(task, stack, box, notes.available):
+        tally.open -= 1
+        return
+    place, low, rate, is_forced = _next_cut(task, stack, notes, tally)
+    if place < 0 or head.bound <= _closing_level(tally) or tally.open == tally.deepest:
         tally.closed, tally.open = max(tally.closed, head.bound), tally.open - 1
         return
     entry = stack.live[box, place]
-    low, rate = least_for(task, entry, rate) if is_forced else cut_of(task, entry)
-    if not low > entry.low:  # the range is too narrow for floating point
-        tally.closed, tally.open = max(tally.closed, head.bound), tally.open - 1
-        return
-    stays_open = _bound_child(task, stack, best, tally, place, low, rate)
+    stays_open = _bound_child(task, stack, notes.best, tally, place, low, rate)
     if is_forced:
         stack.slot[tally.open - 1], stack.slot[tally.open] = stack.slot[tally.open], box
         tally.open -= 1
@@ -106,11 +100,30 @@ def _work_on_deepest(
 
 
 @jitable
+def _next_cut(task: Task, stack: Stack, notes: Notes, tally: Any) -> tuple[int, float, float, bool]:
+    """A live stream's place, or -1; its low end and rate in the child; and whether it must rise."""
+    box = stack.slot[tally.open - 1]
+    head = stack.head[box]
+    place, rate = forced_rise(task, stack, box, notes.available) if len(task.demand) else (-1, 0.0)
+    is_forced = place >= 0
+    if not is_forced:
+        if head.bound > _closing_level(tally) >= head.sending_hope + head.silent_gain:
+            _tighten(task, stack, notes.best, notes.sending, tally)
+        place = _most_open(task, stack, box, tally.urgency)
+    if place < 0:
+        return -1, 0.0, 0.0, False
+    entry = stack.live[box, place]
+    low, rate = least_for(task, entry, rate) if is_forced else cut_of(task, entry)
+    # A range may be too narrow for floating point.
+    return (place if low > entry.low else -1), low, rate, is_forced
+
+
+@jitable
 def _tighten(task: Task, stack: Stack, best: Floats, sending: Any, tally: Any) -> None:
     """Bound the deepest box by `tangent`, and try the powers that it finds."""
     box = stack.slot[tally.open - 1]
     head = stack.head[box]
-    goal = max(tolerated(tally), tally.floor) - head.silent_gain
+    goal = _closing_level(tally) - head.silent_gain
     count, sweeps = bound_sending(task, stack, box, sending, goal)
     head.bound = bound_of(task, stack, box)
     tally.work += count * (100 + sweeps * (40 + 3 * count))
@@ -151,7 +164,7 @@ def _bound_child(
     tally.work += 30 + stack.head[parent].live * (10 + head.spenders)
     if head.bound > tally.value and are_met(task, stack, child):
         _offer(task, stack, best, tally, place, low)
-    if head.bound <= max(tolerated(tally), tally.floor):
+    if head.bound <= _closing_level(tally):
         tally.closed = max(tally.closed, head.bound)
         return False
     complete(stack, parent, child, place, low, factor)

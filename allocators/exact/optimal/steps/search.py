@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from allocators.exact.optimal.steps.boxes import empty_stack
-from allocators.exact.optimal.steps.depth_first import TALLY, advance, tolerated
+from allocators.exact.optimal.steps.depth_first import TALLY, Notes, advance, tolerated
 from allocators.exact.optimal.steps.tangent import SENDING
 from allocators.exact.optimal.steps.task import Task
 from allocators.numerics.compiled import work_clock
@@ -33,8 +33,8 @@ class Search:
         self._task, self._stack = task, empty_stack(task, min(_FIRST_DEPTH, deepest))
         self._tallies = np.array([(atol, rtol, floor, urgency, known, -inf, 0, -1, deepest)], TALLY)
         self._tally, self._known = self._tallies[0], known
-        self._available, self.best = np.empty(len(task.demand)), np.zeros(count)
-        self._sending, self._ceiling = np.empty(count, SENDING), inf
+        self.best, self._ceiling = np.zeros(count), inf
+        self._notes = Notes(self.best, np.empty(len(task.demand)), np.empty(count, SENDING))
 
     @property
     def value(self) -> float:
@@ -79,15 +79,7 @@ class Search:
             if len(self._stack.slot) == tally["open"] < tally["deepest"]:
                 self._deepen()
             batch = min(end, self.work + _WORK_A_BATCH)
-            advance(
-                self._task,
-                self._stack,
-                self.best,
-                self._available,
-                self._sending,
-                self._tallies,
-                batch,
-            )
+            advance(self._task, self._stack, self._notes, self._tallies, batch)
             if self.is_done or self.work >= end or work_clock() >= deadline:
                 return
 

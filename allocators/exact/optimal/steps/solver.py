@@ -38,6 +38,8 @@ def best_under_model(problem: Problem, stopping: Stopping) -> Allocation:
 
 
 class _Proof:
+    """Each method is a turn, which lowers the ceiling or raises the best point."""
+
     def __init__(self, problem: Problem, stopping: Stopping) -> None:
         view, (task, link, channel) = view_of(problem), task_of(view_of(problem))
         self._problem, self._task, self._budget = problem, task, Budget(task, stopping)
@@ -69,7 +71,7 @@ class _Proof:
             if self._is_over:
                 return
             turn()
-        self._tighten_by_envelope(0.5)
+        self._tighten_by_envelope()
         if not (self._is_over or self._is_hopeless):
             self._go_on(self._budget.left, to_the_end=True)
 
@@ -111,11 +113,11 @@ class _Proof:
         elif self._envelope.least <= value + 0.8 * stopping.tolerance(value):
             self._use_envelope(0.8)
 
-    def _tighten_by_envelope(self, part: float) -> None:
+    def _tighten_by_envelope(self) -> None:
         if not (self._is_over or self._envelope.is_used or self._budget.left < _OPENING / 3):
             value = self._incumbent.value
             if self._envelope.least <= value + 0.6 * (self._bound - value):
-                self._use_envelope(part)
+                self._use_envelope(0.5)
 
     def _use_envelope(self, part: float) -> None:
         self._ceiling = min(self._ceiling, self._envelope.bound(part))
@@ -137,7 +139,7 @@ class _Proof:
             if not self._is_over:
                 self._go_on(min(budget.spent - began, budget.left) / 4)
             if _AMPLE < budget.left < 10 * budget.spent:
-                self._tighten_by_envelope(0.5)
+                self._tighten_by_envelope()
             if self._is_over or not sizes.advance():
                 self._is_hopeless = sizes.work > budget.left / 20 and 2 * sizes.size < count
                 return

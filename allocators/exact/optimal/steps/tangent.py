@@ -15,6 +15,7 @@ from allocators.core.rates import CAP, FLOOR
 from allocators.exact.optimal.steps.boxes import LEAST, MULTIPLIER, POWER, Stack
 from allocators.exact.optimal.steps.ranges import rate_of
 from allocators.exact.optimal.steps.task import LOOSE, Task
+from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
 
 SENDING = record_dtype(
@@ -32,7 +33,10 @@ SENDING = record_dtype(
         ("multiplier", np.float64),
         ("heard", np.float64),
         ("exposure", np.float64),  # the multiplier over what it hears
-        ("budget_price", np.float64),
+        (
+            "harm",
+            np.float64,
+        ),  # what one more unit of its power takes from the multiplied logarithms
         ("target", np.float64),  # the SINR at these powers, as far as it has any use
     ]
 )
@@ -57,7 +61,9 @@ def bound_sending(
         _fit_budgets(task, packed)
         _listen(task, packed)
         bound, head.sending_hope = _bound(task, packed)
-        head.sending_bound, sweeps = min(head.sending_bound, bound), sweeps + _SWEEPS
+        sweeps += _SWEEPS
+        if bound < head.sending_bound:
+            head.sending_bound = bound
         if bound <= goal or head.sending_hope > goal:
             break
     else:
@@ -70,35 +76,46 @@ def bound_sending(
 
 @jitable
 def _gather(task: Task, stack: Stack, box: int, sending: NDArray[Any]) -> int:
-    count, place, live = 0, 0, stack.live[box]
+    count, place, live, end = 0, 0, stack.live[box], stack.head[box].live
     for stream in range(len(task.star)):
-        low = stack.target[box, stream]
-        if low > 0:
-            while place < stack.head[box].live and live[place].stream < stream:
+        if stack.target[box, stream] > 0:
+            one = sending[count]
+            _start(task, one, stream, stack.target[box, stream], stack.warm[box, stream])
+            while place < end and live[place].stream < stream:
                 place += 1
-            is_live = place < stack.head[box].live and live[place].stream == stream
-            one, weight, kept = sending[count], task.system.weight[stream], stack.warm[box, stream]
-            one.stream, one.low, one.high, one.place, one.slope = stream, low, low, -1, 0.0
-            one.low_value = one.high_value = weight * rate_of(task.curve, low)
-            if is_live and live[place].rise > 0:
-                one.place, one.high = place, live[place].high
-                one.high_value += weight * live[place].rise
-                one.slope = (one.high_value - one.low_value) / max(log(one.high / low), _TINY)
-            one.least = max(kept[LEAST], low * task.system.noise[stream])
-            one.power = kept[POWER] if kept[POWER] > 0 else 1.0
-            one.multiplier = (
-                max(kept[MULTIPLIER], 1e-3 * weight, _TINY) if kept[POWER] > 0 else weight + _TINY
-            )
+            if place < end and live[place].stream == stream and live[place].rise > 0:
+                gain = task.system.weight[stream] * live[place].rise
+                one.place, one.high, one.high_value = place, live[place].high, one.low_value + gain
+                one.slope = gain / max(log(one.high / one.low), _TINY)
             count += 1
+    sender = task.system.sender
     for number in range(count - 1, -1, -1):
         one = sending[number]
-        sender, least = task.system.sender, task.system.noise[one.stream]
         shares = number + 1 < count and sender[sending[number + 1].stream] == sender[one.stream]
         one.end = sending[number + 1].end if shares else number + 1
-        for other in sending[:count]:
-            least += task.system.coupling[one.stream, other.stream] * other.least
-        one.least = min(max(one.least, one.low * least * (1 - 1e-12)), 1.0)
+        _raise_least(task, sending[:count], one)
     return count
+
+
+@jitable
+def _start(task: Task, one: Any, stream: int, low: float, kept: Floats) -> None:
+    """As a stream that cannot rise, from where the parent box left off."""
+    weight = task.system.weight[stream]
+    one.stream, one.low, one.high, one.place, one.slope = stream, low, low, -1, 0.0
+    one.low_value = one.high_value = weight * rate_of(task.curve, low)
+    one.least = max(kept[LEAST], low * task.system.noise[stream])
+    if kept[POWER] > 0:
+        one.power, one.multiplier = kept[POWER], max(kept[MULTIPLIER], 1e-3 * weight, _TINY)
+    else:
+        one.power, one.multiplier = 1.0, weight + _TINY
+
+
+@jitable
+def _raise_least(task: Task, sending: NDArray[Any], one: Any) -> None:
+    heard = task.system.noise[one.stream]
+    for other in sending:
+        heard += task.system.coupling[one.stream, other.stream] * other.least
+    one.least = min(max(one.least, one.low * heard * (1 - 1e-12)), 1.0)
 
 
 @jitable
@@ -111,12 +128,16 @@ def _listen(task: Task, sending: NDArray[Any]) -> None:
 
 
 @jitable
-def _harm(task: Task, sending: NDArray[Any], stream: int) -> float:
-    """What one more unit of the stream's power takes from the multiplied logarithms."""
-    harm = 0.0
-    for other in sending:
-        harm += task.system.coupling[np.uint64(other.stream), stream] * other.exposure
-    return harm
+def _price_budget(task: Task, sending: NDArray[Any], run: NDArray[Any]) -> float:
+    """Set the `harm` of one sender's streams. Return a multiplier for a budget that they share."""
+    surplus = 0.0
+    for one in run:
+        harm = 0.0
+        for other in sending:
+            harm += task.system.coupling[np.uint64(other.stream), one.stream] * other.exposure
+        one.harm = harm
+        surplus += one.multiplier - (harm + task.system.price[one.stream]) * one.power
+    return max(surplus, 0.0) if len(run) > 1 else 0.0
 
 
 @jitable
@@ -125,13 +146,10 @@ def _sweep(task: Task, sending: NDArray[Any]) -> None:
     first = 0
     while first < len(sending):
         run = sending[first : sending[first].end]
-        budget_price = 0.0
+        budget_price = _price_budget(task, sending, run)
         for one in run:
-            one.budget_price = _harm(task, sending, one.stream) + task.system.price[one.stream]
-            budget_price += one.multiplier - one.budget_price * one.power
-        budget_price = max(budget_price, 0.0) if len(run) > 1 else 0.0
-        for one in run:
-            scale, cost = one.multiplier * one.heard, one.budget_price + budget_price + _TINY
+            cost = one.harm + task.system.price[one.stream] + budget_price + _TINY
+            scale = one.multiplier * one.heard
             power = min(one.slope / cost, sqrt(scale * one.high / cost))
             power = min(max(power, sqrt(scale * one.low / cost), one.least), 1.0)
             wanted = max(min(one.slope, scale * one.high / power), scale * one.low / power)
@@ -166,23 +184,17 @@ def _bound(task: Task, sending: NDArray[Any]) -> tuple[float, float]:
     """The bound, and what the chords give at these powers, with a penalty below the low ends."""
     bound, reached, size, first = 0.0, 0.0, 0.0, 0
     while first < len(sending):
-        run, budget_price = sending[first : sending[first].end], 0.0
-        for one in run:
-            # The tangent's slope in the logarithm of this power.
-            one.budget_price = one.multiplier - one.power * _harm(task, sending, one.stream)
-            budget_price += one.budget_price - task.system.price[one.stream] * one.power
-        budget_price = max(budget_price, 0.0) if len(run) > 1 else 0.0
+        run = sending[first : sending[first].end]
+        budget_price = _price_budget(task, sending, run)
         bound += budget_price
         for one in run:
-            sinr, slope = one.power / one.heard, one.budget_price
+            # The second is the tangent's slope in the logarithm of this power.
+            sinr, slope = one.power / one.heard, one.multiplier - one.power * one.harm
             above_low, above_high = log(sinr / one.low), log(sinr / one.high)
             at_low = one.low_value + one.multiplier * above_low
             at_high = one.high_value + one.multiplier * above_high
-            reached += (
-                one.high_value
-                + one.slope * min(above_high, 0.0)
-                + 3 * one.multiplier * min(above_low, 0.0)
-            )
+            reached += one.high_value + one.slope * min(above_high, 0.0)
+            reached += 3 * one.multiplier * min(above_low, 0.0)
             reached -= task.system.price[one.stream] * one.power
             cost = task.system.price[one.stream] + budget_price
             power = min(max(slope / (cost + _TINY), one.least), 1.0)
