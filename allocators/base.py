@@ -69,9 +69,8 @@ class Allocator(BaseModel):
         if not (features := view_of(problem).features):
             return self._allocate(problem)
         if not (asked := self.asked_of(problem)) <= self.supports:
-            missing = " or ".join(sorted(asked - self.supports))
-            if asked - self.supports == {Feature.RATE_MODEL}:
-                missing = "minimum rates under a rate model"
+            lacking = sorted(asked - self.supports - {Feature.RATE_MODEL})
+            missing = " or ".join(lacking) or "minimum rates under a rate model"
             able = " or ".join(f"'{name}'" for name in supporting(problem))
             advice = f"Use {able}" if able else f"None supports {' with '.join(sorted(asked))}"
             raise InputError(f"'{self.name}' does not support {missing}. {advice}.")

@@ -78,7 +78,9 @@ class Shannon(_Model):
 
     def __post_init__(self) -> None:
         gap_db = _number("gap_db", self.gap_db, 0, _MOST_DB)
-        efficiency = _number("efficiency", self.efficiency, 1e-9, 1e9)
+        efficiency = _number("efficiency", self.efficiency, -inf, inf)
+        if efficiency <= 0:
+            raise InputError(f"efficiency is {efficiency:g}, but must be positive")
         low, high = (
             None if value is None else _number(name, value, -_MOST_DB, _MOST_DB)
             for name, value in (

@@ -33,6 +33,9 @@ _RESIDUE = 1e-3
 """Iterations leave a trace of power on links that they turn off. A share within `ROUNDING` that
 gives no more than this SINR is such a trace, and no signal."""
 
+_CANCELLING = 1e3
+"""Above this SINR, taking a link's power off its sender's total could round it onto a step."""
+
 _FINE, _NOT_FINITE, _NEGATIVE, _OVERSPENT, _SENDS_TWO, _RECEIVES_TWO = range(6)
 _VECTOR_CHANNELS = frozenset({Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS})
 
@@ -331,7 +334,9 @@ def plain_sinr(
     for channel in range(channels):
         for row in range(rows):
             sending[row] = 0.0
+        is_shared = False
         for link in on:
+            is_shared |= sending[sender[link]] > 0
             sending[sender[link]] += share[link, channel]
         for link in on:
             own = share[link, channel]
@@ -344,4 +349,20 @@ def plain_sinr(
                 if other > 0:
                     interference += other * snr[channel, row, receiver[link]]
             signal = own * snr[channel, sender[link], receiver[link]]
+            if is_shared and signal > _CANCELLING * interference:
+                interference = _interference(
+                    snr[channel], sender, receiver, on, share[:, channel], link
+                )
             sinr[link, channel] = signal / interference
+
+
+@jitable
+def _interference(
+    snr: Floats, sender: Ints, receiver: Ints, on: Ints, share: Floats, link: int
+) -> float:
+    """Link by link, which is slower than by sender, but subtracts nothing."""
+    interference = 1.0
+    for other in on:
+        if other != link and share[other] > 0:
+            interference += share[other] * snr[sender[other], receiver[link]]
+    return interference

@@ -16,13 +16,15 @@ from allocators.core.rates import (
     step_at,
 )
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import jitable, kernel
+from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.steps.system import System
 from allocators.steps.tableau import Tableau, approach, clear, empty_tableau
 
-_MARGINS = (1e-6, 1e-12, -0.9 * THRESHOLD_RTOL)
+_MARGINS = (1e-6, 1e-12, -0.995 * THRESHOLD_RTOL)
 """How far above its threshold a stream is put, by preference. The first survives single precision,
 and the last uses the referee's tolerance."""
+_AIMS = (0.0, 0.0, 1 - 1e-7, 1.0)
+_PASSES = len(_AIMS)
 _ON_THRESHOLD = 1 + 4 * THRESHOLD_RTOL
 
 
@@ -32,28 +34,46 @@ def land(system: System, curve: Floats, least: Floats, target: Floats, share: Fl
 
     The `least` targets serve minimum rates, and are kept as strictly as the thresholds.
     """
-    tableau = empty_tableau(system, 2 * len(target))
+    sending = 0
+    for each in target:
+        sending += each > 0
+    tableau = empty_tableau(system, _PASSES * sending)
     # The wide margin must not cost anything, in power or in the rate of a stream without steps.
     for attempt in range(0 if curve[STEPS] > 0 and is_free(system.price) else 1, len(_MARGINS)):
-        if _meet(system, curve, least, target, 1 + _MARGINS[attempt], tableau):
+        margin = 1 + _MARGINS[attempt]
+        if _meet(system, curve, least, target, margin, tableau, _PASSES - 1):
+            break
+        if curve[STEPS] == 0 and _meet(system, curve, least, target, margin, tableau, 0):
             break
     for stream in range(len(target)):
         share[stream] = tableau.target[stream] * tableau.heard[stream]
 
 
-@jitable
+@lean_kernel
 def _meet(
-    system: System, curve: Floats, least: Floats, target: Floats, margin: float, tableau: Tableau
+    system: System,
+    curve: Floats,
+    least: Floats,
+    target: Floats,
+    margin: float,
+    tableau: Tableau,
+    first: int,
 ) -> bool:
-    """Whether every threshold is met with that margin. The other targets get what is left."""
+    """Raise all streams in turn, from the `first` pass on. Return whether that was good enough.
+
+    The passes aim at the thresholds with that margin, the `least` targets, nearly the targets, and
+    the targets. So what rounding leaves short comes off the streams that can spare it.
+    """
     clear(system, tableau)
     met = True
-    for stream in range(len(target)):
-        wanted = _threshold(curve, target[stream]) * margin
-        met &= approach(system, tableau, stream, max(wanted, least[stream])) >= wanted
-    for stream in range(len(target) if curve[STEPS] == 0 else 0):
-        if target[stream] * _ON_THRESHOLD >= curve[FLOOR]:
-            approach(system, tableau, stream, min(target[stream], curve[CAP]))
+    for turn in range(first, _PASSES):
+        for stream in range(len(target)):
+            vital = wanted = _threshold(curve, target[stream]) * margin
+            if curve[STEPS] == 0 and 0 < target[stream] * _ON_THRESHOLD >= curve[FLOOR] and turn:
+                vital = max(vital, least[stream])
+                wanted = max(vital, _AIMS[turn] * min(target[stream], curve[CAP]))
+            reached = approach(system, tableau, stream, wanted)
+            met &= reached >= max(vital, wanted * (1 - 1e-10)) or turn > max(first, 1)
     return met
 
 

@@ -8,11 +8,9 @@ from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.steps.ladders import ladder_of
 from allocators.steps.landing import use_free_power
-from allocators.steps.points import improve
+from allocators.steps.points import MOST_SENDING, improve
 from allocators.steps.system import LEAST_SNR, System, empty_system, fill_system
 
-_MOST_SENDING = 512
-"""Channels go together for as long as this many streams send on them."""
 _SPARE = 4
 """How many silent streams join the search for each that sends."""
 _MOST_WORK = 2_500_000
@@ -44,7 +42,7 @@ def _polish(
         end = _end_of_block(share, first)
         sending, capped = _count_sending(snr, sender, receiver, curve, share, first, end)
         # The start was made without the cap, so the more that matters, the more is left to do.
-        spare = min(int(_SPARE * (sending + 2) * (1 + 2 * capped)), _MOST_SENDING // 2)
+        spare = min(int(_SPARE * (sending + 2) * (1 + 2 * capped)), MOST_SENDING // 2)
         work = min(600 * (sending + 2) ** 2.5 * (1 + 15 * capped), _MOST_WORK)
         chosen = sending + spare
         link, channel = _choose(snr, sender, receiver, weight, curve, share, first, end, chosen)
@@ -65,11 +63,12 @@ def _polish(
 
 @kernel
 def _end_of_block(share: Floats, first: int) -> int:
+    """Channels go together for as long as the local search takes all that send on them."""
     sending = 0
     for channel in range(first, share.shape[1]):
         for link in range(len(share)):
             sending += share[link, channel] > 0
-        if sending > _MOST_SENDING and channel > first:
+        if sending > MOST_SENDING and channel > first:
             return channel
     return int(share.shape[1])
 

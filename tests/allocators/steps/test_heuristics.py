@@ -82,6 +82,14 @@ def test_greedy_keeps_the_budgets_over_more_streams_than_one_search_takes():
     assert value_of(problem, allocation) > 1.03 * problem.objective(assumed)
 
 
+def test_greedy_rounds_off_a_channel_with_too_many_senders_to_search():
+    rng = np.random.default_rng(3)
+    gain = rng.exponential(0.01, (600, 600)) + np.diag(rng.uniform(30, 3000, 600))
+    problem = Problem.interference_channel(gain, rate=WIFI)
+    assumed = create("greedy")(problem.replace(rate=None))
+    assert value_of(problem, create("greedy")(problem)) > 1.02 * problem.objective(assumed)
+
+
 @pytest.mark.parametrize("name", ["wmmse", "sinr-bb", "gee", "sic-mac"])
 def test_the_others_answer_for_shannon_and_claim_nothing(name):
     plain = layouts.gaussian(3, snr_db=20)

@@ -167,3 +167,45 @@ def test_too_many_streams_are_refused():
     problem = Problem.interference_channel(np.ones((5001, 1, 1)), rate=rates.Table([0], [1]))
     with pytest.raises(InputError, match=r"at most 5,000 links on channels.*Use 'greedy'"):
         create("optimal")(problem)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+@pytest.mark.parametrize(
+    "model", [rates.create("truncated-shannon"), rates.Shannon(max_sinr_db=20)]
+)
+def test_minimum_rates_far_below_the_best_are_met(model, channels):
+    """The best point then has a link on its floor, or at a trace of power, and no slack."""
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        gain = rng.uniform(2, 8, (channels, 2, 2)) + np.diag(rng.uniform(20, 150, 2))
+        least = rng.choice([0.03, 1e-5])
+        problem = Problem.interference_channel(
+            gain, rng.uniform(1, 9, 2), min_rate=least, rate=model
+        )
+        check(problem, gridded(problem, 2000), 0.01, is_exact=False)
+
+
+def test_the_referee_grants_no_step_by_rounding():
+    """The weak link's power is lost in the last digits of its sender's total."""
+    table = rates.Table([-90.0436480101998, 90], [1, 2])
+    problem = Problem([[0, 1e11, 1e30], [0] * 3, [0] * 3], [(0, 1), (0, 2)], [2, 1], rate=table)
+    assert (
+        problem.objective([0.99999999901, 9.900000090100002e-10])
+        <= create("optimal")(problem).bound
+    )
+
+
+@pytest.mark.parametrize(("snr", "best"), [(1.5e9, 1), (2.1e9, 2)])
+def test_a_tie_is_decided_as_the_referee_decides_it(snr, best):
+    """Two links of one sender reach 0 dB only within the tolerance on thresholds."""
+    problem = Problem(
+        [[0, snr, snr], [0] * 3, [0] * 3], [(0, 1), (0, 2)], rate=rates.Table([0], [1])
+    )
+    allocation = create("optimal")(problem)
+    assert (allocation.status, problem.value(allocation)) == ("optimal", best)
+
+
+@pytest.mark.parametrize("table", [rates.Table([-95], [1]), rates.Table([0, 3], [6.5e9, 13e9])])
+def test_a_table_may_lie_far_from_shannons_rate(table):
+    problem = Problem.interference_channel([[9, 1], [1, 9]], rate=table)
+    assert problem.rates(create("optimal")(problem)) == pytest.approx([table.peak] * 2)

@@ -91,7 +91,7 @@ class Cover:
         search.run(5 * EASY, self._budget.stopping.deadline)
         self._budget.spent += 1.5 * CALLING + search.work
         if search.has_point:
-            self._split.add(number, shares_for(task, search.best))
+            self._split.add(number, shares_for(task, self._incumbent.model, search.best))
 
     def prove(self) -> tuple[float, float]:
         """The bound, or inf if the limits came first, and the work that the proofs took."""

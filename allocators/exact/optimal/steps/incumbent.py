@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from allocators.core.problem import Problem, view_of
-from allocators.core.rates import CAP, STEPS
+from allocators.core.rate_models import RateModel
 from allocators.exact.optimal.solver import if_feasible
 from allocators.exact.optimal.steps.budget import Budget
 from allocators.exact.optimal.steps.task import Task
@@ -23,13 +23,25 @@ _PATIENCE = 4
 """The kicks for each stream that sends, since the last gain, after which the search gives up."""
 
 
-def shares_for(task: Task, target: Floats) -> Floats:
+def shares_for(task: Task, model: RateModel, target: Floats) -> Floats:
     """The least that meet feasible targets."""
-    # Under a table the thresholds keep the minimum rates too.
-    least = np.minimum(target, task.curve[CAP]) * (task.demander >= 0) * (task.curve[STEPS] == 0)
     share = np.empty(len(target))
-    land(task.system, task.curve, least, target, share)
+    land(task.system, task.curve, _least_of(task, model, target), target, share)
     return share
+
+
+def _least_of(task: Task, model: RateModel, sinr: Floats) -> Floats:
+    """Lower targets that still meet the minimum rates: each stream gives up the same part."""
+    if not len(task.demand):
+        return np.zeros(len(sinr))
+    # The search's targets may lie a rounding error below a threshold.
+    rate = model(sinr * (1 + 1e-11)) * (task.demander >= 0)
+    supplied = np.bincount(task.demander + 1, rate, len(task.demand) + 1)[1:]
+    part = np.divide(
+        task.demand, supplied, out=np.ones(len(supplied)), where=supplied > task.demand
+    )
+    least: Floats = np.minimum(sinr, model.least_sinr(rate * part[task.demander]))
+    return least
 
 
 class Incumbent:
@@ -48,24 +60,22 @@ class Incumbent:
 
     def offer_power(self, power: Floats) -> None:
         """Powers by link and channel, which need not lie on the steps."""
-        link = self._streams[0]
-        share, sinr = power[self._streams] / self._link_budget[link, 0], np.empty(len(link))
-        fill_sinr(self._task.system, share, sinr)
-        self.offer_targets(sinr)
+        task, share = self._task, power[self._streams] / self._link_budget[self._streams[0], 0]
+        self._offer(share.copy())
+        sinr = np.empty(len(share))
+        fill_sinr(task.system, share, sinr)
+        improve(task.system, task.curve, self.ladder, _least_of(task, self.model, sinr), share, 0.0)
         self._offer(share)
 
     def offer_targets(self, target: Floats) -> None:
         """Targets by stream, which are feasible."""
-        self._offer(shares_for(self._task, target))
+        self._offer(shares_for(self._task, self.model, target))
 
     def least(self) -> Floats:
-        """Targets that keep the minimum rates. On several channels, they are the present SINRs."""
-        task, sinr = self._task, np.zeros(len(self.share))
-        if len(task.demand):
-            fill_sinr(task.system, self.share, sinr)
-            if self._problem.channels == 1:
-                sinr = np.minimum(sinr, self.model.least_sinr(task.demand)[task.demander])
-        return sinr * (task.demander >= 0)
+        """Targets that keep the minimum rates, in the way that the best point does."""
+        sinr = np.empty(len(self.share))
+        fill_sinr(self._task.system, self.share, sinr)
+        return _least_of(self._task, self.model, sinr)
 
     def climb(self, budget: Budget, part: float) -> None:
         """Search near the best point, for that part of the limits. Kicks shake the weights."""

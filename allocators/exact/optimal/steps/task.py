@@ -12,7 +12,7 @@ from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, Ints
 from allocators.steps.system import System, system_of, useful_streams
 
-LOOSE = 1 - 2 * THRESHOLD_RTOL
+LOOSE = 1 - 1.005 * THRESHOLD_RTOL
 """The factor on each threshold. It admits all that the referee does, and our own rounding."""
 
 STEP_SINR, STEP_RATE, STEP_DENSITY = range(3)
