@@ -15,6 +15,7 @@ from netsim.optimum.search import Search
 
 CONFIDENCE, LOOKS = 0.99, 10
 """The risk is split evenly over this many bounds, so that the lowest of them can be kept."""
+_RISK = (1 - CONFIDENCE) / LOOKS
 _LEAST_DRAWS, _ROUNDING_DRAWS, _PILOT_DRAWS, _PROOFS, _EASY_PROOFS = 30, 150, 8, 100, 400
 _MOST_EFFORT = 16.0
 """Unless there is a time limit, which hard proofs then share."""
@@ -50,7 +51,7 @@ class Check:
         self.gap = search.estimated_gap(self.duals, upper, self._plan.value)
         """What it would be if the searcher's answers were the best."""
         if search.own:
-            search.offer_bound(self.duals, upper, sampled=True)
+            self._offer(self.duals, self._values)
 
     def prove(self) -> bool:
         """Offer a bound to the search. Return whether the proofs were too hard for a tight one."""
@@ -69,8 +70,12 @@ class Check:
         finally:
             del excess[len(excess) - len(excess) % search.fresh.whole_passes(1) :]
             if len(excess) >= _LEAST_DRAWS:
-                search.offer_bound(duals, _upper_mean(values, np.array(excess)), sampled=True)
+                self._offer(duals, values, np.array(excess))
         return _is_hard(pilot, room) or pilot.place != self._finest
+
+    def _offer(self, duals: Duals, values: Floats, *excess: Floats) -> None:
+        unseen = self._search.rare_fades.allowance(duals.weight, len(values), _RISK)
+        self._search.offer_bound(duals, _upper_mean(values, *excess) + unseen, sampled=True)
 
     def _choose(self, room: float) -> tuple[_Pilot, float]:
         """The best pilot among the prices, and the effort for the proofs at its prices."""
@@ -165,4 +170,4 @@ def _upper_mean(*samples: Floats) -> float:
         return inf
     mean = sum(each.mean() + (each.max() - each.mean()) / len(each) for each in samples)
     error = sqrt(sum(each.var(ddof=1) / len(each) for each in samples))
-    return float(mean + stdtrit(min(map(len, samples)) - 1, 1 - (1 - CONFIDENCE) / LOOKS) * error)
+    return float(mean + stdtrit(min(map(len, samples)) - 1, 1 - _RISK) * error)

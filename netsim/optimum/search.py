@@ -21,6 +21,7 @@ from netsim.network import Network
 from netsim.optimum.goals import Goal, Utility
 from netsim.optimum.master import Plan
 from netsim.optimum.pricing import Duals, RoutePricing
+from netsim.optimum.rare_fades import RareFades
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.seeds import Stream
 from netsim.simulation.consulting import Consultation
@@ -109,6 +110,11 @@ class Search:
     def rehearsal(self) -> Rehearsal:
         """The planned controller's, whose prices learn from the searcher's answers."""
         return Rehearsal(self.network, self._frames, controlled=isinstance(self.goal, Utility))
+
+    @cached_property
+    def rare_fades(self) -> RareFades:
+        """What a sample of the fading may miss."""
+        return RareFades(self.network, self._frames)
 
     @property
     def gap(self) -> float | None:

@@ -1,5 +1,6 @@
 """The [radio] table of a scenario. docs/scenarios.md explains each key."""
 
+from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
@@ -7,7 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 from netsim.path_loss.antenna import Pattern
 from netsim.path_loss.model import Model
 from netsim.path_loss.models import MODEL_KEYS, MODELS
-from netsim.path_loss.models.power_law import PowerLaw
+from netsim.path_loss.models.power_law import PowerLaw, Straight
 from netsim.scenario.rates import Rate
 from netsim.scenario.sector_antenna import VERTICAL_KEYS, SectorAntenna
 from netsim.scenario.tables import Decibels, Table
@@ -160,7 +161,10 @@ class Radio(Table):
                 self._refuse(f"unless path_loss is {' or '.join(map(repr, takers))}", key)
         if name in MODELS and name != PowerLaw.name:
             self._refuse(f"beside path_loss '{name}'", *of_power_law)
-        if self.model().rise is None and self.sector_antenna and self.follows_distance:
+        model = self.model()
+        if not model.valid and model.valid_distances == (0, inf):
+            self._refuse("unless the path loss has a range of validity", "extrapolate")
+        if model.rise is None and self.sector_antenna and self.follows_distance:
             for key in VERTICAL_KEYS:
                 if getattr(self.sector_antenna, key) is not None:
                     raise ValueError(
@@ -172,6 +176,18 @@ class Radio(Table):
     def follows_distance(self) -> bool:
         """Whether the gains depend on the nodes' positions."""
         return self.path_loss not in (None, "none")
+
+    @property
+    def exponent(self) -> float:
+        """That of a power law, which Hata's model is too. 0 for any other path loss."""
+        model = self.model()
+        return model.exponent if isinstance(model, Straight) else 0.0
+
+    @property
+    def loss_db(self) -> float:
+        """A power law's loss at the reference distance. 0 for any other path loss."""
+        model = self.model()
+        return model.first_loss_db if isinstance(model, Straight) else 0.0
 
     def model(self) -> Model:
         """The path loss. Gains that do not follow distance have a flat one."""

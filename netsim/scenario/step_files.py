@@ -12,11 +12,13 @@ from topologies.io.text import tell
 
 _SINR = re.compile(r"(^|_)(si?nr|snir|threshold)(_|$)")
 _RATE = re.compile(
-    r"(^|_)((data|bit|phy)?rate|efficiency|se|throughput|[kmg]?bps|[kmg]?bits?_s)(_|$)"
+    r"(^|_)((data|bit|phy)?rate|efficiency|se|throughput|[kmg]?bps|[kmg]?b(its?)?_s)(_|$)"
 )
 _NO_RATE = re.compile(r"(^|_)(code|coding|error|bler|per|symbol)_?rate")
 _PER_HERTZ = re.compile(r"(^|_)(hz|efficiency|se|symbol)(_|$)")
 _PER_SECOND = re.compile(r"(^|_)([kmg]?)(bps|b(its?)?_(per_)?s(ec)?)(_|$)")
+_UNCLEAR = re.compile(r"bytes?(_|$)|(^|_)([kmg]b_s|[kmg]bits?$|[kmg]b$)")
+"""Headers are read without their case, so Mb/s cannot be told from MB/s."""
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
@@ -82,6 +84,11 @@ def _to_spectral_efficiency(
     table: Table, header: Row, name: str, bandwidth: float | None
 ) -> float | None:
     """The factor that gives bit/s/Hz, or None if the header has no unit."""
+    if _UNCLEAR.search(name):
+        raise TopologyError(
+            f"{table.where(header)}: {name} could be in bits or bytes, or not by the second. Give "
+            "the rates in Mbit/s or bit/s/Hz, and write that in the header."
+        )
     if _PER_HERTZ.search(name):
         return 1.0
     if (unit := _PER_SECOND.search(name)) is None:

@@ -124,3 +124,15 @@ def test_a_node_that_leaves_the_range_draws_one_warning():
             simulation.world.move(1, (metres, 0))
             simulation.step()
             assert len(caught) == (metres != 50)
+
+
+def test_a_model_without_a_range_has_nothing_to_extrapolate():
+    with pytest.raises(netsim.ScenarioError, match="extrapolate has no effect"):
+        netsim.load("grid9", {"radio.extrapolate": True})
+
+
+def test_a_radio_keeps_the_released_figures_of_its_power_law():
+    plain, hata = netsim.load("grid9").radio, netsim.load("uplink4").radio
+    assert (plain.exponent, plain.loss_db) == (4, 0)
+    assert hata.exponent == pytest.approx((44.9 - 6.55 * np.log10(hata.station_height)) / 10)
+    assert hata.loss_db == pytest.approx(hata.model().loss_db(np.array(hata.reference_distance)))

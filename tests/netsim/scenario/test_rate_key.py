@@ -76,6 +76,8 @@ def test_columns_can_be_chosen(tmp_path):
         ("2,0.5\n5,1\n", "needs the columns 'sinr_db' and 'rate'"),
         ("sinr_db,rate\n2,6.5\n", "line 2: as bit/s/Hz, 6.5 is beyond Shannon's limit"),
         ("threshold (dBm),Mbps\n-82,6.5\n", "must be an SINR in dB"),
+        ("sinr_db,Rate (MB/s)\n2,0.8\n", "could be in bits or bytes"),
+        ("sinr_db,Rate (Mbit)\n2,1\n", "or not by the second"),
         ("sinr_db,rate\n2,n/a\n", "line 2: rate is 'n/a'"),
         ("sinr_db,rate\n2,-1\n", "line 2: rate is negative"),
         ("sinr_db,rate\n", "no step with a rate"),
