@@ -52,20 +52,8 @@ def rate_at(curve: Floats, sinr: float) -> float:
     return channel_rate(curve, sinr, 1)
 
 
-@jitable
-def fill_link_rates(curve: Floats, sinr: Floats, rate: Floats) -> None:
-    """Each link's rate over all its channels. It spares the logarithm where a link is off."""
-    links, channels = sinr.shape
-    for link in range(links):
-        total = 0.0
-        for channel in range(channels):
-            if sinr[link, channel] != 0:
-                total += channel_rate(curve, sinr[link, channel], channels)
-        rate[link] = total
-
-
 def link_rates(curve: Floats, sinr: Floats) -> Floats:
-    """`fill_link_rates` for Python."""
+    """Each link's rate over all its channels."""
     rate = np.empty(len(sinr))
     _fill_link_rates(curve, np.array(sinr, np.float64, order="C"), rate)
     return rate
@@ -73,4 +61,8 @@ def link_rates(curve: Floats, sinr: Floats) -> Floats:
 
 @kernel
 def _fill_link_rates(curve: Floats, sinr: Floats, rate: Floats) -> None:
-    fill_link_rates(curve, sinr, rate)
+    links, channels = sinr.shape
+    for link in range(links):
+        rate[link] = 0.0
+        for channel in range(channels):
+            rate[link] += channel_rate(curve, sinr[link, channel], channels)

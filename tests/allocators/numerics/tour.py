@@ -16,6 +16,7 @@ from allocators import (
     layouts,
     mmp,
     names,
+    rates,
     regions,
     relay,
     separable,
@@ -57,6 +58,14 @@ def search():
 
 def groups():
     return [group_bound(layouts.d2d(6, side=300, seed=1), size=3, rounds=2)]
+
+
+def under_model(name):
+    for problem in (each.replace(rate=rates.create(name)) for each in PROBLEMS[:4]):
+        allocators = [create("optimal", max_boxes=200)]
+        allocators += [create("greedy"), create("single-link")] * (not problem.min_rate.any())
+        for allocation in (allocator(problem) for allocator in allocators):
+            yield [problem.objective(allocation), allocation.bound or 0]
 
 
 def simulate(scenario, allocator=None, **keys):
@@ -109,6 +118,8 @@ STOPS = {
     "multicast": lambda: special(
         "sinr-bb", MulticastProblem(1 + np.eye(4), [(0, [2, 3]), (1, [2])])
     ),
+    "rates.table": partial(under_model, "nr-cqi-2"),
+    "rates.formula": partial(under_model, "truncated-shannon-uplink"),
     "regions": lambda: [regions.instantaneous(coupled_pairs(0, pairs=2))],
     "relay": lambda: found(relay.solve([1.0, 2j, 0.5], snr_db=10, max_boxes=20)),
     "separable": lambda: separate(separable.WaterFilling(GAIN), upper=2.5),

@@ -144,8 +144,8 @@ def test_draws_and_copies_are_judged_as_a_run_is():
 
 
 def test_an_allocator_that_follows_the_table_lands_with_the_margin():
-    scenario = one_link(3, 5, radio__fading="none", radio__rate=TABLE)
-    result = netsim.simulate(scenario, "single-link")
+    scenario = one_link(3, 5, radio__fading="none", radio__rate=TABLE, energy__penalty=1e-6)
+    result = netsim.simulate(scenario, "single-link")  # the price asks for the least power
     assert result.links.loc[0, ["sinr_db", "step", "error_rate"]].tolist() == pytest.approx(
         [9, 2, 0]
     )
