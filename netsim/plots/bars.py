@@ -46,7 +46,7 @@ def comparison(results: Results) -> Figure:
             bars = axes.barh(
                 rows,
                 np.nan_to_num(mean),
-                xerr=np.nan_to_num(abs(interval(metric, mean, half_width) - mean)),
+                xerr=np.nan_to_num(abs(interval(metric, mean, half_width) - mean)).tolist(),
                 height=0.65,
                 color=[style.colour(row) for row in rows],
                 error_kw={"linewidth": 0.8, "capsize": 2, "capthick": 0.8, "ecolor": "0.3"},

@@ -315,6 +315,8 @@ def _series(
         )
     if place is not None or len(x) == 1:
         look["linestyle"] = ""
-        return axes.errorbar(x, mean, [mean - low, high - mean], capsize=2, **look).lines[0]
+        # Lists, since older Matplotlib takes an array of one error for a number, and NumPy warns.
+        errors = [(mean - low).tolist(), (high - mean).tolist()]
+        return axes.errorbar(x, mean, errors, capsize=2, **look).lines[0]
     axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
     return axes.plot(x, mean, **look)[0]
