@@ -68,6 +68,11 @@ class Model:
         return 0.0, inf
 
     @property
+    def has_range(self) -> bool:
+        """Whether any key or distance can lie outside its range of validity."""
+        return bool(self.valid) or self.valid_distances != (0, inf)
+
+    @property
     def rise(self) -> float | None:
         """How far a station's antenna is above a user's, or None in a model without heights."""
         return None

@@ -1,7 +1,5 @@
 """Warnings where a scenario takes its path loss beyond what the model was made for."""
 
-from math import inf
-
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
@@ -20,7 +18,7 @@ class Validity:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.watching = bool(model.valid) or model.valid_distances != (0, inf)
+        self.watching = model.has_range
         """Whether a warning may yet come."""
 
     def check(self, lengths: Floats) -> None:

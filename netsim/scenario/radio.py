@@ -1,6 +1,5 @@
 """The [radio] table of a scenario. docs/scenarios.md explains each key."""
 
-from math import inf
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
@@ -162,7 +161,7 @@ class Radio(Table):
         if name in MODELS and name != PowerLaw.name:
             self._refuse(f"beside path_loss '{name}'", *of_power_law)
         model = self.model()
-        if not model.valid and model.valid_distances == (0, inf):
+        if not model.has_range:
             self._refuse("unless the path loss has a range of validity", "extrapolate")
         if model.rise is None and self.sector_antenna and self.follows_distance:
             for key in VERTICAL_KEYS:
