@@ -26,9 +26,9 @@ def improve(
         sending += each > 0
     if sending > MOST_SENDING:
         return _round_off(system, curve, ladder, least, share)
-    start, target, other = np.empty(count), np.empty(count), np.empty(count)
+    start, other = np.empty(count), np.empty(count)
     fill_sinr(system, share, start)
-    fill_sinr(system, share, target)
+    target = start.copy()
     done, landing = climb(system, ladder, least, target, work), 0.5 * count * sending**2
     land(system, curve, least, target, share)
     if curve[STEPS] == 0:

@@ -64,7 +64,8 @@ class Cover:
     def __init__(
         self, task: Task, incumbent: Incumbent, budget: Budget, affinity: Floats, size: int
     ) -> None:
-        self._incumbent, self._budget, self._least = incumbent, budget, incumbent.least()
+        self._incumbent, self._budget = incumbent, budget
+        self._least = incumbent.least(incumbent.share)
         self._groups = groups = [_Group(task, members) for members in grow(affinity, size)]
         fraction = np.array([enclosure(affinity, group.members) for group in groups]) ** 4 + 1e-4
         self._split = Split(groups, [incumbent.share[group.members] for group in groups], fraction)

@@ -62,19 +62,17 @@ class Incumbent:
         """Powers by link and channel, which need not lie on the steps."""
         task, share = self._task, power[self._streams] / self._link_budget[self._streams[0], 0]
         self._offer(share.copy())
-        sinr = np.empty(len(share))
-        fill_sinr(task.system, share, sinr)
-        improve(task.system, task.curve, self.ladder, _least_of(task, self.model, sinr), share, 0.0)
+        improve(task.system, task.curve, self.ladder, self.least(share), share, 0.0)
         self._offer(share)
 
     def offer_targets(self, target: Floats) -> None:
         """Targets by stream, which are feasible."""
         self._offer(shares_for(self._task, self.model, target))
 
-    def least(self) -> Floats:
-        """Targets that keep the minimum rates, in the way that the best point does."""
-        sinr = np.empty(len(self.share))
-        fill_sinr(self._task.system, self.share, sinr)
+    def least(self, share: Floats) -> Floats:
+        """Targets that keep the minimum rates, in the way that these shares do."""
+        sinr = np.empty(len(share))
+        fill_sinr(self._task.system, share, sinr)
         return _least_of(self._task, self.model, sinr)
 
     def climb(self, budget: Budget, part: float) -> None:
@@ -82,7 +80,7 @@ class Incumbent:
         system, rng = self._task.system, np.random.default_rng(0)
         end, idle, trials = budget.spent + part * budget.left, 0, [system]
         while self.value > -inf and idle < _PATIENCE * np.count_nonzero(self.share) + 1:
-            before, share, least = self.value, self.share.copy(), self.least()
+            before, share, least = self.value, self.share.copy(), self.least(self.share)
             for trial in trials:
                 work = min(end - budget.spent, budget.left, _MOST_WORK)
                 if work <= 0:
