@@ -20,7 +20,7 @@ MODULES = ["allocators", "netsim", "topologies"]
 MODULES += [f"netsim.{name}" for name in ("datasets", "envs", "plots", "rules")]
 MODULES += [
     f"allocators.{name}"
-    for name in "aloha layouts mmp multicast regions relay separable sharing simo sit".split()  # noqa: SIM905
+    for name in "aloha layouts mmp multicast rates regions relay separable sharing simo sit".split()  # noqa: SIM905
 ]
 OURS = ("allocators", "netsim", "topologies")
 
