@@ -107,7 +107,7 @@ class Link(Table):
 class Control(Table):
     """Flow control, buffers and routing."""
 
-    method: Literal["published", "planned", "proportional-fair"] = "published"
+    method: Literal["published", "planned", "low-delay", "proportional-fair"] = "published"
     v: PositiveFloat = 100.0
     utility: Literal["log", "linear", "alpha-fair"] = "log"
     alpha: Annotated[float, Field(ge=0.01, le=20)] | None = None
@@ -121,6 +121,7 @@ class Control(Table):
     min_rate: NonNegativeFloat = 0.0
     service: Literal["fifo", "lifo"] | None = None
     smoothing: Annotated[float, Field(ge=0, lt=1)] | None = None
+    trim_power: bool | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -140,17 +141,22 @@ class Control(Table):
         return self
 
     def _check_method(self) -> None:
-        if self.method == "planned" and self.bias:
-            raise ValueError("bias has no effect with method 'planned', whose prices show the way")
+        if self.method in ("planned", "low-delay") and self.bias:
+            raise ValueError(
+                f"bias has no effect with method '{self.method}', whose prices show the way"
+            )
         if self.method != "proportional-fair":
             self._refuse("unless method is 'proportional-fair'", "smoothing")
         else:
             self._refuse(
-                "with method 'proportional-fair', which has no queues", "buffer", "service"
+                "with method 'proportional-fair', which has no queues",
+                "buffer",
+                "service",
+                "trim_power",
             )
             if self.bias or self.routing != "backpressure":
                 raise ValueError("method 'proportional-fair' takes neither a routing nor a bias")
-        if self.routing == "delay" and self.method == "planned":
+        if self.routing == "delay" and self.method != "published":
             raise ValueError("routing 'delay' needs method 'published'")
         if self.routing == "delay" and (self.bias or self.service == "lifo"):
             raise ValueError("routing 'delay' goes with neither a bias nor service 'lifo'")
@@ -159,6 +165,11 @@ class Control(Table):
     def has_queues(self) -> bool:
         """Whether data waits in the network, as it does not under proportional fairness."""
         return self.method != "proportional-fair"
+
+    @property
+    def trims_power(self) -> bool:
+        """Whether powers fall to the least that carry the bits moved."""
+        return self.method == "low-delay" if self.trim_power is None else self.trim_power
 
     @property
     def curvature(self) -> float:
