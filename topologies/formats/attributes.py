@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from topologies.formats.listing import Attributes
-from topologies.io.tables import Row, Table, name_of
+from topologies.io.tables import Header, Row, Table, name_of
 
 METRES = [
     *(("x", "y"), ("x_m", "y_m"), ("pos_x", "pos_y"), ("x_pos", "y_pos"), ("xpos", "ypos")),
@@ -24,7 +24,7 @@ class Cell(NamedTuple):
     """An attribute from a table, which is read as a number only if it is used as one."""
 
     table: Table
-    header: Row
+    header: Header
     row: Row
     place: int
 

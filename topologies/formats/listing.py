@@ -1,5 +1,6 @@
 """Nodes and links as a file lists them, and the options that say how to read it."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -69,7 +70,7 @@ class Options(NamedTuple):
                 raise TopologyError(f"{name} has no effect on {path}, which is {kind}")
 
 
-def names_both_ends(header: list[str]) -> bool:
+def names_both_ends(header: Collection[str]) -> bool:
     """Whether a header has a column for a source and one for a target."""
     return bool({*SOURCES} & {*header} and {*TARGETS} & {*header})
 

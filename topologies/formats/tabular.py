@@ -16,8 +16,9 @@ from topologies.formats.listing import (
     Listing,
     Options,
 )
+from topologies.io.headings import headings
 from topologies.io.summaries import agrees, is_summary, summary_kind, without_summaries
-from topologies.io.tables import Row, Table, as_name, name_of
+from topologies.io.tables import Header, Row, Table, as_name, name_of
 from topologies.io.text import tell
 
 _SOURCE_IDS, _TARGET_IDS = (
@@ -48,7 +49,7 @@ def _label(row: Row, place: int) -> str:
 
 
 def _sums_up(
-    table: Table, header: Row, place: int, row: Row, label: str, others: list[Row]
+    table: Table, header: Header, place: int, row: Row, label: str, others: list[Row]
 ) -> bool:
     """Whether a row cannot be a node, or its numbers are what `label` says of the `others`."""
     filled = [k for k, cell in enumerate(row.cells) if cell and cell != label and k != place]
@@ -63,7 +64,7 @@ def _sums_up(
     return len(values) > 1 and all(agrees(label, value, column(k)) for k, value in values.items())
 
 
-def _node_header(table: Table, options: Options) -> tuple[Row, Iterable[Row]] | None:
+def _node_header(table: Table, options: Options) -> tuple[Header, Iterable[Row]] | None:
     if options.id is not None:
         key = name_of(options.id)
         found = table.under_header(lambda names: len(names) > 1 and key in names)
@@ -81,7 +82,7 @@ def _node_header(table: Table, options: Options) -> tuple[Row, Iterable[Row]] | 
     )
 
 
-def _bare_nodes(table: Table) -> tuple[Row, Iterable[Row]]:
+def _bare_nodes(table: Table) -> tuple[Header, Iterable[Row]]:
     """Lines of `id x y` without a header. A title must not have three cells."""
 
     def fits(row: Row) -> bool:
@@ -98,7 +99,9 @@ def _bare_nodes(table: Table) -> tuple[Row, Iterable[Row]]:
         if _width(row) > 3 or _is_fraction(table, row):
             raise TopologyError(f"{table.where(row)}: without a header, each line must be id, x, y")
     tell(f"{table.path} has no header. Took it for id, x and y, from line {rows[0].line} on.")
-    return Row(0, ["id", "x", "y"]), [Row(line, [*cells, "", ""][:3]) for line, cells in rows]
+    return Header(0, headings(["id", "x", "y"], [])), [
+        Row(line, [*cells, "", ""][:3]) for line, cells in rows
+    ]
 
 
 def _width(row: Row) -> int:
@@ -114,7 +117,7 @@ def _is_fraction(table: Table, row: Row) -> bool:
     return not row.cells[0].isalnum() and table.maybe_number(row, 0) is not None
 
 
-def _id_column(table: Table, header: Row, options: Options) -> int:
+def _id_column(table: Table, header: Header, options: Options) -> int:
     for names in [(name_of(options.id),)] if options.id else [IDS, LABELS]:
         if (place := table.column(header, "id", names, "id")) is not None:
             return place
@@ -152,7 +155,7 @@ def link_rows(table: Table, options: Options) -> Listing:
     return Listing([], links, header=guessed if header.line and not options.source else None)
 
 
-def _link_columns(table: Table, options: Options) -> tuple[Row, Iterable[Row], int, int]:
+def _link_columns(table: Table, options: Options) -> tuple[Header, Iterable[Row], int, int]:
     choices: list[tuple[tuple[str, ...], ...]] = [(SOURCES, TARGETS), (_SOURCE_IDS, _TARGET_IDS)]
     if options.source and options.target:
         choices = [((name_of(options.source),), (name_of(options.target),))]
@@ -167,10 +170,12 @@ def _link_columns(table: Table, options: Options) -> tuple[Row, Iterable[Row], i
             f"{table.path} has no columns '{options.source}' and '{options.target}'. "
             f"It starts '{table.start()}'."
         )
-    return Row(0, ["source", "target"]), _bare_links(table), 0, 1
+    return Header(0, headings(["source", "target"], [])), _bare_links(table), 0, 1
 
 
-def _has_one_of_each(sources: tuple[str, ...], targets: tuple[str, ...], names: list[str]) -> bool:
+def _has_one_of_each(
+    sources: tuple[str, ...], targets: tuple[str, ...], names: Iterable[str]
+) -> bool:
     return bool({*sources} & {*names} and {*targets} & {*names})
 
 

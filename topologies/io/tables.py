@@ -7,11 +7,14 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice, pairwise
 from math import isfinite
 from pathlib import Path
+from typing import NamedTuple
 
 from topologies.errors import TopologyError
 from topologies.io.binary import PARQUET, WORKBOOK, binary_format
 from topologies.io.cells import SPREADSHEET_ERROR, Typed
 from topologies.io.cells import Row as Row
+from topologies.io.headings import Heading, headings, unit_places
+from topologies.io.headings import name_of as name_of
 from topologies.io.numbers import Numbers
 from topologies.io.parquet import parquet_rows
 from topologies.io.text import UNDECODED, check_decoded, read_text, tell
@@ -22,6 +25,13 @@ _LINES_BEFORE_HEADER = 50
 _COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})[#%]")
 _LATER_MARK = re.compile(r'[ \t",;|][#%]')
 _SPACED_DECIMALS = re.compile(r"\d,\d+([eE][-+]?\d+)? +\S?\d")
+
+
+class Header(NamedTuple):
+    """The line that names the columns."""
+
+    line: int
+    cells: list[Heading]
 
 
 class Table:
@@ -51,7 +61,7 @@ class Table:
         self._is_parquet = kind == PARQUET
         self._marked: dict[str, set[tuple[str, int]]] = {}
 
-    def where(self, row: Row) -> str:
+    def where(self, row: Row | Header) -> str:
         """The file and the line."""
         return self.at(row.line)
 
@@ -76,21 +86,34 @@ class Table:
         for above, below in pairwise(chain([0], (row.line for row in self._typed_rows()))):
             yield from (Row(line, [""] * self._is_parquet) for line in range(above + 1, below))
 
-    def under_header(self, fits: Callable[[list[str]], bool]) -> tuple[Row, Iterator[Row]] | None:
-        """The first line whose names fit, in the form that `name_of` gives, and the rows below."""
+    def under_header(
+        self, fits: Callable[[list[Heading]], bool]
+    ) -> tuple[Header, Iterator[Row]] | None:
+        """The first line whose names fit, and the rows below it and below any row of units."""
         for delimiter in dict.fromkeys(
             (self._delimiter, *(() if self._typed_rows else _DELIMITERS))
         ):
             records = self._records(delimiter)
             for line, cells in islice(records, _LINES_BEFORE_HEADER):
-                names = [name_of(cell) for cell in cells[cells[0] == "#" and delimiter == " " :]]
-                if fits(names):
+                texts = cells[cells[0] == "#" and delimiter == " " :]
+                if fits(names := headings(texts, [])):
                     self._delimiter = delimiter
-                    return Row(line, names), self._body(records, names)
+                    body = self._body(records, names)
+                    first = list(islice(body, 2))
+                    units = first.pop(0).cells if first[1:] and self.has_units(*first) else []
+                    return Header(line, headings(texts, units)), chain(first, body)
         return None
 
+    def has_units(self, row: Row, below: Row) -> bool:
+        """Whether `row` gives the units of the numbers `below` it, and holds nothing else."""
+        places = unit_places(row.cells)
+        filled = [k for k in places if any(below.cells[k : k + 1])]
+        if found := any(self.maybe_number(below, k) is not None for k in filled):
+            tell(f"{self.where(row)}: took this row for the units of the columns.")
+        return found
+
     def column(
-        self, header: Row, role: str, names: tuple[str, ...], option: str | None = None
+        self, header: Header, role: str, names: tuple[str, ...], option: str | None = None
     ) -> int | None:
         """The place of the one column that has one of these names. `option` could choose it."""
         found = [place for place, name in enumerate(header.cells) if name in names]
@@ -193,7 +216,7 @@ class Table:
                 "If those lines are rows, remove the mark."
             )
 
-    def _body(self, records: Iterator[Row], header: list[str]) -> Iterator[Row]:
+    def _body(self, records: Iterator[Row], header: list[Heading]) -> Iterator[Row]:
         """Rows as long as the header. One that starts with # and is as long is data."""
         width = max(place for place, name in enumerate(header) if name) + 1
         for row in records:
@@ -210,11 +233,6 @@ class Table:
 def _is_remark(row: Row) -> bool:
     """Whether it starts with a comment's mark that stands alone."""
     return bool(re.match(r"[#%]+(\s|$)", row.cells[0]))
-
-
-def name_of(header: str) -> str:
-    """A header in plain form: " X (m)" is "x_m"."""
-    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
 
 
 def as_name(node: object) -> int | str:

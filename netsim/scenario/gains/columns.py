@@ -13,7 +13,7 @@ from netsim.scenario.gains.options import Reading, roles
 from netsim.scenario.gains.totals import is_total
 from topologies.errors import some
 from topologies.formats import SOURCES, TARGETS, names_both_ends
-from topologies.io.tables import Row, name_of
+from topologies.io.tables import Header, Row, name_of
 from topologies.io.text import tell
 
 _NAMES = {
@@ -56,7 +56,7 @@ def find_columns(cells: Cells, reading: Reading) -> Columns | None:
     return None
 
 
-def _from_header(cells: Cells, header: Row, rows: Iterator[Row], key: str | None) -> Columns:
+def _from_header(cells: Cells, header: Header, rows: Iterator[Row], key: str | None) -> Columns:
     table = cells.table
     named = ((role, table.column(header, role, names)) for role, names in _NAMES.items())
     places = {role: place for role, place in named if place is not None}
@@ -65,7 +65,7 @@ def _from_header(cells: Cells, header: Row, rows: Iterator[Row], key: str | None
     rows = (
         row
         for row in rows
-        if title not in row.cells[sender].casefold() or _names(row) != _names(header)
+        if title not in row.cells[sender].casefold() or _names(row) != header.cells
     )
     if key is None and {"real", "imag"} <= places.keys():
         return Columns(places, rows, "")

@@ -1,0 +1,41 @@
+import pytest
+
+from topologies.io.headings import words_of
+from topologies.io.tables import Table
+
+
+@pytest.mark.parametrize(
+    ("header", "words"),
+    [
+        ("meanPathLossDb", "mean_path_loss_db"),
+        ("channelGaindB", "channel_gain_db"),
+        ("RSSIdBm", "rssi_dbm"),
+        ("SNRThreshold [dB]", "snr_threshold_db"),
+        ("PhyRateMbps", "phy_rate_mbps"),
+        ("rateMBps", "rate_mbps"),
+        ("bitsPerHz", "bits_per_hz"),
+        ("SINRs", "sinrs"),
+        ("groundBounce", "ground_bounce"),
+        ("bandB", "band_b"),
+        ("x (°)", "x_deg"),
+    ],
+)
+def test_the_words_of_a_header(header, words):
+    assert words_of(header) == words
+
+
+@pytest.mark.parametrize("units", ["-,dB,Mb/s", ",[dB],(Mb/s)", "Units,dB,Mb/s"])
+def test_a_row_of_units_joins_the_header(save, caplog, units):
+    table = Table(save(f"Mode,SNR,dataRate\n{units}\nslow,2,6\n"))
+    header, rows = table.under_header(lambda names: "snr" in names)
+    assert header.cells == ["mode", "snr", "datarate"]
+    assert [name.written for name in header.cells] == ["Mode", "SNR (dB)", "dataRate (Mb/s)"]
+    assert header.cells[2].words == "data_rate_mb_s"
+    assert [row.cells for row in rows] == [["slow", "2", "6"]]
+    assert "line 2: took this row for the units" in caplog.text
+
+
+@pytest.mark.parametrize("rows", ["m,s\n1,2", "km,ms\nms,a", "NA,dB\n1,2", "m,4\n1,2", "km,ms"])
+def test_a_row_of_data_is_no_row_of_units(save, rows):
+    _, found = Table(save(f"from,to\n{rows}")).under_header(lambda names: "to" in names)
+    assert [",".join(row.cells) for row in found] == rows.split()

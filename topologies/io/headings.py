@@ -1,0 +1,57 @@
+"""What the header of a table says of each column: its name, its words and its unit."""
+
+import re
+from itertools import zip_longest
+from typing import Self
+
+_MIXED_CASE_UNIT = r"(?<!ban|gri|loa)dB[miW]?|[kMG]?Hz|mW|[kKMG]?[Bb]ps"
+_WORD_BREAK = re.compile(
+    rf"({_MIXED_CASE_UNIT})(?![a-z])|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{{2}})"
+)
+_ONE_UNIT = (
+    r"[kcm]?m|(kilo)?met(er|re)s?|ft|feet|mi(les?)?|deg(rees?)?|° ?[nec]?|rad|%|lin(ear)?|db[miw]?"
+    r"|[mnuµμ]?s|(milli|micro|nano)?sec(ond)?s?|min|h|[kmg]?hz|[mk]?w|watts?"
+    r"|[kmg]?(b|bits?|bytes?|bps)|octets?|packets?|sym(bol)?|slot"
+)
+_UNIT = re.compile(rf"[\[(]?({_ONE_UNIT})( ?/ ?({_ONE_UNIT}))*[\])]?", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[\[(]?([-\u2013\u2014]*|units?:?)[\])]?", re.IGNORECASE)
+
+
+class Heading(str):
+    """A column's name in the form that `name_of` gives.
+
+    Attributes:
+        written: As the file has it, with any unit from the row below: "dataRate (Mb/s)".
+        words: That in the form that `words_of` gives: "data_rate_mb_s".
+    """
+
+    written: str
+    words: str
+
+    def __new__(cls, text: str, unit: str = "") -> Self:
+        heading = super().__new__(cls, name_of(text))
+        heading.written = text if _NO_UNIT.fullmatch(unit) else f"{text} ({unit.strip('[]()')})"
+        heading.words = words_of(heading.written)
+        return heading
+
+
+def name_of(header: str) -> str:
+    """A header in plain form, whatever its letter case: " X (m)" is "x_m"."""
+    return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")
+
+
+def words_of(header: str) -> str:
+    """The same with the words of camel case apart: "pathLossdB" is "path_loss_db"."""
+    return name_of(_WORD_BREAK.sub(r" \1 ", header.replace("°", " deg ")))
+
+
+def headings(texts: list[str], units: list[str]) -> list[Heading]:
+    """A header's cells, with those of the row of units below it, which may be empty."""
+    return [Heading(*each) for each in zip_longest(texts, units[: len(texts)], fillvalue="")]
+
+
+def unit_places(cells: list[str]) -> list[int]:
+    """Where a row has units. None, unless it holds nothing else."""
+    places = [k for k, cell in enumerate(cells) if not _NO_UNIT.fullmatch(cell)]
+    may_be_nodes = len(places) == len(cells) and all(len(cell) == 1 for cell in cells)
+    return places if not may_be_nodes and all(_UNIT.fullmatch(cells[k]) for k in places) else []
