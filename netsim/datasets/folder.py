@@ -1,18 +1,16 @@
 """A data set's folder: parts while it is being labelled, and then one file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from netsim.datasets import files
 from netsim.datasets.files import About, Arrays
 from netsim.errors import ResultError
 from netsim.storage.files import DRAFT, content_of, not_ours
+from netsim.storage.locks import LOCK, held
 
 WHOLE, PARTS = "dataset.npz", "parts"
-_LOCK = ".lock"
 
 
 def parts_in(folder: Path) -> list[Path]:
@@ -23,8 +21,8 @@ def parts_in(folder: Path) -> list[Path]:
 class Folder:
     """It holds labels of one setting only. `whole` is the finished set, if it is there already."""
 
-    def __init__(self, path: Path, about: About) -> None:
-        self._path, self._about = path, about
+    def __init__(self, path: Path, about: About, confirm_held: Callable[[], None]) -> None:
+        self._path, self._about, self._confirm_held = path, about, confirm_held
         self.whole = self._read(path / WHOLE) if (path / WHOLE).exists() else None
         self._parts = {part: self._read(part) for part in parts_in(path)}
         for about_part, _ in () if self.whole else self._parts.values():
@@ -41,6 +39,7 @@ class Folder:
 
     def keep(self, labels: Arrays) -> None:
         """Store the labels of some new draws."""
+        self._confirm_held()
         path = self._path / PARTS / f"labels-{labels['draw'].min():09}.npz"
         if path.exists():
             raise not_ours(path)
@@ -49,6 +48,7 @@ class Folder:
 
     def finish(self, arrays: Arrays) -> None:
         """Store the whole set, unless it is there, and only then remove the parts."""
+        self._confirm_held()
         if self.whole is None:
             if (self._path / WHOLE).exists():
                 raise not_ours(self._path / WHOLE)
@@ -63,8 +63,8 @@ class Folder:
             about, arrays = files.read(path)
         except ResultError as error:
             raise ResultError(f"{error} Move it, or name another folder.") from None
-        wanted, held = self._about.settings, about.settings
-        if others := [key for key in wanted | held if held.get(key) != wanted.get(key)]:
+        wanted, stored = self._about.settings, about.settings
+        if others := [key for key in wanted | stored if stored.get(key) != wanted.get(key)]:
             raise ResultError(
                 f"{self._path} holds other labels, which differ in '{others[0]}': "
                 f"{about.settings['size']} ({about.source}), by '{about.allocator}'. "
@@ -80,13 +80,11 @@ def opened(path: Path, about: About) -> Iterator[Folder]:
         try:
             _check_usable(path)
             path.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path / _LOCK, timeout=0))
-            folder = Folder(path, about)
+            confirm = stack.enter_context(held(path, f"Another process is at work in {path}"))
+            folder = Folder(path, about, confirm)
             for left in (*path.glob(f".{WHOLE}.*"), *path.glob(f"{PARTS}/.labels-*.npz.*")):
                 if DRAFT.fullmatch(left.name):
                     left.unlink()
-        except Timeout:
-            raise ResultError(f"Another process is at work in {path}") from None
         except OSError as error:
             raise ResultError(f"Cannot save to {path}: {error.strerror or error}") from None
         yield folder
@@ -97,12 +95,12 @@ def _check_usable(path: Path) -> None:
         raise ResultError(f"Cannot save to {path}: it is a file, and not a folder")
     if path.suffix == ".npz" and not path.exists():
         raise ResultError(f"{path} looks like a file. Name a folder, which will hold {WHOLE}.")
-    if content_of(path / _LOCK):
-        raise not_ours(path / _LOCK)
+    if content_of(path / LOCK):
+        raise not_ours(path / LOCK)
     for name, fits in ((WHOLE, Path.is_file), (PARTS, Path.is_dir)):
         if (path / name).is_symlink() or ((path / name).exists() and not fits(path / name)):
             raise not_ours(path / name)
     # A kill in the middle of the first part leaves its folder, with only a draft in it.
-    held = {*path.glob("[!.]*"), *path.glob(f"{PARTS}/[!.]*")} - {path / PARTS}
-    if held and not ((path / WHOLE).exists() or parts_in(path)):
+    present = {*path.glob("[!.]*"), *path.glob(f"{PARTS}/[!.]*")} - {path / PARTS}
+    if present and not ((path / WHOLE).exists() or parts_in(path)):
         raise ResultError(f"{path} is not empty and is not a data set. Name a new folder.")

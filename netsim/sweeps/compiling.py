@@ -10,10 +10,13 @@ from numba.core import event, registry
 import allocators.numerics.compiled  # noqa: F401
 from allocators.numerics.fingerprints import is_ours
 from allocators.numerics.kernel_cache import is_failing
+from netsim.storage.locks import can_lock
 
 
 def take_turns(path: Path) -> None:
     """Hold the lock at `path` from looking a kernel up in the cache until it is saved there."""
+    if not can_lock(path):
+        return  # each compiles for itself, which the cache allows
     # The slow part of the first look-up needs no turn.
     registry.cpu_target.target_context.refresh()
     lock = FileLock(path)

@@ -2,19 +2,19 @@
 
 import json
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 
 import tomli_w
-from filelock import FileLock, Timeout
 from pydantic import TypeAdapter, ValidationError
 
 from netsim.errors import ResultError
 from netsim.storage.files import DRAFT, content_of, not_ours, write_whole
 from netsim.storage.folders import LEDGER, PLAN, RUNS, SCENARIO, is_sweep, outputs_of
+from netsim.storage.locks import LOCK, held
 from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.storage.spreadsheets import as_csv
 from netsim.storage.strict_json import finite
@@ -27,7 +27,6 @@ from netsim.sweeps.reads import are_unchanged
 
 FORMAT = 1
 TABLE = "table.csv"
-_LOCK = ".lock"
 _OPTIONAL = ("shadows", "optima", "rules")
 
 
@@ -45,8 +44,8 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
 class Store:
     """The folder of a running sweep. No file in it is ever half written."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, confirm_held: Callable[[], None]) -> None:
+        self._folder, self._confirm_held = folder, confirm_held
         self._ledger = Ledger(folder, self._derived)
 
     def finished(self, plan: Plan) -> dict[str, Outcome]:
@@ -87,11 +86,13 @@ class Store:
 
     def keep(self, key: str, outcome: Outcome) -> None:
         """Store one run."""
+        self._confirm_held()
         text = json.dumps(finite(outcome), indent=2) + "\n"
         write_whole(self._folder / RUNS / f"{key}.json", text.encode())
 
     def tabulate(self, sweep: Sweep) -> None:
         """Write the table."""
+        self._confirm_held()
         self._ledger.write(TABLE, as_csv(sweep.table))
 
     def _derived(self) -> dict[str, bytes]:
@@ -115,16 +116,14 @@ def opened(folder: Path) -> Iterator[Store]:
                 raise ResultError(f"{folder} is not empty and is not a sweep. Name a new folder.")
             if is_sweep(folder):
                 _read_plan(folder)  # a newer format is not ours to replace
-            elif (folder / LEDGER).exists() or content_of(folder / _LOCK):
-                raise not_ours(folder / (LEDGER if (folder / LEDGER).exists() else _LOCK))
+            elif (folder / LEDGER).exists() or content_of(folder / LOCK):
+                raise not_ours(folder / (LEDGER if (folder / LEDGER).exists() else LOCK))
             folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(folder / _LOCK, timeout=0))
+            confirm = stack.enter_context(held(folder, f"Another sweep is running in {folder}"))
             _remove_drafts(folder)
-        except Timeout:
-            raise ResultError(f"Another sweep is running in {folder}") from None
         except OSError as error:
             raise ResultError(f"Cannot save to {folder}: {error.strerror or error}") from None
-        yield Store(folder)
+        yield Store(folder, confirm)
 
 
 def _remove_drafts(folder: Path) -> None:
