@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,8 @@ class Channel:
         self._mean, self._steady = self._problems.mean_gain, True
         self._shifts = network.shifts
         self._aim(network.positions)
-        self.slots = self._draw()
+        self._block, self._done = np.empty(0), 0
+        self.slots: Iterator[Drawn] = iter(self._draw, None)  # a generator could not be copied
 
     def change(self, gain: Floats, positions: Floats) -> None:
         """Take other mean gains between all nodes, [channel or 1, transmitter, receiver]."""
@@ -57,23 +57,24 @@ class Channel:
             lag = np.cos(bearing)[..., None] * np.arange(self._antennas)
             self._sight = self._fading.direct * np.exp(1j * np.pi * lag)
 
-    def _draw(self) -> Iterator[Drawn]:
-        while True:
-            block, done = self._fading.draw(), 0
-            # A whole block is worked out ahead only while the mean has never changed.
-            for drawn in self._apply(block) if self._steady else ():
-                yield drawn
-                done += 1
-                if not self._steady:
-                    break
-            for slot in range(done, len(block)):
-                yield from self._apply(block[slot : slot + 1])
+    def _draw(self) -> Drawn:
+        # A whole block is worked out ahead only while the mean has never changed.
+        if self._done == len(self._block):
+            self._block, self._done = self._fading.draw(), 0
+            if self._steady:
+                self._ahead = self._apply(self._block)
+        slot, self._done = self._done, self._done + 1
+        if self._steady:
+            gain, snr, responses = self._ahead
+        else:
+            (gain, snr, responses), slot = self._apply(self._block[slot : slot + 1]), 0
+        return gain[slot], snr[slot], None if responses is None else responses[slot]
 
-    def _apply(self, fading: NDArray[Any]) -> Iterator[Drawn]:
+    def _apply(self, fading: NDArray[Any]) -> Drawn:
+        """The channels of a block, each with an axis of slots."""
         if self._antennas == 1:
             gain, responses = fading * self._mean, None
         else:
             responses = (fading + self._sight) * np.sqrt(self._mean)[..., None]
             gain = power_gain(responses)
-        snr = self._problems.snr(gain)
-        return zip(gain, snr, repeat(None) if responses is None else responses, strict=False)
+        return gain, self._problems.snr(gain), responses
