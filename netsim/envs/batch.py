@@ -1,8 +1,8 @@
 """Copies of a network as one large network, so that each kernel of a slot runs once for all."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -81,10 +81,10 @@ class Union(Network):
 
 
 class Batch:
-    """An `Episode` for each seed, all in step. It follows the order of `Engine`."""
+    """An `Episode` of so many `slots` for each seed, all in step and in the order of `Engine`."""
 
-    def __init__(self, task: Task, seeds: Sequence[int]) -> None:
-        one, self._copies = task.network, len(seeds)
+    def __init__(self, task: Task, seeds: Sequence[int], slots: int) -> None:
+        one, self._copies, self._slots = task.network, len(seeds), slots
         union, scenario = Union(one, len(seeds)), one.scenario
         self._task, self._template = task, view_of(one.template)
         self._chosen = None
@@ -95,12 +95,11 @@ class Batch:
         self._controller = CONTROLLERS[scenario.control.method](union)
         self._working, self._free = np.ones(len(union.nodes), np.bool_), np.zeros(len(union.nodes))
         self._controller.steer(union.repeated(State(one).slope), self._working)
-        self._channels = _channels(one, seeds, task.slots + 1)
+        self._channels = _Channels(one, seeds, slots + 1)
         self._past: deque[Floats] = deque(maxlen=scenario.radio.knowledge_delay + 1)
         self._reservoirs = None if one.saturated.all() else Reservoirs(union)
         if self._reservoirs:
-            blocks = zip(*(offers(one, seed) for seed in seeds), strict=True)
-            self._offers = chain.from_iterable(map(np.hstack, blocks))
+            self._offers = _Offers(one, seeds)
         self.over = False
         self.seen = self._open()
 
@@ -119,15 +118,15 @@ class Batch:
         flows.fill(0.0)
         self._queues.advance(*self._controller.learn(self._decision, self._queues.backlog, outcome))
         scores = task.scores.of_copies(weight, self._price, outcome, flows)
-        self.over, self.seen = record.done == task.slots, self._open()
+        self.over, self.seen = record.done == self._slots, self._open()
         return scores
 
     def _open(self) -> Singles:
         controller, backlog = self._controller, self._queues.backlog
-        self._past.append(next(self._channels))
+        self._past.append(self._channels.draw())
         admitted, commodity, weight = controller.decide(backlog)
         if self._reservoirs:
-            offered = next(self._offers)
+            offered = self._offers.draw()
             level = self._reservoirs.level_with(offered)
             admitted = controller.draw(admitted, level, backlog, self._working)
             self._reservoirs.pass_on(offered, admitted)
@@ -137,13 +136,39 @@ class Batch:
         return self._task.features.of_copies(self._past[0], weight, commodity, self._price, *queues)
 
 
-def _channels(one: Network, seeds: Sequence[int], slots: int) -> Iterator[Floats]:
+class _Channels:
     """Each slot's SNRs, [copy, channel, sender, receiver], from each copy's own stream."""
-    problems, mean = one.problems, one.problems.mean_gain
-    longest = min(_GAINS_A_BLOCK // (len(seeds) * mean.size), slots)
-    paths = one.scenario.radio, problems.senders, problems.receivers
-    faders = [Fading(*paths, Stream.FADING.generator(seed), longest=longest) for seed in seeds]
-    while True:
-        gain = np.stack([fader.draw() for fader in faders], axis=1)
-        gain *= mean
-        yield from problems.snr(gain.reshape(-1, *mean.shape)).reshape(gain.shape)
+
+    def __init__(self, one: Network, seeds: Sequence[int], slots: int) -> None:
+        self._problems = problems = one.problems
+        longest = min(_GAINS_A_BLOCK // (len(seeds) * problems.mean_gain.size), slots)
+        paths = one.scenario.radio, problems.senders, problems.receivers
+        streams = map(Stream.FADING.generator, seeds)
+        self._faders = [Fading(*paths, stream, longest=longest) for stream in streams]
+        self._ahead: Floats = np.empty(0)
+
+    def draw(self) -> Floats:
+        if len(self._ahead) == 0:
+            gain = np.stack([fader.draw() for fader in self._faders], axis=1)
+            gain *= self._problems.mean_gain
+            self._ahead = self._problems.snr(gain.reshape(-1, *gain.shape[2:])).reshape(gain.shape)
+        snr: Floats = self._ahead[0]
+        self._ahead = self._ahead[1:]
+        return snr
+
+
+class _Offers:
+    """Each slot's traffic for all copies. A copy of it draws again as far as it had come."""
+
+    def __init__(self, one: Network, seeds: Sequence[int], drawn: int = 0) -> None:
+        self._one, self._seeds, self._drawn = one, seeds, drawn
+        blocks = zip(*(offers(one, seed) for seed in seeds), strict=True)
+        self._rows = islice(chain.from_iterable(map(np.hstack, blocks)), drawn, None)
+
+    def draw(self) -> Floats:
+        self._drawn += 1
+        offered: Floats = next(self._rows)
+        return offered
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return _Offers, (self._one, self._seeds, self._drawn)

@@ -59,7 +59,7 @@ class Senders(ParallelEnv):  # type: ignore[misc]
             name: action_space(task.action, size) for name, size in self._team.sizes.items()
         }
         self.state_space = Flat(task.features).space()
-        self._generator = np_random()[0]
+        self.np_random, self.np_random_seed = np_random()
         self._episode: Episode | None = None
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
@@ -73,8 +73,8 @@ class Senders(ParallelEnv):  # type: ignore[misc]
     ) -> tuple[_ByAgent, _ByAgent]:
         """There are no `options`, but PettingZoo's API test requires that any be accepted."""
         if seed is not None:
-            self._generator = np_random(seed)[0]
-        task, own, self._episode = self._task, episode_seed(seed, self._generator), None
+            self.np_random, self.np_random_seed = np_random(seed)
+        task, own, self._episode = self._task, episode_seed(seed, self.np_random), None
         self._episode = episode = Episode(task, own, seed is not None)
         if task.new_layout:
             self._team = Agents(task.network, task.features, task.observation)

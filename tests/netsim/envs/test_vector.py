@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import SyncVectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import netsim
 from allocators import InputError
@@ -78,6 +78,49 @@ def test_no_option_is_lost_to_batching(options, cause, caplog):
         np.testing.assert_array_equal(found, expected)
 
 
+@pytest.mark.parametrize("mode", [*AutoresetMode, "SameStep"])
+@pytest.mark.parametrize(
+    "options", [{}, {"observation": "graph"}, {"bound": True}, {"slots": 2}], ids=str
+)
+def test_time_limits_and_restarts_are_those_of_gymnasium(mode, options):
+    options = {"scenario": "two-way", "max_episode_steps": 3} | options
+    ours = gymnasium.make_vec(ID, 2, autoreset_mode=mode, **options)
+    theirs = gymnasium.make_vec(ID, 2, "sync", {"autoreset_mode": mode}, **options)
+    assert ours.metadata == theirs.metadata
+    assert data_equivalence(ours.reset(seed=3), theirs.reset(seed=3), exact=True)
+    ends = 0
+    for _ in range(8):
+        actions = ours.action_space.sample()
+        answer = ours.step(actions)
+        assert data_equivalence(answer, theirs.step(actions), exact=True)
+        ends += answer[3].all()
+        if mode is AutoresetMode.DISABLED and answer[3].any():
+            starts = [envs.reset(options={"reset_mask": answer[3]}) for envs in (ours, theirs)]
+            assert data_equivalence(*starts, exact=True)
+    assert ends >= 2
+
+
+def test_the_copies_have_attributes_as_separate_ones_do():
+    found = []
+    for mode in ("vector_entry_point", "sync"):
+        envs = gymnasium.make_vec(ID, 2, mode, scenario="two-way", max_episode_steps=4)
+        envs.reset(seed=3)
+        seeds, draws = envs.np_random_seed, [each.random() for each in envs.np_random]
+        envs.set_attr("np_random", [np.random.default_rng(k) for k in (8, 9)])
+        envs.set_attr("label", "same")
+        names = "label", "action_space", "observation_space", "render_mode", "np_random_seed"
+        alone = gymnasium.make(envs.get_attr("spec")[1])
+        others = envs.reset()[1]["seed"].tolist(), envs.call("has_wrapper_attr", "label")
+        found.append((seeds, draws, *map(envs.get_attr, names), *others))
+        assert (alone.spec.max_episode_steps, alone.action_space) == (4, envs.single_action_space)
+        with pytest.raises(AttributeError, match="absent"):
+            envs.get_attr("absent")
+        with pytest.raises(ValueError, match="3"):
+            envs.set_attr("label", [1, 2, 3])
+    assert found[0] == found[1]
+    assert found[0][0] == (3, 4)
+
+
 def test_memory_does_not_grow_with_the_length_of_an_episode():
     peaks = []
     for slots in (10_000, 1_000_000):
@@ -103,5 +146,13 @@ def test_bad_input_names_its_cause():
         envs.reset(seed=[1, 2, 3])
     with pytest.raises(netsim.ScenarioError, match="vectorization_mode='sync'"):
         envs.reset(options={"reset_mask": np.array([True, False])})
-    with pytest.raises(netsim.ScenarioError, match="num_envs"):
-        gymnasium.make_vec(ID, 0, scenario="two-way")
+    with pytest.raises(netsim.ScenarioError, match="vectorization_mode='sync'"):
+        envs.call("reset")
+    for option in ({"num_envs": 0}, {"max_episode_steps": 0}, {"autoreset_mode": "same-step"}):
+        with pytest.raises(netsim.ScenarioError, match=next(iter(option))):
+            gymnasium.make_vec(ID, scenario="two-way", **option)
+    envs = gymnasium.make_vec(ID, 2, scenario="two-way", slots=1, autoreset_mode="Disabled")
+    envs.reset()
+    envs.step(np.zeros((2, 2)))
+    with pytest.raises(ResetNeeded):
+        envs.step(np.zeros((2, 2)))
