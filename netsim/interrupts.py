@@ -1,23 +1,63 @@
-"""Holding Ctrl-C back while work is being kept."""
+"""Being asked to stop: by Ctrl-C, a batch scheduler, `timeout`, or a terminal that closes."""
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from math import inf
+from time import monotonic
+from types import FrameType
+
+_TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SECONDS_OF_ONE_REQUEST = 5.0
+"""`timeout` and shells signal a process and then its group, which must count as one request."""
+
+
+@contextmanager
+def terminations_as_interrupts() -> Iterator[list[signal.Signals]]:
+    """A block in which SIGTERM and SIGHUP raise `KeyboardInterrupt`. The list gets those that did.
+
+    A signal that is ignored, as under `nohup`, or that already has a handler, is left alone.
+    """
+    received: list[signal.Signals] = []
+    latest = -inf
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        nonlocal latest
+        if monotonic() - latest > _SECONDS_OF_ONE_REQUEST:
+            latest = monotonic()
+            received.append(signal.Signals(number))
+            raise KeyboardInterrupt
+
+    fatal = [number for number in _TERMINATIONS if signal.getsignal(number) == signal.SIG_DFL]
+    with _handling(fatal, interrupt):
+        yield received
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Finish the block whatever happens at the keyboard, and only then pass on a Ctrl-C."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+    """Finish the block, and only then pass on a Ctrl-C, or a signal that is handled like it."""
+    handlers = {
+        number: handler
+        for number in (signal.SIGINT, *_TERMINATIONS)
+        if callable(handler := signal.getsignal(number))
+    }
+    held: dict[int, FrameType | None] = {}
+    with _handling(handlers, held.setdefault):
         yield
-        return
-    pressed = []
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(frame))
+    for number, frame in held.items():
+        handlers[number](number, frame)
+
+
+@contextmanager
+def _handling(
+    numbers: Iterable[int], handler: Callable[[int, FrameType | None], object]
+) -> Iterator[None]:
+    """Only the main thread hears signals, so in any other this does nothing."""
+    hears = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, handler) for number in numbers if hears}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
-    if pressed:
-        previous(signal.SIGINT, pressed[0])
+        for number, previous in before.items():
+            signal.signal(number, previous)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
 
@@ -53,11 +53,18 @@ def _display(
 
     def show(line: str, **changes: Any) -> None:
         nonlocal due
-        display.update(task, refresh=True, **changes)
-        if logged and not console.is_terminal and monotonic() > due:
-            print(line, file=sys.stderr)
-            due = monotonic() + _SECONDS_BETWEEN_LINES
+        with suppress(OSError):  # work must not be lost because its terminal has closed
+            display.update(task, refresh=True, **changes)
+            if logged and not console.is_terminal and monotonic() > due:
+                print(line, file=sys.stderr)
+                due = monotonic() + _SECONDS_BETWEEN_LINES
 
-    with display:
-        task = display.add_task(label, total=total)
+    task = display.add_task(label, total=total)
+    try:
+        with suppress(OSError):
+            display.start()
         yield show
+    finally:
+        with suppress(OSError):
+            if not display.disable:
+                display.stop()

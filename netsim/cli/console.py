@@ -3,10 +3,11 @@
 import ctypes
 import json
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec
@@ -14,9 +15,12 @@ from typing import Annotated, Any, ParamSpec
 import typer
 
 from netsim.errors import AllocatorError, ResultError, ScenarioError
+from netsim.interrupts import terminations_as_interrupts
 from netsim.storage.strict_json import finite
 
-RUNS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+RUNS_FAILED, BAD_INPUT = 1, 2
+_STOPPED = 128
+"""Plus the number of the signal, as shells report it."""
 
 ScenarioName = Annotated[str, typer.Argument(help="A built-in scenario, or a TOML file.")]
 Settings = Annotated[
@@ -31,7 +35,8 @@ _Arguments = ParamSpec("_Arguments")
 
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
-    print(message, file=sys.stderr)
+    with suppress(OSError):  # work must not be lost because its terminal has closed
+        print(message, file=sys.stderr)
 
 
 def print_json(content: Any) -> None:
@@ -40,19 +45,20 @@ def print_json(content: Any) -> None:
 
 
 def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    """The command, with our own errors and Ctrl-C turned into one message and an exit status."""
+    """The command, with our own errors and each signal to stop as a message and an exit status."""
 
     @wraps(command)
     def guarded_command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
         try:
-            with _warnings_in_words():
+            with terminations_as_interrupts() as received, _warnings_in_words():
                 command(*args, **kwargs)
         except (ScenarioError, ResultError, AllocatorError) as error:
             say(f"Error: {error}")
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt as interrupt:
-            say(f"{str(interrupt) or 'Interrupted'}.")
-            raise typer.Exit(INTERRUPTED) from None
+            cause = f"Received {received[0].name}. " if received else ""
+            say(f"{cause}{str(interrupt) or 'Interrupted'}.")
+            raise typer.Exit(_STOPPED + (received[0] if received else signal.SIGINT)) from None
 
     return guarded_command
 

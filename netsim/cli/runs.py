@@ -1,11 +1,13 @@
 """The commands `run` and `compare`."""
 
 import re
+import sys
 import warnings
-from collections.abc import Sequence
-from os.path import isfile, lexists
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from os.path import isfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,12 +21,14 @@ from netsim.cli.console import (
     say,
     users_code,
 )
+from netsim.cli.keeping import Keeper
 from netsim.cli.rules import Admission, Fading, PathLoss, Routing, RuleSpecs, rule_specs
 from netsim.cli.saved import Formats, draw_results, draw_routes
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.progress import progress_bar
 from netsim.storage import folders
+from netsim.storage.claims import claimed
 from netsim.storage.outputs import PLOTS, ROUTES, RUN_PLOTS, Outputs, PlotFormat, plot_names
 
 if TYPE_CHECKING:
@@ -65,13 +69,13 @@ def run(
     _check_saving_options(out, formats, overwrite)
     rules = rule_specs(routing, admission, fading, path_loss)
     simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
-    destinations = [] if out is None else [out]
-    outputs = _reserve(out, destinations, overwrite, formats, capacity)
-    limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-    results, stop = _simulate(simulations, destinations, overwrite, limit, outputs)
-    if results and as_json:
-        print_json(results[0].summary)
-    _conclude(results, stop, limit, outputs, formats, as_json)
+    with claimed(out):
+        destinations = [] if out is None else [out]
+        outputs = _reserve(out, destinations, overwrite, formats, capacity)
+        limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
+        runs = _Runs(limit, outputs, overwrite)
+        runs.simulate(simulations, destinations)
+        runs.conclude(formats, (lambda summaries: print_json(summaries[0])) if as_json else None)
 
 
 def compare(
@@ -95,13 +99,13 @@ def compare(
     _check_saving_options(out, formats, overwrite)
     rules = rule_specs(routing, admission, fading, path_loss)
     simulations = _prepare(scenario, allocator, shadow, settings, capacity, rules)
-    destinations = [] if out is None else _subfolders(out, simulations)
-    outputs = _reserve(out, destinations, overwrite, formats, capacity)
-    limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-    results, stop = _simulate(simulations, destinations, overwrite, limit, outputs)
-    if results and as_json:
-        print_json([result.summary for result in results])
-    _conclude(results, stop, limit, outputs, formats, as_json)
+    with claimed(out):
+        destinations = [] if out is None else _subfolders(out, simulations)
+        outputs = _reserve(out, destinations, overwrite, formats, capacity)
+        limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
+        runs = _Runs(limit, outputs, overwrite)
+        runs.simulate(simulations, destinations)
+        runs.conclude(formats, print_json if as_json else None)
 
 
 def _check_saving_options(
@@ -185,83 +189,103 @@ def _reserve(
     return outputs
 
 
-def _simulate(
-    simulations: list["Simulation"],
-    destinations: list[Path],
-    overwrite: bool,
-    limit: "Capacity | None",
-    outputs: Outputs | None,
-) -> tuple[list["Result"], BaseException | None]:
-    """Run and save each in turn. Return the results, and the error that cut them short, if any."""
-    results: list[Result] = []
-    for number, simulation in enumerate(simulations):
-        stop: BaseException | None = None
-        result: Result | None
-        bar = progress_bar(simulation.allocator, simulation.scenario.slots)
+class _Runs:
+    """The runs of one command, each scored against the `limit` and saved among the `outputs`."""
+
+    def __init__(self, limit: "Capacity | None", outputs: Outputs | None, overwrite: bool) -> None:
+        self._limit, self._outputs, self._overwrite = limit, outputs, overwrite
+        self._results: list[Result] = []
+        self._unsaved: tuple[Keeper, Result] | None = None
+        self._errors: list[BaseException] = []
+
+    def simulate(self, simulations: list["Simulation"], destinations: list[Path]) -> None:
+        """Run each in turn, until one is stopped. The last is left for `conclude` to save."""
+        try:
+            for number, simulation in enumerate(simulations):
+                self._save()
+                self._run(simulation, destinations[number] if destinations else None)
+        except (AllocatorError, KeyboardInterrupt) as stop:
+            self._errors.append(stop)
+            with suppress(KeyboardInterrupt):
+                self._save()  # at once, since a scheduler's kill may follow
+
+    def conclude(
+        self,
+        formats: list[PlotFormat] | None,
+        print_summaries: Callable[[list[dict[str, Any]]], None] | None,
+    ) -> None:
+        """Print, save and draw, in that order. Without `print_summaries` it prints tables."""
+        try:
+            with uninterrupted():
+                try:
+                    self._print(print_summaries)
+                finally:
+                    self._save()
+        except OSError:
+            if not self._errors:  # or else the terminal that closed is what stopped the run
+                raise
+        if self._errors:
+            for error in self._errors[:-1]:
+                say(f"Error: {error}" if isinstance(error, Exception) else f"{error}.")
+            raise self._errors[-1]
+        if self._outputs:
+            draw_results(self._results, self._outputs, formats)
+            if self._limit:
+                draw_routes(self._limit, self._outputs, formats)
+
+    def _run(self, simulation: "Simulation", folder: Path | None) -> None:
+        keeper = folder and self._outputs and Keeper(folder, self._overwrite, self._outputs)
+
+        def report(done: int) -> None:
+            advance(done)
+            if keeper and done < simulation.scenario.slots:
+                keeper.checkpoint(lambda: self._scored(simulation.result()))
+
+        bar, result = progress_bar(simulation.allocator, simulation.scenario.slots), None
         try:
             with bar as advance, users_code(), warnings.catch_warnings():
-                # `_conclude` words these.
+                # `_print` words these.
                 warnings.simplefilter("ignore", BacklogWarning)
                 warnings.filterwarnings("ignore", "The (bound|mean power) of", RuntimeWarning)
-                result = simulation.run(advance)
-        except (AllocatorError, Interrupted) as error:
-            stop, result = error, error.result
-        if result is not None:
-            result = limit.scored(result) if limit else result
-            results.append(result)
-            if outputs:
-                # A failed run must not take the place of a finished one.
-                folder = _beside(destinations[number]) if stop else destinations[number]
+                result = simulation.run(report)
+        except (AllocatorError, Interrupted) as stop:
+            result = stop.result
+            raise
+        finally:
+            if result is not None:
+                self._results.append(self._scored(result))
+                self._unsaved = (keeper, self._results[-1]) if keeper else None
+
+    def _scored(self, result: "Result") -> "Result":
+        return self._limit.scored(result) if self._limit else result
+
+    def _save(self) -> None:
+        """A failure is told at the end, so that the other runs go on."""
+        with uninterrupted():
+            if self._unsaved:
+                (keeper, result), self._unsaved = self._unsaved, None
                 try:
-                    with uninterrupted():
-                        result.save(folder, overwrite=overwrite)
-                        if folder == destinations[number]:
-                            outputs.discard([*RUN_PLOTS, ROUTES])
-                except KeyboardInterrupt as interrupt:
-                    stop = stop or interrupt
-        if stop:
-            return results, stop
-    return results, None
+                    keeper.keep(result)
+                except ResultError as error:
+                    self._errors.append(error)
 
+    def _print(self, print_summaries: Callable[[list[dict[str, Any]]], None] | None) -> None:
+        from netsim.cli.tables import print_results
+        from netsim.results.diagnostics import doubts, overloads
 
-def _beside(folder: Path) -> Path:
-    """`folder`, or a free name next to it if it holds a whole result."""
-    free, copies = folder, 0
-    while lexists(free) if copies else folders.is_result(free):
-        copies += 1
-        free = folder.with_name(f"{folder.name}-partial-{copies}")
-    if copies:
-        say(f"{folder} keeps its result. The partial one is in {free}.")
-    return free
-
-
-def _conclude(
-    results: list["Result"],
-    stop: BaseException | None,
-    limit: "Capacity | None",
-    outputs: Outputs | None,
-    formats: list[PlotFormat] | None,
-    as_json: bool,
-) -> None:
-    from netsim.cli.tables import print_results
-    from netsim.results.diagnostics import doubts, overloads
-
-    if results and not as_json:
-        print_results(results)
-    if stop:
-        if results and outputs:
-            say(f"The slots done are saved in {outputs.folder}.")
-        raise stop
-    for result in results:
-        for doubt in overloads(result) + doubts(result):
-            say(f"Warning: {doubt}")
-        if result.summary["unproven"]:
-            say(
-                f"Warning: in the run of '{result.summary['allocator']}', "
-                f"{result.summary['unproven']} searches met a limit before their proof. "
-                "Their bounds hold, but are loose. Raise max_boxes, time_limit or rtol."
-            )
-    if outputs:
-        draw_results(results, outputs, formats)
-        if limit:
-            draw_routes(limit, outputs, formats)
+        if self._results and print_summaries:
+            print_summaries([result.summary for result in self._results])
+        elif self._results:
+            print_results(self._results)
+        sys.stdout.flush()
+        for result in self._results:
+            if result.summary["partial"]:
+                continue
+            for doubt in overloads(result) + doubts(result):
+                say(f"Warning: {doubt}")
+            if result.summary["unproven"]:
+                say(
+                    f"Warning: in the run of '{result.summary['allocator']}', "
+                    f"{result.summary['unproven']} searches met a limit before their proof. "
+                    "Their bounds hold, but are loose. Raise max_boxes, time_limit or rtol."
+                )

@@ -16,7 +16,7 @@ import tomli_w
 
 from netsim.errors import ResultError
 from netsim.storage.files import draft_of, not_ours, set_aside
-from netsim.storage.outputs import ROUTES, RUN_PLOTS, Outputs
+from netsim.storage.outputs import PLOTS, ROUTES, RUN_PLOTS, Outputs
 from netsim.versions import DISTRIBUTION
 
 RESULT_FORMAT = 1
@@ -135,6 +135,18 @@ def replacing(folder: Path, overwrite: bool) -> Iterator[Path]:
         raise ResultError(f"Cannot save to {folder}: {error.strerror or error}") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def remove_result(folder: Path) -> None:
+    """Delete a result's own files and plots, and its folder unless a user's files are in it."""
+    manifest = _read_json(folder / MANIFEST)
+    outputs_of(folder).discard([*RUN_PLOTS, ROUTES])
+    for path in list(folder.iterdir()):
+        if _is_as_written(path, manifest):
+            path.unlink()
+    for emptied in (folder / PLOTS, folder):
+        with suppress(OSError):
+            emptied.rmdir()
 
 
 def checksum(path: Path) -> str:
