@@ -1,6 +1,5 @@
 """The look that all figures share. It leaves Matplotlib's global settings alone."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import BytesIO
@@ -14,14 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from allocators.numerics.arrays import Floats
+from netsim.storage.printable import printable
 
 COLUMN, PAGE = 3.5, 7.2
 """Widths in inches, of one column and of two."""
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_UNPRINTABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-"""No font draws them, and most are illegal in an SVG file."""
 _DASHES = ("-", "--", ":", "-.")
 _SETTINGS: Any = {
     "font.size": 8,
@@ -92,11 +90,6 @@ def share_key() -> dict[str, Any]:
     """The legend's entry for `share_band`."""
     patch = Patch(facecolor="none", edgecolor="0.5", hatch="////", linewidth=0.5)
     return {"up to the share of the best point found": patch}
-
-
-def printable(text: object) -> str:
-    """With control characters spelt out."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def literal(text: object) -> str:

@@ -5,11 +5,11 @@ import unicodedata
 from textwrap import wrap
 
 from netsim.plots.labels import metric_name
-from netsim.plots.style import printable
 from netsim.report.estimates import Estimates, Row
 from netsim.report.tables import widest_interval
 from netsim.results.formatting import Scale, last_place
 from netsim.results.shares import OF_BEST, share_range
+from netsim.storage.printable import printable
 
 _MOST_ROWS = 40
 """A longer table must break across pages, which a float cannot."""

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from netsim.plots.style import PAGE, rendered
 from netsim.report.shells import for_cmd, for_posix
 from netsim.report.tables import Table
+from netsim.storage.printable import printable
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 
@@ -55,4 +56,4 @@ class Page(NamedTuple):
         environment.filters["base64"] = lambda content: b64encode(content).decode()
         posix, cmd = ("\n".join(map(line, self.commands)) for line in (for_posix, for_cmd))
         template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
-        return template.render(self._asdict(), posix=posix, cmd=cmd)
+        return printable(template.render(self._asdict(), posix=posix, cmd=cmd))
