@@ -42,6 +42,7 @@ class Keeper:
         """Save the slots so far, if it is time to. A failure does not stop the run."""
         if (now := monotonic()) < self._due:
             return
+        is_first = self._partial is None and not self._warned
         try:
             result = so_far()
             with uninterrupted():
@@ -52,7 +53,8 @@ class Keeper:
                 say(f"Warning: the slots so far are not saved, but the run goes on. {cause}.")
             self._warned = True
         wait = min(max(_PART_AT_RISK * (now - self._began), _LEAST_SECONDS), _MOST_SECONDS)
-        self._due = now + max(wait, (monotonic() - now) / _PART_SPENT_SAVING)
+        spent = 0.0 if is_first else monotonic() - now  # the first also loads libraries
+        self._due = monotonic() + max(wait, spent / _PART_SPENT_SAVING)
 
     def keep(self, result: "Result") -> None:
         """Save the run as it ended. A `ResultError` says where it went if its folder failed."""
