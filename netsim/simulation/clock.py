@@ -13,6 +13,7 @@ from netsim.results.tabulate import tabulate
 from netsim.simulation import events, traffic
 from netsim.simulation.engine import Engine, OpenSlot
 from netsim.simulation.outcome import Outcome
+from netsim.simulation.state import State
 from netsim.simulation.steady import Steadiness
 
 
@@ -29,10 +30,21 @@ class Clock:
         self._stopped = self._pausing = False
         self._open: OpenSlot | None = None
         self._verdict: Verdict | None = None
-        for process in events.processes(self.env, network, self.engine.state):
-            self.env.process(process)
-        if not network.saturated.all():
-            self.env.process(traffic.arrivals(self.env, network, self.engine.state))
+        self._start_events(self.engine.state)
+        self.env.process(self._tick())
+
+    def resume(self) -> None:
+        """Give a new `env` to a copy that was made without one, in the middle of a slot.
+
+        SimPy's processes cannot be copied. The scenario's own follow from its seed alone, so they
+        run again up to this slot, on a state that is thrown away.
+        """
+        self.env, replayed, slot = simpy.Environment(), State(self.network), self.record.done
+        self._start_events(replayed)
+        self.env.timeout(slot)
+        while self.env.peek() <= slot:
+            self.env.step()
+        replayed.__dict__ = vars(self.engine.state)  # from here on they change the real one
         self.env.process(self._tick())
 
     def open(self) -> OpenSlot:
@@ -78,6 +90,12 @@ class Clock:
         state = self.engine.state
         return tabulate(self.network, self.record, state.positions, state.scripted)
 
+    def _start_events(self, state: State) -> None:
+        for process in events.processes(self.env, self.network, state):
+            self.env.process(process)
+        if not self.network.saturated.all():
+            self.env.process(traffic.arrivals(self.env, self.network, state))
+
     def _check_running(self) -> None:
         if self._stopped:
             raise RuntimeError("An error stopped this simulation. Its result() is still there.")
@@ -94,11 +112,11 @@ class Clock:
         peek, timeout = self.env.peek, self.env.timeout
         if steadiness and steadiness.mark == 0:
             steadiness.look()
-        for slot in range(self.end):
+        for slot in range(self.record.done, self.end):
             while peek() == slot:
                 yield timeout(0)  # lets the other events of this instant go first
-            opened, verdict = engine.observe(slot), None
-            if self._pausing:
+            opened, verdict = self._open or engine.observe(slot), None
+            if self._pausing or self._open:
                 self._open = opened
                 yield timeout(0)
                 verdict, self._open, self._verdict = self._verdict, None, None
