@@ -1,5 +1,6 @@
 """Writing a single file so that nothing is lost."""
 
+import errno
 import logging
 import os
 import re
@@ -26,13 +27,22 @@ def write_whole(path: Path, content: bytes) -> None:
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         draft.replace(path)
     except OSError as error:
         raise ResultError(f"Cannot save {path}: {error.strerror or error}") from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def sync(descriptor: int) -> None:
+    """Wait until an open file is on the disk. Some file systems cannot tell."""
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
 
 
 def content_of(path: Path) -> bytes | None:

@@ -15,7 +15,7 @@ from typing import Any
 import tomli_w
 
 from netsim.errors import ResultError
-from netsim.storage.files import draft_of, not_ours, set_aside
+from netsim.storage.files import draft_of, not_ours, set_aside, sync
 from netsim.storage.outputs import PLOTS, ROUTES, RUN_PLOTS, Outputs
 from netsim.versions import DISTRIBUTION
 
@@ -123,7 +123,7 @@ def replacing(folder: Path, overwrite: bool) -> Iterator[Path]:
         yield draft
         for path in draft.iterdir():
             with path.open("r+b") as file:
-                os.fsync(file.fileno())
+                sync(file.fileno())
         if overwrite and is_result(target):
             _swap(draft, target)
         else:

@@ -4,6 +4,8 @@ import csv
 import re
 from typing import TYPE_CHECKING, Any
 
+from netsim.storage.printable import printable
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -11,11 +13,13 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@]")
 
 
 def as_csv(table: "pd.DataFrame") -> bytes:
-    """The file's bytes, with no cell that a spreadsheet would take for a formula."""
+    """The file's bytes, with no control character, and no cell that passes for a formula."""
     inert = table.astype(object).map(_inert).rename(columns=_inert)
     text: str = inert.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     return text.encode(errors="replace")
 
 
 def _inert(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    if not isinstance(cell, str):
+        return cell
+    return printable(f"'{cell}" if _FORMULA.match(cell) else cell)
