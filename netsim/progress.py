@@ -6,21 +6,53 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Any
 
-_SECONDS_BETWEEN_LINES = 15.0
+_SECONDS_BETWEEN_LINES, _GROWTH, _MOST_SECONDS_BETWEEN_LINES = 10.0, 1.25, 600.0
+"""Lines in a log come ever more rarely, so that a day's work does not fill it."""
+
+
+class Pace:
+    """How fast work goes on from its first report, which leaves out loading and compiling."""
+
+    def __init__(self, total: int) -> None:
+        self._total = total
+        self._first: tuple[float, int] | None = None
+
+    def seconds_left(self, done: int) -> float | None:
+        """Report how many steps are done. None until it has seen some."""
+        began, before = self._first = self._first or (monotonic(), done)
+        if done <= before:
+            return None
+        return (monotonic() - began) / (done - before) * (self._total - done)
+
+
+def duration(seconds: float) -> str:
+    """Such as "40 s", "12 min" or "3.5 h"."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:,.0f} days"
 
 
 @contextmanager
-def progress_bar(label: str, total: int, logged: bool = False) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal, and the function that tells it how many steps are done.
+def progress_bar(label: str, total: int, logged: bool = True) -> Iterator[Callable[[int], None]]:
+    """A bar with the time left, and the function that tells it how many steps are done.
 
     If it is `logged`, a file or a notebook gets a line now and then.
     """
-    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeRemainingColumn
+    from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 
     title = TextColumn("{task.description}", markup=False)
-    columns = (title, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    columns = (title, BarColumn(), MofNCompleteColumn(), TextColumn("{task.fields[left]}"))
+    pace = Pace(total)
+
+    def advance(done: int) -> None:
+        seconds = pace.seconds_left(done)
+        left = "" if seconds is None else f"about {duration(seconds)} left"
+        show(f"{label}: {done:,} of {total:,}, {left}".rstrip(", "), completed=done, left=left)
+
     with _display(columns, label, total, logged) as show:
-        yield lambda done: show(f"{label}: {done:,} of {total:,}", completed=done)
+        yield advance
 
 
 @contextmanager
@@ -41,7 +73,8 @@ def _display(
     from rich.console import Console
     from rich.progress import Progress
 
-    console, due = Console(stderr=True), monotonic() + _SECONDS_BETWEEN_LINES
+    console, wait = Console(stderr=True), _SECONDS_BETWEEN_LINES
+    due = monotonic() + wait
     # A thread that redraws it would add to the allocators' measured times.
     display = Progress(
         *columns,
@@ -52,14 +85,15 @@ def _display(
     )
 
     def show(line: str, **changes: Any) -> None:
-        nonlocal due
+        nonlocal due, wait
         with suppress(OSError):  # work must not be lost because its terminal has closed
             display.update(task, refresh=True, **changes)
             if logged and not console.is_terminal and monotonic() > due:
                 print(line, file=sys.stderr)
-                due = monotonic() + _SECONDS_BETWEEN_LINES
+                wait = min(_GROWTH * wait, _MOST_SECONDS_BETWEEN_LINES)
+                due = monotonic() + wait
 
-    task = display.add_task(label, total=total)
+    task = display.add_task(label, total=total, left="")
     try:
         with suppress(OSError):
             display.start()

@@ -2,6 +2,7 @@
 
 import ctypes
 import json
+import logging
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ import typer
 
 from netsim.errors import AllocatorError, ResultError, ScenarioError
 from netsim.interrupts import terminations_as_interrupts
+from netsim.storage.printable import printable
 from netsim.storage.strict_json import finite
 
 RUNS_FAILED, BAD_INPUT = 1, 2
@@ -36,7 +38,7 @@ _Arguments = ParamSpec("_Arguments")
 def say(message: str) -> None:
     """Tell the user something that is not a result."""
     with suppress(OSError):  # work must not be lost because its terminal has closed
-        print(message, file=sys.stderr)
+        print(printable(message), file=sys.stderr)
 
 
 def print_json(content: Any) -> None:
@@ -50,7 +52,7 @@ def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     @wraps(command)
     def guarded_command(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
         try:
-            with terminations_as_interrupts() as received, _warnings_in_words():
+            with terminations_as_interrupts() as received, _warnings_in_words(), _logs_said():
                 command(*args, **kwargs)
         except (ScenarioError, ResultError, AllocatorError) as error:
             say(f"Error: {error}")
@@ -71,7 +73,7 @@ def _warnings_in_words() -> Iterator[None]:
 
     def show(message: Any, category: Any, filename: str, *where: Any, **more: Any) -> None:
         if not filename.startswith(tuple(folder + os.sep for folder in ours)):
-            with_source(message, category, filename, *where, **more)
+            with_source(printable(message), category, filename, *where, **more)
         elif str(message) not in said:
             said.add(str(message))
             say(f"Warning: {message}")
@@ -79,6 +81,21 @@ def _warnings_in_words() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = show
         yield
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(self.format(record))
+
+
+@contextmanager
+def _logs_said() -> Iterator[None]:
+    """The readers log what they leave out, with names from a user's files."""
+    before, logging.lastResort = logging.lastResort, _Saying(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.lastResort = before
 
 
 @contextmanager

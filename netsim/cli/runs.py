@@ -30,6 +30,7 @@ from netsim.progress import progress_bar
 from netsim.storage import folders
 from netsim.storage.claims import claimed
 from netsim.storage.outputs import PLOTS, ROUTES, RUN_PLOTS, Outputs, PlotFormat, plot_names
+from netsim.storage.printable import printable
 
 if TYPE_CHECKING:
     from netsim.optimum.outcome import Capacity
@@ -234,14 +235,15 @@ class _Runs:
                 draw_routes(self._limit, self._outputs, formats)
 
     def _run(self, simulation: "Simulation", folder: Path | None) -> None:
+        slots = simulation.scenario.slots
         keeper = folder and self._outputs and Keeper(folder, self._overwrite, self._outputs)
 
         def report(done: int) -> None:
             advance(done)
-            if keeper and done < simulation.scenario.slots:
+            if keeper and done < slots:
                 keeper.checkpoint(lambda: self._scored(simulation.result()))
 
-        bar, result = progress_bar(simulation.allocator, simulation.scenario.slots), None
+        bar, result = progress_bar(printable(simulation.allocator), slots), None
         try:
             with bar as advance, users_code(), warnings.catch_warnings():
                 # `_print` words these.
@@ -271,7 +273,7 @@ class _Runs:
 
     def _print(self, print_summaries: Callable[[list[dict[str, Any]]], None] | None) -> None:
         from netsim.cli.tables import print_results
-        from netsim.results.diagnostics import doubts, overloads
+        from netsim.results.diagnostics import doubts, loose_bounds, overloads
 
         if self._results and print_summaries:
             print_summaries([result.summary for result in self._results])
@@ -281,11 +283,5 @@ class _Runs:
         for result in self._results:
             if result.summary["partial"]:
                 continue
-            for doubt in overloads(result) + doubts(result):
+            for doubt in overloads(result) + doubts(result) + loose_bounds(result):
                 say(f"Warning: {doubt}")
-            if result.summary["unproven"]:
-                say(
-                    f"Warning: in the run of '{result.summary['allocator']}', "
-                    f"{result.summary['unproven']} searches met a limit before their proof. "
-                    "Their bounds hold, but are loose. Raise max_boxes, time_limit or rtol."
-                )

@@ -17,6 +17,7 @@ from netsim.report.estimates import shannon_notes
 from netsim.results.formatting import Scale, quantity, with_interval
 from netsim.results.result import Result
 from netsim.results.shares import share_range
+from netsim.storage.printable import printable
 
 _METRICS = {
     "admitted": "admitted",
@@ -48,6 +49,17 @@ def _console() -> Console:
     return console if console.is_terminal else Console(width=160)
 
 
+def _plain(text: str, style: str = "") -> Text:
+    """Without Rich's markup, and with any control characters in a name spelt out."""
+    return Text(printable(text), style)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Print lines of plain text below a table."""
+    if lines := [_plain(note) for note in notes]:
+        _console().print(*lines, "", sep="\n")
+
+
 def print_table(
     title: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1
 ) -> None:
@@ -55,15 +67,15 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for number, name in enumerate(header):
         table.add_column(
-            Text(name),
+            _plain(name),
             justify="left" if number < left else "right",
             overflow="fold",
             no_wrap=number == 0,
         )
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*map(_plain, row))
     console = _console()
-    console.print(Text(title, "bold"), table, "", sep="\n")
+    console.print(_plain(title, "bold"), table, "", sep="\n")
 
 
 def print_in_parts(
@@ -71,7 +83,7 @@ def print_in_parts(
 ) -> None:
     """The same, continued in further tables if it is wide, since wrapped figures cannot be read."""
     widths = [
-        max(len(line) for cell in column for line in cell.split("\n")) + 2
+        max(len(line) for cell in column for line in printable(cell).split("\n")) + 2
         for column in zip(header, *rows, strict=True)
     ]
     room = _console().width + 2 - sum(widths[:left])
@@ -118,8 +130,7 @@ def print_results(results: Sequence[Result]) -> None:
     print_in_parts(title, header, rows)
     notes = shannon_notes(result.summary for result in results)
     notes += [reference_note(summary["capacity"])] if "capacity" in summary else []
-    if notes:
-        _console().print(*map(Text, notes), "", sep="\n")
+    print_notes(notes)
     if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
         _print_flows(results[0])
     for result in results:
@@ -133,8 +144,8 @@ def print_capacity(limit: Capacity) -> None:
     plan = f"The plan carries {quantity(summary['throughput'], unit)}"
     if limit.precision is not None:
         plan += f", to within {limit.precision:.1%} (a 95% interval)"
-    title = Text(f"{limit.scenario.name}: {limit.objective}", "bold")
-    _console().print(title, Text(headline(summary)), Text(f"{plan}."), "", sep="\n")
+    title = _plain(f"{limit.scenario.name}: {limit.objective}", "bold")
+    _console().print(title, _plain(headline(summary)), _plain(f"{plan}."), "", sep="\n")
     scale = Scale.of(unit, limit.flows["rate"])
     rows = [
         [f"{flow.source} to {flow.destination}", scale.text(flow.rate)]

@@ -4,6 +4,7 @@ from math import log10
 from typing import TYPE_CHECKING
 
 from allocators.core.rates import FLOOR
+from allocators.registry import definition, names
 from netsim.results.formatting import quantity
 from netsim.results.result import Result
 from netsim.scenario.units import Units
@@ -122,8 +123,8 @@ def _starving(result: Result) -> list[str]:
 
 
 def _almost_nothing(flows: "pd.DataFrame") -> str:
-    names = [f"from node {flow.source} to {flow.destination}" for flow in flows.itertuples()]
-    subject = f"the flow {names[0]} gets" if len(names) == 1 else f"the flows {some(names)} get"
+    ends = [f"from node {flow.source} to {flow.destination}" for flow in flows.itertuples()]
+    subject = f"the flow {ends[0]} gets" if len(ends) == 1 else f"the flows {some(ends)} get"
     return f"{subject} almost nothing."
 
 
@@ -133,8 +134,8 @@ def _sent_in_vain(result: Result, flows: "pd.DataFrame", needs: str) -> str | No
     links = links[(links["activity"] > 0) & (links["rate"] == 0) & links["error_rate"].isna()]
     if links.empty:
         return None
-    names = [f"from node {link.source} to {link.target}" for link in links.itertuples()]
-    subject = f"The link {names[0]}" if len(names) == 1 else f"The links {some(names)}"
+    ends = [f"from node {link.source} to {link.target}" for link in links.itertuples()]
+    subject = f"The link {ends[0]}" if len(ends) == 1 else f"The links {some(ends)}"
     remedy = "Try an allocator that follows the rate model."
     if not result.summary["assumes_shannon"]:
         remedy = "Try an allocator that avoids interference, or choose a rate that starts lower."
@@ -207,3 +208,25 @@ def doubts(result: Result) -> list[str]:
         for label, card in result.summary["shadow"].items()
         if card["bound_beaten"]
     ]
+
+
+def loose_bounds(result: Result) -> list[str]:
+    """The allocators whose searches met a limit, each with the options that set its limit."""
+    steering = result.summary["allocator"]
+    return [
+        f"In the run of '{steering}', {card['unproven']} searches "
+        + f"of '{label}' " * (label != steering)
+        + f"met a limit before their proof. Their bounds hold, but are loose.{_more_search(label)}"
+        for label, card in result.summary["shadow"].items()
+        if card.get("unproven")
+    ]
+
+
+def _more_search(label: str) -> str:
+    """Nothing for a user's own allocator, whose options are unknown."""
+    name, _, options = label.partition(":")
+    if name not in names() or "max_boxes" not in getattr(definition(name), "model_fields", ()):
+        return ""
+    if limits := [key for key in ("time_limit", "max_boxes") if f"{key}=" in options]:
+        return f" Raise its {' and '.join(limits)}, or its rtol."
+    return " Raise its rtol, or give it a time_limit or max_boxes in place of its default budget."

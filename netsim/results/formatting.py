@@ -49,10 +49,10 @@ class Scale(NamedTuple):
         return with_interval(self.convert(value), self.convert(half_width))
 
 
-def quantity(value: float, unit: str) -> str:
-    """Such as "368 Mbit/s" or "12.5 ms"."""
+def quantity(value: float, unit: str, half_width: float | None = None) -> str:
+    """Such as "368 Mbit/s" or "12.5 ± 0.3 ms"."""
     scale = Scale.of(unit, value)
-    return f"{scale.text(value)} {scale.unit}".rstrip()
+    return f"{scale.text(value, half_width)} {scale.unit}".rstrip()
 
 
 def with_interval(value: float | None, half_width: float | None) -> str:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from netsim.errors import ResultError
+from netsim.results.formatting import quantity
+from netsim.results.shares import share_range
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.units import Units
 from netsim.storage.folders import (
@@ -23,11 +25,20 @@ from netsim.storage.folders import (
     checksum,
     replacing,
 )
+from netsim.storage.printable import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _ESSENTIAL = {"allocator", "slots", "warmup", "partial", "shadow", "throughput", "congestion"}
+_MAIN_FIGURES = ("throughput", "delivered_utility", "delay", "power")
+_FLAGS = {
+    "partial": "partial",
+    "backlog_climbing": "backlog still climbing",
+    "reservoir_climbing": "data piling up at the sources",
+    "starved_flows": "with starved flows",
+    "delays_disagree": "delay in doubt",
+}
 
 
 def _no_rows(**types: type) -> "pd.DataFrame":
@@ -39,6 +50,8 @@ def _no_rows(**types: type) -> "pd.DataFrame":
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The summary and tables of one run. docs/results.md lists their keys and columns.
+
+    Printing it shows the main figures.
 
     Attributes:
         scenario: What ran, with every default filled in.
@@ -105,9 +118,19 @@ class Result:
             _write_json(draft / MANIFEST, manifest | {"checksums": checksums})
 
     def __repr__(self) -> str:
-        summary = self.summary
-        slots = f"{summary['slots']} slots{', partial' if summary['partial'] else ''}"
-        return f"<Result of {summary['allocator']} on {summary['scenario']}: {slots}>"
+        summary, units = self.summary, self.units
+        flags = "".join(f", {text}" for key, text in _FLAGS.items() if summary.get(key))
+        figures = [
+            f"\n  {key:<18} {quantity(summary[key], units[key], summary.get(f'{key}_ci'))}"
+            for key in _MAIN_FIGURES
+            if summary.get(key) is not None and (key != "delay" or self.scenario.control.has_queues)
+        ]
+        if summary.get("share") is not None:
+            figures.append(f"\n  {'share':<18} {share_range(summary)}")
+        if summary.get("network_share") is not None:
+            figures.append(f"\n  {'network_share':<18} {summary['network_share']:.1%}")
+        run = f"{summary['allocator']} on {summary['scenario']}: {summary['slots']} slots{flags}"
+        return printable(f"<Result of {run}{''.join(figures)}>")
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:

@@ -4,6 +4,7 @@ import simpy
 from numpy.typing import ArrayLike
 
 from allocators import Allocation
+from allocators.numerics.arrays import Floats
 from netsim.errors import AllocatorError
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
@@ -71,9 +72,12 @@ class Clock:
             except AllocatorError as error:
                 self._with_result(error)
                 raise
+        before = self._carried()
         self.run_until(slot + 1)
+        if slot == self.record.warmup and not self.steadiness:
+            before[:] = 0.0  # the totals started afresh in this slot
         self.record.actions += action is not None
-        return Outcome(slot, self.engine.feedback[-1], self.record)
+        return Outcome(slot, self.engine.feedback[-1], self.record, self._carried() - before)
 
     def run_until(self, slot: int) -> None:
         """Run up to the start of that slot."""
@@ -95,6 +99,10 @@ class Clock:
             self.env.process(process)
         if not self.network.saturated.all():
             self.env.process(traffic.arrivals(self.env, self.network, state))
+
+    def _carried(self) -> Floats:
+        """[link, commodity]: a copy of the record's running totals."""
+        return self.record.link_totals[:, : self.network.is_sink.shape[1]].copy()
 
     def _check_running(self) -> None:
         if self._stopped:

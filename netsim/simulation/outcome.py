@@ -26,10 +26,10 @@ class Outcome:
     There are L links, C channels and F flows.
     """
 
-    __slots__ = ("_feedback", "_record", "_slot")
+    __slots__ = ("_carried", "_feedback", "_record", "_slot")
 
-    def __init__(self, slot: int, feedback: Feedback, record: Record) -> None:
-        self._slot, self._feedback, self._record = slot, feedback, record
+    def __init__(self, slot: int, feedback: Feedback, record: Record, carried: Floats) -> None:
+        self._slot, self._feedback, self._record, self._carried = slot, feedback, record, carried
 
     @property
     def slot(self) -> int:
@@ -38,8 +38,14 @@ class Outcome:
 
     @property
     def rate(self) -> Floats:
-        """(L,): what the referee gave, in bit/s/Hz. A link sends less if its queue runs dry."""
+        """(L,): what the referee gave, in bit/s/Hz. `moved` has the data that it carried."""
         return read_only(self._feedback[2][RATE, :])
+
+    @property
+    def moved(self) -> Floats:
+        """(L,): the bits that each link took from its sender's queue, without any padding."""
+        bits: Floats = self._carried.sum(axis=1) * self._record.units.bits
+        return bits
 
     @property
     def sinr(self) -> Floats:

@@ -16,31 +16,26 @@ from netsim.interrupts import uninterrupted
 def claimed(folder: Path | None) -> Iterator[None]:
     """A block in which no other command can claim the folder. None claims nothing.
 
-    The claim is a lock on a hidden file beside the folder, so it ends with its process, however
-    that dies. Where no lock can be had, a clash shows only at the end, in `save_or_rescue`.
+    It holds a hidden folder beside that one, since a result takes its place by renaming. Where
+    that cannot be made, a clash shows only at the end, in `save_or_rescue`.
     """
-    from filelock import FileLock, Timeout
+    from netsim.storage.locks import LOCK, held
 
     with ExitStack() as stack:
         if folder is not None:
-            try:
+            with suppress(OSError):
                 target = folder.resolve()
-                path = target.parent / f".{target.name}.netsim-lock"
-                path.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(path, timeout=0))
-            except Timeout:
-                raise ResultError(
-                    f"Another netsim command is going to save to {folder}. Name a new folder."
-                ) from None
-            except (OSError, NotImplementedError):
-                pass
-            stack.callback(_remove, path)
+                claim = target.parent / f".{target.name}.netsim-claim"
+                claim.mkdir(parents=True, exist_ok=True)
+                stack.callback(_quietly, claim.rmdir)
+                stack.enter_context(held(claim, f"Another netsim command will save to {folder}"))
+                stack.callback(_quietly, (claim / LOCK).unlink)
         yield
 
 
-def _remove(path: Path) -> None:
+def _quietly(remove: Callable[[], None]) -> None:
     with suppress(OSError):
-        path.unlink()
+        remove()
 
 
 def beside(folder: Path, mark: str) -> Path:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -6,7 +7,7 @@ import pytest
 import netsim
 import topologies
 from netsim import ResultError
-from tests.netsim.support import STORED
+from tests.netsim.support import STORED, chain
 
 TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog", "sinr", "steps", "flow_backlog")
 
@@ -106,3 +107,14 @@ def test_a_result_and_a_sweep_with_rates_open():
     for key in ("throughput_p5", "sinr_db_p5", "sinr_db_median", "error_rate", "assumes_shannon"):
         assert sweep.table[key].tolist() == pytest.approx(stored[key].tolist())
     assert sweep.table["assumes_shannon"].tolist() == [False, True] * 2
+
+
+def test_a_result_prints_its_main_figures_and_what_casts_doubt_on_them():
+    keys = {"radio.bandwidth": 1e6, "radio.slot_length": 1e-3, "slots": 2000}
+    shown = str(netsim.simulate(chain(**keys), "single-link", ["optimal"]))
+    assert re.search(r"throughput +4.00 ± 0.00 Mbit/s", shown)  # log2(1 + 15) on 1 MHz
+    assert re.search(r"delay +[\d.]+ ± [\d.]+ ms", shown)
+    assert re.search(r"share +[\d.]+%", shown)
+    overloaded = chain(traffic={"kind": "constant", "rate": 9}, control__flow_control=False)
+    assert "backlog still climbing" in str(netsim.simulate(overloaded))
+    assert "throughput" in str(netsim.load_result(STORED / "format-1"))

@@ -144,3 +144,20 @@ def test_nobody_pays_for_an_observation_that_nobody_asks_for(monkeypatch):
     assert not looks
     netsim.simulate(chain(), shadow=[lambda problem, observation: 0 * observation.snr] * 2)
     assert len(looks) == 200
+
+
+def test_an_outcome_has_the_bits_that_each_link_moved():
+    keys = {"slots": 60, "warmup": 30, "radio.bandwidth": 1e6, "radio.slot_length": 1e-3}
+    simulation = netsim.Simulation(chain(4, **keys), "single-link")
+    outcomes, queued = [], [simulation.backlog.sum(axis=1)]
+    for _ in range(60):
+        outcomes.append(simulation.step())
+        queued.append(simulation.backlog.sum(axis=1))
+    links = simulation.result().links
+    for outcome, change in zip(outcomes, np.diff(queued, axis=0), strict=True):
+        balance = np.bincount(links["target"] - 1, outcome.moved, 4)
+        balance -= np.bincount(links["source"] - 1, outcome.moved, 4)
+        balance[[0, 3]] += outcome.admitted[0], -outcome.delivered[0]
+        np.testing.assert_allclose(balance, change, atol=1e-6)
+    mean = np.mean([outcome.moved for outcome in outcomes[30:]], axis=0)
+    np.testing.assert_allclose(mean / 1e-3, links["load"])
