@@ -2,7 +2,7 @@
 
 from math import nan
 from struct import Struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,13 @@ class Record:
         # A bound for an old channel says nothing of the true one.
         self._stale = network.scenario.radio.knowledge_delay > 0
         self._score_bytes, self._row_size = self.scores.data.cast("B"), len(specs) * _SCORE_SIZE
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the view of the scores' bytes, which can be neither copied nor pickled."""
+        return vars(self) | {"_score_bytes": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _score_bytes=state["scores"].data.cast("B"))
 
     def end_warmup(self) -> None:
         """Start the totals afresh."""
