@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from allocators.errors import suggest
 from allocators.numerics.arrays import Floats
 from netsim.datasets.arrays import as_numbers, tell
-from netsim.datasets.tables import read_table
+from netsim.datasets.tables import doubt_decibels, read_table
 from netsim.errors import ScenarioError
 from topologies import TopologyError
 from topologies.errors import some
@@ -68,7 +68,9 @@ def _from_file(
             raise ScenarioError(f"{path} has the arrays {some(names)}. Choose one with key.")
         key = "power"
         tell(f"{path}: took 'power' among the arrays {some(names)}. For another, set key.")
-    return read_named_array(path, key)[1]
+    name, array = read_named_array(path, key)
+    doubt_decibels(path, [name])
+    return array
 
 
 def _by_draw(

@@ -13,6 +13,8 @@ from topologies.io.tables import Table
         ("SNRThreshold [dB]", "snr_threshold_db"),
         ("PhyRateMbps", "phy_rate_mbps"),
         ("rateMBps", "rate_mbps"),
+        ("linkBytes", "link_bytes"),
+        ("sentMBytes", "sent_mbytes"),
         ("bitsPerHz", "bits_per_hz"),
         ("SINRs", "sinrs"),
         ("groundBounce", "ground_bounce"),

@@ -4,7 +4,10 @@ import re
 from itertools import zip_longest
 from typing import Self
 
-_MIXED_CASE_UNIT = r"(?<!ban|gri|loa)dB[miW]?|[kMG]?Hz|mW|[kKMG]?[Bb]ps"
+_MIXED_CASE_UNIT = (
+    r"(?<!ban|gri|loa)dB[miW]?|[kMG]?Hz|mW"
+    r"|(?:(?<![a-z])k|(?<![A-Z])[KMG])i?(?:B(?:ytes?|its?|ps)?|bps)"
+)
 _WORD_BREAK = re.compile(
     rf"({_MIXED_CASE_UNIT})(?![a-z])|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{{2}})"
 )
@@ -42,7 +45,13 @@ def name_of(header: str) -> str:
 
 def words_of(header: str) -> str:
     """The same with the words of camel case apart: "pathLossdB" is "path_loss_db"."""
-    return name_of(_WORD_BREAK.sub(r" \1 ", header.replace("°", " deg ")))
+    return name_of(spaced(header))
+
+
+def spaced(header: str) -> str:
+    """A header with those words apart, in its own letter case: "rateMBps" is "rate MBps"."""
+    loose = _WORD_BREAK.sub(r" \1 ", header.replace("°", " deg "))
+    return " ".join(loose.split())
 
 
 def headings(texts: list[str], units: list[str]) -> list[Heading]:
@@ -53,5 +62,7 @@ def headings(texts: list[str], units: list[str]) -> list[Heading]:
 def unit_places(cells: list[str]) -> list[int]:
     """Where a row has units. None, unless it holds nothing else."""
     places = [k for k, cell in enumerate(cells) if not _NO_UNIT.fullmatch(cell)]
-    may_be_nodes = len(places) == len(cells) and all(len(cell) == 1 for cell in cells)
+    may_be_nodes = len(places) == len({*cells}) == len(cells) > 1 and all(
+        len(cell) == 1 for cell in cells
+    )
     return places if not may_be_nodes and all(_UNIT.fullmatch(cells[k]) for k in places) else []

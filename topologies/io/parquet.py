@@ -1,6 +1,6 @@
 """A Parquet file as rows, with the names of its columns in the first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,11 @@ _BYTES_A_VALUE = 16
 _BATCH = 1024
 
 
-def parquet_rows(path: Path) -> Callable[[], Iterator[Row]]:
-    """A function that goes through the rows. The header is row 0."""
+def parquet_rows(path: Path) -> tuple[Callable[[], Iterator[Row]], Sequence[int]]:
+    """A function that goes through the rows, and any index of pandas that is no column of theirs.
+
+    The header is row 0.
+    """
     import pyarrow as pa
     from pyarrow import parquet
 
@@ -32,25 +35,32 @@ def parquet_rows(path: Path) -> Callable[[], Iterator[Row]]:
         # As dictionaries, repeated strings take no more memory than the file declares.
         strings = [chunk.path_in_schema for chunk in chunks if chunk.physical_type == "BYTE_ARRAY"]
         reader = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=strings)
-        table = _index_first(reader.read(use_threads=False))
-    return partial(_rows, path, table)
+        table, numbers = _index_first(reader.read(use_threads=False))
+    return partial(_rows, path, table), numbers
 
 
-def _index_first(table: Any) -> Any:
-    """pandas stores its index last, or as a range. One that only counts the rows is left out."""
+def _index_first(table: Any) -> tuple[Any, Sequence[int]]:
+    """pandas stores its index last, or as a range. Row numbers without a name are kept apart."""
     import pyarrow as pa
 
-    for index in reversed((table.schema.pandas_metadata or {}).get("index_columns", [])):
+    numbers: Sequence[int] = ()
+    indexes = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    for index in reversed(indexes):
         if isinstance(index, str):
             labels, table = table[index], table.drop_columns([index])
             if not index.startswith("__index_level_"):
                 table = table.add_column(0, index, labels)
             elif not pa.types.is_integer(labels.type) or _label_the_columns(labels, table):
                 table = table.add_column(0, "", labels)
-        elif index["name"] is not None:
+            else:
+                numbers = labels.drop_null().to_pylist()
+        else:
             steps = range(index["start"], index["stop"], index["step"])[: len(table)]
-            table = table.add_column(0, str(index["name"]), pa.array(steps))
-    return table
+            if index["name"] is None:
+                numbers = steps
+            else:
+                table = table.add_column(0, str(index["name"]), pa.array(steps))
+    return table, numbers if len(indexes) == 1 and len(numbers) == len(table) else ()
 
 
 def _label_the_columns(labels: Any, table: Any) -> bool:

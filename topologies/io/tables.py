@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from math import isfinite
 from pathlib import Path
@@ -39,11 +39,13 @@ class Table:
 
     `encoding` is the code page of a text file. `sheet` names a sheet of an Excel workbook, and
     is needed if several hold cells. Either is refused for a file that it does not apply to.
+    `index` has the numbers that pandas gave the rows of a Parquet file, if they are no column.
     """
 
     def __init__(self, path: Path, encoding: str | None = None, sheet: str | None = None) -> None:
         self.path, self._unit, self._text, self._delimiter = path, "line", "", ","
         self._typed_rows: Callable[[], Iterator[Row]] | None = None
+        self.index: Sequence[int] = ()
         kind = binary_format(path)
         if kind in (WORKBOOK, PARQUET) and encoding is not None:
             raise TopologyError(f"encoding has no effect on {path}, which is {kind.name}")
@@ -51,7 +53,7 @@ class Table:
             title, rows = sheet_rows(path, sheet)
             self._unit, self._typed_rows = f"sheet '{title}', row", rows.__iter__
         elif kind == PARQUET:
-            self._unit, self._typed_rows = "row", parquet_rows(path)
+            self._unit, (self._typed_rows, self.index) = "row", parquet_rows(path)
         else:
             self._text = read_text(path, encoding)
             self._delimiter = self._likely_delimiter()

@@ -54,12 +54,51 @@ def test_powers_as_a_network_gives_them(data, power, options):
         "link10,0.8,0,4\nlink9,4,0.8,4\n",
         "p2,p1,draw\n4,4,2\n0.8,4,0\n0,0.8,1\n",
         "draw,p1,p2,sum rate,note\n1,4,0.8,6,fine\n2,0.8,0,2\n3,4,4,8,fine\n",
+        "case,a,b\nset3_test12,4,4\nset3_test10,4,0.8\nset3_test11,0.8,0\n",
+        "bs2_ue7,bs1_ue4\n0.8,4\n0,0.8\n4,4\n",
+        "draw,bs2_ue7,bs1_ue4,rate\n0,0.8,4,6\n1,0,0.8,2\n2,4,4,8\n",
+        "p1,p2,sampleIdx\n4,4,3\n4,0.8,1\n0.8,0,2\n",
+        ",p1,p2,draw_id\n0,4,4,2\n1,4,0.8,0\n2,0.8,0,1\n",
+        "a,b,Draw No.\n4,4,3\n4,0.8,1\n0.8,0,2\n",
+        pd.DataFrame(POWER).iloc[[2, 0, 1], ::-1].to_csv(),
+        "p2,p1\nW,W\n0.8,4\n0,0.8\n4,4\n",
+        "draw,p1,p2\n0,4,0.8\n1,0.8,0\n2,4,4\nTotal,8.8,4.8\n",
         "# from savetxt\n4 0.8 4\n0.8 0 4\n",
     ],
 )
 def test_tables_of_powers(data, text):
     Path("p.csv").write_text(text)
     np.testing.assert_allclose(datasets.score("set", "p.csv").value, VALUE)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        pd.DataFrame(POWER).iloc[[2, 0, 1]],
+        pd.DataFrame(POWER).iloc[::-1, ::-1],
+        pd.DataFrame(POWER, [70, 3, 41], ["a", "b"]),
+        pd.DataFrame(POWER, [2, 0, 1], ["p1", "p2"]).assign(trial=[1, 2, 3]),
+    ],
+)
+def test_the_index_of_a_parquet_file_orders_it_unless_a_column_does(data, frame):
+    frame.rename(columns=str).to_parquet("p.parquet")
+    np.testing.assert_allclose(datasets.score(data, "p.parquet").value, VALUE)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("west,east\n4,0.8\n0.8,0\n4,4", "kept the columns in the order of the file"),
+        ("bs2_ue1,bs1_ue2\n4,0.8\n0.8,0\n4,4", "kept the columns in the order of the file"),
+        ("seed70,4,0.8\nseed3,0.8,0\nseed41,4,4", "kept the rows in the order of the file"),
+        ("p1,p2,trial\n4,0.8,2\n0.8,0,0\n4,4,1", "if 'trial' sets the rows' order, call it draw"),
+        ("p1 (dBm),p2 (dBm)\n4,0.8\n0.8,0\n4,4", "suggests decibels"),
+    ],
+)
+def test_labels_that_are_not_followed_are_told(data, caplog, text, note):
+    Path("p.csv").write_text(text)
+    np.testing.assert_allclose(datasets.score(data, "p.csv").value, VALUE)
+    assert note in caplog.text
 
 
 def test_a_schedule_of_true_and_false(data):
