@@ -17,6 +17,7 @@ LAYERS = {
         "positions degrees checks wrapping",
         "formats",
         "builders coordinates links",
+        "stations",
         "cells readers",
     ],
     "allocators": [

@@ -45,9 +45,9 @@ def positioned(graph: nx.Graph) -> nx.Graph:
                     f"Node {node} is at latitude {latitude:g}, longitude {longitude:g}, "
                     "which is not on Earth. For metres, use x and y."
                 )
-        _tell_placeholders(list(given), points)
+        is_real = ~_placeholders(list(given), points)
         unit = _on_unit_sphere(*np.radians(points).T)
-        points = _project(unit)
+        points = _project(unit, unit[is_real].mean(axis=0))
         _tell_distortion(copy, unit, points)
     for node, point in zip(given, points.tolist(), strict=True):
         copy.nodes[node]["pos"] = tuple(point)
@@ -78,12 +78,14 @@ def _two_numbers(node: Hashable, position: Any) -> tuple[float, float]:
     raise TopologyError(f"The position of node {node} must be two finite numbers, not {position!r}")
 
 
-def _tell_placeholders(nodes: list[Hashable], degrees: NDArray[np.float64]) -> None:
+def _placeholders(nodes: list[Hashable], degrees: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Databases write 0, 0 for a position that nobody entered."""
     at_zero = ~degrees.any(axis=1)
     if at_zero.any() and not at_zero.all() and np.hypot(*degrees[~at_zero].T).min() > 1:
         names = some([nodes[k] for k in np.flatnonzero(at_zero)])
         tell(f"Node {names} is at latitude 0, longitude 0, which often stands for no position.")
+        return np.asarray(at_zero)
+    return np.zeros(len(nodes), bool)
 
 
 def _tell_distortion(
@@ -116,9 +118,8 @@ def _on_unit_sphere(
     return np.stack([flat * np.cos(longitude), flat * np.sin(longitude), np.sin(latitude)], axis=1)
 
 
-def _project(unit: NDArray[np.float64]) -> NDArray[np.float64]:
+def _project(unit: NDArray[np.float64], centre: NDArray[np.float64]) -> NDArray[np.float64]:
     """Metres east and north of the nodes' centre, by the azimuthal equidistant projection."""
-    centre = unit.mean(axis=0)
     if np.linalg.norm(centre) < 1e-6:
         raise TopologyError("The nodes lie all round the Earth, which no map can show")
     centre /= np.linalg.norm(centre)

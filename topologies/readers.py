@@ -7,7 +7,7 @@ from typing import Any
 
 import networkx as nx
 
-from topologies.coordinates import find_positions, tell_heights
+from topologies.coordinates import find_positions, tell_heights, unprojected
 from topologies.errors import TopologyError, some
 from topologies.formats import read_listing
 from topologies.formats.geojson import joined
@@ -16,6 +16,7 @@ from topologies.io import limits
 from topologies.io.text import tell
 from topologies.links import add_links, any_one_way, chosen, tell_twins
 from topologies.positions import positioned
+from topologies.stations import mark_stations
 
 _Places = dict[Name, tuple[float, float]]
 
@@ -37,6 +38,9 @@ def read(
     nodes_sheet: str | None = None,
     adjacency: str | None = None,
     positions: str | None = None,
+    site: str | None = None,
+    azimuth: str | None = None,
+    bearing: str | None = None,
     drop_unplaced: bool = False,
     largest_component: bool = False,
     encoding: str | None = None,
@@ -64,6 +68,9 @@ def read(
         nodes_sheet: The one that holds the nodes.
         adjacency: The array of shape (N, N) that holds the links.
         positions: The array of shape (N, 2) or (N, 3) that holds the positions.
+        site: The attribute that names each station's site.
+        azimuth: The one that says where a sector faces, in degrees anticlockwise from the x axis.
+        bearing: The same in degrees clockwise from north, in place of `azimuth`.
         drop_unplaced: Leaves out the nodes without a position, and their links. Otherwise they are
             an error.
         largest_component: Keeps only the largest connected part.
@@ -74,7 +81,7 @@ def read(
     """
     named = _named_columns(x, y, latitude, longitude)
     options = Options(id, source, target, sheet, adjacency, positions, encoding, named)
-    _check(options, nodes_sheet)
+    _check(options, nodes_sheet=nodes_sheet, site=site, azimuth=azimuth, bearing=bearing)
     listing = read_listing(Path(file), None if nodes is None else Path(nodes), nodes_sheet, options)
     home = str(file if nodes is None else nodes)
     listed = dict.fromkeys(node.ends[0] for node in listing.nodes)
@@ -90,6 +97,8 @@ def read(
     links = joined(
         links, {name: (b, a) for name, (a, b) in places.items()} if in_degrees else places
     )
+    if not in_degrees:
+        places, in_degrees = unprojected(home, places, listing.crs, named)
     if directed is None:
         directed = any_one_way(str(file), links, listing.directed)
     else:
@@ -107,9 +116,11 @@ def read(
     if drop_unplaced or largest_component:
         tell(f"{file}: kept {len(graph)} of {len(listed)} nodes, and {len(graph.edges)} links.")
     try:
-        return positioned(graph)
+        graph = positioned(graph)
     except TopologyError as error:
         raise TopologyError(f"{home}: {error}") from None
+    mark_stations(graph, home, listing.nodes, site, azimuth, bearing)
+    return graph
 
 
 def _named_columns(*names: str | None) -> Columns | None:
@@ -123,8 +134,8 @@ def _named_columns(*names: str | None) -> Columns | None:
     raise TopologyError("Name two attributes: either x and y, or latitude and longitude")
 
 
-def _check(options: Options, nodes_sheet: str | None) -> None:
-    for name, value in (options._asdict() | {"nodes_sheet": nodes_sheet}).items():
+def _check(options: Options, **others: str | None) -> None:
+    for name, value in (options._asdict() | others).items():
         if name not in ("columns", "encoding") and not (
             value is None or (isinstance(value, str) and value)
         ):
@@ -135,7 +146,7 @@ def _check(options: Options, nodes_sheet: str | None) -> None:
 
 def _places(file: str, listing: Listing, named: Columns | None) -> tuple[_Places, bool]:
     """The position of each node that has one, and whether it is latitude and longitude."""
-    points, in_degrees = find_positions(file, listing.nodes, named, listing.columns)
+    points, in_degrees = find_positions(file, listing, named)
     tell_heights(file, listing.nodes)
     places: _Places = {}
     for node, point in zip(listing.nodes, points, strict=True):

@@ -12,7 +12,7 @@ from netsim.errors import ScenarioError
 from netsim.scenario.gains.links import check_links
 from netsim.scenario.gains.options import Reading, roles
 from netsim.scenario.gains.pairing import paired
-from netsim.scenario.gains.reader import checked_reading, gains_in, gains_of
+from netsim.scenario.gains.reader import checked_reading, gains_in, gains_of, without_spare_axes
 from netsim.scenario.gains.units import describe_units
 from topologies.io import limits
 from topologies.io.arrays import array_shape
@@ -60,6 +60,7 @@ def check_size(draws: int, links: int) -> None:
 def _with_axes(name: str, shape: tuple[int, ...], reading: Reading) -> Reading:
     """The axes that the shape leaves, if none are given. The sender then comes first."""
     said = f"{name} has the shape {shape}"
+    shape = without_spare_axes(shape, reading.axes)
     if reading.axes is not None:
         sizes = dict(zip(roles(reading.axes), shape, strict=False))
         if len(shape) == len(roles(reading.axes)) and sizes["sender"] != sizes["receiver"]:

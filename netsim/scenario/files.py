@@ -16,9 +16,9 @@ from netsim.scenario.messages import explain
 from netsim.scenario.overrides import overridden, read_float
 from netsim.scenario.rates import with_steps_read
 from netsim.scenario.tables import Table
+from netsim.scenario.traces import TraceFile, read_trace
 from topologies.io import limits
 from topologies.io.text import UNDECODED, check_nesting, read_text
-from topologies.io.traces import read_column
 
 _STRING = r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*\''''
 _TOKEN = re.compile(
@@ -45,6 +45,9 @@ class GraphFile(Table):
     nodes_sheet: str | None = None
     adjacency: str | None = None
     positions: str | None = None
+    site: str | None = None
+    azimuth: str | None = None
+    bearing: str | None = None
     drop_unplaced: bool = False
     largest_component: bool = False
     encoding: str | None = None
@@ -94,11 +97,7 @@ def with_files_read(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         changes["topology"] = _topology(tables["topology"], folder)
     for name, traffic in _traffic_tables(tables):
         if f"{name}.trace" in files:
-            column, sheet = (
-                str(traffic[key]) if key in traffic else None for key in ("column", "sheet")
-            )
-            trace = read_column(folder / traffic["trace"], column, sheet)
-            changes[name] = traffic | {"trace": trace, "column": None, "sheet": None}
+            changes[name] = _traffic(name, traffic, folder, tables.get("radio"))
     if "radio.rate.file" in files:
         radio = tables["radio"]
         changes["radio.rate"] = with_steps_read(radio["rate"], folder, radio.get("bandwidth"))
@@ -126,7 +125,7 @@ def with_gains_applied(tables: dict[str, Any]) -> dict[str, Any]:
         if replay.min_gain_db is not None:
             raise ScenarioError("gains.min_gain_db has no effect beside [topology]")
         return tables | {"radio": radio}
-    topology = implied_topology(gains_of(replay), replay.min_gain_db)
+    topology = implied_topology(gains_of(replay), replay)
     kept = replay.model_dump(exclude_none=True, exclude={"min_gain_db"})
     return tables | {"radio": radio, "topology": topology, "gains": kept}
 
@@ -137,6 +136,15 @@ def _traffic_tables(tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for number, flow in enumerate(flows if isinstance(flows, list) else ()):
         if isinstance(flow, dict):
             yield f"flow.{number}.traffic", flow.get("traffic")
+
+
+def _traffic(name: str, table: dict[str, Any], folder: Path, radio: Any) -> dict[str, Any]:
+    reading = {key: table[key] for key in TraceFile.model_fields if key in table}
+    given = radio.get("slot_length") if isinstance(radio, dict) else None
+    slot_length = given if isinstance(given, int | float) and given > 0 else None
+    options = _checked(TraceFile, name, reading)
+    trace = read_trace(folder / table["trace"], options, slot_length, "rate" in table)
+    return table | dict.fromkeys(reading) | {"trace": trace}
 
 
 def _topology(table: dict[str, Any], folder: Path) -> dict[str, Any]:

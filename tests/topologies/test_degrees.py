@@ -67,6 +67,43 @@ def test_a_position_of_zero_degrees_is_doubted(chain, caplog):
     assert "Node 2 is at latitude 0, longitude 0" in caplog.text
 
 
-def test_another_unit_in_a_name_is_told(chain, caplog):
-    assert lengths(chain([(0, 0), (3, 4)], "x [km],y [km]", x="x_km", y="y_km")) == {(0, 1): 5}
-    assert "took 'x_km' for metres, though its name says km" in caplog.text
+@pytest.mark.parametrize("gap", [(0, 0), (-1, -1), (999, 999)])
+def test_nodes_without_a_fix_do_not_hide_a_town(chain, gap):
+    with pytest.raises(TopologyError, match="could be metres or degrees"):
+        chain([(-3.701, 40.417), gap, (-3.688, 40.421), gap])
+
+
+def test_a_stray_node_does_not_hide_a_town(chain, caplog):
+    chain([(3.701, 40.417), (3.688, 40.421), (40.419, 3.695), (0.1, 0.2), (3.7, 40.4)])
+    assert "could be degrees" in caplog.text
+
+
+def test_a_node_without_a_fix_does_not_distort_the_others(chain):
+    assert lengths(chain([(60, 140), (60, 140.002), (0, 0)], "lat,lon"))[0, 1] == 111
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "length"),
+    [
+        ("x [km],y [km]", {}, 5000),
+        ("x [km],y [km]", {"x": "x_km", "y": "y_km"}, 5000),
+        ("x,y\n-,km,km", {}, 5000),
+        ("eastKm,northKm", {"x": "eastKm", "y": "northKm"}, 5000),
+        ("Easting (feet),Northing (feet)", {}, 2),
+        ("posX,posY", {}, 5),
+    ],
+)
+def test_positions_have_the_unit_of_their_header(chain, header, options, length):
+    assert lengths(chain([(0, 0), (3, 4)], header, **options)) == {(0, 1): length}
+
+
+def test_radians_are_read_and_pixels_are_told(chain, caplog):
+    assert lengths(chain([(0, 0), (1e-4, 0)], "lat_rad,lon_rad")) == {(0, 1): 637}
+    assert lengths(chain([(0, 0), (3, 4)], "x_px,y_px")) == {(0, 1): 5}
+    assert "took 'x_px' for metres, though its name says px" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["x,y\n,deg,deg", "x (°),y (°)"])
+def test_declared_degrees_are_never_metres(chain, header):
+    with pytest.raises(TopologyError, match='latitude = "y" and longitude = "x"'):
+        chain([(1, 2), (30, 40)], header)

@@ -1,3 +1,5 @@
+from math import log, radians, tan
+
 import pytest
 
 from tests.topologies.networks import lengths, places
@@ -164,3 +166,71 @@ def test_a_direction_below_the_top_gives_a_warning(written, caplog, inner):
     graph = written({"nodes": nodes, "links": [{"source": 1, "target": 2}], **inner})
     assert not graph.is_directed()
     assert "set directed = true" in caplog.text
+
+
+def on_map(content, code):
+    return content | {"crs": {"type": "name", "properties": {"name": f"EPSG:{code}"}}}
+
+
+@pytest.mark.parametrize("options", [{}, {"x": "pos_x", "y": "pos_y"}])
+@pytest.mark.parametrize("code", [3857, 900913])
+def test_web_mercator_gives_distances_on_the_ground(written, code, options):
+    at = {
+        name: [6378137 * radians(east), 6378137 * log(tan(radians(45 + north / 2)))]
+        for name, (east, north, _) in TOWNS.items()
+    }
+    points = [feature("Point", place, name=name) for name, place in at.items()]
+    lines = [feature("LineString", [at[a], at[b]]) for a, b in LENGTHS]
+    assert lengths(written(on_map(collection(*points, *lines), code), **options)) == LENGTHS
+    assert lengths(written(LINKS, on_map(collection(*points), code), **options)) == LENGTHS
+
+
+def test_utm_is_metres_and_another_map_is_doubted(written, caplog):
+    line = feature("LineString", [[500_000, 4e6], [500_030, 4e6 + 40]])
+    assert lengths(written(on_map(line, 32633))) == {(0, 1): 50}
+    assert not caplog.text
+    with pytest.raises(TopologyError, match="not longitude and latitude"):
+        written(on_map(line, 2263))
+    written(on_map(line, 2263), x="pos_x", y="pos_y")
+    assert "left out its crs, 2263" in caplog.text
+
+
+WEST, EAST = [[179.999, 60], [180, 60]], [[-180, 60], [-179.997, 60]]
+ISLANDS = [feature("Point", WEST[0]), feature("Point", EAST[1])]
+
+
+@pytest.mark.parametrize("points", [[], ISLANDS])
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [feature("MultiLineString", [WEST, EAST])],
+        [feature("MultiLineString", [EAST, WEST])],
+        [feature("MultiLineString", [EAST[::-1], WEST[::-1]])],
+        [feature("LineString", WEST), feature("LineString", EAST[::-1])],
+    ],
+)
+def test_a_line_that_is_cut_at_180_degrees_is_one_link(written, points, lines):
+    graph = written(collection(*points, *lines))
+    assert (len(graph), lengths(graph)) == (2, {(0, 1): 222})
+
+
+@pytest.mark.parametrize("parts", [[WEST, EAST], [EAST, WEST]])
+def test_a_cut_line_keeps_its_direction(written, parts):
+    graph = written(collection(*ISLANDS, feature("MultiLineString", parts)), directed=True)
+    assert list(graph.edges) == [(0, 1)]
+
+
+LINE = feature("LineString", [TOWNS["p"], TOWNS["q"]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LINE,
+        [LINE],
+        LINE["geometry"],
+        {"type": "GeometryCollection", "geometries": [LINE["geometry"]]},
+    ],
+)
+def test_geojson_needs_no_collection(written, content):
+    assert lengths(written(content)) == {(0, 1): 111}

@@ -39,7 +39,7 @@ def cells(table):
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_thousands_marks_that_leave_no_doubt(save, caplog, column, numbers, delimiter):
     text = "".join(f'a{delimiter}"{cell}"\n' for cell in ["bits", *column])
-    assert read_column(save(text), "bits") == numbers
+    assert read_column(save(text), "bits").numbers == numbers
     assert not caplog.text
 
 
@@ -54,14 +54,14 @@ def test_a_mark_that_nothing_settles_is_refused_or_told(save, caplog):
         read_column(save('t,bits\n0,"1,200"\n'), "bits")
     with pytest.raises(TopologyError, match="'1,300' could have"):
         read_column(save("t;bits\n0;1,300\n1;1,200.5\n2;3,5\n"), "bits")
-    assert read_column(save("t\tbits\n0\t1,200\n1\t950\n"), "bits") == [1.2, 950]
+    assert read_column(save("t\tbits\n0\t1,200\n1\t950\n"), "bits").numbers == [1.2, 950]
     assert "took '1,200' for 1.2" in caplog.text
 
 
 def test_a_stray_quotation_mark_that_swallows_rows_is_told(save, caplog):
-    assert read_column(save('bits,note\n4,"two\nlines"\n5,\n'), "bits") == [4, 5]
+    assert read_column(save('bits,note\n4,"two\nlines"\n5,\n'), "bits").numbers == [4, 5]
     assert not caplog.text
-    assert read_column(save('bits,note\n4,"roof\n5,yard\n'), "bits") == [4]
+    assert read_column(save('bits,note\n4,"roof\n5,yard\n'), "bits").numbers == [4]
     assert "line 2: a quotation mark makes one cell of all up to line 3" in caplog.text
 
 
@@ -70,14 +70,14 @@ def test_a_workbook_is_rows_whose_numbers_are_beyond_doubt(workbook):
     rows = [[], [None, "t", "bits"], [None, when, 1.234], [None, 7.0, "2,5"], [None, True]]
     table = Table(workbook(trace=rows))
     assert cells(table) == [["t", "bits"], [when.isoformat(), "1.234"], ["7", "2,5"], ["true", ""]]
-    assert read_column(workbook(trace=rows[:-1]), "bits") == [1.234, 2.5]
+    assert read_column(workbook(trace=rows[:-1]), "bits").numbers == [1.234, 2.5]
     with pytest.raises(TopologyError, match="sheet 'trace', row 5: bits is empty"):
         read_column(workbook(trace=rows), "bits")
 
 
 def test_several_sheets_need_a_choice(workbook, save):
     path = workbook(Monday=[[1]], Tuesday=[[2]])
-    assert read_column(path, sheet="tuesday") == [2]
+    assert read_column(path, sheet="tuesday").numbers == [2]
     with pytest.raises(TopologyError, match=r"sheets Monday, Tuesday\. Choose one with sheet"):
         Table(path)
     with pytest.raises(TopologyError, match="no sheet 'Friday'"):

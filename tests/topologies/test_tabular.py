@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import topologies
-from tests.topologies.networks import places
+from tests.topologies.networks import lengths, places
 from topologies import TopologyError
 
 LINKS = "4 5\n5 6\n"
@@ -150,3 +150,22 @@ def test_a_link_from_a_name_like_a_comment_is_read_or_doubted(written, caplog):
     assert written("#1,2\n3,#1\n", nodes).degree["#1"] == 2
     assert list(written("#1,2\n2,3\n", nodes).edges) == [(2, 3)]
     assert "line 1: took 1 line(s) from here on for comments" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        "owner_id,mast_id,x,y\n5,p,0,0\n5,q,30,40",
+        "mast,owner_id,x,y\np,5,0,0\nq,6,30,40",
+        "id,name,x,y\n1,p,0,0\n2,q,30,40",
+        "ownerId,mastCode,posX,posY\n5,p,0,0\n6,q,30,40",
+    ],
+)
+def test_the_links_show_the_column_of_ids(written, caplog, nodes):
+    assert lengths(written("sourceId,targetId\np,q", nodes)) == {("p", "q"): 50}
+    assert "for the nodes' ids" in caplog.text
+
+
+def test_two_columns_that_hold_the_ends_need_a_choice(written):
+    with pytest.raises(TopologyError, match="name it with id"):
+        written("1,2", "mast_id,owner_id,x,y\n1,2,0,0\n2,1,30,40")

@@ -14,13 +14,13 @@ def test_a_missing_value_is_refused_wherever_it_stands(save, cell, text):
 
 @pytest.mark.parametrize("above", ["1O0", "l00", "-", "5G load", "bits\n1O0", "bits\nfive"])
 def test_headings_that_may_be_slots_are_named(save, caplog, above):
-    assert read_column(save(f"{above}\n5\n7")) == [5, 7]
+    assert read_column(save(f"{above}\n5\n7")).numbers == [5, 7]
     assert f"'{above.splitlines()[-1]}' as headings" in caplog.text
 
 
 @pytest.mark.parametrize("above", ["", "\n", "bits\n", "Total bits\n", "# a\n\nflow 1a\n"])
 def test_a_plain_heading_is_skipped_in_silence(save, caplog, above):
-    assert read_column(save(f"{above}5\n# noon\n7\n\n")) == [5, 7]
+    assert read_column(save(f"{above}5\n# noon\n7\n\n")).numbers == [5, 7]
     assert not caplog.text
 
 
@@ -34,9 +34,9 @@ def test_an_empty_cell_is_refused(save, name, bits, form):
 
 
 def test_blank_rows_among_the_slots_are_told(save, workbook, caplog):
-    assert read_column(save("t,bits\n0,5\n,\n \n3,7\n"), "bits") == [5, 7]
+    assert read_column(save("t,bits\n0,5\n,\n \n3,7\n"), "bits").numbers == [5, 7]
     assert "line 3: skipped 2 blank row(s)" in caplog.text
-    assert read_column(workbook(load=[[5], [], [7]])) == [5, 7]
+    assert read_column(workbook(load=[[5], [], [7]])).numbers == [5, 7]
     assert "row 2: skipped 1 blank row(s)" in caplog.text
 
 
@@ -49,7 +49,7 @@ def test_blank_rows_among_the_slots_are_told(save, workbook, caplog):
 )
 @pytest.mark.parametrize("text", ["day,bits\nMon,5\nTue,6\n{}", "day,bits\n{}\nMon,5\nTue,6"])
 def test_a_summary_at_an_end_is_left_out(save, caplog, text, summary):
-    assert read_column(save(text.format(summary)), "bits") == [5, 6]
+    assert read_column(save(text.format(summary)), "bits").numbers == [5, 6]
     assert f"left out the row '{summary.split(',')[0]}'" in caplog.text
 
 
@@ -66,15 +66,15 @@ def test_a_summary_at_an_end_is_left_out(save, caplog, text, summary):
     ],
 )
 def test_a_row_that_is_only_named_like_a_summary_is_kept(save, caplog, rows, bits):
-    assert read_column(save("\n".join(["node,bits", *rows.split()])), "bits") == bits
+    assert read_column(save("\n".join(["node,bits", *rows.split()])), "bits").numbers == bits
     assert "kept the row" in caplog.text
 
 
 def test_rows_that_only_look_like_totals_are_kept(save, caplog):
-    assert read_column(save("kind,bits\nmean,4\nmax,5\n"), "bits") == [4, 5]
-    assert read_column(save("4\n5\n7\n16\n")) == [4, 5, 7, 16]
+    assert read_column(save("kind,bits\nmean,4\nmax,5\n"), "bits").numbers == [4, 5]
+    assert read_column(save("4\n5\n7\n16\n")).numbers == [4, 5, 7, 16]
     assert "line 4 is the sum of the rows above" in caplog.text
 
 
 def test_a_total_below_the_only_column_is_left_out(save):
-    assert read_column(save("4\n5\nTotal: 9\n")) == [4, 5]
+    assert read_column(save("4\n5\nTotal: 9\n")).numbers == [4, 5]

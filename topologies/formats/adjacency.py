@@ -61,7 +61,11 @@ def _arrays(path: Path, keys: list[str], options: Options) -> _Arrays:
         if key not in keys:
             raise TopologyError(f"{path} has no array '{key}'. Its arrays are {some(keys)}.")
     found = {key: read_array(path, key or None) for key in (wanted if len(wanted) == 2 else keys)}
-    return {key: array for key, array in found.items() if array is not None}
+    return {
+        key: array.squeeze() if array.ndim > 2 else array
+        for key, array in found.items()
+        if array is not None
+    }
 
 
 def _chosen(

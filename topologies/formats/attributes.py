@@ -1,9 +1,12 @@
 """The attributes of nodes and links, under plain names, and the names that mean a position."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from math import degrees
 from typing import Any, NamedTuple
 
-from topologies.formats.listing import Attributes
+from topologies.formats.listing import Attributes, Columns
+from topologies.io.headings import words_of
 from topologies.io.tables import Header, Row, Table, name_of
 
 METRES = [
@@ -18,6 +21,11 @@ DEGREES = [
 ]
 PAIRS = ("pos", "position", "xy", "coords", "coordinates", "location")
 """Attributes that hold both coordinates."""
+LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "mi": 1609.344}
+ANGLES = {"deg": 1.0, "rad": degrees(1)}
+_SPELLED_OUT = {"metre": "m", "meter": "m", "kilometre": "km", "kilometer": "km", "feet": "ft"}
+_SPELLED_OUT |= {"mile": "mi", "degree": "deg", "radian": "rad", "pixel": "px"}
+_UNIT = re.compile(rf"_({'|'.join([*LENGTHS, *ANGLES, *_SPELLED_OUT, 'px'])})s?$(?<!_ms)")
 
 
 class Cell(NamedTuple):
@@ -50,6 +58,33 @@ class Rivals(NamedTuple):
 
 class Point(list[Any]):
     """The coordinates of a GeoJSON point: longitude, latitude and perhaps height."""
+
+
+def unit_of(name: str, value: object) -> str | None:
+    """The unit that an attribute's `name` declares, or the header above its `value`."""
+    words = value.header.cells[value.place].words if isinstance(value, Cell) else words_of(name)
+    found = _UNIT.search(words)
+    return _SPELLED_OUT.get(found[1], found[1]) if found else None
+
+
+def position_names(present: Collection[str]) -> list[Columns]:
+    """Among the names that are `present`, any pair for metres and any pair for degrees.
+
+    Failing the usual names, they may have a unit, or lack their underscores, as posX does.
+    """
+
+    def bare(name: str) -> str:
+        return _UNIT.sub("", name).replace("_", "")
+
+    for form in (str, bare):
+        own = {form(name): name for name in sorted(present, reverse=True)}
+        if found := [
+            Columns(own[form(first)], own[form(second)], in_degrees)
+            for in_degrees, choices in ((False, METRES), (True, DEGREES))
+            for first, second in [each for each in choices if {*map(form, each)} <= {*own}][:1]
+        ]:
+            return found
+    return []
 
 
 def flattened(attributes: Mapping[str, object]) -> Attributes:

@@ -54,7 +54,9 @@ def read_listing(
             f"{listing.header.where} names two nodes, but was taken for the header, and no link "
             "above it was read. If it is a header, set source and target. If not, add one."
         )
-    return listing._replace(nodes=listed.nodes, columns=listed.columns)
+    # Lines that end on the nodes are on the same map as they are.
+    crs = listed.crs or listing.crs * any(link.course for link in listing.links)
+    return listing._replace(nodes=listed.nodes, columns=listed.columns, crs=crs)
 
 
 def _network(path: Path, options: Options, with_nodes: bool = True) -> Listing:

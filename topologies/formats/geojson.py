@@ -1,7 +1,8 @@
 """GeoJSON: points are nodes, and lines are links between their two ends."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,13 @@ _Place = tuple[float, float]
 
 
 def read_geojson(
-    path: Path, features: list[Any], options: Options, links: list[Entry] | None
+    path: Path, features: list[Any], crs: Any, options: Options, links: list[Entry] | None
 ) -> Listing:
     """`links` are another file's, if only the nodes are wanted from this one."""
     points, lines, others = [], [], Counter[str]()
-    for number, feature in enumerate(features):
-        where = f"{path}, feature {number}"
-        attributes = _properties(where, feature)
+    for where, attributes, geometry in _geometries(path, features):
         has_ends = all(end_keys(attributes, options))
-        match feature.get("geometry"):
+        match geometry:
             case {"type": "Point", "coordinates": list(point)} | {
                 "type": "MultiPoint",
                 "coordinates": [list(point)],
@@ -43,15 +42,56 @@ def read_geojson(
                 points.append(Entry((), attributes, where))
             case {"type": str(kind)} if kind not in ("Point", "LineString"):
                 others[kind] += 1
-            case geometry:
+            case _:
                 raise TopologyError(f"{where}: {geometry!r:.60} is no geometry of GeoJSON")
     for kind, count in others.items():
         tell(f"{path}: left out {count} features of the type {kind}.")
+    lines = _uncut(lines, points)
     if not points:
         ends = {_near(end): end for line in lines for end in line.course[:1] + line.course[-1:]}
         points = [Entry((), _placed(list(end)), str(path)) for end in ends.values()]
     nodes = named(str(path), points, lines if links is None else links, options.id)
-    return Listing(nodes, lines, columns=Columns("pos_y", "pos_x", True))
+    return Listing(nodes, lines, columns=Columns("pos_y", "pos_x", True), crs=_crs_name(crs))
+
+
+def _geometries(path: Path, features: list[Any]) -> Iterator[tuple[str, Attributes, Any]]:
+    """Each with its place in the file and its feature's properties."""
+    for number, feature in enumerate(features):
+        where = f"{path}, feature {number}"
+        attributes = _properties(where, feature)
+        match feature.get("geometry"):
+            case {"type": "GeometryCollection", "geometries": list(parts)}:
+                yield from ((where, attributes, part) for part in parts)
+            case geometry:
+                yield where, attributes, geometry
+
+
+def _crs_name(crs: Any) -> str:
+    """Its number, as in urn:ogc:def:crs:EPSG::3857. Empty for the one that GeoJSON demands."""
+    if crs is None or re.search(r"\b4326\b|CRS:?84", str(crs)):
+        return ""
+    return str([f"{crs!s:.60}", *re.findall(r"\b\d{4,6}\b", str(crs))][-1])
+
+
+def _uncut(lines: list[Entry], points: list[Entry]) -> list[Entry]:
+    """GeoJSON cuts a line where it crosses 180 degrees. It is whole, unless a node stands there."""
+    nodes = [(point.attributes.get("pos_x"), point.attributes.get("pos_y")) for point in points]
+    whole: dict[int, Entry] = {}
+    loose: dict[_Place, list[int]] = {}
+    for number, line in enumerate(lines):
+        for _ in range(2 * bool(line.course)):
+            east, north = end = _near(line.course[-1])
+            waiting = [k for k in loose.get((-east, north), ()) if k in whole]
+            if waiting and end not in nodes and (-east, north) not in nodes:
+                other = whole.pop(waiting[0]).course
+                onward = other if _near(other[0]) == (-east, north) else other[::-1]
+                line = line._replace(course=line.course + onward)
+            line = line._replace(course=line.course[::-1])
+        whole[number] = line
+        for end in map(_near, line.course[:1] + line.course[-1:]):
+            if abs(end[0]) == 180:
+                loose.setdefault(end, []).append(number)
+    return list(whole.values())
 
 
 def joined(links: list[Entry], places: Mapping[Name, _Place]) -> list[Entry]:

@@ -1,6 +1,5 @@
 """Nodes and links as a file lists them, and the options that say how to read it."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +40,8 @@ class Listing(NamedTuple):
     """A file's nodes and links.
 
     `columns` place the nodes, where the format prescribes them. `header` is the line of a table
-    that was taken to name the columns of the links' ends, as if it were a link.
+    that was taken to name the columns of the links' ends, as if it were a link. `crs` is the
+    number or the name of a reference system other than WGS 84, if the file declares one.
     """
 
     nodes: list[Entry]
@@ -49,6 +49,7 @@ class Listing(NamedTuple):
     directed: bool = False
     columns: Columns | None = None
     header: Entry | None = None
+    crs: str = ""
 
 
 class Options(NamedTuple):
@@ -68,11 +69,6 @@ class Options(NamedTuple):
         for name in names:
             if getattr(self, name) is not None:
                 raise TopologyError(f"{name} has no effect on {path}, which is {kind}")
-
-
-def names_both_ends(header: Collection[str]) -> bool:
-    """Whether a header has a column for a source and one for a target."""
-    return bool({*SOURCES} & {*header} and {*TARGETS} & {*header})
 
 
 def node_name(where: str, role: str, value: object) -> Name:

@@ -1,7 +1,6 @@
 """Node-link JSON, of which a NetJSON NetworkGraph is one kind, and bare lists of either."""
 
 import json
-import re
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -25,10 +24,14 @@ def read_json(path: Path, text: str, options: Options, links: list[Entry] | None
     match content:
         case {"type": "NetworkCollection", "collection": [only]}:
             content = only
+        case [{"type": "Feature"}, *_] if links is None:
+            return read_geojson(path, content, None, options, links)
         case {"type": "FeatureCollection", "features": list(features)}:
-            if not options.columns and not re.search("None|4326|CRS84", str(content.get("crs"))):
-                tell(f"{path}: left out its crs, and took the points for longitude and latitude.")
-            return read_geojson(path, features, options, links)
+            return read_geojson(path, features, content.get("crs"), options, links)
+        case {"type": "Feature", "geometry": _}:
+            return read_geojson(path, [content], content.get("crs"), options, links)
+        case {"type": "LineString" | "MultiLineString" | "GeometryCollection"}:
+            return read_geojson(path, [{"geometry": content}], content.get("crs"), options, links)
         case list():
             content = {"links" if links is None else "nodes": content}
     parts = {key.casefold(): value for key, value in content.items()} | content
@@ -37,7 +40,7 @@ def read_json(path: Path, text: str, options: Options, links: list[Entry] | None
         if not lists:
             raise TopologyError(
                 f"{path} must hold one graph, with the lists 'nodes' and 'links' or 'edges', "
-                "or a FeatureCollection of GeoJSON"
+                "or be GeoJSON with lines"
             )
         key = next((key for key in lists if parts[key]), lists[0])
         if key == "links" and parts.get("edges") not in (None, [], parts[key]):
@@ -49,6 +52,8 @@ def read_json(path: Path, text: str, options: Options, links: list[Entry] | None
     directed = direction(str(path), parts.get("directed"))
     if directed is None and (place := _nested_direction(parts)):
         tell(f"{path}: left out {place}. For one-way links, set directed = true.")
+    if isinstance(parts.get("graph"), dict) and parts["graph"].get("wrap_around"):
+        tell(f"{path}: left out graph.wrap_around. To keep it, use Scenario.from_graph.")
     return Listing(nodes, links, bool(directed))
 
 

@@ -1,11 +1,11 @@
 """Tables of nodes and tables of links, with a header or without."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import dropwhile, takewhile
 
 from topologies.errors import TopologyError, some
-from topologies.formats.attributes import DEGREES, METRES, PAIRS, Cell
+from topologies.formats.attributes import DEGREES, METRES, PAIRS, Cell, position_names
 from topologies.formats.listing import (
     IDS,
     LABELS,
@@ -14,25 +14,26 @@ from topologies.formats.listing import (
     Attributes,
     Entry,
     Listing,
+    Name,
     Options,
 )
-from topologies.io.headings import headings
+from topologies.io.headings import Heading, headings
 from topologies.io.summaries import agrees, is_summary, summary_kind, without_summaries
 from topologies.io.tables import Header, Row, Table, as_name, name_of
 from topologies.io.text import tell
 
-_SOURCE_IDS, _TARGET_IDS = (
-    tuple(f"{name}_{suffix}" for name in names for suffix in ("id", "node"))
-    for names in (SOURCES, TARGETS)
-)
+_END_NAMES = [
+    [tuple(name + suffix for name in names for suffix in suffixes) for names in (SOURCES, TARGETS)]
+    for suffixes in ([""], ["_id", "_node"], ["id", "node", "nodeid", "_node_id"])
+]
 
 
 def node_rows(table: Table, options: Options, links: list[Entry]) -> list[Entry]:
     """The nodes of a table, with a `Cell` for each attribute. `links` tell a node from a total."""
     header, body = _node_header(table, options) or _bare_nodes(table)
-    place = _id_column(table, header, options)
     linked = {end for link in links for end in link.ends}
     rows, nodes = list(body), []
+    place = _id_column(table, header, rows, options, linked)
     labels = ["" if as_name(row.cells[place]) in linked else _label(row, place) for row in rows]
     for row in without_summaries(table, rows, labels, partial(_sums_up, table, header, place)):
         cells: Attributes = {
@@ -73,13 +74,14 @@ def _node_header(table: Table, options: Options) -> tuple[Header, Iterable[Row]]
                 f"{table.path} has no column '{options.id}'. It starts '{table.start()}'."
             )
         return found
-    named = [[name_of(name) for name in options.columns[:2]]] if options.columns else []
-    positions = [*named, *METRES, *DEGREES, *([name] for name in PAIRS)]
+    named = {*map(name_of, options.columns[:2])} if options.columns else None
+
+    def has_position(names: list[Heading]) -> bool:
+        return bool(position_names(names) or {*PAIRS} & {*names} or (named and named <= {*names}))
+
     return table.under_header(
         lambda names: len(names) > 2 and bool({*IDS, *LABELS} & {*names})
-    ) or table.under_header(
-        lambda names: len(names) > 1 and any({*names}.issuperset(each) for each in positions)
-    )
+    ) or table.under_header(lambda names: len(names) > 1 and has_position(names))
 
 
 def _bare_nodes(table: Table) -> tuple[Header, Iterable[Row]]:
@@ -117,24 +119,34 @@ def _is_fraction(table: Table, row: Row) -> bool:
     return not row.cells[0].isalnum() and table.maybe_number(row, 0) is not None
 
 
-def _id_column(table: Table, header: Header, options: Options) -> int:
-    for names in [(name_of(options.id),)] if options.id else [IDS, LABELS]:
-        if (place := table.column(header, "id", names, "id")) is not None:
-            return place
+def _id_column(
+    table: Table, header: Header, rows: list[Row], options: Options, linked: set[Name]
+) -> int:
+    """By its name. Where that leaves none or several, or a wrong one, the links decide."""
+    if options.id:
+        return table.column(header, "id", (name_of(options.id),), "id") or 0
     coordinates = {name for pair in (*METRES, *DEGREES, PAIRS) for name in pair}
-    coordinates |= {name_of(name) for name in options.columns[:2]} if options.columns else set()
-    others = [
-        k for k, name in enumerate(header.cells) if name not in coordinates and (name or not k)
-    ]
-    likely = [k for k in others if header.cells[k].endswith("id")]
-    if others != [0] and len(likely) != 1:
+    for pair in [options.columns] if options.columns else position_names(header.cells):
+        coordinates |= {*map(name_of, pair[:2])}
+    names = {k: name for k, name in enumerate(header.cells) if name not in coordinates}
+    held = {k: {as_name(row.cells[k]) for row in rows} for k in names if names[k] or not k}
+    usual = [k for k in held if names[k] in IDS] or [k for k in held if names[k] in LABELS]
+    likely = usual or [k for k in held if names[k].endswith("id") or [*held] == [0]]
+    if len(likely) != 1 or linked.isdisjoint(held[likely[0]]):
+        most = max((len(linked & each) for each in held.values()), default=0)
+        best = [k for k in held if len(linked & held[k]) == most > len(linked) / 2]
+        likely = best if len(best) == 1 else likely
+    if len(likely) != 1:
+        table.column(header, "id", tuple(names[k] for k in usual), "id")
         raise TopologyError(
             f"{table.where(header)}: no column is called id. Add one, or name it with id, from: "
             f"{some([name for name in header.cells if name])}."
         )
-    place = (likely or others)[0]
-    tell(f"{table.path}: took column {place + 1}, '{header.cells[place]}', for the nodes' ids.")
-    return place
+    if likely != usual:
+        tell(
+            f"{table.path}: took column {likely[0] + 1}, '{names[likely[0]]}', for the nodes' ids."
+        )
+    return likely[0]
 
 
 def link_rows(table: Table, options: Options) -> Listing:
@@ -155,16 +167,26 @@ def link_rows(table: Table, options: Options) -> Listing:
     return Listing([], links, header=guessed if header.line and not options.source else None)
 
 
-def _link_columns(table: Table, options: Options) -> tuple[Header, Iterable[Row], int, int]:
-    choices: list[tuple[tuple[str, ...], ...]] = [(SOURCES, TARGETS), (_SOURCE_IDS, _TARGET_IDS)]
-    if options.source and options.target:
-        choices = [((name_of(options.source),), (name_of(options.target),))]
-    for sources, targets in choices:
+def header_with_ends(
+    table: Table, named: Sequence[str] = (), option: str | None = None
+) -> tuple[Header, Iterator[Row], int, int] | None:
+    """A header that has a source and a target, the rows below it, and those two columns.
+
+    They have the usual names, or are `named`. `option` could choose among several.
+    """
+    for sources, targets in [[(name_of(name),) for name in named]] if named else _END_NAMES:
         if found := table.under_header(partial(_has_one_of_each, sources, targets)):
             header, rows = found
-            source = table.column(header, "source", sources, "source and target")
-            target = table.column(header, "target", targets, "source and target")
+            source = table.column(header, "source", sources, option)
+            target = table.column(header, "target", targets, option)
             return header, rows, source or 0, target or 0
+    return None
+
+
+def _link_columns(table: Table, options: Options) -> tuple[Header, Iterable[Row], int, int]:
+    named = [*filter(None, (options.source, options.target))]
+    if found := header_with_ends(table, named, "source and target"):
+        return found
     if options.source:
         raise TopologyError(
             f"{table.path} has no columns '{options.source}' and '{options.target}'. "

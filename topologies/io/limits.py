@@ -6,6 +6,8 @@ NODES = 20_000
 LINKS = 1_000_000
 CHANNELS = 65_536
 SLOTS = 100_000_000
+TRACE_SLOTS = 10_000_000
+"""That the times of a traffic trace span. A scenario holds a number for each."""
 NESTING = 100
 TEXT_BYTES = 256_000_000
 """Of a text file, packed or unpacked."""

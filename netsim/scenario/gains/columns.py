@@ -12,7 +12,8 @@ from netsim.scenario.gains.declared import VALUE_WORDS
 from netsim.scenario.gains.options import Reading, roles
 from netsim.scenario.gains.totals import is_total
 from topologies.errors import some
-from topologies.formats import SOURCES, TARGETS, names_both_ends
+from topologies.formats import SOURCES, TARGETS, header_with_ends
+from topologies.io.headings import headings
 from topologies.io.tables import Header, Row, name_of
 from topologies.io.text import tell
 
@@ -39,6 +40,8 @@ class Columns(NamedTuple):
     places: Places
     rows: Iterator[Row]
     label: str
+    ends: str = ""
+    """What it calls their senders and receivers, if the option `columns` says which they are."""
 
 
 def find_columns(cells: Cells, reading: Reading) -> Columns | None:
@@ -49,18 +52,25 @@ def find_columns(cells: Cells, reading: Reading) -> Columns | None:
         if "value" not in places and not {"real", "imag"} <= places.keys():
             raise ScenarioError("columns must name the value, or real and imag")
         return _as_listed(cells, places, len(listed))
-    if found := cells.table.under_header(names_both_ends):
+    if found := header_with_ends(cells.table):
         return _from_header(cells, *found, reading.key)
     if _is_tagged(cells):
         return _as_listed(cells, {"sender": 1, "receiver": 2, "value": 3}, 4)
     return None
 
 
-def _from_header(cells: Cells, header: Header, rows: Iterator[Row], key: str | None) -> Columns:
+def _from_header(
+    cells: Cells, header: Header, rows: Iterator[Row], sender: int, receiver: int, key: str | None
+) -> Columns:
     table = cells.table
-    named = ((role, table.column(header, role, names)) for role, names in _NAMES.items())
+    named = (
+        (role, table.column(header, role, names))
+        for role, names in _NAMES.items()
+        if role not in ("sender", "receiver")
+    )
     places = {role: place for role, place in named if place is not None}
-    sender, title = places["sender"], header.cells[places["sender"]]
+    places |= {"sender": sender, "receiver": receiver}
+    title = header.cells[sender].partition("_")[0]
     # Files that are joined end to end keep their headers.
     rows = (
         row
@@ -70,8 +80,9 @@ def _from_header(cells: Cells, header: Header, rows: Iterator[Row], key: str | N
     if key is None and {"real", "imag"} <= places.keys():
         return Columns(places, rows, "")
     others = [name for k, name in enumerate(header.cells) if name and k not in places.values()]
-    likely = [name for name in others if VALUE_WORDS & set(name.split("_"))] or others
-    chosen = likely if key is None else [name_of(key)]
+    likely = [name for name in others if VALUE_WORDS & set(name.split("_"))]
+    likely = likely or [name for name in others if VALUE_WORDS & set(name.words.split("_"))]
+    chosen = [*(likely or others)] if key is None else [name_of(key)]
     if not chosen:
         raise ScenarioError(f"{table.where(header)}: there is no column of values")
     if len(chosen) != 1 or chosen[0] not in header.cells:
@@ -82,7 +93,7 @@ def _from_header(cells: Cells, header: Header, rows: Iterator[Row], key: str | N
     if key is None and _NO_GAIN.fullmatch(chosen[0]):
         tell(f"{table.path}: took the column '{chosen[0]}' for gains. Choose one with key.")
     places["value"] = table.column(header, "value", (chosen[0],)) or 0
-    return Columns(places, rows, chosen[0])
+    return Columns(places, rows, header.cells[places["value"]].written)
 
 
 def _names(row: Row) -> list[str]:
@@ -108,7 +119,7 @@ def _as_listed(cells: Cells, places: Places, listed: int) -> Columns:
             f"{table.where(lost[0])}: took {len(lost)} line(s) from here on for comments. If they "
             "are measurements, add a header in place of columns."
         )
-    rows, headings = table.rows(), list[Row]()
+    rows, above = table.rows(), list[Row]()
     for first in rows:
         if _has_value(cells, first, value):
             break
@@ -116,22 +127,25 @@ def _as_listed(cells: Cells, places: Places, listed: int) -> Columns:
             if _NO_VALUE.fullmatch(first.cells[value]):
                 break
             tell(f"{table.where(first)} was taken for a header, since it holds no value.")
-        headings.append(first)
+        above.append(first)
     else:
         raise ScenarioError(f"{table.path} holds no numbers in column {value + 1}")
-    header = _names(headings[-1]) if headings else []
+    units = above.pop().cells if above[1:] and table.has_units(above[-1], first) else []
+    header = headings(above[-1].cells if above else [], units)
     for role, place in places.items():
         for other, names in _NAMES.items():
             if other != role and any(name in names for name in header[place : place + 1]):
                 tell(f"{table.path}: columns takes '{header[place]}' for the {role}.")
     if len(first.cells) >= 3 and first.cells == [str(k) for k in range(len(first.cells))]:
         tell(f"{table.where(first)} was read as a measurement. If it is a header, delete it.")
-    body, label = chain([first], rows), "".join(header[value : value + 1]) * ("value" in places)
+    label = "".join(name.written for name in header[value : value + 1]) * ("value" in places)
+    body, ends = chain([first], rows), [places["sender"], places["receiver"]]
     if 0 not in places.values() and (tag := _tag(cells)):
         return Columns(
             places, _checked(cells, _tagged(cells, body, tag), places, listed), label or tag
         )
-    return Columns(places, _checked(cells, body, places, listed), label)
+    titles = " ".join(name.written for k, name in enumerate(header) if k in ends)
+    return Columns(places, _checked(cells, body, places, listed), label, titles)
 
 
 def _has_value(cells: Cells, row: Row, place: int) -> bool:

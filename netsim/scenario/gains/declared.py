@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.options import Reading
-from topologies.io.tables import name_of
+from topologies.io.headings import name_of, words_of
 from topologies.io.text import tell
 
 VALUE_WORDS = {"value", "gain", "rssi", "rss", "loss", "pathloss", "amplitude", "db", "dbm"}
@@ -30,7 +30,10 @@ def with_declared_units(
 
     A title may speak of anything, so it is only ever a reason to warn.
     """
-    units = _declared(name_of(label))
+    units = _declared(words_of(label)) or _declared(name_of(label))
+    if units is None and (run_on := re.search(r"dbm?$", name_of(label))):
+        # Without a capital to set it apart, the db of "hdb" may be no unit.
+        units, is_title = "db" if run_on[0] == "db" else "rssi-dbm", True
     given = reading.units or "linear"
     if units in (None, given) or values.dtype.kind == "c":
         return reading

@@ -68,3 +68,4 @@ class Replay(Reading):
     file: str
     slots_per_frame: PositiveInt = 1
     min_gain_db: Decibels | None = None
+    shared_names: bool | None = None

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -143,7 +145,7 @@ def _from_matrices(cells: Cells, reading: Reading) -> Gains:
     )
     is_by_sender = roles(reading.axes or "")[-1] == "receiver"
     senders, receivers = (rows, columns) if is_by_sender else (columns, rows)
-    return replace(gains, senders=senders, receivers=receivers)
+    return replace(gains, senders=senders, receivers=receivers, _ends=corner)
 
 
 def _as_stack(reading: Reading) -> Reading:
@@ -157,6 +159,21 @@ def _refuse(reading: Reading, what: str, *keys: str) -> None:
             raise ScenarioError(f"{key} has no effect on {what}")
 
 
+def without_spare_axes(shape: tuple[int, ...], axes: str | None) -> tuple[int, ...]:
+    """The `shape` with only those axes of length 1 that `axes` needs. Unchanged if in doubt."""
+    names, long = roles(axes or ""), [size for size in shape if size != 1]
+    if len(shape) <= len(names or AXES):
+        return shape
+    if len(long) >= max(len(names), 2):
+        return shape if names and len(long) > len(names) else tuple(long)
+    fits = {kept for kept in combinations(shape, len(names)) if prod(kept) == prod(shape)}
+    if len(fits) > 1:
+        fits = {
+            kept for kept in fits if kept[names.index("sender")] == kept[names.index("receiver")]
+        }
+    return fits.pop() if names and len(fits) == 1 else shape
+
+
 def _oriented(
     path: Path | str,
     values: NDArray[Any],
@@ -164,6 +181,7 @@ def _oriented(
     where: Callable[[int], str],
     own: Bools | None = None,
 ) -> Gains:
+    values = values.reshape(without_spare_axes(values.shape, reading.axes))
     axes = list(roles(reading.axes) if reading.axes else _USUAL_AXES.get(values.ndim, ()))
     if len(axes) != values.ndim or not values.size or not axes:
         wanted = f"the axes {', '.join(axes)}" if reading.axes else "two to four axes, none empty"

@@ -1,5 +1,7 @@
 """A scenario's [gains]: the file, read once, and the network that it implies."""
 
+import re
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -8,18 +10,23 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.gains.pairing import total_gain
 from netsim.scenario.gains.reader import gains_in
-from netsim.scenario.gains.trace import Gains
+from netsim.scenario.gains.trace import Gains, Names, ends_of
 from netsim.scenario.listing import write_out
 from netsim.scenario.units import from_db
+from topologies.errors import some
 from topologies.io import limits
+from topologies.io.headings import words_of
 from topologies.io.text import tell
 
 _MAP_SIZE = 50.0
 _MOST_LAID_OUT = 500
+_STATION = re.compile(r"(^|_)(cell|pci|bs|ap|[eg]_?nb|site|sector|station|gateway)(id|s)?(_|$)")
+_USER = re.compile(r"(^|_)(user|ue|imsi|rnti|sta|client|device)(id|s)?(_|$)")
 
 
 def gains_of(replay: Replay) -> Gains:
@@ -32,20 +39,34 @@ def gains_of(replay: Replay) -> Gains:
 
 @lru_cache(maxsize=1)
 def _remembered(replay: Replay, stamp: object) -> Gains:
-    return gains_in(Path(replay.file), replay)
+    gains = gains_in(Path(replay.file), replay)
+    if replay.shared_names is not False:
+        return gains
+    senders, receivers = (
+        tuple(f"{role}{name}" for name in names or range(1, count + 1))
+        for role, names, count in zip(
+            ("tx", "rx"), (gains.senders, gains.receivers), gains.shape[1:], strict=True
+        )
+    )
+    return replace(gains, senders=senders, receivers=receivers)
 
 
 @lru_cache(maxsize=1)
-def implied_topology(gains: Gains, min_gain_db: float | None) -> dict[str, Any]:
+def implied_topology(gains: Gains, replay: Replay) -> dict[str, Any]:
     """A one-way link wherever the mean gain suffices. The positions only lay out a map."""
     _, rows, columns = gains.shape
     if gains.senders is None and rows != columns:
         raise ScenarioError(
-            f"These gains are {rows} by {columns}, so the scenario needs a [topology]"
+            f"These gains are {rows} by {columns}, so the scenario needs a [topology], or "
+            "gains.shared_names = false"
         )
-    senders, receivers = (names or range(1, rows + 1) for names in (gains.senders, gains.receivers))
-    mean = total_gain(gains) / (len(gains) * gains.shape[0])
-    linked = np.argwhere(mean > 0 if min_gain_db is None else mean >= from_db(min_gain_db))
+    senders, receivers = (
+        names or tuple(range(1, rows + 1)) for names in (gains.senders, gains.receivers)
+    )
+    mean, least = total_gain(gains) / (len(gains) * gains.shape[0]), replay.min_gain_db
+    if replay.shared_names is None:
+        _doubt_shared_names(replay, ends_of(gains), senders, receivers, mean)
+    linked = np.argwhere(mean > 0 if least is None else mean >= from_db(least))
     limits.check("links in the gains", len(linked), limits.LINKS)
     graph = nx.DiGraph()
     graph.add_nodes_from(chain(senders, receivers))
@@ -58,3 +79,21 @@ def implied_topology(gains: Gains, min_gain_db: float | None) -> dict[str, Any]:
         places = nx.circular_layout(graph, scale=_MAP_SIZE)
     nx.set_node_attributes(graph, {node: place.round(3) for node, place in places.items()}, "pos")
     return write_out(graph)
+
+
+def _doubt_shared_names(
+    replay: Replay, ends: str, senders: Names, receivers: Names, mean: Floats
+) -> None:
+    """Cell 1 is not user 1. The signs are a path from 1 to 1, or a header that names both kinds."""
+    column = {name: k for k, name in enumerate(receivers)}
+    own = {name: mean[k, column[name]] for k, name in enumerate(senders) if name in column}
+    # A network's matrix often has 0 on its diagonal, in whatever units.
+    is_linear = replay.units in (None, "linear", "amplitude")
+    zero = 0.0 if is_linear else from_db(-(replay.transmit_power_dbm or 0.0))
+    has_paths = any(gain > 0 and not np.isclose(gain, zero, atol=0) for gain in own.values())
+    if has_paths or (own and _STATION.search(words_of(ends)) and _USER.search(words_of(ends))):
+        tell(
+            f"{replay.file}: senders and receivers share the names {some(list(own))}. Each name is "
+            "one node, and its path to itself is left out. If they are different nodes, such as "
+            "cells and users, set gains.shared_names = false. If not, set it to true."
+        )

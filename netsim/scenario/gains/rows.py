@@ -20,7 +20,7 @@ from netsim.scenario.gains.totals import is_total, rows_to_keep, tell_total
 from netsim.scenario.gains.trace import Gains, Names
 from netsim.scenario.gains.units import describe_units, to_linear
 from topologies.io import limits
-from topologies.io.tables import Row
+from topologies.io.tables import Row, name_of
 
 _PATH = ("channel", "sender", "receiver")
 _NO_TIMES = "If a column holds times or channels, call it time or channel, or set columns."
@@ -75,11 +75,11 @@ def read_rows(cells: Cells, columns: Columns, reading: Reading) -> Gains:
     hold, (frame, cell) = reading.missing != "zero", np.divmod(slots, prod(shape))
     how = f"{describe_units(reading)}; a row for each measurement"
     if columns.label:
-        how += f" of '{columns.label}'"
+        how += f" of '{name_of(columns.label)}'"
     if "time" in places:
         how += ", each held until the next" if hold else ", and 0 where a frame has none"
     frames = partial(_frames, shape, runs(frame), cell, mean, hold)
-    return Gains(frames, int(frame[-1]) + 1, shape, names[1], names[2], how)
+    return Gains(frames, int(frame[-1]) + 1, shape, names[1], names[2], how, columns.ends)
 
 
 def _measured(cells: Cells, columns: Columns, reading: Reading) -> _Measured:

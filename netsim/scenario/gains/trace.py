@@ -27,6 +27,7 @@ class Gains:
     senders: Names | None
     receivers: Names | None
     description: str
+    _ends: str = ""
 
     def __len__(self) -> int:
         return self._count
@@ -36,3 +37,8 @@ class Gains:
 
     def __repr__(self) -> str:
         return f"<Gains: {self.description}>"
+
+
+def ends_of(gains: Gains) -> str:
+    """What the file's header calls the senders and receivers, such as "cell user", if anything."""
+    return gains._ends  # noqa: SLF001 (kept from users)
