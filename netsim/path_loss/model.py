@@ -111,8 +111,9 @@ class Model:
         """A phrase for each key that lies outside the range of validity."""
         for key, (least, most) in self.valid.items():
             if not least <= (value := getattr(self, key)) <= most:
-                wanted = f"{least:g}" if least == most else f"{least:g} to {most:g}"
-                yield f"it holds for a {key} of {wanted} {_unit(key)}, not {value:g}"
+                scale, unit = (1e9, "GHz") if key == "carrier_frequency" else (1, _unit(key))
+                wanted = " to ".join(f"{end / scale:g}" for end in sorted({least, most}))
+                yield f"it holds for a {key} of {wanted} {unit}, not {value / scale:g}"
 
 
 @dataclass(frozen=True, kw_only=True)

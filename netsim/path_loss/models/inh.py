@@ -1,5 +1,6 @@
 """TR 38.901's InH: an office floor, with stations on the ceiling."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import sqrt
 from typing import ClassVar, Literal
@@ -26,6 +27,14 @@ class IndoorHotspot(Tr38901):
     def valid_distances(self) -> tuple[float, float]:
         nearest, farthest = (sqrt(max(slant**2 - self.rise**2, 0)) for slant in (1, 150))
         return nearest, farthest
+
+    def doubts(self) -> Iterator[str]:
+        yield from super().doubts()
+        if self.line_of_sight == "random" and self.station_height != 3:
+            yield (
+                "its chance of a line of sight holds for a station_height of 3 metres, not "
+                f"{self.station_height:g}"
+            )
 
     def in_sight_db(self, distance: Floats) -> Floats:
         return 32.4 + 20 * self.log_gigahertz + 17.3 * self.log_slant(distance)

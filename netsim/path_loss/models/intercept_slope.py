@@ -1,7 +1,7 @@
 """A formula such as 128.1 + 37.6 lg(km), as a paper prints it."""
 
 from dataclasses import dataclass
-from math import log10
+from math import inf, log10
 from typing import ClassVar
 
 from netsim.path_loss.model import Ranges
@@ -24,6 +24,12 @@ class InterceptSlope(Straight):
     intercept_db: float
     slope_db: float
     intercept_distance: float
+
+    @property
+    def valid_distances(self) -> tuple[float, float]:
+        """Nearer than where the loss is 0 dB, a receiver would get more than was sent."""
+        lossless = self.intercept_distance * 10 ** (-self.intercept_db / self.slope_db)
+        return lossless if self.first_loss_db < 0 else 0.0, inf
 
     @property
     def exponent(self) -> float:

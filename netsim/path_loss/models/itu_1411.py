@@ -10,7 +10,7 @@ from netsim.path_loss.model import AtHeights, Ranges
 
 @dataclass(frozen=True, kw_only=True)
 class Itu1411(AtHeights):
-    """The curve of the D2D layout."""
+    """The curve of the D2D layout: the recommendation's formula for UHF."""
 
     name: ClassVar[str] = "itu-1411"
     limits: ClassVar[Ranges] = {
@@ -18,6 +18,7 @@ class Itu1411(AtHeights):
         "station_height": (0.5, 200),
         "mobile_height": (0.5, 200),
     }
+    valid: ClassVar[Ranges] = {"carrier_frequency": (3e8, 3e9)}
 
     station_height: float = 1.5
 

@@ -105,6 +105,9 @@ def test_bad_keys_are_named(radio, message):
         ([20, 160, 170], UMA | {"path_loss": "3gpp-inh"}, "150 m, and most links are longer"),
         ([300], {"path_loss": "cost231-hata", "carrier_frequency": 2e9}, "from 1,000 m"),
         ([3000], {"path_loss": "itu-1411", "carrier_frequency": 2e9}, "up to 1,000 m"),
+        ([30], {"path_loss": "itu-1411", "carrier_frequency": 3.5e9}, "0.3 to 3 GHz, not 3.5"),
+        ([30], UMA | {"path_loss": "3gpp-inh", "station_height": 6}, "of 3 metres, not 6"),
+        ([50, 500], MACRO | {"intercept_db": 37.6}, "from 100 m, and some links are shorter"),
     ],
 )
 def test_it_warns_outside_the_range_of_validity(places, radio, message):
