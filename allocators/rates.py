@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from allocators.core.rate_models import RateModel, Shannon, Table
+from allocators.core.nr_carrier import elements_per_hertz
+from allocators.core.rate_models import RateModel, Shannon, Table, checked_number
 from allocators.errors import InputError, suggest
 
 __all__ = ["Shannon", "Table", "create", "names"]
 
-# 3GPP TS 38.214, the CQI tables up to 64-QAM and up to 256-QAM, as 5G-LENA lists them.
+# docs/bibliography.md says where each figure was read.
+# 3GPP TS 38.214, the CQI tables up to 64-QAM and up to 256-QAM, in bits a resource element.
 _NR_CQI_1 = (
     *(0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141),
     *(2.4063, 2.7305, 3.3223, 3.9023, 4.5234, 5.1152, 5.5547),
@@ -22,17 +24,45 @@ _NR_CQI_2 = (
     *(3.9023, 4.5234, 5.1152, 5.5547, 6.2266, 6.9141, 7.4063),
 )
 # MCS 0 to 11 on 20 MHz with one stream, and the SNRs for 10% packet errors in ns-3's LDPC tables.
-_AX_MBIT = (8.6, 17.2, 25.8, 34.4, 51.6, 68.8, 77.4, 86.0, 103.2, 114.7, 129.0, 143.2)
+_AX_MBIT = (8.6, 17.2, 25.8, 34.4, 51.6, 68.8, 77.4, 86.0, 103.2, 114.7, 129.0, 143.4)
 _AX_SNR_DB = (-0.6, 2.4, 4.9, 7.9, 10.9, 15.1, 16.5, 18.0, 21.7, 23.5, 26.8, 28.9)
+_AX_DATA_SUBCARRIERS = {20e6: 234, 40e6: 468, 80e6: 980, 160e6: 1960}
 
 
-def _nr_cqi(rate: tuple[float, ...], gap_db: float = 3.0) -> Table:
+def _nr_cqi(
+    bits: tuple[float, ...],
+    gap_db: float = 3.0,
+    blocks: int | None = None,
+    subcarrier_spacing: float | None = None,
+    bandwidth: float | None = None,
+    overhead: float = 0.0,
+) -> Table:
     """The standard gives no thresholds, so each is where Shannon's rate with a gap reaches it."""
-    return Table(10 * np.log10(Shannon(gap_db).least_sinr(rate)), rate)
+    if blocks is None and subcarrier_spacing is None:
+        if bandwidth is not None:
+            raise InputError("bandwidth has no effect without blocks or subcarrier_spacing")
+        elements = 1.0
+    elif bandwidth is None:
+        raise InputError("blocks and subcarrier_spacing need the bandwidth, in hertz")
+    else:
+        elements = elements_per_hertz(bandwidth, blocks, subcarrier_spacing)
+    sinr_db = 10 * np.log10(Shannon(gap_db).least_sinr(bits))
+    return Table(sinr_db, np.multiply(bits, elements * _left_by(overhead)))
 
 
-def _wifi_6() -> Table:
-    return Table(_AX_SNR_DB, np.divide(_AX_MBIT, 20).round(3))
+def _wifi_6(channel_width: float = 20e6, overhead: float = 0.0) -> Table:
+    """Wide channels leave less of the band to guards and pilots."""
+    width = checked_number("channel_width", channel_width, -np.inf, np.inf)
+    if width not in _AX_DATA_SUBCARRIERS:
+        raise InputError(f"channel_width is {width:g}, but must be 20e6, 40e6, 80e6 or 160e6 hertz")
+    widening = _AX_DATA_SUBCARRIERS[width] / _AX_DATA_SUBCARRIERS[20e6] / (width / 20e6)
+    return Table(_AX_SNR_DB, np.divide(_AX_MBIT, 20).round(3) * widening * _left_by(overhead))
+
+
+def _left_by(overhead: float) -> float:
+    if not 0 <= checked_number("overhead", overhead, -np.inf, np.inf) < 1:
+        raise InputError(f"overhead is {overhead:g}, but must be a fraction below 1, such as 0.14")
+    return 1 - overhead
 
 
 _NAMED: dict[str, Callable[..., RateModel]] = {
@@ -56,9 +86,12 @@ def create(name: str, /, **options: Any) -> Shannon | Table:
 
     Args:
         name: One of `names()`.
-        **options: For "nr-cqi-1" and "nr-cqi-2", `gap_db`: how far each threshold lies above
-            Shannon's limit, 3 by default. For "shannon" and the truncated ones, the arguments of
-            `Shannon`. "802.11ax" has none.
+        **options: For "nr-cqi-1" and "nr-cqi-2", `gap_db` is how far each threshold lies above
+            Shannon's limit, 3 by default. Their bits a resource element count as bit/s/Hz, unless
+            a `bandwidth` in Hz comes with its number of resource `blocks`, its
+            `subcarrier_spacing` in Hz, or both. For "802.11ax", `channel_width` is in Hz, 20e6 by
+            default. All three take `overhead`, the fraction that carries no data, 0 by default.
+            For "shannon" and the truncated ones, they are the arguments of `Shannon`.
 
     Raises:
         InputError: The name or an option is unknown, or a value is out of range.
@@ -66,7 +99,10 @@ def create(name: str, /, **options: Any) -> Shannon | Table:
     Example:
         >>> from allocators import rates
         >>> print(rates.create("nr-cqi-2", gap_db=2)(100.0), rates.create("802.11ax").peak)
-        5.5547 7.16
+        5.5547 7.17
+        >>> nr = rates.create("nr-cqi-2", bandwidth=20e6, blocks=106, overhead=0.14)
+        >>> print(f"{nr.peak * 20:.1f} Mbit/s")
+        113.4 Mbit/s
     """
     if not isinstance(name, str) or name not in _NAMED:
         raise InputError(f"Unknown rate model {name!r}. {suggest(str(name), _NAMED)}")

@@ -77,12 +77,12 @@ class Shannon(_Model):
     max_sinr_db: float | None = None
 
     def __post_init__(self) -> None:
-        gap_db = _number("gap_db", self.gap_db, 0, _MOST_DB)
-        efficiency = _number("efficiency", self.efficiency, -inf, inf)
+        gap_db = checked_number("gap_db", self.gap_db, 0, _MOST_DB)
+        efficiency = checked_number("efficiency", self.efficiency, -inf, inf)
         if efficiency <= 0:
             raise InputError(f"efficiency is {efficiency:g}, but must be positive")
         low, high = (
-            None if value is None else _number(name, value, -_MOST_DB, _MOST_DB)
+            None if value is None else checked_number(name, value, -_MOST_DB, _MOST_DB)
             for name, value in (
                 ("min_sinr_db", self.min_sinr_db),
                 ("max_sinr_db", self.max_sinr_db),
@@ -113,7 +113,7 @@ class Shannon(_Model):
         Args:
             margin_db: How much higher. At least 0.
         """
-        margin_db = _number("margin_db", margin_db, 0, _MOST_DB)
+        margin_db = checked_number("margin_db", margin_db, 0, _MOST_DB)
         ends = (
             None if end is None else end + margin_db for end in (self.min_sinr_db, self.max_sinr_db)
         )
@@ -157,7 +157,7 @@ class Table(_Model):
                 "below the first threshold the rate is 0."
             )
         for end in (levels[0], levels[-1]):
-            _number("sinr_db", end, -_MOST_DB, _MOST_DB)
+            checked_number("sinr_db", end, -_MOST_DB, _MOST_DB)
         thresholds = 10 ** (levels / 10)
         head = [len(rates), thresholds[0], thresholds[-1], 1, 1]
         self._set(sinr_db=tuple(levels.tolist()), rate=tuple(rates.tolist()))
@@ -188,7 +188,9 @@ class Table(_Model):
         Args:
             margin_db: How much higher. At least 0.
         """
-        return Table(np.add(self.sinr_db, _number("margin_db", margin_db, 0, _MOST_DB)), self.rate)
+        return Table(
+            np.add(self.sinr_db, checked_number("margin_db", margin_db, 0, _MOST_DB)), self.rate
+        )
 
     def _rate(self, sinr: Floats) -> Floats:
         rate: Floats = np.array([0, *self.rate])[self.step(sinr)]
@@ -215,7 +217,8 @@ def _ratio(decibels: float) -> float:
     return float(10 ** (decibels / 10))
 
 
-def _number(name: str, value: object, least: float, most: float) -> float:
+def checked_number(name: str, value: object, least: float, most: float) -> float:
+    """The option `name`, if it is a finite number from `least` to `most`."""
     if isinstance(value, bool) or not (isinstance(value, Real) and isfinite(value)):
         raise InputError(f"{name} must be a finite number, not {value!r:.60}")
     if not least <= float(value) <= most:

@@ -8,7 +8,7 @@ from netsim.path_loss.antenna import Pattern
 from netsim.path_loss.model import Model
 from netsim.path_loss.models import MODEL_KEYS, MODELS
 from netsim.path_loss.models.power_law import PowerLaw, Straight
-from netsim.scenario.rates import Rate
+from netsim.scenario.rates import Rate, with_bandwidth
 from netsim.scenario.sector_antenna import VERTICAL_KEYS, SectorAntenna
 from netsim.scenario.tables import Decibels, Table
 from topologies.io import limits
@@ -88,6 +88,8 @@ class Radio(Table):
             defaults["reference_loss_db"] = 0.0
         if "noise_dbm_per_hz" in given:
             defaults["noise_figure_db"] = 0.0
+        if "rate" in given:
+            given = given | {"rate": with_bandwidth(given["rate"], given.get("bandwidth"))}
         return defaults | given
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from allocators import Feature, InputError, Problem, layouts, rates
+from allocators.core.nr_carrier import MOST_BLOCKS
 from allocators.core.problem import view_of
 from allocators.steps.ladders import envelope_of
 
@@ -28,16 +29,53 @@ def test_a_table_gives_the_highest_step_reached():
 
 def test_the_standard_radios_have_their_published_steps():
     low, high, wifi = (rates.create(name) for name in ("nr-cqi-1", "nr-cqi-2", "802.11ax"))
-    # Bits a symbol times the code rate, of the first and the last step.
-    assert (low.rate[0], low.peak) == pytest.approx((2 * 78 / 1024, 6 * 948 / 1024), abs=1e-4)
-    assert (high.rate[0], high.peak) == pytest.approx((2 * 78 / 1024, 8 * 948 / 1024), abs=1e-4)
+    # The code rates in 1,024ths, by the bits a symbol.
+    shared = {4: (378, 490, 616), 6: (466, 567, 666, 772, 873)}
+    for table, codes in (
+        (low, {2: (78, 120, 193, 308, 449, 602)} | shared | {6: (*shared[6], 948)}),
+        (high, {2: (78, 193, 449)} | shared | {8: (711, 797, 885, 948)}),
+    ):
+        steps = [bits * code / 1024 for bits in codes for code in codes[bits]]
+        assert table.rate == pytest.approx(steps, abs=5.1e-5)
     # 234 data subcarriers in each symbol of 13.6 µs.
     coded_bits = np.array([1 / 2, 1, 3 / 2, 2, 3, 4, 9 / 2, 5, 6, 20 / 3, 15 / 2, 25 / 3])
-    assert 20 * np.array(wifi.rate) == pytest.approx(coded_bits * 234 / 13.6, rel=2e-3)
+    assert 20 * np.array(wifi.rate) == pytest.approx(coded_bits * 234 / 13.6, abs=0.05)
     for gap_db in (0, 4.5):
         table = rates.create("nr-cqi-2", gap_db=gap_db)
         limit = np.log2(1 + 10 ** ((np.array(table.sinr_db) - gap_db) / 10))
         assert limit == pytest.approx(table.rate)
+
+
+def test_blocks_and_overhead_change_the_rates_and_no_threshold():
+    plain = rates.create("nr-cqi-1")
+    table = rates.create("nr-cqi-1", bandwidth=1e7, blocks=24, subcarrier_spacing=3e4, overhead=0.1)
+    assert table.sinr_db == plain.sinr_db
+    elements = 24 * 12 * 28_000
+    assert 1e7 * np.array(table.rate) == pytest.approx(0.9 * elements * np.array(plain.rate))
+
+
+@pytest.mark.parametrize("spacing", [15e3, 30e3, 60e3, 120e3])
+def test_the_standard_blocks_leave_guard_bands_of_a_few_megahertz(spacing):
+    for megahertz, blocks in MOST_BLOCKS[spacing].items():
+        guards = megahertz - blocks * 12 * spacing / 1e6
+        assert 2 * 12 * spacing / 1e6 < guards < max(0.05 * megahertz, 4)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"blocks": 273}, "take 49.14 MHz, but the bandwidth is 20 MHz"),
+        ({"blocks": 51}, "Give subcarrier_spacing"),
+        ({"blocks": 100.5}, "whole number"),
+        ({"subcarrier_spacing": 30}, "must be in hertz"),
+        ({"subcarrier_spacing": 120e3}, "Give blocks"),
+        ({"blocks": 106, "overhead": 14}, "such as 0.14"),
+        ({}, "bandwidth has no effect without blocks"),
+    ],
+)
+def test_an_impossible_carrier_is_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        rates.create("nr-cqi-2", bandwidth=20e6, **options)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -1,9 +1,12 @@
-"""`radio.rate`, and a user's file of steps."""
+"""The key `radio.rate`."""
+
+import re
 
 import pytest
 
 import netsim
 from allocators import rates
+from netsim.scenario.rates import rate_notes
 
 STEPS = rates.Table([2, 5, 9], [0.325, 0.65, 0.975])
 UNITS = {"radio.bandwidth": 20e6, "radio.slot_length": 1e-3}
@@ -11,11 +14,6 @@ UNITS = {"radio.bandwidth": 20e6, "radio.slot_length": 1e-3}
 
 def model_of(overrides):
     return netsim.load("tandem4", overrides).radio.rate.model()
-
-
-def read(tmp_path, text, **options):
-    (tmp_path / "mcs.csv").write_text(text, encoding="utf-8")
-    return model_of({"radio.rate": {"file": tmp_path / "mcs.csv", **options}} | UNITS)
 
 
 @pytest.mark.parametrize(
@@ -41,6 +39,9 @@ def test_each_form_gives_its_model(overrides, model):
         ({"radio.rate.rate": [1]}, "give both sinr_db and rate"),
         ({"radio.rate": {"sinr_db": [0], "rate": [1], "gap_db": 1}}, "gap_db has no effect"),
         ({"radio.rate": {"file": "mcs.csv", "gap_db": 1}}, "gap_db has no effect beside a file"),
+        ({"radio.rate": {"name": "nr-cqi-1", "blocks": 106}}, "need the bandwidth"),
+        ({"radio.rate": {"name": "nr-cqi-1", "bandwidth": 2e7}}, "Give radio.bandwidth"),
+        ({"radio.rate.blocks": 106} | UNITS, "'shannon' has no option 'blocks'"),
         ({"radio.rate_margin_db": 1}, "no effect without knowledge_delay"),
     ],
 )
@@ -49,43 +50,58 @@ def test_a_bad_key_is_named(overrides, cause):
         model_of(overrides)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "sinr_db,rate\n2,0.325\n5,0.65\n9,0.975\n",
-        "MCS;Code rate;SNR (dB);Rate (Mbit/s)\n2;3/4;9,0;19,5\n1;1/2;5,0;13\n0;1/2;2,0;6,5\n",
-        "CQI\tthreshold [dB]\tefficiency\n0\t\t0\n1\t2\t.325\n2\t5\t.65\n3\t9\t.975\n",
-        "# measured\nMin SINR dB,kbps\n2,6500\n5,13000\n6,9000\n9,19500\n",
-    ],
-)
-def test_a_file_gives_its_steps(tmp_path, text):
-    model = read(tmp_path, text)
-    assert (model.sinr_db, model.rate) == (STEPS.sinr_db, pytest.approx(STEPS.rate))
+def peak_mbit(rate, bandwidth):
+    radio = UNITS | {"radio.bandwidth": bandwidth, "radio.rate": rate}
+    return model_of(radio).peak * bandwidth / 1e6
 
 
-def test_columns_can_be_chosen(tmp_path):
-    text = "snr_db,Mbps long,Mbps short\n2,6.5,7.2\n"
-    with pytest.raises(netsim.ScenarioError, match="Keep one, or choose with rate_column"):
-        read(tmp_path, text)
-    assert read(tmp_path, text, rate_column="Mbps short").rate == pytest.approx([0.36])
+NR = {"name": "nr-cqi-2"}
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("rate", "bandwidth", "mbit"),
     [
-        ("2,0.5\n5,1\n", "needs the columns 'sinr_db' and 'rate'"),
-        ("sinr_db,rate\n2,6.5\n", "line 2: as bit/s/Hz, 6.5 is beyond Shannon's limit"),
-        ("threshold (dBm),Mbps\n-82,6.5\n", "must be an SINR in dB"),
-        ("sinr_db,Rate (MB/s)\n2,0.8\n", "could be in bits or bytes"),
-        ("sinr_db,Rate (Mbit)\n2,1\n", "or not by the second"),
-        ("sinr_db,rate\n2,n/a\n", "line 2: rate is 'n/a'"),
-        ("sinr_db,rate\n2,-1\n", "line 2: rate is negative"),
-        ("sinr_db,rate\n", "no step with a rate"),
+        (NR, 20e6, 148.1),
+        (NR | {"blocks": 106}, 20e6, 131.9),
+        (NR | {"subcarrier_spacing": 15e3}, 20e6, 131.9),
+        (NR | {"blocks": 106, "overhead": 0.14}, 20e6, 113.4),
+        # The peak rates of TS 38.306 for one layer.
+        (NR | {"subcarrier_spacing": 30e3, "overhead": 0.14}, 100e6, 584.3),
+        (NR | {"subcarrier_spacing": 120e3, "overhead": 0.18}, 400e6, 2154.9),
+        ("802.11ax", 20e6, 143.4),
+        ("802.11ax", 80e6, 4 * 143.4),
+        ({"name": "802.11ax", "channel_width": 80e6}, 80e6, 600.5),
+        ({"name": "802.11ax", "channel_width": 160e6, "overhead": 0.5}, 160e6, 1201 / 2),
     ],
 )
-def test_a_doubtful_file_is_refused(tmp_path, text, cause):
-    with pytest.raises(netsim.ScenarioError, match=cause):
-        read(tmp_path, text)
+def test_the_peak_rates_of_the_standards(rate, bandwidth, mbit):
+    assert peak_mbit(rate, bandwidth) == pytest.approx(mbit, rel=3e-4)
+
+
+def test_blocks_follow_the_bandwidth_also_in_a_saved_run(tmp_path):
+    link = {"topology": {"kind": "pairs", "count": 1}, "flow": "each-link", "slots": 20}
+    radio = {"snr_db": 40, "fading": "none", "rate": NR | {"subcarrier_spacing": 15e3}}
+    fair = {"control": {"method": "proportional-fair"}, "radio": radio}
+    netsim.simulate(netsim.load("tandem4", link | fair | UNITS), "full-power").save(tmp_path / "r")
+    result = netsim.load_result(tmp_path / "r")
+    assert result.summary["throughput"] == pytest.approx(7.4063 * 106 * 12 * 14_000)
+    narrow = result.scenario.replace({"radio.bandwidth": 5e6}).radio.rate.model()
+    assert 5e6 * narrow.peak == pytest.approx(7.4063 * 25 * 12 * 14_000)
+
+
+@pytest.mark.parametrize(
+    ("rate", "megahertz", "words"),
+    [
+        ("nr-cqi-1", 20, "bits a resource element as bit/s/Hz.* See radio.rate.subcarrier_spacing"),
+        (NR | {"subcarrier_spacing": 30e3}, 40, "106 blocks of 30 kHz in 40 MHz, and deduct no"),
+        (NR | {"blocks": 52, "overhead": 0.08}, 10, r"15 kHz in 10 MHz, less 8% of overhead\.$"),
+        ("802.11ax", 80, "on 20 MHz, scaled to the bandwidth.* radio.rate.channel_width"),
+    ],
+)
+def test_a_note_says_what_the_rates_count(rate, megahertz, words):
+    radio = {"rate": rate, "bandwidth": megahertz * 1e6}
+    (note,) = rate_notes([radio, radio, {}, {"rate": {"gap_db": 3}}])
+    assert re.search(words, note)
 
 
 def test_the_file_lies_beside_its_scenario_and_is_needed_once(tmp_path):
