@@ -37,6 +37,8 @@ class _TableFormat(StrEnum):
 
 def plot(folder: _Folder, formats: Formats = None) -> None:
     """Draw the plots of a saved run, comparison or sweep, into its folder."""
+    from netsim.plots.series import unlike
+
     if folders.is_sweep(folder):
         from netsim.sweeps.outcome import findings_of
         from netsim.sweeps.store import load_sweep
@@ -48,7 +50,7 @@ def plot(folder: _Folder, formats: Formats = None) -> None:
         draw_sweep(sweep, folders.outputs_of(folder), formats)
     else:
         results = list(_load_results(folder).values())
-        doubts = _differences(results)
+        doubts = unlike(results)
         draw_results(results, folders.outputs_of(folder), formats)
     for doubt in doubts:
         say(f"Warning: {doubt}")
@@ -65,8 +67,7 @@ def report(folder: _Folder) -> None:
         if folders.is_sweep(folder):
             page = sweeps.describe(folder, load_sweep(folder))
         else:
-            saved = _load_results(folder)
-            page = runs.describe(folder, saved, _differences(list(saved.values())))
+            page = runs.describe(folder, _load_results(folder))
     path = outputs.write(REPORT, page.html().encode(errors="replace"))
     say(f"Report in {path}")
 
@@ -92,6 +93,7 @@ def export(
     ] = False,
 ) -> None:
     """Print the summary of a saved run, comparison or sweep as CSV or as a LaTeX table."""
+    from netsim.plots.series import unlike
     from netsim.report import exporting
     from netsim.sweeps.outcome import findings_of
     from netsim.sweeps.store import load_sweep
@@ -104,7 +106,7 @@ def export(
         doubts = findings_of(source).gaps()
     else:
         source = list(_load_results(folder).values())
-        doubts = _differences(source)
+        doubts = unlike(source)
     text = exporting.export(
         source, out, format=format, metrics=metric or None, baseline=baseline, overwrite=overwrite
     )
@@ -168,12 +170,6 @@ def _load_results(folder: Path) -> dict[Path, "Result"]:
     if not paths:
         raise ResultError(f"{folder} holds no result. Save one with run, compare or sweep.")
     return {path: load_result(path) for path in paths}
-
-
-def _differences(results: list["Result"]) -> list[str]:
-    first, *others = [result.scenario.model_dump(exclude={"allocator"}) for result in results]
-    keys = [key for key in first if any(other[key] != first[key] for other in others)]
-    return [f"These runs differ in more than their allocator: {', '.join(keys)}"] * bool(keys)
 
 
 @contextmanager

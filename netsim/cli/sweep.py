@@ -1,5 +1,8 @@
 """The command `sweep`."""
 
+import sys
+from collections import Counter
+from collections.abc import Callable
 from math import isinf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,11 +23,12 @@ from netsim.cli.rules import Admission, Fading, PathLoss, Routing, rule_specs
 from netsim.cli.runs import Allocators, Shadows
 from netsim.cli.saved import Formats, draw_sweep
 from netsim.errors import ScenarioError
-from netsim.progress import progress_bar
+from netsim.progress import Pace, duration, progress_line
 from netsim.storage.folders import outputs_of
-from netsim.storage.outputs import UTILITY_BACKLOG, plot_names
+from netsim.storage.outputs import plot_names
 
 if TYPE_CHECKING:
+    from netsim.sweeps.optima import AnyTask
     from netsim.sweeps.outcome import Sweep
 
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
@@ -57,42 +61,67 @@ def sweep(
     path_loss: PathLoss = None,
 ) -> None:
     """Simulate every combination of key values, allocators and seeds. Run it again to resume."""
-    from netsim.report.sweeps import warnings_beside_notes
-    from netsim.sweeps.findings import METRICS
-    from netsim.sweeps.outcome import findings_of
-    from netsim.sweeps.planning import prepare
-    from netsim.sweeps.running import choose_workers, conduct
-    from netsim.sweeps.store import TABLE
+    with progress_line("sweep") as show:
+        show("planning")
+        from netsim.sweeps.findings import PLOT_NAMES
+        from netsim.sweeps.outcome import findings_of
+        from netsim.sweeps.planning import prepare
+        from netsim.sweeps.running import choose_workers, conduct
+        from netsim.sweeps.store import TABLE
 
-    workers, values = choose_workers(jobs, scheduler), _values(vary or [])
-    rules = rule_specs(routing, admission, fading, path_loss)
-    with users_code():
-        plan, tasks = prepare(
-            scenario,
-            settings or [],
-            values,
-            allocator or None,
-            seeds,
-            shadow or (),
-            capacity,
-            rules,
-        )
-    outputs = outputs_of(out)
-    outputs.check(plot_names([*METRICS, UTILITY_BACKLOG], formats))
-    with progress_bar("runs", len(tasks)) as advance:
-        result = conduct(plan, tasks, workers, out, advance, say)
+        workers, values = choose_workers(jobs, scheduler), _values(vary or [])
+        rules = rule_specs(routing, admission, fading, path_loss)
+        with users_code():
+            plan, tasks = prepare(
+                scenario,
+                settings or [],
+                values,
+                allocator or None,
+                seeds,
+                shadow or (),
+                capacity,
+                rules,
+            )
+        outputs = outputs_of(out)
+        outputs.check(plot_names(PLOT_NAMES, formats))
+        result = conduct(plan, tasks, workers, out, lambda done: None, say, _Status(tasks, show))
     if as_json:
         print_json([_with_infinities_spelt(summary) for summary in findings_of(result).summaries])
     else:
         _print_statistics(result)
-    warnings = findings_of(result).warnings().values() if as_json else warnings_beside_notes(result)
-    for warning in warnings:
+    for warning in findings_of(result).warnings().values():
         say(f"Warning: {warning}")
     say(f"Table in {out / TABLE}")
     draw_sweep(result, outputs, formats)
     if failed := len(result.failures):
         say(f"Error: {failed} of {plan.size} runs failed. The same command tries them again.")
         raise typer.Exit(RUNS_FAILED)
+
+
+class _Status:
+    """Puts the tasks that are left into words."""
+
+    def __init__(self, tasks: dict[str, "AnyTask"], show: Callable[[str], None]) -> None:
+        from netsim.sweeps.plan import RUN
+
+        self._runs = sum(task.kind == RUN for task in tasks.values())
+        self._show, self._pace, self._has_spoken = show, Pace(self._runs), False
+
+    def __call__(self, left: Counter[str]) -> None:
+        from netsim.sweeps.plan import EDGE, RUN
+
+        done = self._runs - left[RUN]
+        text = f"{done:,} of {self._runs:,} runs"
+        if left[EDGE]:
+            text = f"solving {EDGE} of the load, and {text} done"
+        elif left[RUN] and (seconds := self._pace.seconds_left(done)):
+            text += f", about {duration(seconds)} left"
+        elif others := [kind for kind in +left if kind != RUN]:
+            text = f"solving {' and '.join(others)}, and {text} done"
+        if not (self._has_spoken or sys.stderr.isatty()):
+            say(f"sweep: {text}")  # a log would hear nothing for its first seconds
+        self._has_spoken = True
+        self._show(text)
 
 
 def _values(texts: list[str]) -> dict[str, list[Any]]:
@@ -115,11 +144,10 @@ def _with_infinities_spelt(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print_statistics(result: "Sweep") -> None:
-    from netsim.cli.tables import print_in_parts
-    from netsim.report.estimates import of_sweep
+    from netsim.cli.tables import print_in_parts, print_notes
     from netsim.report.sweeps import statistics
 
-    for table in statistics(result):
+    tables = statistics(result)
+    for table in tables:
         print_in_parts(table.title, table.header, table.rows, table.left)
-    for note in of_sweep(result).notes:
-        print(note)
+    print_notes(dict.fromkeys(note for table in tables for note in table.notes))

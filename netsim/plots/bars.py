@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from netsim.optimum.scoring import basis
 from netsim.plots import style, ticks
 from netsim.plots.intervals import interval
-from netsim.plots.series import Results, labelled
+from netsim.plots.series import Results, labelled, remarks
 from netsim.plots.serving import has_users
 from netsim.results.formatting import Scale
 
@@ -34,7 +34,8 @@ def comparison(results: Results) -> Figure:
         **({"congestion": "Congestion"} if queued else {"fairness": "Jain fairness"}),
         "energy_efficiency": "Energy efficiency",
     }
-    with style.drawing(style.PAGE, 0.9 + 0.15 * bool(optima) + 0.28 * len(pairs)) as figure:
+    height = 0.9 + 0.15 * bool(optima) + 0.28 * len(pairs)
+    with style.drawing(style.PAGE, height, remarks(pairs, *titles)) as figure:
         panels = figure.subplots(1, len(titles), sharey=True)
         for axes, (metric, title) in zip(panels, titles.items(), strict=True):
             percent = metric == "network_share"

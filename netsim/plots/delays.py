@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled
+from netsim.plots.series import Results, labelled, remarks
 
 _MOST_FLOWS = 7
 _LOG_SCALE_BEYOND = 30
@@ -21,7 +21,7 @@ def delay(results: Results) -> Figure:
     if len(pairs) == 1 and 1 < len(flows) <= _MOST_FLOWS:
         ends = enumerate(zip(flows["source"], flows["destination"], strict=True))
         curves = [(style.literal(f"{a} to {b}"), table[table["flow"] == k]) for k, (a, b) in ends]
-    with style.drawing(0.75 * style.PAGE, 3.0) as figure:
+    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs, "delay")) as figure:
         axes, lines, labels, medians = figure.subplots(), [], [], []
         for number, (label, arrived) in enumerate(curves):
             share = arrived.groupby("delay")["bits"].sum().cumsum() / arrived["bits"].sum()

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled
+from netsim.plots.series import Results, labelled, remarks
 from netsim.results.formatting import Scale, quantity
 
 _EDGE = 0.05
@@ -39,8 +39,8 @@ def sinr(results: Results) -> Figure:
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
     """
-    curves = []
-    for label, result in labelled(results):
+    pairs, curves = labelled(results), []
+    for label, result in pairs:
         counts = result.sinr.groupby("sinr_db")["count"].sum()
         share = counts.to_numpy(float).cumsum() / (counts.sum() or 1)
         if len(counts):
@@ -53,7 +53,7 @@ def sinr(results: Results) -> Figure:
         raise ResultError(
             "There is no SINR to plot: no link sent, or the results were stored without it."
         )
-    with style.drawing(0.75 * style.PAGE, 3.2) as figure:
+    with style.drawing(0.75 * style.PAGE, 3.2, remarks(pairs, "sinr_db")) as figure:
         axes = _draw(figure, curves, "Share of transmissions")
         ends = [each.values[np.searchsorted(each.share, [_TAIL, 1 - _TAIL])] for each in drawn]
         # A power that an allocator has all but turned off still counts, far below the rest.
@@ -75,7 +75,7 @@ def user_throughput(results: Results) -> Figure:
         fifth = float(np.quantile(rates, _EDGE))
         share = np.arange(1, len(rates) + 1) / len(rates)
         curves.append(_Curve(f"{label} ({quantity(fifth, unit)})", rates, share, fifth))
-    with style.drawing(0.75 * style.PAGE, 3.2) as figure:
+    with style.drawing(0.75 * style.PAGE, 3.2, remarks(pairs, "throughput")) as figure:
         axes = _draw(figure, curves, "Share of users")
         best, least = max(each.values[-1] for each in curves), min(each.fifth for each in curves)
         middle = min(np.median(each.values) for each in curves)
@@ -101,7 +101,7 @@ def steps(results: Results) -> Figure:
     pairs = labelled(results)
     if all(result.steps.empty for _, result in pairs):
         raise ResultError("There are no steps to plot. They need a table of rates as radio.rate.")
-    with style.drawing(0.75 * style.PAGE, 3.0) as figure:
+    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs)) as figure:
         axes, width = figure.subplots(), 0.8 / len(pairs)
         keys: list[Any] = []
         for number, (_, result) in enumerate(pairs):

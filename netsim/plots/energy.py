@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled
+from netsim.plots.series import Results, labelled, remarks
 from netsim.results.result import Result
 
 _AXES = {"power": "Transmit power", "delay": "Mean delay"}
@@ -32,15 +32,20 @@ def tradeoff(results: Results | Mapping[str, Iterable[Result]]) -> Figure:
             curves[result.summary["allocator"]].append(result)
     everything = [result for _, result in labelled([r for each in curves.values() for r in each])]
     units = everything[0].units
-    with style.drawing(style.PAGE, 3.0) as figure:
+    points = [
+        (style.literal(f"point {number} of {label}" if len(each) > 1 else label), result)
+        for label, each in curves.items()
+        for number, result in enumerate(each, 1)
+    ]
+    with style.drawing(style.PAGE, 3.0, remarks(points, "throughput", *_AXES)) as figure:
         panels = figure.subplots(1, len(_AXES), sharey=True)
         for axes, (metric, title) in zip(panels, _AXES.items(), strict=True):
             lines = []
             for number, each in enumerate(curves.values()):
                 keys = (metric, "throughput", "throughput_ci", f"{metric}_ci")
                 look = style.line(number) | {"marker": _MARKERS[number % len(_MARKERS)]}
-                points = (_values(each, key) for key in keys)
-                lines.append(axes.errorbar(*points, markersize=4, elinewidth=0.8, **look))
+                values = (_values(each, key) for key in keys)
+                lines.append(axes.errorbar(*values, markersize=4, elinewidth=0.8, **look))
             shown = _values(everything, metric)
             shown = shown[np.isfinite(shown)]
             if len(shown) and shown.max() > _LOG_SCALE_BEYOND * shown.min() > 0:

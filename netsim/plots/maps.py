@@ -14,7 +14,7 @@ from matplotlib.patches import FancyArrowPatch
 
 from allocators.numerics.arrays import Floats
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled
+from netsim.plots.series import Results, labelled, remarks
 from netsim.results.formatting import Scale, quantity
 from netsim.results.result import Result
 
@@ -50,7 +50,8 @@ def network(results: Results) -> Figure:
     most_load = np.max([np.max(_net_and_total(result), axis=1) for _, result in pairs], axis=0)
     most_backlog = max(result.nodes["backlog"].max() for _, result in pairs)
     colours = ScalarMappable(Normalize(0, most_backlog or 1), "YlOrRd")
-    with style.drawing(columns * side + 0.8, rows * (side * shape + 0.3) + 0.9) as figure:
+    size = columns * side + 0.8, rows * (side * shape + 0.3) + 0.9
+    with style.drawing(*size, remarks(pairs, "congestion", "throughput")) as figure:
         present: set[str] = set()
         panels = [figure.add_subplot(rows, columns, k + 1) for k in range(len(pairs))]
         for axes, (label, result), (position, moved) in zip(panels, pairs, places, strict=True):
@@ -197,7 +198,7 @@ def _load_keys(most: Floats, unit: str) -> dict[str, Line2D]:
 
 
 def draw_legend(figure: Figure, present: set[str], links: dict[str, Line2D]) -> None:
-    """The roles that are `present`, and the keys to the `links`, under the map."""
+    """The roles that are `present`, and the keys to the `links`, above the map."""
     keys = {
         "source and destination" if role == "both" else role: Line2D(
             [], [], marker=marker, linestyle="", markerfacecolor="white", color="0.1"
@@ -206,7 +207,4 @@ def draw_legend(figure: Figure, present: set[str], links: dict[str, Line2D]) -> 
         if role in present
     }
     keys |= links
-    columns = len(keys) if figure.get_figwidth() > 6 else 2
-    figure.legend(
-        list(keys.values()), list(keys), loc="outside lower center", ncols=columns, columnspacing=1
-    )
+    style.legend(figure, list(keys.values()), list(keys))

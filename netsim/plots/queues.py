@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from allocators.numerics.arrays import Floats, Ints
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, centres, labelled, thinned
+from netsim.plots.series import Results, centres, labelled, remarks, thinned
 from netsim.plots.serving import has_cells, is_single_hop, users_by_station
 from netsim.results.formatting import Scale
 from netsim.results.result import Result
@@ -27,7 +27,7 @@ def backlog(results: Results) -> Figure:
         results: One result, a list of them, or a mapping from your labels to them.
     """
     pairs = labelled(results)
-    with style.drawing(0.75 * style.PAGE, 3.0) as figure:
+    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs, "congestion")) as figure:
         axes, lines, peaks = figure.subplots(), [], []
         for number, (_, result) in enumerate(pairs):
             edges, total = thinned(result.slots["backlog"].to_numpy(), _MOST_POINTS)
@@ -74,7 +74,8 @@ def congestion(results: Results) -> Figure:
     one_scale = max(peaks) <= 5 * min(peaks)
     rows = max(each.backlog.shape[1] for each in queues)
     height = 0.5 + 0.115 * min(max(rows, 7), _MOST_LABELS)
-    with style.drawing(0.75 * style.PAGE, 0.4 + height * len(pairs)) as figure:
+    notes = remarks(pairs, "congestion")
+    with style.drawing(0.75 * style.PAGE, 0.4 + height * len(pairs), notes) as figure:
         panels = figure.subplots(len(pairs), sharex=True, squeeze=False)[:, 0]
         for axes, (label, _), own, (edges, means), peak in zip(
             panels, pairs, queues, maps, peaks, strict=True

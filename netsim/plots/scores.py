@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style
-from netsim.plots.series import Results, centres, labelled, thinned
+from netsim.plots.series import Results, centres, labelled, remarks, thinned
 from netsim.results.result import Result
 
 _MEANS = 100
@@ -32,7 +32,7 @@ def value_ratio(results: Results) -> Figure:
             series[f"{name} over {label}"] = ratio
     if not series:
         raise ResultError("There are no shadow allocators to plot. Run with one.")
-    return _per_slot(series, "Ratio of weighted sum rates", {})
+    return _per_slot(series, "Ratio of weighted sum rates", {}, remarks(pairs, "value_ratio"))
 
 
 def share(results: Results) -> Figure:
@@ -55,7 +55,8 @@ def share(results: Results) -> Figure:
             series |= dict(shadows if len(pairs) == 1 else ())
     if not ends["share"]:
         raise ResultError("No allocator proved a bound. Run with 'optimal' as a shadow.")
-    return _per_slot(ends["share"], "Share of the proven bound", ends["share_of_best"])
+    notes = remarks(pairs, "share")
+    return _per_slot(ends["share"], "Share of the proven bound", ends["share_of_best"], notes)
 
 
 def has_shadows(result: Result) -> bool:
@@ -80,10 +81,10 @@ def _running_mean(values: Floats) -> tuple[Floats, Floats]:
     return centres(edges), total / np.where(count > 0, count, np.nan)
 
 
-def _per_slot(series: _Series, quantity: str, of_best: _Series) -> Figure:
+def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]) -> Figure:
     """On the left, slots as dots under their running mean. On the right, their distribution."""
     percent = np.linspace(0, 100, 401)
-    with style.drawing(style.PAGE, 3.0) as figure:
+    with style.drawing(style.PAGE, 3.0, notes) as figure:
         over_time, spread = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
         lines, labels = [], []
         for number, (label, values) in enumerate(series.items()):

@@ -1,6 +1,6 @@
 """What the figures do to results before they draw them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots.style import literal
+from netsim.results.caveats import caveats_of, concerning, judged
 from netsim.results.result import Result
 
 Results = Result | Iterable[Result] | Mapping[str, Result]
@@ -36,6 +37,25 @@ def named(results: Results) -> list[tuple[str, Result]]:
         notes = [str(seen[name])] * (seen[name] > 1) + ["partial"] * result.summary["partial"]
         pairs.append((str(name) + (f" ({', '.join(notes)})" if notes else ""), result))
     return pairs
+
+
+def remarks(pairs: list[tuple[str, Result]], *metrics: str) -> list[str]:
+    """The caveats under a figure of these metrics, each with the runs that have it."""
+    holders = defaultdict(list)
+    for label, result in pairs:
+        for caveat in concerning(caveats_of(judged(result)), metrics):
+            holders[caveat].append(label)
+    return [
+        str(caveat._replace(name=f"{caveat.name} ({', '.join(labels)})"))
+        for caveat, labels in holders.items()
+    ]
+
+
+def unlike(results: list[Result]) -> list[str]:
+    """A warning, if these runs are no fair comparison of their allocators."""
+    first, *others = [result.scenario.model_dump(exclude={"allocator"}) for result in results]
+    keys = [key for key in first if any(other[key] != first[key] for other in others)]
+    return [f"These runs differ in more than their allocator: {', '.join(keys)}."] * bool(keys)
 
 
 def thinned(rows: Floats, most: int) -> tuple[Floats, Floats]:

@@ -1,8 +1,9 @@
 """The look that all figures share. It leaves Matplotlib's global settings alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from allocators.numerics.arrays import Floats
@@ -20,6 +22,7 @@ COLUMN, PAGE = 3.5, 7.2
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_NOTE_POINTS, _NOTE_LETTERS_AN_INCH = 6.5, 20
 _DASHES = ("-", "--", ":", "-.")
 _SETTINGS: Any = {
     "font.size": 8,
@@ -58,10 +61,18 @@ def rendered(figure: Figure, format: str, **options: Any) -> bytes:
 
 
 @contextmanager
-def drawing(width: float, height: float) -> Iterator[Figure]:
-    """A new figure, of that size in inches, to draw on within the block."""
+def drawing(width: float, height: float, notes: Iterable[str] = ()) -> Iterator[Figure]:
+    """A new figure, of that size in inches, to draw on within the block. `notes` go below it."""
+    lines = [line for note in notes for line in wrap(note, int(_NOTE_LETTERS_AN_INCH * width))]
+    room = 1.25 * _NOTE_POINTS / 72 * len(lines) + 0.06 * bool(lines)
+    below = room / (height + room)
     with rc_context(_SETTINGS):
-        yield _StyledFigure((width, height), layout="constrained")
+        layout = ConstrainedLayoutEngine(rect=(0, below, 1, 1 - below))
+        figure = _StyledFigure((width, height + room), layout=layout)
+        if lines:
+            text = "\n".join(lines)
+            figure.text(0.01, 0.04 / (height + room), text, va="bottom", size=_NOTE_POINTS, c="0.3")
+        yield figure
 
 
 def colour(number: int) -> str:

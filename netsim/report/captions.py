@@ -2,6 +2,7 @@
 
 from netsim.plots.labels import metric_name
 from netsim.storage.outputs import UTILITY_BACKLOG
+from netsim.sweeps.findings import POWER_DELAY
 
 OF_RUNS = {
     "comparison": ("The main figures", "Each bar is a mean, with its 95% interval."),
@@ -62,6 +63,11 @@ def of_sweep(name: str, baseline: str | None = None) -> tuple[str, str]:
         return (
             "Utility against backlog",
             "Each point is a value of V. Up and to the left is better.",
+        )
+    if name == POWER_DELAY:
+        return (
+            "Power against delay",
+            "Each point is a penalty on power. Down and to the left is better.",
         )
     if baseline is None:
         return metric_name(name), f"{_MEANINGS.get(name, '')} Means, with 95% intervals.".lstrip()

@@ -1,12 +1,15 @@
 """The summaries of runs and of sweeps in one form, from which all their tables are made."""
 
 from collections.abc import Iterable, Sequence
+from math import inf, isclose
 from typing import Any, NamedTuple
 
-from netsim.optimum.scoring import reference_note
+from netsim.optimum.scoring import describe, headline
 from netsim.plots.labels import is_idle, key_scale, metric_scale, setting
+from netsim.plots.series import unlike
 from netsim.plots.serving import FEWEST_USERS, has_users
 from netsim.plots.sweeps import differences
+from netsim.results.caveats import Caveat, caveats_of, concerning, judged
 from netsim.results.formatting import Scale
 from netsim.results.result import Result
 from netsim.storage.strict_json import finite
@@ -19,45 +22,73 @@ FLAGS = ("assumes_shannon", "backlog_climbing", "partial")
 """In the row of a sweep, each says whether it holds for any seed."""
 _FIRST = (
     *("throughput", "throughput_p5", "fairness", "sinr_db_median", "sinr_db_p5", "error_rate"),
-    *("share", "share_of_best", "network_share", "congestion", "delay"),
+    *("share", "share_of_best", "network_share", "congestion"),
+    *("delay", "delay_end_to_end", "delay_floor"),
 )
 _HEADLINES = (
-    *("throughput", "throughput_p5", "fairness", "congestion", "delay", "error_rate"),
-    *("share", "share_of_best", "network_share"),
+    *("throughput", "throughput_p5", "fairness", "congestion", "error_rate"),
+    *("delay", "delay_end_to_end", "delay_floor", "share", "share_of_best", "network_share"),
 )
+_TWINS, _ALIKE = {"delay_end_to_end": "delay", "power_asked": "power"}, 0.005
 
 
 class Estimates(NamedTuple):
     """A row for each allocator, at each point of the `varied` keys.
 
-    A row has those keys, `allocator`, and each of its `metrics` with a key ending in `_ci`. That
-    of a sweep has `seeds`, and a key ending in `_seeds` where a metric rests on fewer. With a
-    `baseline`, the figures are differences from that allocator.
+    A row has those keys, `allocator`, its `caveats`, and each of its `metrics` with a key ending in
+    `_ci`. That of a sweep has `seeds`, and a key ending in `_seeds` where a metric rests on fewer.
+    With a `baseline`, the figures are differences from that allocator. `averaged` says what they
+    are means of, `optima` what their shares are of, and `edge` where the load ends.
+    `warnings` concern all the rows.
     """
 
     scenario: str
-    basis: str
+    averaged: str
     rows: list[Row]
     metrics: list[str]
     units: dict[str, str]
-    notes: list[str]
+    optima: list[Row]
+    warnings: list[str]
     has_users: bool
     varied: tuple[str, ...] = ()
+    edge: Sequence[str] = ()
     baseline: str | None = None
 
-    @property
-    def title(self) -> str:
-        """The `basis` of the figures, as a heading."""
-        return self.basis[0].upper() + self.basis[1:]
+    def basis(self, metrics: Sequence[str]) -> str:
+        """What the figures of these metrics are, and their intervals if they have any."""
+        if all(row.get(f"{key}_ci") is None for key in metrics for row in self.rows):
+            return self.averaged
+        over_seeds = self.rows[0].get("seeds", 1) > 1
+        return (
+            f"{self.averaged}, with 95% intervals{'' if over_seeds else ' from batches of slots'}"
+        )
+
+    def caveats(self, metrics: Sequence[str]) -> list[Caveat]:
+        """Those that a table of these metrics marks."""
+        return list(dict.fromkeys(each for row in self.rows for each in caveats_in(row, metrics)))
+
+    def notes(self, metrics: Sequence[str]) -> list[str]:
+        """What else such a table must say."""
+        references = _references(self.optima) if "network_share" in metrics else ()
+        return [*self.edge, *references, *self.warnings]
 
     def telling(self) -> list[str]:
-        """The metrics, less those of queues and of losses where there are none."""
-        return [key for key in self.metrics if not is_idle(key, self.column(key))]
+        """The metrics, less those of queues, losses and trimming where there are none."""
+        idle = [key for key in self.metrics if is_idle(key, self.column(key))]
+        idle += [key for key, twin in _TWINS.items() if self._are_alike(key, twin)]
+        return [key for key in self.metrics if key not in idle]
+
+    def _are_alike(self, one: str, other: str) -> bool:
+        pairs = zip(self.column(one), self.column(other), strict=True)
+        return all(isclose(a or 0, b or 0, rel_tol=_ALIKE) for a, b in pairs)
 
     def headlines(self) -> list[str]:
         """The few that fit across a page."""
         others = ("congestion",) if self.has_users else ("throughput_p5", "fairness")
-        return [key for key in self.telling() if key in _HEADLINES and key not in others]
+        wanted = set(_HEADLINES) - set(others)
+        if any(key.startswith("energy.") for key in self.varied):
+            wanted |= {"power", "power_asked"}
+        return [key for key in self.telling() if key in wanted]
 
     def column(self, key: str) -> list[Any]:
         """Its value in each row, or None."""
@@ -73,25 +104,44 @@ class Estimates(NamedTuple):
         return name, scale, [setting(value, scale) for value in self.column(key)]
 
 
+def caveats_in(row: Row, metrics: Iterable[str]) -> list[Caveat]:
+    """Those of the whole row, and of the figures that it has of these metrics."""
+    return concerning(row["caveats"], (key for key in metrics if row.get(key) is not None))
+
+
+def caveats_on(row: Row, metric: str | None = None) -> list[Caveat]:
+    """Those whose marks stand on one figure, or without a metric on the row's name."""
+    if metric is None:
+        return caveats_in(row, ())
+    return [caveat for caveat in caveats_in(row, [metric]) if caveat.about]
+
+
 def of_runs(results: Sequence[tuple[str, Result]]) -> Estimates:
     """Of results under their labels, which have the same units."""
-    rows: list[Row] = [result.summary | {"allocator": label} for label, result in results]
-    optima = (reference_note(row["capacity"]) for row in rows if "capacity" in row)
+    rows: list[Row] = [
+        result.summary | {"allocator": label, "caveats": caveats_of(judged(result))}
+        for label, result in results
+    ]
+    spans = {f"slots {row['warmup']} to {row['slots'] - 1}" for row in rows}
+    names = list(dict.fromkeys(row["scenario"] for row in rows))
     return Estimates(
-        scenario=", ".join(dict.fromkeys(row["scenario"] for row in rows)),
-        basis="means over the slots after the warm-up, with 95% intervals from batches of slots",
+        scenario=", ".join(names),
+        averaged=f"means of {spans.pop() if len(spans) == 1 else 'the slots that each measured'}",
         rows=rows,
         metrics=_defined(metrics_of(rows), rows),
         units=results[0][1].units,
-        notes=[*shannon_notes(rows), *dict.fromkeys(optima)],
+        optima=[row["capacity"] for row in rows if "capacity" in row],
+        warnings=unlike([result for _, result in results]),
         has_users=has_users(results[0][1].scenario),
+        varied=("scenario",) * (len(names) > 1),
     )
 
 
 def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
     """The means over seeds, or the paired differences from the allocator `baseline`."""
-    findings, place = findings_of(sweep), [*sweep.vary, "allocator"]
-    seeds, flows = len(findings.plan.seeds), findings.plan.scenario.get("flow", ())
+    findings = findings_of(sweep)
+    plan, place = findings.plan, findings.place
+    seeds, flows = len(plan.seeds), plan.scenario.get("flow", ())
     frame = sweep.means() if baseline is None else differences(sweep, baseline)
     rows: dict[tuple[Any, ...], Row] = {}
     for found in frame.to_dict("records"):
@@ -103,18 +153,22 @@ def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
         row |= finite({metric: value, f"{metric}_ci": found["ci"]})
         if found["seeds"] < seeds:
             row[f"{metric}_seeds"] = found["seeds"]
-    for summary in findings.summaries:
-        row = rows.get(tuple(summary[key] for key in place), {})
-        row |= {flag: row.get(flag) or summary[flag] for flag in FLAGS if flag in summary}
+    for row in rows.values():
+        row["caveats"] = findings.caveats(row, baseline)
+        for summary in findings.seeds_at(row):
+            row |= {flag: row.get(flag) or summary[flag] for flag in FLAGS if flag in summary}
+    name = str(plan.scenario.get("name", "scenario"))
     return Estimates(
-        scenario=str(findings.plan.scenario.get("name", "scenario")),
-        basis=_basis(seeds, baseline),
+        scenario=f"{name} with {', '.join(plan.settings)}" if plan.settings else name,
+        averaged=_averaged(seeds, baseline),
         rows=list(rows.values()),
         metrics=_defined(findings.metrics, list(rows.values())),
         units=sweep.units,
-        notes=[*shannon_notes(findings.summaries), *findings.references()],
+        optima=[summary["capacity"] for summary in findings.summaries if "capacity" in summary],
+        warnings=findings.gaps(),
         has_users=flows == "each-link" or len(flows) >= FEWEST_USERS,
         varied=tuple(sweep.vary),
+        edge=findings.edge(),
         baseline=baseline,
     )
 
@@ -131,13 +185,20 @@ def shannon_notes(summaries: Iterable[Row]) -> list[str]:
     ]
 
 
-def _basis(seeds: int, baseline: str | None) -> str:
-    if baseline is not None:
-        paired = f"paired over {seeds} seeds, with 95% intervals" if seeds > 1 else "on one seed"
-        return f"differences from {baseline}, {paired}"
-    if seeds > 1:
-        return f"means over {seeds} seeds, with 95% intervals"
-    return "means of one seed, with 95% intervals from batches of slots"
+def _averaged(seeds: int, baseline: str | None) -> str:
+    if baseline is None:
+        return f"means over {seeds} seeds" if seeds > 1 else "means of one seed"
+    paired = f"paired over {seeds} seeds" if seeds > 1 else "on one seed"
+    return f"differences from {baseline}, {paired}"
+
+
+def _references(optima: list[Row]) -> list[str]:
+    """What `network_share` is a share of."""
+    notes = list(dict.fromkeys(map(headline, optima)))
+    if len(notes) < 2:
+        return notes
+    widest = max(optima, key=lambda each: inf if each["gap"] is None else each["gap"])
+    return [f"Shares are of {len(notes)} optima. That of the widest gap: {describe(widest)}."]
 
 
 def _defined(metrics: list[str], rows: list[Row]) -> list[str]:

@@ -10,13 +10,14 @@ import pandas as pd
 from allocators.errors import suggest
 from netsim.errors import ResultError
 from netsim.plots.series import Results, named
-from netsim.report.estimates import FLAGS, Estimates, of_runs, of_sweep
+from netsim.report.estimates import FLAGS, Estimates, caveats_in, of_runs, of_sweep
 from netsim.report.latex import as_latex
 from netsim.results.formatting import Scale
 from netsim.storage.files import content_of, set_aside, write_whole
 from netsim.storage.seals import is_intact, sealed
 from netsim.storage.spreadsheets import as_csv
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.sweeps.findings import WARNINGS
+from netsim.sweeps.outcome import Sweep
 
 _FORMATS = {".csv": "csv", ".tex": "latex"}
 
@@ -33,7 +34,8 @@ def export(
     """The summary as CSV or as a LaTeX table, with a row for each allocator and point.
 
     CSV keeps every digit, in the units of the results. LaTeX has units such as Mbit/s, and rounds
-    each value with its 95% interval to two figures of that interval.
+    each value with its 95% interval to two figures of that interval. Warnings on the figures go in
+    the column `warnings` of CSV, and in marks that the caption of LaTeX explains.
 
     Args:
         source: A sweep, one result, a list of them, or a mapping from your labels to them.
@@ -90,7 +92,7 @@ def _estimates(source: Results | Sweep, baseline: str | None) -> Estimates:
     estimates = of_sweep(source, baseline)
     if not estimates.rows:
         raise ResultError(f"The sweep has no run of another allocator to pair with '{baseline}'")
-    return estimates._replace(notes=estimates.notes + findings_of(source).gaps())
+    return estimates
 
 
 def _checked(keys: list[str], estimates: Estimates) -> list[str]:
@@ -116,6 +118,10 @@ def _as_csv(estimates: Estimates, metrics: list[str]) -> str:
             counts = (row.get(key, row["seeds"] * (metric in row)) for row in estimates.rows)
             columns[key] = list(counts)
     columns |= {key: estimates.column(key) for key in ("seeds", *FLAGS) if key in present}
+    columns[WARNINGS] = [
+        " ".join([*map(str, caveats_in(row, metrics)), *estimates.warnings])
+        for row in estimates.rows
+    ]
     return as_csv(pd.DataFrame(columns, dtype=object)).decode()
 
 

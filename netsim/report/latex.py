@@ -5,8 +5,9 @@ import unicodedata
 from textwrap import wrap
 
 from netsim.plots.labels import metric_name
-from netsim.report.estimates import Estimates, Row
+from netsim.report.estimates import Estimates, Row, caveats_on
 from netsim.report.tables import widest_interval
+from netsim.results.caveats import Caveat, marks
 from netsim.results.formatting import Scale, last_place
 from netsim.results.shares import OF_BEST, share_range
 from netsim.storage.printable import printable
@@ -48,12 +49,13 @@ def escaped(text: str) -> str:
 
 
 def as_latex(estimates: Estimates, metrics: list[str]) -> str:
-    """A table with a column for each metric, and the meaning of its intervals in the caption."""
+    """A table with a column for each metric, whose caption explains its intervals and marks."""
     columns = []
     for key in estimates.varied:
         name, scale, texts = estimates.settings(key)
         columns.append([_heading(name, scale.unit, "l"), *map(_setting, texts)])
-    columns.append(["Allocator", *map(escaped, estimates.column("allocator"))])
+    labels = (escaped(row["allocator"]) + _raised(caveats_on(row)) for row in estimates.rows)
+    columns.append(["Allocator", *labels])
     left, ranges = len(columns), estimates.baseline is None
     for key in metrics:
         if ranges and key in OF_BEST:
@@ -65,19 +67,28 @@ def as_latex(estimates: Estimates, metrics: list[str]) -> str:
             scale = estimates.scale(key)
             name, unit = metric_name(key), scale.unit
             texts = [_estimate(row, key, scale) for row in estimates.rows]
-        marked = (text + _seeds(row, key) for text, row in zip(texts, estimates.rows, strict=True))
+        marked = (
+            text + _seeds(row, key) + _raised(caveats_on(row, key))
+            for text, row in zip(texts, estimates.rows, strict=True)
+        )
         columns.append([_heading(name, unit, "r"), *marked])
     header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
-    caption = " ".join([f"Results on {estimates.scenario}: {estimates.basis}.", *estimates.notes])
-    climbing = dict.fromkeys(r["allocator"] for r in estimates.rows if r.get("backlog_climbing"))
-    if climbing:
-        where = " in some or all runs" * ("seeds" in estimates.rows[0])
-        caption += f" With {', '.join(climbing)}, the backlog was still climbing{where}."
-    if any(f"{key}_seeds" in row for key in metrics for row in estimates.rows):
-        caption += " A number in brackets counts the seeds, where some gave no value."
     layout = _floating if len(rows) <= _MOST_ROWS else _long
-    lines = layout(escaped(caption), "l" * left + "r" * (len(columns) - left), header, rows)
-    return "\n".join(lines) + "\n"
+    alignment = "l" * left + "r" * (len(columns) - left)
+    return "\n".join(layout(_caption(estimates, metrics), alignment, header, rows)) + "\n"
+
+
+def _caption(estimates: Estimates, metrics: list[str]) -> str:
+    said = [f"Results on {estimates.scenario}: {estimates.basis(metrics)}."]
+    said += estimates.notes(metrics)
+    if any(f"{key}_seeds" in row for key in metrics for row in estimates.rows):
+        said.append("A number in brackets counts the seeds, where some gave no value.")
+    explained = (_raised([each]) + escaped(str(each)) for each in estimates.caveats(metrics))
+    return " ".join([*map(escaped, said), *explained])
+
+
+def _raised(caveats: list[Caveat]) -> str:
+    return rf"\textsuperscript{{{marks(caveats)}}}" if caveats else ""
 
 
 def _floating(caption: str, alignment: str, header: str, rows: list[str]) -> list[str]:

@@ -30,7 +30,7 @@ class Plot(NamedTuple):
 
 
 class Page(NamedTuple):
-    """It opens with the `summary` and its `notes`.
+    """It opens with the `summary`.
 
     `scenarios` maps titles to TOML, and `plots` go by their files' names. A command is its words.
     """
@@ -38,7 +38,6 @@ class Page(NamedTuple):
     title: str
     lead: str
     summary: list[Table]
-    notes: list[str]
     warnings: list[str]
     facts: dict[str, str]
     scenarios: dict[str, str]

@@ -15,7 +15,8 @@ from netsim.report.estimates import Estimates, of_runs
 from netsim.report.page import Page, Plot
 from netsim.report.reproducing import PYTHON_ONLY, again, rule_caveats, rule_facts, rule_words
 from netsim.report.tables import Table, folded, tabulated
-from netsim.results.diagnostics import doubts, overloads
+from netsim.results.caveats import caveats_of, concerning, judged
+from netsim.results.diagnostics import doubts, loose_bounds, overloads
 from netsim.results.result import Result
 
 _SCRIPTED = "Python code changed this run's world. These commands leave out what it did."
@@ -39,12 +40,12 @@ _MOST_COLUMNS = 5
 """With more runs than this, each has a row of the main metrics in place of a column."""
 
 
-def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Page:
+def describe(folder: Path, saved: dict[Path, Result]) -> Page:
     """The page for the results in `folder`, each under the path that it came from."""
     results = list(saved.values())
     first, labels = results[0], [result.summary["allocator"] for result in results]
     estimates = of_runs(named(results))
-    every = tabulated("Every metric", estimates, estimates.metrics, in_words=True).turned()
+    every = tabulated(estimates, estimates.metrics, in_words=True).turned()
     unnamed = [label for result in results for label, spec in _specs(result).items() if not spec]
     scenario = first.scenario
     facts = {
@@ -62,8 +63,8 @@ def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Pa
         title=f"{'Comparison' if len(results) > 1 else 'Run'} of {scenario.name}",
         lead=scenario.description or "",
         summary=[_opening(estimates)],
-        notes=estimates.notes,
-        warnings=warnings + [warning for result in results for warning in _warnings(result)],
+        warnings=estimates.warnings
+        + [warning for result in results for warning in _warnings(result)],
         facts=facts,
         scenarios={
             str(path / "scenario.toml"): tomli_w.dumps(each.scenario.model_dump(exclude_none=True))
@@ -71,7 +72,7 @@ def describe(folder: Path, saved: dict[Path, Result], warnings: list[str]) -> Pa
         },
         tables=[
             *(table for each in results for table in _shadows(each)),
-            every._replace(folded=True),
+            every._replace(title="Every metric", folded=True),
             *(table for each in results for table in _details(each)),
         ],
         plots=_plots(results),
@@ -89,21 +90,16 @@ def _warnings(result: Result) -> list[str]:
     found = overloads(result)
     if summary["partial"]:
         found.append(f"The run of '{summary['allocator']}' stopped after {summary['slots']} slots.")
-    if summary.get("unproven"):
-        found.append(
-            f"In the run of '{summary['allocator']}', {summary['unproven']} searches met a limit "
-            "before their proof, so their bounds are loose."
-        )
-    return found + doubts(result)
+    return found + loose_bounds(result) + doubts(result)
 
 
 def _opening(estimates: Estimates) -> Table:
-    if len(estimates.rows) > _MOST_COLUMNS:
-        return tabulated(estimates.title, estimates, estimates.headlines(), in_words=True)
+    if len(estimates.rows) > _MOST_COLUMNS or estimates.varied:
+        return tabulated(estimates, estimates.headlines(), in_words=True)
     metrics = [key for key in estimates.telling() if key not in _SECONDARY]
     if not estimates.has_users:
         metrics = [key for key in metrics if key != "throughput_p5"]
-    return tabulated(estimates.title, estimates, metrics, in_words=True).turned()
+    return tabulated(estimates, metrics, in_words=True).turned()
 
 
 def _plots(results: list[Result]) -> dict[str, Plot]:
@@ -115,10 +111,11 @@ def _shadows(result: Result) -> list[Table]:
     label, cards = result.summary["allocator"], result.summary["shadow"]
     frame = pd.DataFrame([{"allocator": name, **card} for name, card in cards.items()])
     table = folded(f"On the same slots, with {label} steering", frame, result.units, exact=1)
-    return [table._replace(folded=False)] * (len(cards) > 1)
+    return [_noted(table, result, frame)._replace(folded=False)] * (len(cards) > 1)
 
 
 def _details(result: Result) -> list[Table]:
+    label = result.summary["allocator"]
     rate, time = result.units["throughput"], result.units["delay"]
     units = result.units | {"sinr_db": "dB", "x": "m", "y": "m", "seconds": "s"}
     units |= dict.fromkeys(("load", "net_load", "rate", "route_rate"), rate)
@@ -129,14 +126,20 @@ def _details(result: Result) -> list[Table]:
         "backlog": dict.fromkeys(map(str, result.backlog), "bit"),
     }
     return [
-        folded(
-            f"{result.summary['allocator']}: {title}", _in_order(frame), own_units.get(name, units)
+        _noted(
+            folded(f"{label}: {title}", _in_order(frame), own_units.get(name, units)), result, frame
         )
         for name, title in _DETAILS.items()
         if 0
         < len(frame := getattr(result, name))
         <= (_MOST_FLOWS if name == "flows" else _MOST_ROWS)
     ]
+
+
+def _noted(table: Table, result: Result, frame: pd.DataFrame) -> Table:
+    """With the run's caveats that concern the columns of the frame."""
+    caveats = concerning(caveats_of(judged(result)), map(str, frame))
+    return table._replace(notes=list(map(str, caveats)))
 
 
 def _in_order(frame: pd.DataFrame) -> pd.DataFrame:

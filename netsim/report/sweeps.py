@@ -22,7 +22,7 @@ def describe(folder: Path, sweep: Sweep) -> Page:
     """The page for the sweep in `folder`."""
     plan = findings_of(sweep).plan
     means = of_sweep(sweep)
-    name = means.scenario
+    name = str(plan.scenario.get("name", "scenario"))
     facts = {
         "Scenario": ": ".join(filter(None, (name, str(plan.scenario.get("description", ""))))),
         "Allocators": ", ".join(plan.allocators),
@@ -46,8 +46,7 @@ def describe(folder: Path, sweep: Sweep) -> Page:
         title=f"Sweep of {name}",
         lead=str(plan.scenario.get("description", "")),
         summary=statistics(sweep, in_words=True),
-        notes=means.notes,
-        warnings=[*findings_of(sweep).gaps(), *warnings_beside_notes(sweep)],
+        warnings=[*findings_of(sweep).gaps(), *findings_of(sweep).warnings().values()],
         facts=facts,
         scenarios={"The scenario, before any key is varied": tomli_w.dumps(plan.scenario)},
         tables=tables,
@@ -64,12 +63,7 @@ def statistics(
     """The means, and any differences from the first allocator. By default, of the main metrics."""
     both = [of_sweep(sweep), of_sweep(sweep, findings_of(sweep).plan.allocators[0])]
     shown = both[0].headlines() if metrics is None else metrics
-    return [tabulated(each.title, each, shown, in_words) for each in both if each.rows]
-
-
-def warnings_beside_notes(sweep: Sweep) -> list[str]:
-    """Its warnings, less the one that the notes under its tables give."""
-    return [text for key, text in findings_of(sweep).warnings().items() if key != "assumes_shannon"]
+    return [tabulated(each, shown, in_words) for each in both if each.rows]
 
 
 def _plots(sweep: Sweep, order: list[str]) -> dict[str, Plot]:

@@ -1,10 +1,11 @@
 """Figures as tables of text, for the page and for a terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from netsim.plots.labels import metric_name, metric_scale
-from netsim.report.estimates import Estimates, Row
+from netsim.report.estimates import Estimates, Row, caveats_on
+from netsim.results.caveats import footnotes, marked
 from netsim.results.formatting import Scale
 from netsim.results.shares import OF_BEST, share_range
 from netsim.storage.strict_json import finite
@@ -18,7 +19,7 @@ _AS_STORED = Scale()
 class Table(NamedTuple):
     """Texts in rows, of which the first `left` columns name the row.
 
-    `keys` has the key in the results for each heading that is in words.
+    `keys` has the key in the results for each heading that is in words. `notes` go below.
     """
 
     title: str
@@ -27,6 +28,7 @@ class Table(NamedTuple):
     left: int = 1
     folded: bool = False
     keys: Mapping[str, str] = {}
+    notes: Sequence[str] = ()
 
     def turned(self) -> "Table":
         """With its rows as columns."""
@@ -48,9 +50,10 @@ def _cell(figures: Mapping[str, Any], key: str, scale: Scale) -> str:
     return scale.text(value, half_width) if isinstance(value, float | None) else str(value)
 
 
-def tabulated(title: str, estimates: Estimates, metrics: list[str], in_words: bool) -> Table:
+def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> Table:
     """A column for each of these metrics that it has, headed by its name or else by its key."""
     columns, keys = [], {}
+    metrics = [key for key in metrics if key in estimates.metrics]
     for key in estimates.varied:
         name, scale, texts = estimates.settings(key)
         # A key that names its unit, or whose values are as they were given, needs no other.
@@ -58,18 +61,22 @@ def tabulated(title: str, estimates: Estimates, metrics: list[str], in_words: bo
         if not in_words and scale.factor == 1:
             columns[-1][0] = key
         keys[columns[-1][0]] = key
-    columns.append(["Allocator" if in_words else "allocator", *estimates.column("allocator")])
+    labels = (marked(row["allocator"], caveats_on(row)) for row in estimates.rows)
+    columns.append(["Allocator" if in_words else "allocator", *labels])
     # Two differences of shares bracket nothing, so each keeps its own column.
     ranges = estimates.baseline is None
     for key in metrics:
-        if key in estimates.metrics and not (ranges and key in OF_BEST.values()):
+        if not (ranges and key in OF_BEST.values()):
             scale = estimates.scale(key)
             name = "Share of the slot's optimum" if ranges and key == "share" else metric_name(key)
             texts = [_estimate(row, key, scale, ranges) for row in estimates.rows]
             columns.append([scale.label(name if in_words else key), *texts])
             keys[columns[-1][0]] = key
     header, *rows = map(list, zip(*columns, strict=True))
-    return Table(title, header, rows, len(estimates.varied) + 1, keys=keys)
+    basis = estimates.basis(metrics)
+    notes = footnotes(estimates.caveats(metrics)) + estimates.notes(metrics)
+    left = len(estimates.varied) + 1
+    return Table(basis[0].upper() + basis[1:], header, rows, left, keys=keys, notes=notes)
 
 
 def _estimate(row: Row, metric: str, scale: Scale, ranges: bool) -> str:
@@ -79,8 +86,9 @@ def _estimate(row: Row, metric: str, scale: Scale, ranges: bool) -> str:
             text += f" ± {width:.1%}"
     else:
         text = _cell(row, metric, scale)
-    seeds = row.get(f"{metric}_seeds")
-    return text if seeds is None else f"{text} ({seeds} of {row['seeds']} seeds)"
+    if (seeds := row.get(f"{metric}_seeds")) is not None:
+        text += f" ({seeds} of {row['seeds']} seeds)"
+    return marked(text, caveats_on(row, metric))
 
 
 def widest_interval(row: Row, share: str) -> float | None:

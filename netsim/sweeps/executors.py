@@ -34,11 +34,16 @@ def hand_out(
     workers: Workers,
     keep: Callable[[_Key, Outcome], None],
     tell: Callable[[str], object],
+    tick: Callable[[], object] = lambda: None,
 ) -> None:
-    """Take each task once there is room for it, and `keep` its outcome, undisturbed by Ctrl-C."""
+    """Take each task once there is room for it, and `keep` its outcome, undisturbed by Ctrl-C.
+
+    `tick` is called at least once a second.
+    """
     running: dict[Future[Outcome], _Key] = {}
     staffed = True
     while True:
+        tick()
         count = workers.capacity()
         if staffed and not count:
             tell("The scheduler has no workers. Waiting for `dask worker`.")

@@ -1,33 +1,45 @@
 """What the runs of a sweep found, as the command line, the plots and the report need it."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from netsim.optimum.scoring import describe, reference_note, scores
-from netsim.results.diagnostics import POWER_TOLERANCE
+from netsim.optimum.scoring import scores
+from netsim.results.caveats import SYMPTOMS, Caveat, caveats_of, concerning
+from netsim.results.formatting import quantity
 from netsim.scenario.overrides import spell
 from netsim.scenario.units import Units
+from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.storage.strict_json import finite
+from netsim.sweeps.demand import LOADS
 from netsim.sweeps.plan import Plan, Run
 from netsim.sweeps.pool import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd
 
-METRICS = (*Units(1, 1, "", "").names(), "network_share", "power_limit_use", "share")
-"""Those that a run of this version can have."""
+POWER_DELAY = "power_delay"
+PLOT_NAMES = (
+    *(*Units(1, 1, "", "").names(), "network_share", "power_limit_use", "share"),
+    *(UTILITY_BACKLOG, POWER_DELAY),
+)
+"""Those that a sweep of this version can have."""
+WARNINGS = "warnings"
+"""The column that names the caveats of each row."""
 _FILE_NAME = re.compile(r"\w[\w.-]*")
 """Plots are named after metrics, so a stored key must not lead out of the folder."""
-_OF_THE_OPTIMUM = ("utility", "bound", "gap", "confidence", "load", "load_bound", "load_confidence")
+_OF_THE_OPTIMUM = (
+    *("utility", "bound", "gap", "confidence"),
+    *("edge", "load", "load_bound", "load_confidence"),
+    *("least_power", "least_power_bound", "least_power_confidence"),
+)
 
 
 class Findings:
     """The `summaries` of a `plan`'s finished runs, with their `metrics` and library `versions`.
 
-    The other attributes are those of a `Sweep`.
+    `place` has the keys that name a mean over seeds. The other attributes are those of a `Sweep`.
     """
 
     def __init__(self, plan: Plan, outcomes: Mapping[str, Outcome]) -> None:
@@ -47,11 +59,18 @@ class Findings:
         self.units = _merged((outcome["units"] for _, outcome in finished), " or ")
         self.pending = len(plan.keys) - len(done)
 
-        place = [*plan.vary, "allocator", "seed"]
+        self.place = [*plan.vary, "allocator"]
+        self._seeds_at = defaultdict(list)
+        for summary in self.summaries:
+            self._seeds_at[self._at(summary)].append(summary)
+        self._caveats_at = {at: caveats_of(*seeds) for at, seeds in self._seeds_at.items()}
+
+        place = [*self.place, "seed"]
         rows = list(map(_flat, self.summaries))
         table = pd.DataFrame(rows, columns=None if rows else place)
         numbers = [key for key in table if key.removesuffix("_ci") in self.metrics]
         self.table: pd.DataFrame = table.astype(dict.fromkeys(numbers, float))
+        self.table[WARNINGS] = [names_of(caveats_of(summary)) for summary in self.summaries]
         failed = [
             _row(run, outcomes[key])
             for key, run in plan.jobs().items()
@@ -63,7 +82,7 @@ class Findings:
         """A row for each run and defined metric."""
         import pandas as pd
 
-        place = [*self.vary, "allocator", "seed"]
+        place = [*self.place, "seed"]
         rows = [
             [*(summary[key] for key in place), name, summary[name], summary.get(f"{name}_ci")]
             for summary in self.summaries
@@ -88,14 +107,37 @@ class Findings:
             optima.groupby([*self.vary], sort=False).mean().reset_index() if self.vary else optima
         )
 
-    def references(self) -> list[str]:
-        """What the column `network_share` is a share of."""
+    def seeds_at(self, row: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """The summaries behind the mean at the row's `place`."""
+        return self._seeds_at.get(self._at(row), [])
+
+    def caveats(self, row: Mapping[str, Any], baseline: str | None = None) -> list[Caveat]:
+        """Those of that mean, or of its difference from the allocator `baseline`.
+
+        If the row names a `metric`, only those that concern it.
+        """
+        found = [*self._caveats_at.get(self._at(row), ())]
+        if baseline is not None:
+            subtracted = self._caveats_at.get(self._at({**row, "allocator": baseline}), ())
+            # A difference is no share, so it is not over 100%.
+            found = [caveat for caveat in found if caveat in SYMPTOMS]
+            found += [caveat.of_baseline() for caveat in subtracted if caveat in SYMPTOMS]
+        return concerning(found, [row["metric"]]) if "metric" in row else found
+
+    def _at(self, row: Mapping[str, Any]) -> tuple[Any, ...]:
+        return tuple(row[key] for key in self.place)
+
+    def edge(self) -> list[str]:
+        """What the edge is, if the sweep varies the load."""
         optima = [summary["capacity"] for summary in self.summaries if "capacity" in summary]
-        notes = list(dict.fromkeys(map(reference_note, optima)))
-        if len(notes) < 2:
-            return notes
-        widest = max(optima, key=lambda each: np.inf if each["gap"] is None else each["gap"])
-        return [f"Shares are of {len(notes)} optima. That of the widest gap: {describe(widest)}."]
+        edges = [optimum["edge"] for optimum in optima if optimum.get("edge")]
+        if not (edges and any(key.endswith(LOADS) for key in self.vary)):
+            return []
+        ends = (quantity(end(edges), self.units["throughput"]) for end in (min, max))
+        return [
+            "The edge is the greatest load that the best plan carries: "
+            f"{' to '.join(dict.fromkeys(ends))} for all flows together."
+        ]
 
     def gaps(self) -> list[str]:
         """Which runs the means lack."""
@@ -103,25 +145,20 @@ class Findings:
         total = len(self.plan.keys)
         return [f"{count} of {total} runs {state}." for state, count in counts.items() if count]
 
-    def warnings(self) -> dict[str, str]:
-        """What a reader of the table should know, by the column that shows it."""
-        advice = {
-            "backlog_climbing": "the backlog is still climbing after the warm-up, so the means are "
-            "not those of a steady state",
-            "unproven": "searches met a limit before their proof, so their bounds are loose",
-            "assumes_shannon": "the allocator optimised Shannon's rate and not the scenario's, so "
-            "it claims no bound",
-            "reservoir_climbing": "data piles up at the sources, and no delay counts its wait",
-            "starved_flows": "a flow gets almost nothing",
-            "delays_disagree": "the delay by Little's law is far from the tracked one",
-            "steady": "the throughput was not steady within the slots",
-            "power_limit_use": "the mean power of a node is over its average_power",
-        }
+    def warnings(self) -> dict[Caveat, str]:
+        """How many runs have each of the caveats that are worth a warning."""
+        counts = Counter(caveat for summary in self.summaries for caveat in caveats_of(summary))
         return {
-            key: f"In {count} of {len(self.table)} runs {text}. The column {key} marks them."
-            for key, text in advice.items()
-            if (count := sum(_is_marked(key, summary) for summary in self.summaries))
+            caveat: f"In {counts[caveat]} of {len(self.table)} runs {caveat.text}. "
+            f"The column {WARNINGS} marks them as '{caveat.name}'."
+            for caveat in SYMPTOMS
+            if caveat.category and counts[caveat]
         }
+
+
+def names_of(caveats: Iterable[Caveat]) -> str:
+    """A cell of the column `WARNINGS`."""
+    return "; ".join(caveat.name for caveat in caveats)
 
 
 def _scored(run: Outcome, optimum: Outcome) -> Outcome:
@@ -140,12 +177,6 @@ def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     for label, card in list(summary.get("shadow", {}).items())[1:]:
         row[f"value_ratio of {label}"] = card["value_ratio"]
     return row
-
-
-def _is_marked(key: str, summary: dict[str, Any]) -> bool:
-    if key == "steady":
-        return summary.get(key) is False
-    return bool((summary.get(key) or 0) > (POWER_TOLERANCE if key == "power_limit_use" else 0))
 
 
 def metrics_of(summaries: list[dict[str, Any]]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
-from netsim.sweeps.findings import Findings
+from netsim.sweeps.findings import WARNINGS, Findings, names_of
 from netsim.sweeps.plan import Plan
 from netsim.sweeps.pool import Outcome
 
@@ -19,7 +19,8 @@ class Sweep:
     """What `netsim.sweep` and `netsim.load_sweep` return.
 
     Attributes:
-        table: A row for each finished run: the varied keys, `allocator`, `seed` and the summary.
+        table: A row for each finished run: the varied keys, `allocator`, `seed`, the summary, and
+            the names of its `warnings`.
         failures: A row for each failed run, with the same first columns and the `error`.
         pending: The number of runs not yet done.
         vary: Each varied key's values.
@@ -36,13 +37,13 @@ class Sweep:
         """For each point, allocator and `metric`: its `mean` over `seeds` seeds, and `ci`.
 
         That is the half-width of Student's 95% interval, or with one seed the run's own.
-        Seeds in which the metric is undefined are left out.
+        Seeds in which the metric is undefined are left out. `warnings` names those of any seed.
         """
         groups = self._findings.values().groupby([*self.vary, "allocator", "metric"], sort=False)
         means = _over_seeds(groups["value"])
         if len(self._findings.plan.seeds) == 1:
             means["ci"] = groups["own_ci"].first()
-        return means.reset_index()
+        return self._with_warnings(means.reset_index())
 
     def paired(self, baseline: str | None = None) -> "pd.DataFrame":
         """Each allocator's `difference` from another, in the form of `means`.
@@ -67,7 +68,11 @@ class Sweep:
         paired = _over_seeds(groups["difference"]).rename(columns={"mean": "difference"})
         size = groups["base"].mean().abs()
         paired.insert(2, "relative", paired["difference"] / size.where(size > 0))
-        return paired.reset_index()
+        return self._with_warnings(paired.reset_index(), baseline)
+
+    def _with_warnings(self, rows: "pd.DataFrame", baseline: str | None = None) -> "pd.DataFrame":
+        caveats = (self._findings.caveats(row, baseline) for row in rows.to_dict("records"))
+        return rows.assign(**{WARNINGS: list(map(names_of, caveats))})
 
     def __repr__(self) -> str:
         plan = self._findings.plan

@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 
 from netsim.scenario.overrides import spell
 
-OPTIMUM = "the optimum"
-"""In place of an allocator, where computing it failed."""
+RUN, OPTIMUM, EDGE = "a run", "the optimum", "the edge"
+"""The kinds of task. The others stand in place of an allocator, where computing them failed."""
 
 
 class Run(NamedTuple):
-    """A place in the product, and the keys of its stored outcome and its network's optimum."""
+    """A place in the product, and the keys of its stored outcome and its network's optima."""
 
     point: dict[str, Any]
     allocator: str
     seed: int
     key: str
     optimum: str  # empty if it is not scored
+    edge: str  # also empty if a flow is saturated
 
     def __str__(self) -> str:
         values = (f"{key}={spell(value)}" for key, value in self.point.items())
@@ -33,8 +34,8 @@ class Plan:
     `source` and `settings` gave the tables of `scenario`, and `specs` the labelled `allocators`,
     as on the command line. A source or a spec is empty where Python gave an object instead.
     `keys` has one for each run, in the order of `runs`, and so has `optima` if the runs are scored
-    against the network's optimum. `shadows` are like `specs`. `rules` names those that were
-    given beside the scenario, as a run's [plug_ins] does.
+    against the network's optimum, and `edges` if their traffic has one. `shadows` are like `specs`.
+    `rules` names those that were given beside the scenario, as a run's [plug_ins] does.
     """
 
     source: str
@@ -47,25 +48,30 @@ class Plan:
     scenario: dict[str, Any]
     shadows: list[str] = field(default_factory=list)
     optima: list[str] = field(default_factory=list)
+    edges: list[str] = field(default_factory=list)
     rules: dict[str, str] = field(default_factory=dict)
 
     def runs(self) -> Iterator[Run]:
         """Every run. The seed changes fastest, then the allocator, then the last varied key."""
         places = product(points(self.vary), self.allocators, self.seeds)
-        keys = zip(self.keys, self.optima or [""] * len(self.keys), strict=True)
-        for (point, allocator, seed), (key, optimum) in zip(places, keys, strict=True):
-            yield Run(point, allocator, seed, key, optimum)
+        none = [""] * len(self.keys)
+        keys = zip(self.keys, self.optima or none, self.edges or none, strict=True)
+        for (point, allocator, seed), stored in zip(places, keys, strict=True):
+            yield Run(point, allocator, seed, *stored)
 
     @property
     def size(self) -> int:
-        """The number of runs, with each different optimum as one more."""
-        return len(self.keys) + len(set(self.optima) - {""})
+        """The number of runs, with each different optimum and edge as one more."""
+        return len(self.keys) + len({*self.optima, *self.edges} - {""})
 
     def jobs(self) -> dict[str, Run]:
         """Each run, and each optimum in the place of its first run, by the key of its outcome."""
         runs = list(self.runs())
         optima = {
-            run.optimum: run._replace(allocator=OPTIMUM) for run in reversed(runs) if run.optimum
+            key: run._replace(allocator=name)
+            for run in reversed(runs)
+            for key, name in ((run.optimum, OPTIMUM), (run.edge, EDGE))
+            if key
         }
         return {run.key: run for run in runs} | optima
 

@@ -2,25 +2,25 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import chain, takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from netsim.errors import BacklogWarning, Interrupted, ResultError, ScenarioError
+from netsim.errors import Interrupted, ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.plug_ins.rules import AnyRule
 from netsim.sweeps import executors
 from netsim.sweeps.executors import Workers, hand_out
+from netsim.sweeps.optima import AnyTask
 from netsim.sweeps.outcome import Sweep, findings_of
 from netsim.sweeps.plan import Plan
 from netsim.sweeps.planning import Allocators, Source, Spec, check_count, prepare
 from netsim.sweeps.pool import Outcome, usable_cores
 from netsim.sweeps.store import opened
-from netsim.sweeps.task import AnyTask
-
-_OF_THE_QUEUES = ("backlog_climbing", "starved_flows", "delays_disagree", "steady")
 
 
 def sweep(
@@ -44,7 +44,8 @@ def sweep(
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file.
-        vary: The values of each dotted scenario key.
+        vary: The values of each dotted scenario key. "traffic.load" scales all traffic to these
+            multiples of the edge, the greatest load that fits, and implies `capacity`.
         allocators: Those of `simulate`, in a list or under your own labels. By default the
             scenario's.
         shadow: Allocators that solve every run's slots too, without steering.
@@ -82,9 +83,8 @@ def sweep(
     if failed := len(result.failures):
         message = f"{failed} of {plan.size} runs failed. See the sweep's `failures`."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    for column, message in findings_of(result).warnings().items():
-        category = BacklogWarning if column in _OF_THE_QUEUES else RuntimeWarning
-        warnings.warn(message, category, stacklevel=2)
+    for caveat, message in findings_of(result).warnings().items():
+        warnings.warn(message, caveat.category, stacklevel=2)
     return result
 
 
@@ -106,8 +106,13 @@ def conduct(
     folder: Path | None,
     progress: Callable[[int], object],
     tell: Callable[[str], object],
+    tick: Callable[[Counter[str]], object] = lambda left: None,
 ) -> Sweep:
-    """Do the runs that `folder` lacks. `tell` hears of each failure at once."""
+    """Do the runs that `folder` lacks.
+
+    `tell` hears of each failure at once. `progress` hears the number done when it changes, and
+    `tick` hears every second how many tasks are left of each `kind`.
+    """
     runs = plan.jobs()
     with nullcontext() if folder is None else opened(folder) as store:
         outcomes = store.finished(plan) if store else {}
@@ -116,12 +121,14 @@ def conduct(
             if store:
                 store.keep(key, outcome)
             outcomes[key] = outcome
+            left[tasks[key].kind] -= 1
             if "error" in outcome:
                 tell(f"Failed: {runs[key]}: {outcome['error']}")
             progress(len(outcomes))
 
         # Seed by seed, so that a sweep that is cut short has whole curves.
         missing = sorted((key for key in tasks if key not in outcomes), key=lambda k: tasks[k].seed)
+        left = Counter(tasks[key].kind for key in missing)
         if outcomes:
             tell(f"{len(outcomes)} of {len(tasks)} runs are already stored in {folder}.")
         try:
@@ -130,7 +137,8 @@ def conduct(
                     store.begin(plan, missing)
                 progress(len(outcomes))
                 if started:
-                    hand_out(((key, tasks[key]) for key in missing), started, keep, tell)
+                    for wave in _waves(missing, tasks, outcomes):
+                        hand_out(wave, started, keep, tell, lambda: tick(left))
         except KeyboardInterrupt:
             stored = f". They are stored in {folder}, and the same command resumes" if store else ""
             if store and outcomes:
@@ -142,3 +150,20 @@ def conduct(
         if store:
             store.tabulate(result)
     return result
+
+
+def _waves(
+    missing: list[str], tasks: dict[str, AnyTask], outcomes: dict[str, Outcome]
+) -> Iterator[Iterator[tuple[str, AnyTask]]]:
+    """The edges, with other work for the idle workers meanwhile, and then the rest."""
+
+    def ready(key: str) -> tuple[str, AnyTask]:
+        if demand := tasks[key].demand:
+            return key, tasks[key]._replace(demand=demand._replace(solved=outcomes[demand.edge]))
+        return key, tasks[key]
+
+    needed = {demand.edge for key in missing if (demand := tasks[key].demand)}
+    edges = [key for key in missing if key in needed]
+    free = (key for key in missing if key not in needed and not tasks[key].demand)
+    yield map(ready, chain(edges, takewhile(lambda _: not needed <= outcomes.keys(), free)))
+    yield (ready(key) for key in missing if key not in outcomes)

@@ -15,10 +15,9 @@ from netsim.errors import ResultError
 from netsim.storage.files import DRAFT, content_of, not_ours, write_whole
 from netsim.storage.folders import LEDGER, PLAN, RUNS, SCENARIO, is_sweep, outputs_of
 from netsim.storage.locks import LOCK, held
-from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.storage.spreadsheets import as_csv
 from netsim.storage.strict_json import finite
-from netsim.sweeps.findings import METRICS
+from netsim.sweeps.findings import PLOT_NAMES, WARNINGS
 from netsim.sweeps.ledger import Ledger
 from netsim.sweeps.outcome import Sweep, findings_of
 from netsim.sweeps.plan import Plan, count_runs
@@ -27,7 +26,7 @@ from netsim.sweeps.reads import are_unchanged
 
 FORMAT = 1
 TABLE = "table.csv"
-_OPTIONAL = ("shadows", "optima", "rules")
+_OPTIONAL = ("shadows", "optima", "edges", "rules")
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
@@ -71,10 +70,10 @@ class Store:
             self._ledger.claim(name)
         is_new = content_of(folder / PLAN) != text
         if is_sweep(folder) and (missing or is_new):
-            plots = list(METRICS)
+            plots = list(PLOT_NAMES)
             with suppress(ResultError):
                 plots += findings_of(load_sweep(folder)).metrics
-            outputs_of(folder).discard([*plots, UTILITY_BACKLOG])
+            outputs_of(folder).discard(plots)
             self._ledger.remove(TABLE)
         for key in missing:
             # Until it is done again, an outdated run must not pass for a finished one.
@@ -96,13 +95,14 @@ class Store:
         self._ledger.write(TABLE, as_csv(sweep.table))
 
     def _derived(self) -> dict[str, bytes]:
-        """The files that follow from the stored plan and runs."""
+        """The files that an early version made from the stored plan and runs."""
         if not is_sweep(self._folder):
             return {}
         plan = _read_plan(self._folder)
         outcomes = self.finished(plan)
         scenario = tomli_w.dumps(plan.scenario).encode()
-        return {TABLE: as_csv(Sweep(plan, outcomes).table), SCENARIO: scenario}
+        table = Sweep(plan, outcomes).table.drop(columns=WARNINGS)
+        return {TABLE: as_csv(table), SCENARIO: scenario}
 
 
 @contextmanager

@@ -1,22 +1,23 @@
-"""One run of a sweep, or one optimum, with all that it needs."""
+"""One run of a sweep, with all that it needs."""
 
 import json
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from copy import deepcopy
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from netsim.errors import AllocatorError, BacklogWarning, ScenarioError
-from netsim.optimum.law import IRRELEVANT_KEYS
 from netsim.propagation.validity import OUT_OF_RANGE
+from netsim.results.caveats import judged
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.overrides import overridden
 from netsim.simulation.runs import Simulation
+from netsim.sweeps.demand import Demand
 from netsim.sweeps.inputs import Parcel
+from netsim.sweeps.plan import RUN
 from netsim.sweeps.pool import Outcome
 from netsim.sweeps.reads import watching
 from netsim.sweeps.recipes import Recipe, Workspace
@@ -36,12 +37,13 @@ class Setting(NamedTuple):
         inputs = overridden(tables, {key: file.digest for key, file in files.items()})
         for key in ("allocator", "description", "seed"):
             inputs.pop(key, None)
-        return cls(tables, files, _digest(inputs))
+        return cls(tables, files, digest_of(inputs))
 
-    def scenario(self, seed: int, scratch: Path) -> Scenario:
-        """With that seed, and its files unpacked."""
+    def scenario(self, seed: int, scratch: Path, demand: Demand | None = None) -> Scenario:
+        """With that seed and traffic, and its files unpacked."""
         paths = {key: file.unpack(scratch) for key, file in self.files.items()}
-        return from_tables(overridden(self.tables, {**paths, "seed": seed}))
+        tables = demand.applied(self.tables) if demand else self.tables
+        return from_tables(overridden(tables, {**paths, "seed": seed}))
 
 
 class Task(NamedTuple):
@@ -53,78 +55,40 @@ class Task(NamedTuple):
     version: str
     shadows: tuple[Recipe, ...] = ()
     rules: tuple[Recipe, ...] = ()
+    demand: Demand | None = None
+
+    @property
+    def kind(self) -> str:
+        """What progress counts it as."""
+        return RUN
 
     def key(self) -> str:
         """The name that its outcome is stored under. It changes with any input."""
         recipe = self.recipe
         inputs = [self.setting.digest, recipe.table, recipe.digest, self.seed, self.version]
-        return _digest(inputs + _identities((*self.shadows, *self.rules)))
+        inputs += self.demand.identity() if self.demand else []
+        return digest_of(inputs + identities((*self.shadows, *self.rules)))
 
     def run(self, scratch: Path) -> Outcome:
         """The summary, units, versions and any `reads`, or else the `error` that stopped it."""
         return attempt(self._simulate, self.version, scratch)
 
     def _simulate(self, scratch: Path) -> Outcome:
-        scenario = self.setting.scenario(self.seed, scratch)
+        scenario = self.setting.scenario(self.seed, scratch, self.demand)
         reads = dict[str, str]()
-        plug_ins = _made(self.setting, (self.recipe, *self.shadows), self.rules, scratch, reads)
+        plug_ins = plug_ins_made(
+            self.setting, (self.recipe, *self.shadows), self.rules, scratch, reads
+        )
         with plug_ins as (allocators, rules), warnings.catch_warnings():
             warnings.simplefilter("ignore", BacklogWarning)  # the summary says both
             warnings.filterwarnings("ignore", "The mean power of", RuntimeWarning)
             result = Simulation(scenario, allocators[0], allocators[1:], **rules).run()
-        outcome = {"summary": result.summary, "units": result.units, "versions": result.versions}
+        outcome = {"summary": judged(result), "units": result.units, "versions": result.versions}
         return outcome | {"reads": reads} if reads else outcome
-
-
-class OptimumTask(NamedTuple):
-    """The network's optimum, which all the runs on one network share."""
-
-    setting: Setting
-    seed: int
-    version: str
-    rules: tuple[Recipe, ...] = ()
-
-    @classmethod
-    def of(cls, setting: Setting, seed: int, rules: tuple[Recipe, ...]) -> "OptimumTask":
-        """The task of a run's setting, without the keys that do not bind the optimum."""
-        tables = deepcopy(setting.tables)
-        for key in IRRELEVANT_KEYS:
-            table, _, name = key.rpartition(".")
-            (tables.get(table, {}) if table else tables).pop(name, None)
-        tables = {name: table for name, table in tables.items() if table != {}}
-        return cls(Setting.of(tables, setting.files), seed, build(), rules)
-
-    def key(self) -> str:
-        """As for a run."""
-        return _digest(
-            ["optimum", self.setting.digest, self.seed, self.version, *_identities(self.rules)]
-        )
-
-    def run(self, scratch: Path) -> Outcome:
-        """As for a run. Where all traffic is live, the summary also has the load that fits."""
-        return attempt(self._compute, self.version, scratch)
-
-    def _compute(self, scratch: Path) -> Outcome:
-        from netsim.optimum.computing import capacity
-
-        scenario, reads = self.setting.scenario(self.seed, scratch), dict[str, str]()
-        with _made(self.setting, (), self.rules, scratch, reads) as (_, rules):
-            summary = capacity(scenario, **rules).summary
-            if all(
-                (flow.traffic or scenario.traffic).kind != "saturated" for flow in scenario.flow
-            ):
-                edge = capacity(scenario, objective="load", **rules).summary
-                summary |= {key: edge[key] for key in ("load", "load_bound")}
-                summary["load_confidence"] = edge["confidence"]
-        outcome = {"summary": summary, "units": {}, "versions": {}}
-        return outcome | {"reads": reads} if reads else outcome
-
-
-AnyTask = Task | OptimumTask
 
 
 @contextmanager
-def _made(
+def plug_ins_made(
     setting: Setting,
     allocators: tuple[Recipe, ...],
     rules: tuple[Recipe, ...],
@@ -147,7 +111,8 @@ def _made(
         yield made, {recipe.role: stack.enter_context(recipe.made(shared)) for recipe in rules}
 
 
-def _identities(recipes: tuple[Recipe, ...]) -> list[Any]:
+def identities(recipes: tuple[Recipe, ...]) -> list[Any]:
+    """What plug-ins add to a task's inputs."""
     return [(each.role, each.table, each.digest) for each in recipes]
 
 
@@ -165,7 +130,8 @@ def attempt(work: Callable[[Path], Outcome], version: str, scratch: Path) -> Out
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _digest(content: Any) -> str:
+def digest_of(content: Any) -> str:
+    """The name under which to store what follows from these inputs."""
     # Through text and back, so that 16 and 16.0 are one value.
     content = json.loads(json.dumps(content, default=repr), parse_float=_whole_or_float)
     return sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]

@@ -77,9 +77,8 @@ def test_latex_rounds_to_the_interval(result, value, half_width, cell, unit):
 def test_latex_has_a_range_for_a_share_a_dash_for_nothing_and_its_caveats(result):
     scored = with_figures(result, share=0.44, share_of_best=0.9, assumes_shannon=True)
     latex = netsim.export({"a": scored, "b": result}, format="latex", metrics=["share"])
-    assert body(latex) == [["a", "44.0 to 90.0"], ["b", "--"]]
-    assert "a assumes Shannon's rate, so claims no bound." in latex
-    assert "b assumes" not in latex
+    assert body(latex) == [[r"a\textsuperscript{m}", "44.0 to 90.0"], ["b", "--"]]
+    assert re.search(r"superscript\{m\}[\w :]+ assumes Shannon's rate", latex)
 
 
 def test_a_sweep_gives_its_means_or_its_paired_differences(sweep):

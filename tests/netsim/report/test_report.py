@@ -137,7 +137,8 @@ def test_a_report_opens_with_its_table_in_words_and_says_who_assumed_shannon(com
     cells = dict(zip(page.texts["td"][:20:2], page.texts["td"][1:20:2], strict=True))
     assert cells["Throughput (Mbit/s)"].startswith(f"{result.summary['throughput'] / 1e6:.3g}")
     assert float(cells["Error rate (%)"]) == pytest.approx(100 * result.summary["error_rate"], 0.01)
-    assert "wmmse assumes Shannon's rate, so claims no bound." in page.texts["p"]
+    assert page.texts["th"][0] == "wmmse [s,m]"
+    assert any(re.match(r"\[m\] .* assumes Shannon's rate", text) for text in page.texts["p"])
     assert "Who serves whom." in page.texts["b"]
     assert not re.search(r"\de\+?\d", " ".join(page.texts["td"]))
 

@@ -48,7 +48,7 @@ def test_each_row_is_the_summary_of_that_run(scenario):
     )
     places = sweep.table[["radio.snr_db", "allocator", "seed"]].to_numpy().tolist()
     assert places == [[snr, name, seed] for snr in (0, 10) for name in BOTH for seed in (1, 2)]
-    for row in numbers(sweep).to_dict("records"):
+    for row in numbers(sweep).drop(columns="warnings").to_dict("records"):
         keys = {key: row[key] for key in ("radio.snr_db", "slots", "seed")}
         summary = netsim.simulate(scenario.replace(keys), row["allocator"]).summary | keys
         assert {key: value for key, value in row.items() if value == value} == {

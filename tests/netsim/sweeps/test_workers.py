@@ -146,6 +146,21 @@ def test_a_killed_sweep_leaves_no_worker_and_loses_no_run(expected, monkeypatch,
     assert len(started) == 12 - (kept["seed"] <= 3).sum()
 
 
+def test_a_schedulers_signal_to_all_its_processes_is_a_ctrl_c():
+    line = "sweep lab/net.toml -a greedy --jobs 1 --seeds 2000 --out out"
+    words = [sys.executable, "-m", "netsim", *line.split()]
+    with subprocess.Popen(words, env=ENVIRONMENT, stderr=subprocess.PIPE, process_group=0) as job:
+        try:
+            wait_for(lambda: len(stored()) >= 3 or job.poll() is not None)
+            os.killpg(job.pid, signal.SIGTERM)
+            said = job.communicate(timeout=120)[1].decode()
+        finally:
+            job.kill()
+    assert (job.returncode, "the same command resumes" in said) == (143, True)
+    assert len(Path("out/table.csv").read_text().splitlines()) - 1 == len(stored())
+    assert (len(netsim.load_sweep("out").failures), list(Path("out").glob(".held*"))) == (0, [])
+
+
 @pytest.fixture
 def scheduler(tmp_path_factory):
     """The address of a scheduler with two workers, all on loopback and in a folder of their own."""

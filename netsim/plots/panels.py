@@ -1,0 +1,209 @@
+"""Drawing a sweep's means: a line for each allocator, and a panel for each other setting."""
+
+from collections.abc import Iterable
+from math import ceil
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from allocators.numerics.arrays import Floats
+from netsim.plots import style, ticks
+from netsim.plots.intervals import interval
+from netsim.plots.labels import key_scale, metric_name, metric_scale, setting, setting_label
+from netsim.plots.references import COMPANIONS, draw_optimum, off_the_axes
+from netsim.results.caveats import footnotes, marks
+from netsim.results.formatting import Scale
+from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.sweeps.plan import points
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+X, BESIDE, CAVEATS = "mean on the x axis", "mean of the companion", "caveats"
+_ENDS = ("lower end", "upper end")
+_MARKERS = "osD^vPX"
+_MOST_COLUMNS = 3
+_LOG_SCALE_BEYOND = 30
+_WAITING = ("congestion", "delay")
+
+
+def draw(
+    sweep: Sweep,
+    rows: "pd.DataFrame",
+    against: str | None = None,
+    baseline: str | None = None,
+    x_metric: str | None = None,
+    notes: Iterable[str] = (),
+) -> Figure:
+    """The figure of one metric's `rows`, which have the columns `CAVEATS` and `BESIDE`.
+
+    With an `x_metric`, their column `X` is the x axis, and `against` only joins the points.
+    """
+    findings, metric = findings_of(sweep), rows["metric"].iloc[0]
+    values = {**sweep.vary, "allocator": findings.plan.allocators}
+    changing = [key for key in sweep.vary if len(values[key]) > 1]
+    against = against or next(iter(changing or values))
+    others = [key for key in changing if key != against]
+    by = others.pop(0) if others and len(values["allocator"]) == 1 else "allocator"
+    panels = points({key: values[key] for key in others})
+    columns = min(len(panels), 2 if len(panels) == 4 else _MOST_COLUMNS)
+    tiers, units = ceil(len(panels) / columns), sweep.units
+    width = 1.3 * style.COLUMN if columns == 1 else style.PAGE
+    optima = findings.optima()[: None if baseline is None else 0]
+    mean, half_width = rows[["mean", "ci"]].to_numpy(float).T
+    gaps = optima["gap"].fillna(np.inf) if metric == "network_share" and len(optima) else [np.inf]
+    ends = interval(metric, mean, half_width, baseline is not None, most=1 + max(gaps))
+    rows = rows.assign(**dict(zip(_ENDS, ends, strict=True)))
+    x_name, x_scale = key_scale(against, values[against], units)
+    notes = [
+        *footnotes(caveat for caveats in rows[CAVEATS] for caveat in caveats),
+        *(findings.edge() if len(optima) else ()),
+        *off_the_axes(optima, metric, against),
+        *notes,
+        *findings.gaps(),
+    ]
+    with style.drawing(width, 0.6 + 2.3 * tiers + 0.3 * bool(len(optima)), notes) as figure:
+        handles: dict[str, Any] = {}
+        keys: dict[str, Any] = {}
+        for number, panel in enumerate(panels):
+            first = figure.axes[0] if number else None
+            axes = figure.add_subplot(tiers, columns, number + 1, sharey=first)
+            if axes.get_yscale() == "linear":
+                axes.ticklabel_format(useMathText=False)  # typesetting would double the time
+            place = None if x_metric else _set_up(axes, against, values[against], x_scale)
+            for series, value in enumerate(values[by]):
+                if len(own := _where(rows, panel | {by: value})):
+                    dodge = 0 if by == against else (series + 0.5) / len(values[by]) - 0.5
+                    label = value if by == "allocator" else setting_label(by, value, units)
+                    handles[style.literal(label)] = _series(
+                        axes, own, against, place, series, dodge
+                    )
+            if x_metric:
+                _name_points(axes, _where(rows, panel), against, by, units)
+            if baseline is not None:
+                axes.axhline(0, color="0.5", linewidth=0.6, zorder=1)
+            elif (
+                metric.startswith(_WAITING)
+                and rows["mean"].max() > _LOG_SCALE_BEYOND * rows["mean"].min() > 0
+            ):
+                axes.set_yscale("log")
+            if len(optima) and place is None:
+                own = _where(optima, panel)
+                keys |= draw_optimum(axes, own, metric, against, by, flat=bool(x_metric))
+            title = "\n".join(setting_label(key, value, units) for key, value in panel.items())
+            axes.set(title=style.literal(title), xlabel=style.literal(x_scale.label(x_name)))
+            if x_metric:
+                ticks.label(axes.xaxis, metric_name(x_metric), units.get(x_metric, ""))
+            elif place is None:
+                ticks.show_in(axes.xaxis, x_scale)
+            axes.grid(axis="y")
+        _name_metric(figure.axes[::columns], rows["mean"], metric, units, baseline)
+        if rows[BESIDE].notna().any():
+            dotted = Line2D([], [], c="0.3", ls="-.", lw=0.8, marker="_")
+            keys |= style.share_key() if metric == "share" else {COMPANIONS[metric].label: dotted}
+        if keys := (handles if by != against else {}) | keys:
+            style.legend(figure, list(keys.values()), list(keys))
+    return figure
+
+
+def _where(rows: "pd.DataFrame", wanted: dict[str, Any]) -> "pd.DataFrame":
+    for key, value in wanted.items():
+        rows = rows[rows[key] == value]
+    return rows
+
+
+def _name_points(
+    axes: Axes, rows: "pd.DataFrame", against: str, by: str, units: dict[str, str]
+) -> None:
+    """Name both ends of each line, and spread the x axis out if it spans decades."""
+    for _, line in rows.groupby(by, sort=False):
+        ends = line[line[against].isin([line[against].min(), line[against].max()])]
+        for value, x, y in zip(ends[against], ends[X], ends["mean"], strict=True):
+            name = setting_label(against, value, units).replace("Penalty on power", "penalty")
+            axes.annotate(name, (x, y), (4, -8), textcoords="offset points", fontsize=6)
+    axes.margins(x=0.2, y=0.1)
+    if rows[X].max() > 10 * rows[X].min() > 0:
+        axes.set_xscale("log")
+
+
+def _name_metric(
+    panels: list[Axes], means: "pd.Series", metric: str, units: dict[str, str], baseline: str | None
+) -> None:
+    """Label the y axis, which all panels share."""
+    linear = panels[0].get_yscale() == "linear"
+    scale = metric_scale(metric, units, means.abs().max() if linear else means)
+    less = "" if baseline is None else f",\nless that of {baseline}"
+    least, most = panels[0].get_ylim()
+    if 0 < most - least < 1e-6 * least:  # a constant, whose rounding would fill the axis
+        panels[0].set_ylim(0, 1.1 * most)
+    ticks.show_in(panels[0].yaxis, scale)
+    for axes in panels:
+        axes.set_ylabel(style.literal(fill(scale.label(metric_name(metric)), 36) + less))
+
+
+def _set_up(axes: Axes, key: str, values: list[Any], scale: Scale) -> dict[Any, int] | None:
+    """Set up the x axis. Unless the values are all finite numbers, return the place of each."""
+    if not all(type(value) in (int, float) and np.isfinite(value) for value in values):
+        crowded = sum(len(str(value)) for value in values) > 30
+        slant: Any = {"rotation": 25, "ha": "right"} if crowded else {}
+        names = [style.literal(setting(value, scale)) for value in values]
+        axes.set_xticks(range(len(values)), names, **slant)
+        axes.set_xlim(-0.5, len(values) - 0.5)
+        return {value: place for place, value in enumerate(values)}
+    least, most = min(values), max(values)
+    spread = most > _LOG_SCALE_BEYOND * least > 0 and np.median(values) < most / 3
+    if spread and not key.endswith(("_db", "_dbm")):
+        axes.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
+    return None
+
+
+def _series(
+    axes: Axes,
+    rows: "pd.DataFrame",
+    against: str,
+    place: dict[Any, int] | None,
+    number: int,
+    dodge: float,
+) -> Any:
+    """A line in its band. Between named values, or around a lone one, there is nothing to fill."""
+    look = style.line(number)
+    look.update(marker=_MARKERS[number % len(_MARKERS)], markersize=3.5)
+    along = rows[against] if place is None else rows[against].map(place) + 0.4 * dodge
+    order, is_joined = np.argsort(along.to_numpy()), place is None and len(rows) > 1
+    columns = [rows.get(X, along), rows["mean"], *(rows[end] for end in _ENDS), rows[BESIDE]]
+    x, mean, low, high, beside = np.array(columns, float)[:, order]
+    _mark(axes, x, mean, rows[CAVEATS].iloc[order].map(marks).to_numpy(str), look)
+    if is_joined:
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
+        line = axes.plot(x, mean, **look)[0]
+    else:
+        # Lists, since older Matplotlib takes an array of one error for a number, and NumPy warns.
+        errors = [(mean - low).tolist(), (high - mean).tolist()]
+        look["linestyle"] = ""
+        line = axes.errorbar(x, mean, errors, capsize=2, **look).lines[0]
+    if np.isnan(beside).all():
+        return line
+    if rows["metric"].iloc[0] == "share":
+        for part in np.split(np.array([x, mean, beside]), 1 if is_joined else len(x), axis=1):
+            style.share_band(axes, part[0], part[1], part[2], number)
+    else:
+        axes.plot(x, beside, c=look["color"], ls="-." * is_joined, lw=0.8, marker="_", zorder=1)
+    return line
+
+
+def _mark(axes: Axes, x: Floats, y: Floats, letters: Any, look: dict[str, Any]) -> None:
+    """A point with caveats is hollow, and has their letters."""
+    if not (hollow := letters != "").any():
+        return
+    colour = look["color"]
+    axes.scatter(x[hollow], y[hollow], 30, "white", marker=look["marker"], ec=colour, zorder=3)
+    for text, *point in zip(letters[hollow], x[hollow], y[hollow], strict=True):
+        place: Any = {"xy": point, "xytext": (-4, 3), "textcoords": "offset points"}
+        axes.annotate(text, **place, ha="right", fontsize=6, color=colour)

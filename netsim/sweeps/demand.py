@@ -1,0 +1,94 @@
+"""A point's traffic, measured against the edge: the greatest multiple of it that fits.
+
+The edge depends only on the proportions of the flows' mean rates. So every point of a load sweep
+shares one, which is solved once, before the tasks that need it.
+"""
+
+from collections.abc import Mapping
+from math import inf
+from typing import Any, NamedTuple
+
+from netsim.errors import ScenarioError
+from netsim.scenario.loading import Scenario
+from netsim.scenario.overrides import overridden
+from netsim.scenario.units import Units
+from netsim.sweeps.pool import Outcome
+
+LOAD = "traffic.load"
+"""Only sweeps have this key. It scales all traffic to that multiple of the edge."""
+LOADS = ("traffic.rate", LOAD)
+"""The endings of the keys that set a load."""
+
+
+class Demand(NamedTuple):
+    """The traffic is `size` times the `proportions`, whose edge is stored under the key `edge`.
+
+    If it `follows_edge`, `size` is a multiple of that edge instead. `solved` is the edge's outcome,
+    which is filled in when the task is handed out.
+    """
+
+    edge: str
+    proportions: dict[str, float]
+    size: float
+    follows_edge: bool
+    solved: Outcome | None = None
+
+    def limit(self) -> dict[str, Any]:
+        """The summary of the edge."""
+        assert self.solved is not None
+        if "error" in self.solved:
+            raise ScenarioError(f"It needs the edge of the load: {self.solved['error']}")
+        return dict(self.solved["summary"])
+
+    def multiple(self) -> float:
+        """The factor on the `proportions`."""
+        if not self.follows_edge:
+            return self.size
+        if not (edge := self.limit()["load"]):
+            raise ScenarioError(f"{LOAD} is a multiple of the edge, but some flow can get nothing")
+        return float(self.size * edge)
+
+    def applied(self, tables: dict[str, Any]) -> dict[str, Any]:
+        """A scenario's tables with this traffic."""
+        if not self.follows_edge:
+            return tables
+        rates = {f"{name}.rate": self.multiple() * rate for name, rate in self.proportions.items()}
+        return overridden(tables, rates)
+
+    def identity(self) -> list[Any]:
+        """What it adds to a task's inputs."""
+        return [self.edge, self.size] * self.follows_edge
+
+
+def proportions_of(scenario: Scenario) -> tuple[dict[str, float], float]:
+    """The mean rate of each traffic table in use, by its dotted name, and the factor taken out.
+
+    The greatest is then 1 bit/s/Hz. There are none if a flow is saturated, or all are silent.
+    """
+    units = Units.of(scenario.radio)
+    tables = {
+        "traffic" if flow.traffic is None else f"flow.{number}.traffic": flow.traffic
+        or scenario.traffic
+        for number, flow in enumerate(scenario.flow)
+    }
+    bits = {name: traffic.mean_bits(units.slot) for name, traffic in tables.items()}
+    size = max(bits.values()) / units.bits
+    if not 0 < size < inf:
+        return {}, size
+    # Rounded, so that multiples of one another have the same digest.
+    return {name: float(f"{each / size / units.slot:.12g}") for name, each in bits.items()}, size
+
+
+def tables_at(tables: dict[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's tables with the varied values. Under `LOAD`, its traffic needs no rate."""
+    own = overridden(tables, {key: value for key, value in point.items() if key != LOAD})
+    if LOAD not in point:
+        return own
+    if type(point[LOAD]) not in (int, float) or not 0 < point[LOAD] < inf:
+        raise ScenarioError(f"{LOAD} is {point[LOAD]!r}, but must be a number above 0, such as 0.6")
+    if "traffic.rate" in point:
+        raise ScenarioError(f"{LOAD} sets the rates, so traffic.rate cannot be varied too")
+    traffic = own.get("traffic")
+    if isinstance(traffic, dict) and traffic.get("kind") not in (None, "saturated", "trace"):
+        traffic.setdefault("rate", 1.0)
+    return own
