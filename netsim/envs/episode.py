@@ -1,5 +1,6 @@
 """One run on the simulator's own clock, with an agent in place of the allocator."""
 
+from copy import copy
 from math import isfinite
 from numbers import Real
 from typing import Any, NoReturn
@@ -55,6 +56,16 @@ class Episode:
         self.seen = self._open()
         self.over = outcome.slot + 1 == task.slots
         return reward, info
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without SimPy's processes, which can be neither copied nor pickled."""
+        clock = copy(self._clock)
+        del clock.env
+        return vars(self) | {"_clock": clock}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._clock.resume()
 
     def _open(self) -> Singles:
         clock = self._clock
