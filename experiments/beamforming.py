@@ -13,8 +13,9 @@ from experiments.support import print_table, save
 PUBLISHED = {"miso2": ("+12%", "99%"), "miso3": ("+24%", "94%")}
 METHODS = {
     "none": create("miso-distributed", coordinations=0),
-    "five": create("miso-distributed"),
+    "five": create("miso-distributed", exchange="slopes"),
     "plain": create("miso-distributed", apportion=False, step=1),
+    "prices": create("miso-distributed"),
     "central": create("miso-central"),
     "wmmse": create("miso-wmmse"),
 }
@@ -35,7 +36,10 @@ def draws(scenario, placements, each, overrides=None):
 
 
 def draw_convergence(scenario, problem):
-    traces = {name: create(name)(problem) for name in ("miso-distributed", "miso-central")}
+    traces = {
+        "miso-distributed": METHODS["five"](problem),
+        "miso-central": METHODS["central"](problem),
+    }
     levels = {"miso-wmmse": problem.value(METHODS["wmmse"](problem))}
     save(netsim.plots.convergence(traces, levels), f"convergence_{scenario}")
 
@@ -57,6 +61,7 @@ if __name__ == "__main__":
             ),
             ("", "their share of miso-central", share, f"{mean['five'] / mean['central']:.1%}"),
             ("", "the same, apportion=false, step=1", "", f"{mean['plain'] / mean['central']:.1%}"),
+            ("", "the same, exchange=prices", "", f"{mean['prices'] / mean['central']:.1%}"),
             ("", "miso-central over miso-wmmse", "", f"{mean['central'] / mean['wmmse']:.1%}"),
         ]
         draw_convergence(scenario, problems[0])

@@ -25,6 +25,8 @@ class Status(StrEnum):
     """A limit on time, boxes or iterations came first."""
     INFEASIBLE = "infeasible"
     """Proven to have no solution."""
+    UNIMPROVED = "unimproved"
+    """An iterative method found nothing better than its start, which may or may not be good."""
 
     @property
     def remedy(self) -> str:
@@ -37,13 +39,17 @@ _ENDINGS = {
     Status.CONVERGED: "The method ran to its end, with no claim about the optimum",
     Status.LIMIT: "The solver stopped at a limit",
     Status.INFEASIBLE: "The constraints are proven to have no solution",
+    Status.UNIMPROVED: "The method found nothing better than its start",
 }
 _REMEDIES = {
     Status.OPTIMAL: "Nothing is needed, unless you want a tighter tolerance.",
     Status.CONVERGED: "To learn how far the optimum is, use a solver that proves a bound.",
     Status.LIMIT: "Raise the limit on time, boxes or iterations, or loosen the tolerance.",
     Status.INFEASIBLE: "Relax a constraint, such as a minimum rate or a power budget.",
+    Status.UNIMPROVED: "To learn whether that start is good, compare with another method.",
 }
+_LEAST_GAIN = 1e-4
+"""Of the start's objective. An iteration that stalls at once still creeps by a little."""
 _STATUSES: dict[str, Status] = {status.value: status for status in Status}
 
 
@@ -190,6 +196,15 @@ def adopt(
     answer = tuple.__new__(Answer, fields)  # twice as fast as its own constructor
     allocation._answer = answer  # noqa: SLF001 (a constructor without the checks)
     return allocation
+
+
+def ending(status: Status, first: float, reached: float) -> Status:
+    """An iteration's status, given its objective at the start and at its answer.
+
+    A slot in which both are 0 had nothing to improve.
+    """
+    improved = reached > first + _LEAST_GAIN * abs(first) or first == reached == 0
+    return status if improved else Status.UNIMPROVED
 
 
 def message_of(status: Status, scope: str = "") -> str:

@@ -1,6 +1,7 @@
 """What the iterative methods have in common."""
 
 from collections.abc import Callable
+from math import log, log1p
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -9,14 +10,14 @@ from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from allocators.base import Allocator
 from allocators.baselines.single_link import single_link_shares
 from allocators.baselines.starts import single_link_start
-from allocators.core.allocation import Allocation, Status, adopt, answer_of
+from allocators.core.allocation import Allocation, Status, adopt, ending
 from allocators.core.constraints import Feature
-from allocators.core.referee import judge
 from allocators.core.view import View
 from allocators.local.active_set import NO_CAP
 from allocators.local.cgp_cvxpy import successive_programs_cvxpy
 from allocators.local.geometric import successive_programs
-from allocators.numerics.arrays import Floats
+from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.compiled import kernel
 
 Ending = tuple[int, bool, dict[str, int]]
 """The iterations, whether they settled, and any other statistics."""
@@ -62,6 +63,10 @@ class Successive(Iterative):
             )
         return successive_programs(*scaled, price, share, cap, self.tolerance, self.max_iterations)
 
+    def _from(self, view: View, start: Floats) -> Allocation:
+        share = start.copy()
+        return conclude(view, start, share, *self._ascend(view, share))
+
     def _from_single_link(self, view: View, ascend: Callable[[Floats], Ending]) -> Allocation:
         """Ascend from near the best single link, and never end below that link alone."""
         lead = single_link_shares(view.scaled, view.limits.price)
@@ -70,30 +75,59 @@ class Successive(Iterative):
             share = single_link_start(view.scaled, lead, protect)
             iterations, settled, stats = ascend(share)
             total += iterations
-            reached = _objective(view, share)
-            if reached >= (1 - self.tolerance) * least:
+            if _objective(view, share) >= (1 - self.tolerance) * least:
                 break
-        return conclude(view, share if reached >= least else lead, total, settled, **stats)
+        return conclude(view, lead, share, total, settled, keep_start=True, **stats)
 
 
-def no_worse(view: View, share: Floats, start: Floats) -> Floats:
-    """The shares, unless the `start` that led to them has a higher objective beyond rounding."""
-    return start if _objective(view, start) > _objective(view, share) * (1 + 1e-12) else share
+def conclude(
+    view: View,
+    start: Floats | None,
+    share: Floats,
+    iterations: int,
+    settled: bool,
+    *,
+    keep_start: bool = False,
+    **stats: int,
+) -> Allocation:
+    """The allocation for the shares at which an iteration ended, judged against any `start`.
 
-
-def conclude(view: View, share: Floats, iterations: int, settled: bool, **stats: int) -> Allocation:
-    """The allocation for the shares at which an iteration ended."""
-    return Allocation(
-        share * view.limits.link_budget,
-        status=Status.CONVERGED if settled else Status.LIMIT,
-        stats={"iterations": iterations, **stats},
-    )
+    With `keep_start`, the start is the answer if its objective is higher beyond rounding.
+    """
+    status = Status.CONVERGED if settled else Status.LIMIT
+    if start is not None:
+        first, reached = _objective(view, start), _objective(view, share)
+        status = ending(status, first, reached)
+        if keep_start and first > reached * (1 + 1e-12):
+            share = start
+    stats = {"iterations": iterations, **stats}
+    return adopt(share * view.limits.link_budget, status, stats=stats)
 
 
 def _objective(view: View, share: Floats) -> float:
-    """`Problem.objective` of these shares, but faster. The two round differently."""
-    answer = answer_of(adopt(share * view.limits.link_budget))
-    value = judge(view, answer, np.empty((2, len(share))))
-    if Feature.POWER_PRICE in view.features:
-        value -= float(view.limits.price[view.scaled.sender] @ share.sum(axis=1))
-    return value
+    """`Problem.objective` of these shares under Shannon's rate, but faster, and to rounding."""
+    snr, sender, receiver, _, weight = view.scaled
+    return _net_rate(snr, sender, receiver, weight, view.limits.price, share)
+
+
+@kernel
+def _net_rate(
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, share: Floats
+) -> float:
+    channels, rows, _ = snr.shape
+    sent, nats, paid = np.zeros((channels, rows)), 0.0, 0.0
+    for link, row in enumerate(sender):
+        for channel in range(channels):
+            sent[channel, row] += share[link, channel]
+            paid += price[row] * share[link, channel]
+    for link, row in enumerate(sender):
+        for channel in range(channels):
+            own = share[link, channel]
+            if own > 0:
+                interference = 1.0
+                for other in range(rows):
+                    power = sent[channel, other] - own * (other == row)
+                    if power > 0:  # a silent node's self-interference may be infinite
+                        interference += power * snr[channel, other, receiver[link]]
+                nats += weight[link] * log1p(own * snr[channel, row, receiver[link]] / interference)
+    return nats / (channels * log(2.0)) - paid

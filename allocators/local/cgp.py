@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem, view_of
-from allocators.local.base import Successive, conclude
+from allocators.local.base import Successive
 from allocators.local.roles import settle_half_duplex, workable_uniform_start
 
 
@@ -30,5 +30,4 @@ class Cgp(Successive):
             return self._from_single_link(
                 view, lambda share: (*self._ascend(view, settle_half_duplex(scaled, share)), {})
             )
-        share = workable_uniform_start(scaled)
-        return conclude(view, share, *self._ascend(view, share))
+        return self._from(view, workable_uniform_start(scaled))

@@ -9,7 +9,7 @@ from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation
 from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
-from allocators.local.base import conclude, no_worse
+from allocators.local.base import conclude
 from allocators.local.roles import workable_uniform_start
 from allocators.local.wmmse import Wmmse
 from allocators.numerics.arrays import Bools, Floats, Ints
@@ -37,14 +37,14 @@ class Fplinq(Wmmse):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        relaxed, iterations, settled = self._relax(view)
-        scaled = view.scaled
+        scaled, start = view.scaled, workable_uniform_start(view.scaled)
+        relaxed, iterations, settled = self._relax(view, start)
         scheduled = np.zeros(relaxed.shape, np.bool_)
         _round(relaxed, scaled.sender, scaled.snr.shape[1], scheduled)
-        share = no_worse(view, uniform_start(scaled, scheduled), workable_uniform_start(scaled))
+        share = uniform_start(scaled, scheduled)
         # The published count is where the method ends, and no limit that a user should raise.
         ended = settled or iterations == _PUBLISHED_ITERATIONS
-        return conclude(view, share, iterations, ended)
+        return conclude(view, start, share, iterations, ended, keep_start=True)
 
 
 @kernel

@@ -33,7 +33,8 @@ class HighSinr(Allocator):
         view = view_of(problem)
         share = workable_uniform_start(view.scaled)
         ending = _solve(*view.scaled, view.limits.price, share, self.tolerance, self.max_iterations)
-        return conclude(view, share, *ending)
+        # The program is convex, so its optimum owes nothing to the start.
+        return conclude(view, None, share, *ending)
 
 
 @kernel

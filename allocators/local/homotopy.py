@@ -10,7 +10,7 @@ from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
-from allocators.local.base import Ending, Successive, conclude, no_worse
+from allocators.local.base import Ending, Successive, conclude
 from allocators.local.roles import settle_half_duplex
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
@@ -44,7 +44,7 @@ class Homotopy(Successive):
         start = uniform_start(view.scaled)
         share = start.copy()
         iterations, settled, stats = self._follow(view, share)
-        return conclude(view, no_worse(view, share, start), iterations, settled, **stats)
+        return conclude(view, start, share, iterations, settled, keep_start=True, **stats)
 
     def _follow(self, view: View, share: Floats) -> Ending:
         """Take `share` through every stage, in place."""

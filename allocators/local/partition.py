@@ -7,7 +7,7 @@ import numpy as np
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem, view_of
-from allocators.local.base import Successive, conclude
+from allocators.local.base import Successive
 from allocators.local.roles import greedy_roles
 
 
@@ -33,5 +33,4 @@ class Partition(Successive):
         else:
             sends = np.random.default_rng(problem.seed).random(len(problem.noise)) < 0.5
             allowed = sends[problem.links[:, :1]] & ~sends[problem.links[:, 1:]]
-        share = uniform_start(scaled, allowed)
-        return conclude(view, share, *self._ascend(view, share))
+        return self._from(view, uniform_start(scaled, allowed))

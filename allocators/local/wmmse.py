@@ -44,10 +44,11 @@ class Wmmse(Iterative):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        return conclude(view, *self._relax(view))
+        start = workable_uniform_start(view.scaled)
+        return conclude(view, start, *self._relax(view, start))
 
-    def _relax(self, view: View) -> tuple[Floats, int, bool]:
-        share = workable_uniform_start(view.scaled)
+    def _relax(self, view: View, start: Floats) -> tuple[Floats, int, bool]:
+        share = start.copy()
         stopping = self.tolerance, self.max_iterations, self.prune
         return share, *_alternate(*view.scaled, view.limits.price, share, *stopping)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.base import Allocator
-from allocators.core.allocation import Allocation, Status
+from allocators.core.allocation import Allocation, Status, ending
 from allocators.core.beams import power_gain, scale_response
 from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
@@ -138,13 +138,22 @@ def no_worse(cells: Cells, found: Beamforming, start: Complexes) -> Beamforming:
     own = cells.own_response()
     if len(own) == 0:
         return found
-    alone = np.zeros(len(own))
+    alone, even = np.zeros(len(own)), even_shares(cells.station)
     alone[np.argmax(cells.weight * np.log1p(power_gain(own)))] = 1.0
-    best, most = found, _value(cells, found.share, found.beams) * (1 + 1e-12)
-    for share, beams in ((even_shares(cells.station), start), (alone, own)):
-        if (value := _value(cells, share, beams)) > most:
-            best, most = found._replace(share=share, beams=beams), value * (1 + 1e-12)
-    return best
+    first, reached = _value(cells, even, start), _value(cells, found.share, found.beams)
+    for share, beams, value in ((even, start, first), (alone, own, _value(cells, alone, own))):
+        if value > reached * (1 + 1e-12):
+            found, reached = found._replace(share=share, beams=beams), value
+    return found._replace(status=ending(found.status, first, reached))
+
+
+def judged(cells: Cells, found: Beamforming, start: Complexes) -> Beamforming:
+    """The answer as it is, with a status that says whether it beats the `start` at even shares."""
+    if len(start) == 0:
+        return found
+    first = _value(cells, even_shares(cells.station), start)
+    reached = _value(cells, found.share, found.beams)
+    return found._replace(status=ending(found.status, first, reached))
 
 
 def _value(cells: Cells, share: Floats, directions: Complexes) -> float:

@@ -89,19 +89,19 @@ def _alternate(
     value = 0.0
     for iteration in range(max_iterations):
         before = value
-        value = _receive(response, station, weight, sent, signal_weight, leakage_weight)
+        value = receive(response, station, weight, sent, signal_weight, leakage_weight)
         if value <= before * (1 + tolerance):
             return iteration, True, value
         for each in range(len(response)):
-            _transmit(
+            transmit(
                 response[each], each, station, signal_weight, leakage_weight, space, spare, sent
             )
-    value = _receive(response, station, weight, sent, signal_weight, leakage_weight)
+    value = receive(response, station, weight, sent, signal_weight, leakage_weight)
     return max_iterations, False, value
 
 
 @lean_kernel
-def _receive(
+def receive(
     response: Complexes,
     station: Ints,
     weight: Floats,
@@ -128,7 +128,7 @@ def _receive(
 
 
 @lean_kernel
-def _transmit(
+def transmit(
     response: Complexes,
     sender: int,
     station: Ints,

@@ -8,7 +8,7 @@ from pydantic import PositiveFloat, PositiveInt
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem, view_of
-from allocators.local.base import conclude, no_worse
+from allocators.local.base import conclude
 from allocators.local.roles import workable_uniform_start
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
@@ -63,7 +63,7 @@ class Waterfilling(Allocator):
             self.tolerance,
             self.max_iterations,
         )
-        return conclude(view, no_worse(view, share, start) if self.keep_start else share, *ending)
+        return conclude(view, start, share, *ending, keep_start=self.keep_start)
 
 
 @kernel

@@ -66,7 +66,8 @@ def beams() -> Pictures:
     yield "cells-radii", plots.cells(netsim.load("miso3"))
     response = np.random.default_rng(0).normal(size=(2, 8, 4, 2)) @ [1, 1j]
     problem = Problem.downlink(response, cell=[0] * 4 + [1] * 4)
-    traces = {name: create(name)(problem) for name in ("miso-distributed", "miso-central")}
+    methods = {"miso-distributed": {"exchange": "slopes"}, "miso-central": {}}
+    traces = {name: create(name, **options)(problem) for name, options in methods.items()}
     yield "convergence", plots.convergence(traces)
 
 

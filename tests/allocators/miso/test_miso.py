@@ -232,7 +232,7 @@ def test_a_stations_subgradient_matches_finite_differences(seed):
     ("name", "options", "tolerance"),
     [
         ("miso-central", {}, 0.002),
-        ("miso-distributed", {"coordinations": 1}, 0.002),
+        ("miso-distributed", {"exchange": "slopes", "coordinations": 1}, 0.002),
         ("miso-distributed", {}, 0.02),  # long steps magnify the solvers' rounding
     ],
 )
@@ -248,7 +248,7 @@ def test_the_back_ends_agree(name, options, tolerance):
 def test_stations_ascend_between_coordinations_and_the_best_point_is_kept():
     for seed in range(10):
         problem = cells(seed, stations=3, users=3, antennas=3)
-        allocation = create("miso-distributed")(problem)
+        allocation = create("miso-distributed", exchange="slopes")(problem)
         trace, windows = allocation.stats["trace"], allocation.stats["windows"]
         assert len(windows) == 6
         for window in np.split(trace, windows[:-1]):
@@ -258,11 +258,16 @@ def test_stations_ascend_between_coordinations_and_the_best_point_is_kept():
         assert allocation.stats["messages"] == 5 * 2 * (3 * 6)
 
 
-def test_coordination_pays():
+@pytest.mark.parametrize("exchange", ["prices", "slopes"])
+def test_coordination_pays(exchange):
     problems = [cells(seed, users=3, antennas=4) for seed in range(20)]
     none, five, central = (
         np.mean([problem.value(solve(problem)) for problem in problems])
-        for solve in (create("miso-distributed", coordinations=0), *map(create, LOCAL[:2]))
+        for solve in (
+            create("miso-distributed", coordinations=0),
+            create("miso-distributed", exchange=exchange),
+            create("miso-central"),
+        )
     )
     assert five > 1.02 * none
     assert five > 0.95 * central
@@ -285,7 +290,7 @@ def test_a_station_learns_of_other_channels_only_by_messages(coordinations, monk
     changed[0, ~in_range] = 100
     for response in (problem.response, changed):
         chain = Problem.downlink(response, problem.cell, problem.weight, in_range=in_range)
-        create("miso-distributed", coordinations=coordinations)(chain)
+        create("miso-distributed", exchange="slopes", coordinations=coordinations)(chain)
     for hops, before, after in zip((3, 2, 1, 0), stations[:4], stations[4:], strict=True):
         untouched = np.array_equal(before.transmission()[1], after.transmission()[1])
         assert untouched == (hops > coordinations)

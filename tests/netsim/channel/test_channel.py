@@ -99,7 +99,7 @@ def test_interference_ends_at_its_radius_only_if_truncated():
     np.testing.assert_array_equal(cut.response[0], np.where(far[..., None], 0, whole.response[0]))
     for problem in (whole, cut):
         allocation = create("miso-distributed", coordinations=1)(problem.replace(weight=1.0))
-        assert allocation.stats["messages"] == 2 * (np.count_nonzero(~far) - 8)
+        assert allocation.stats["messages"] == 3 * (np.count_nonzero(~far) - 8)
 
 
 def fades(slots=6000, **radio):
