@@ -1,5 +1,6 @@
 """The four layouts. Each default is the figure of the layout's source."""
 
+import warnings
 from collections.abc import Sequence
 from math import inf, pi
 from numbers import Integral, Real
@@ -72,7 +73,7 @@ def d2d(
         seed: For the draws: a whole number, a sequence of them, or a NumPy generator.
         shortest: The least length of a link, in metres.
         longest: The greatest, in metres.
-        carrier_frequency: In hertz.
+        carrier_frequency: In hertz. The path loss holds from 0.3 to 3 GHz, and warns outside that.
         height: That of every antenna, in metres.
         antenna_gain_db: A gain on each link's own path, and on no interference.
         gap_db: The SNR gap: a rate is log2(1 + SINR / gap). It divides each link's own gain,
@@ -96,6 +97,14 @@ def d2d(
     _check_decibels(max_power_dbm=max_power_dbm, noise_dbm_per_hz=noise_dbm_per_hz)
     if shortest > longest:
         raise InputError(f"shortest ({shortest:g} m) is more than longest ({longest:g} m)")
+    if not 3e8 <= carrier_frequency <= 3e9 or longest > 1000:
+        warnings.warn(
+            "The path loss of the D2D layout holds from 0.3 to 3 GHz and up to 1,000 m, not for "
+            f"{carrier_frequency / 1e9:g} GHz and links of up to {longest:g} m. Its formula is "
+            "used all the same.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     senders, receivers = placement.device_pairs(_generator(seed), links, side, shortest, longest)
     loss_db = itu_1411_db(np.abs(senders[:, None] - receivers), carrier_frequency, height, height)
     gain = 10 ** (((antenna_gain_db - gap_db) * np.eye(links) - loss_db) / 10)

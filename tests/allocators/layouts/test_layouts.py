@@ -49,6 +49,12 @@ def test_the_cellular_rates_fit_the_published_ones(cells, links, published, ours
     assert mean == pytest.approx(ours, abs=0.01)  # the manual's figures
 
 
+@pytest.mark.parametrize("options", [{"carrier_frequency": 28e9}, {"side": 5000, "longest": 1500}])
+def test_d2d_warns_outside_the_range_of_its_path_loss(options):
+    with pytest.warns(RuntimeWarning, match="holds from 0.3 to 3 GHz and up to 1,000 m"):
+        layouts.d2d(2, **options)
+
+
 def test_itu_1411_is_free_space_near_by_and_two_rays_far_off():
     wavelength, near, far = 2.998e8 / 2.4e9, np.array([1.0, 10, 70]), np.array([75.0, 900])
     # The median is 6 dB above a lower bound, which is 6.02 dB under either law.
