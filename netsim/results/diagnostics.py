@@ -23,8 +23,7 @@ _PLAN = "Set control.method = 'planned'"
 def overloads(result: Result) -> list[str]:
     """Queues that climb, flows that starve, and buffers that defeat flow control."""
     found = (
-        _climbing(result),
-        _unsteady(result),
+        _climbing(result) or _unsettled(result) or _unsteady(result) or _drifting(result),
         _piling_up(result),
         _dropping(result),
         *_starving(result),
@@ -50,25 +49,58 @@ def _climbing(result: Result) -> str | None:
     elif summary["throughput"] < 0.1 * summary["admitted"]:
         remedy = "Under a tenth of the admitted data arrives. Try another allocator, or check the "
         remedy += "radio settings." + f" {_PLAN} if routes are long or links weak." * published
-    elif published:
-        remedy = f"{_PLAN}, which starts near it, or raise slots (now {scenario.slots})."
     else:
-        remedy = (
-            f"Raise slots (now {scenario.slots}). With until_steady = 0.02, the run ends early."
-        )
+        remedy = _more_time(result)
     return (
         "the backlog is still climbing after the warm-up, so the means are not those of a steady "
         f"state. {remedy}"
     )
 
 
+def _more_time(result: Result) -> str:
+    scenario = result.scenario
+    if _could_plan(result):
+        return f"{_PLAN}, which starts near it, or raise slots (now {scenario.slots})."
+    ending = "" if scenario.until_steady else " With until_steady = 0.02, the run ends early."
+    return f"Raise slots (now {scenario.slots}).{ending}"
+
+
+def _unsettled(result: Result) -> str | None:
+    if not result.summary.get("unsettled_flows"):
+        return None
+    flows = result.flows[result.flows["unsettled"]]
+    ratio = flows["throughput"] / (flows["admitted"] - flows["dropped"])
+    worst = flows.loc[(ratio - 1).abs().idxmax()]
+    rate, kept = (
+        quantity(each, result.units["throughput"])
+        for each in (worst["throughput"], max(worst["admitted"] - worst["dropped"], 0.0))
+    )
+    others = f" In all, {len(flows)} flows are out of balance." * (len(flows) > 1)
+    return (
+        f"the run has not settled: the flow from node {worst['source']} to {worst['destination']} "
+        f"delivers {rate}, but takes in {kept}.{others} The means and their intervals are not "
+        f"those of a steady state. {_more_time(result)}"
+    )
+
+
 def _unsteady(result: Result) -> str | None:
     scenario, summary = result.scenario, result.summary
-    if summary.get("steady") is not False or summary["partial"] or summary["backlog_climbing"]:
+    if summary.get("steady") is not False or summary["partial"]:
         return None
     return (
-        f"the throughput was not steady to {scenario.until_steady:.3g} of itself within "
-        f"{scenario.slots} slots. Raise slots or until_steady."
+        f"the throughput, the flows and the delay were not steady to {scenario.until_steady:.3g} "
+        f"within {scenario.slots} slots. Raise slots."
+    )
+
+
+def _drifting(result: Result) -> str | None:
+    summary = result.summary
+    if not summary.get("drifting"):
+        return None
+    return (
+        f"the network changes too slowly for the {summary['slots'] - summary['warmup']} slots that "
+        "were measured, so even these wide intervals may miss the long run. Raise slots (now "
+        f"{result.scenario.slots}), or sweep over seeds."
     )
 
 

@@ -35,6 +35,8 @@ _MAIN_FIGURES = ("throughput", "delivered_utility", "delay", "power")
 _FLAGS = {
     "partial": "partial",
     "backlog_climbing": "backlog still climbing",
+    "unsettled_flows": "not settled",
+    "drifting": "too short for its intervals",
     "reservoir_climbing": "data piling up at the sources",
     "starved_flows": "with starved flows",
     "delays_disagree": "delay in doubt",

@@ -1,12 +1,15 @@
 """Signs in a run's figures that its means would mislead."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
 from netsim.control.link_rates import lone_rates
 from netsim.control.routing import route_rates
 from netsim.network import Network
-from netsim.results.batch_means import is_climbing
+from netsim.results.batch_means import is_climbing, outlasts_the_run
 from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED
 
 _OF_ITS_OWN, _OF_THE_MEAN, _IN_ANY_CASE = 0.05, 0.01, 1e-6
@@ -15,6 +18,8 @@ _APART = 1.5
 _WANDERING, _SEEPING = 0.15, 0.003
 """The planned controller's backlog is short and sets no rate. When steady, it still wanders by this
 part of itself, and this part of the traffic may seep into the nodes off its routes."""
+_OUT_OF_BALANCE = 0.1
+"""The part of a flow's data by which what enters and what leaves may differ."""
 
 
 def backlog_climbs(rows: Floats, method: str) -> bool:
@@ -33,6 +38,32 @@ def starved(network: Network, mean: Floats) -> Bools:
     ignored = (network.flow_weight == 0) & network.scenario.control.flow_control
     found: Bools = (stuck | (little & (delivered < wanted / 2))) & ~ignored
     return found
+
+
+def unsettled(mean: Floats, slots: int) -> Bools:
+    """The flows whose queues filled or drained over that many slots, from `mean[field, flow]`.
+
+    Totals hide a small flow that does. One that merely ends with a packet on its way holds too
+    little to count.
+    """
+    kept, delivered = mean[ADMITTED] - mean[DROPPED], mean[DELIVERED]
+    allowed = _OUT_OF_BALANCE * np.maximum(np.maximum(kept, delivered), _IN_ANY_CASE)
+    found: Bools = (abs(kept - delivered) > allowed) & (mean[BACKLOG] > allowed * slots / 2)
+    return found
+
+
+def drifts(
+    rows: Floats, figures: Mapping[str, Any], throughput: float = 0.05, congestion: float = 0.5
+) -> bool:
+    """Whether the network changed too slowly for its intervals, from `rows[slot, field]`.
+
+    That matters only where an interval among the `figures` is over the given part of its metric.
+    """
+    parts = (("throughput", DELIVERED, throughput), ("congestion", BACKLOG, congestion))
+    return any(
+        (figures[f"{key}_ci"] or 0) > part * figures[key] and outlasts_the_run(rows[:, field])
+        for key, field, part in parts
+    )
 
 
 def lone_route_rates(network: Network) -> Floats:
