@@ -17,6 +17,7 @@ from netsim.report.estimates import shannon_notes
 from netsim.results.formatting import Scale, quantity, with_interval
 from netsim.results.result import Result
 from netsim.results.shares import share_range
+from netsim.scenario.rates import rate_notes
 from netsim.storage.printable import printable
 
 _METRICS = {
@@ -130,7 +131,7 @@ def print_results(results: Sequence[Result]) -> None:
     print_in_parts(title, header, rows)
     notes = shannon_notes(result.summary for result in results)
     notes += [reference_note(summary["capacity"])] if "capacity" in summary else []
-    print_notes(notes)
+    print_notes(notes + rate_notes([results[0].scenario.radio.model_dump(exclude_none=True)]))
     if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
         _print_flows(results[0])
     for result in results:
@@ -146,6 +147,7 @@ def print_capacity(limit: Capacity) -> None:
         plan += f", to within {limit.precision:.1%} (a 95% interval)"
     title = _plain(f"{limit.scenario.name}: {limit.objective}", "bold")
     _console().print(title, _plain(headline(summary)), _plain(f"{plan}."), "", sep="\n")
+    print_notes(rate_notes([limit.scenario.radio.model_dump(exclude_none=True)]))
     scale = Scale.of(unit, limit.flows["rate"])
     rows = [
         [f"{flow.source} to {flow.destination}", scale.text(flow.rate)]
