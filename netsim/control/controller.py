@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from allocators.numerics.arrays import Bools, Floats, Ints
+from netsim.control.cargo import Cargo
 from netsim.control.power_prices import Prices
 
 Decision = tuple[Floats, Ints, Floats]
@@ -14,7 +15,11 @@ class Controller(Protocol):
 
     @property
     def prices(self) -> Prices | None:
-        """Those of power, or None if it is free."""
+        """Those of power, or None if it is free. The caller settles them after `learn`."""
+
+    @property
+    def cargo(self) -> Cargo | None:
+        """What `learn` has loaded on the links, or None if each carries its chosen commodity."""
 
     def expect(self, link_gain: Floats) -> None:
         """Take each link's mean gain from now on."""

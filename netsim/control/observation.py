@@ -52,7 +52,9 @@ class Scene(NamedTuple):
     positions: Floats
     gain: Floats  # (C, S, R), as allocators know it
     last: Feedback | None
-    commodity: Ints | None
+    commodity: Ints
+    routed: bool  # or else a rule may yet replace `commodity`
+    link_backlog: Floats | None  # None if each link waits for its commodity alone
 
 
 class Observation:
@@ -158,6 +160,21 @@ class Observation:
         return read_only(self._scene.backlog * self.bits_per_rate)
 
     @property
+    def link_backlog(self) -> Floats:
+        """(L,): the real bits that wait for each link.
+
+        The low-delay controller splits each queue among its next hops, so these add up to all data
+        that has a route. Under any other, or a routing rule, it is the sender's whole queue of the
+        link's commodity.
+        """
+        scene = self._scene
+        bits = scene.link_backlog
+        if bits is None:
+            held = scene.backlog[scene.network.links[:, 0], scene.commodity]
+            bits = np.where(scene.commodity >= 0, held, 0.0)
+        return read_only(bits * self.bits_per_rate)
+
+    @property
     def age(self) -> Ints:
         """(N, K): the slots since each queue's oldest bit was admitted, or 0 if it is empty."""
         return read_only(self._scene.age)
@@ -175,8 +192,7 @@ class Observation:
     @property
     def commodity(self) -> Ints | None:
         """(L,): the commodity that each link serves, or -1. None until routing has decided."""
-        chosen = self._scene.commodity
-        return None if chosen is None else read_only(chosen)
+        return read_only(self._scene.commodity) if self._scene.routed else None
 
     @property
     def snr(self) -> Floats:
@@ -193,7 +209,10 @@ class Observation:
 
     @property
     def last_power(self) -> Floats:
-        """(L,): each link's power in that slot, over all channels."""
+        """(L,): each link's power in that slot, over all channels, before any trimming."""
+        last = self._scene.last
+        if last is not None and self.scenario.control.trims_power:
+            return read_only(np.maximum(last[1].power, 0.0).sum(axis=1))
         return self._last(SPENT)
 
     @property

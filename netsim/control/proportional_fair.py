@@ -3,7 +3,7 @@
 import numpy as np
 
 from allocators.core.rate_models import PLAIN
-from allocators.core.referee import RATE, SPENT
+from allocators.core.referee import RATE
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import lean_kernel
 from netsim.channel.margin import chosen_rate
@@ -21,6 +21,8 @@ class ProportionalFair:
 
     Nothing queues: a flow admits what its link sends, in the same slot.
     """
+
+    cargo = None
 
     def __init__(self, network: Network) -> None:
         control = network.scenario.control
@@ -59,8 +61,6 @@ class ProportionalFair:
         (_, commodity, weight), network, sent = decision, self._network, np.empty(len(self._link))
         limits = network.source, network.max_admit, self._total
         _serve(self._link, commodity, outcome[RATE], *limits, self._smoothing, self._mean, sent)
-        if self.prices:
-            self.prices.settle(outcome[SPENT])
         return (sent, commodity, weight), outcome
 
 

@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from netsim.control.backpressure import backpressure
@@ -16,6 +15,8 @@ from netsim.network import Network
 
 class Published:
     """A `Controller`, which documents the methods."""
+
+    cargo = None
 
     def __init__(self, network: Network) -> None:
         control, order = network.scenario.control, np.argsort(network.source, kind="stable")
@@ -59,8 +60,6 @@ class Published:
     def learn(
         self, decision: Decision, backlog: Floats, outcome: Floats
     ) -> tuple[Decision, Floats]:
-        if self.prices:
-            self.prices.settle(outcome[SPENT])
         return decision, outcome
 
 

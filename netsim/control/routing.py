@@ -29,7 +29,7 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
         carries = present & (rate > 0)
         if by_airtime:
             cost[carries] = rate.max() / rate[carries]
-        if _is_settled(network):
+        if is_settled(network):
             present = carries
         else:
             cost[~carries] = cost[carries].sum() + 1  # the last resort
@@ -46,7 +46,7 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     return np.where(allowed, bias * (height[source] - height[target]), -np.inf)
 
 
-def _is_settled(network: Network) -> bool:
+def is_settled(network: Network) -> bool:
     """Whether a link's mean gain tells for good if it can carry anything."""
     varies = network.propagation.frames > 1 or len(network.gain) > 1
     return not (varies or network.scenario.mobility or "fading" in network.rules)

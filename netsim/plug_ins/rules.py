@@ -191,10 +191,10 @@ def definition(kind: str, name: str) -> Any:
 def check_fit(scenario: Scenario, kind: str) -> None:
     """Raise unless the scenario has a place for a rule of that kind."""
     control = scenario.control
-    if kind not in OF_THE_CHANNEL and control.method != "published":
+    if kind not in OF_THE_CHANNEL and control.method not in ("published", "low-delay"):
         raise ScenarioError(
             f"The controller '{control.method}' takes no {kind} rule, since it decides that "
-            "itself. Set control.method = 'published'."
+            "itself. Set control.method = 'low-delay' or 'published'."
         )
     if kind == "routing" and control.routing == "delay":
         raise ScenarioError("control.routing = 'delay' has no effect beside a routing rule")

@@ -47,11 +47,13 @@ class Metrics:
         rate = mean * (units.bits / units.slot)
         throughput = rate[DELIVERED]
         consumed_power = self._inefficiency * mean[POWER] + circuit_power
+        delay = mean[BACKLOG] / mean[DELIVERED] * units.slot  # Little's law
+        wait = np.where(mean[RESERVOIR] > 0, mean[RESERVOIR] / mean[ADMITTED], 0.0) * units.slot
         return {
             "admitted": rate[ADMITTED],
             "throughput": throughput,
             "congestion": mean[BACKLOG] * units.bits,
-            "delay": mean[BACKLOG] / mean[DELIVERED] * units.slot,  # Little's law
+            "delay": delay,
             "power": mean[POWER],
             "consumed_power": consumed_power,
             "energy_efficiency": throughput / consumed_power,
@@ -59,6 +61,7 @@ class Metrics:
             "blocked": rate[BLOCKED],
             "dropped": rate[DROPPED],
             "reservoir": mean[RESERVOIR] * units.bits,
+            "delay_end_to_end": delay + wait,
         }
 
     def _utilities(self, mean: Floats) -> dict[str, Floats]:

@@ -17,6 +17,9 @@ from netsim.scenario.units import Units
 ADMITTED, DELIVERED, BACKLOG, POWER, DROPPED, OFFERED, BLOCKED, RESERVOIR = FLOW_FIELDS = range(8)
 """What a slot records for each flow."""
 
+IN_NETWORK, END_TO_END = DELAY_KINDS = range(2)
+"""A bit's delay counts from its admission, or from its arrival at the source."""
+
 VALUE, BOUND, RESTRICTED, CANCELS, SECONDS, STATUS = SCORE_FIELDS = range(6)
 """What a slot records for each allocator."""
 
@@ -49,8 +52,10 @@ class Record:
         self.flows = np.zeros((slots, len(FLOW_FIELDS), len(network.source)))
         self.nodes = np.zeros((slots, len(network.nodes)))
         self.scores = np.zeros((slots, len(specs), len(SCORE_FIELDS)))
-        self.delays = np.zeros((slots, len(network.source)))
+        self.delays = np.zeros((slots, len(DELAY_KINDS), len(network.source)))
         """The bits of each flow that arrived after each number of slots."""
+        self.trimmed, self.padding = np.zeros(slots), np.zeros(slots)
+        """The power that trimming saved, and the part of the rest whose rate carried no data."""
         self.link_totals = np.zeros((len(network.links), network.is_sink.shape[1] + 1))
         """What each link carried of each commodity and, last, the energy that it spent."""
         rate = network.template.rate

@@ -11,7 +11,7 @@ from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.network import Network
 from netsim.plug_ins.naming import OBJECT
 from netsim.results.batch_means import estimate, is_climbing
-from netsim.results.delays import delay_figures
+from netsim.results.delays import delay_figures, delay_floors
 from netsim.results.link_figures import LinkFigures
 from netsim.results.metrics import Metrics
 from netsim.results.record import (
@@ -22,6 +22,7 @@ from netsim.results.record import (
     CANCELS,
     DELIVERED,
     DROPPED,
+    IN_NETWORK,
     OFFERED,
     POWER,
     RESERVOIR,
@@ -65,7 +66,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     totals = np.einsum("sfk->sf", flows)
     delays, link_totals, counts = record.measured_totals()
     received = LinkFigures(network, counts, done - warmup)
-    overall = delay_figures(delays.sum(axis=1, keepdims=True), units.slot)
+    overall = delay_figures(delays.sum(axis=2, keepdims=True), units.slot)
     load, spent = np.hsplit(link_totals / (done - warmup), [-1])
     power = np.bincount(network.links[:, 0], spent[:, 0], len(network.nodes))
     limited = np.isfinite(network.average_power).any()
@@ -79,6 +80,8 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
     figures = _numbers(estimate(flows[warmup:], metrics.total) | solver)
     figures |= _numbers({name: value[0] for name, value in overall.items()} | received.overall())
+    floors = delay_floors(network, scripted) * units.slot
+    figures |= _numbers(_floor_and_waste(record, floors, warmup, scenario.control.trims_power))
     starving = starved(network, flows[warmup:].mean(axis=0))
     in_order = scenario.control.service != "lifo"  # or else the oldest data is meant to stay
     summary = {
@@ -110,6 +113,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "source": name[network.source],
         "destination": destinations(network, name)[network.commodity],
         **{key: np.where(np.isfinite(each), each, np.nan) for key, each in measured.items()},
+        "delay_floor": np.where(np.isfinite(floors), floors, np.nan),
         "route_rate": lone_route_rates(network) * units.bits / units.slot,
         "starved": starving,
         **received.of_flows(load),
@@ -141,6 +145,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "net_load": _net(network.links, load) * units.bits / units.slot,
         **received.of_links(),
     }
+    delays = delays[:, IN_NETWORK]
     flow, delay = delays.T.nonzero()
     arrived = {"flow": flow, "delay": delay * units.slot, "bits": delays[delay, flow] * units.bits}
     queued = flows[: done if scenario.control.has_queues else 0, BACKLOG] * units.bits
@@ -160,6 +165,19 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         steps=pd.DataFrame(received.step_table()),
         flow_backlog=pd.DataFrame(queued, copy=False),
     )
+
+
+def _floor_and_waste(record: Record, floors: Floats, warmup: int, trims: bool) -> dict[str, float]:
+    """The least mean delay of the data that arrived, and the power that carried none."""
+    measured = slice(warmup, record.done)
+    delivered, power = record.flows[measured].mean(axis=0)[[DELIVERED, POWER]]
+    arrived, padding = delivered > 0, 0.0 if trims else record.padding[measured].mean()
+    with np.errstate(invalid="ignore"):
+        return {
+            "delay_floor": floors[arrived] @ delivered[arrived] / delivered.sum(),
+            "power_asked": power.sum() + record.trimmed[measured].mean(),
+            "padding_power": padding / power.sum(),
+        }
 
 
 def node_names(network: Network) -> NDArray[Any]:

@@ -37,6 +37,10 @@ class Units(NamedTuple):
         return {
             **dict.fromkeys(("offered", "blocked", "dropped"), f"bit/{self.time}"),
             **dict.fromkeys(("delay_tracked", "delay_p50", "delay_p95", "delay_p99"), self.time),
+            **{f"delay_end_to_end{end}": self.time for end in ("", "_p50", "_p95", "_p99")},
+            "delay_floor": self.time,
+            "power_asked": self.power,
+            "padding_power": "",
             "reservoir": "bit",
             "admitted": f"bit/{self.time}",
             "throughput": f"bit/{self.time}",

@@ -9,16 +9,20 @@ from numpy.typing import ArrayLike
 from allocators import Allocation, Problem
 from allocators.core.problem import view_of
 from allocators.core.referee import SPENT
+from allocators.core.view import View
 from allocators.numerics.arrays import Floats
 from netsim.channel.margin import Margin
 from netsim.channel.slots import Channel
+from netsim.control.cargo import Cargo
 from netsim.control.controller import Controller, Decision
+from netsim.control.low_delay.controller import LowDelay
 from netsim.control.observation import Feedback, Observation
 from netsim.control.planned.rehearsal import rehearsed
 from netsim.control.power_prices import Prices
 from netsim.control.proportional_fair import ProportionalFair
 from netsim.control.published import Published
 from netsim.control.reservoirs import Reservoirs
+from netsim.control.trimming import trim
 from netsim.control.users_rules import admitted_by, routed
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
@@ -33,6 +37,7 @@ from netsim.simulation.state import State
 CONTROLLERS: dict[str, Callable[[Network], Controller]] = {
     "published": Published,
     "planned": rehearsed,
+    "low-delay": LowDelay,
     "proportional-fair": ProportionalFair,
 }
 """By `control.method`."""
@@ -48,13 +53,15 @@ class Engine:
         self, network: Network, record: Record, allocators: list[LabelledAllocator]
     ) -> None:
         scenario = network.scenario
-        self.state, self.queues = State(network), Queues(network, record)
         self._network, self._record, self._allocators = network, record, allocators
         self._shadows = tuple(range(1, len(allocators)))
         self._watched = any(allocator.observes for allocator in allocators)
         self._consultation = Consultation(network, "slot", detailed=True)
         self._channel, self._ask = Channel(network), self._consultation.ask
         self._controller: Controller = CONTROLLERS[scenario.control.method](network)
+        self._trims = scenario.control.trims_power
+        self._cargo = self._controller.cargo or (Cargo(network) if self._trims else None)
+        self.state, self.queues = State(network), Queues(network, record, self._cargo)
         self._prices, self._problem = self._controller.prices, network.problems.problem
         self._score: Callable[[int, Verdict], None] = record.score
         if self._prices:
@@ -66,9 +73,10 @@ class Engine:
         self._plain = not (self._reservoirs or self._routing or self._admission)
         self._slope, self._working = self.state.slope, np.ones(len(network.nodes), np.bool_)
         self._controller.steer(self._slope, self._working)
-        self._observer = Observer(network, self.queues, self._slope)
+        self._observer = Observer(network, self.queues, self._controller, self._slope)
         self.feedback = self._observer.feedback
         self._stale, self._margin = scenario.radio.knowledge_delay > 0, Margin(network)
+        self._chosen_on: View | None = None
         self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
         self._warmup = None if scenario.until_steady else scenario.warmup
 
@@ -90,6 +98,7 @@ class Engine:
         if self._stale:
             known = self._margin.applied(known)
             true = self._problem(*drawn, decision[2], price, seed)
+            self._chosen_on = view_of(known) if self._margin.is_set else None
         return known, true, decision
 
     def observation(self, slot: int, opened: OpenSlot) -> Observation:
@@ -114,6 +123,14 @@ class Engine:
     def apply(self, slot: int, decision: Decision, feedback: Feedback) -> None:
         """The second half, from the referee's outcome on."""
         decision, usable = self._controller.learn(decision, self.queues.backlog, feedback[2])
+        if self._cargo and self._trims:
+            if not self._controller.cargo:
+                self._cargo.load_chosen(*decision[1:], self.queues.backlog, usable)
+            self._record.trimmed[slot] = trim(feedback, self._chosen_on, self._cargo.holds)
+            if usable is not feedback[2]:
+                usable[SPENT] = feedback[2][SPENT]
+        if self._prices:
+            self._prices.settle(usable[SPENT])
         if slot == self._warmup:
             self._record.end_warmup()
         # 6 and 7. Links drain their queues, and forwarded and admitted data join theirs.
@@ -142,7 +159,7 @@ class Engine:
             level = self._observer.waiting = self._reservoirs.level_with(offered)
             admitted = self._controller.draw(admitted, level, backlog, self._working)
         if self._admission or self._routing:
-            seen = self._observer.look(slot, gain, None)
+            seen = self._observer.look(slot, gain, commodity, routed=False)
             if self._admission:
                 admitted = admitted_by(self._admission, seen)
             if self._routing:

@@ -5,6 +5,8 @@ from collections import deque
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
+from netsim.control.controller import Controller
+from netsim.control.low_delay.controller import LowDelay
 from netsim.control.observation import Feedback, Observation, Scene, Ways
 from netsim.network import Network
 from netsim.simulation.queues import Queues
@@ -15,7 +17,10 @@ _new = tuple.__new__  # twice as fast as a named tuple's own constructor
 class Observer:
     """The engine leaves references here. Nothing is copied or computed until someone looks."""
 
-    def __init__(self, network: Network, queues: Queues, slope: Floats) -> None:
+    def __init__(
+        self, network: Network, queues: Queues, controller: Controller, slope: Floats
+    ) -> None:
+        self._splitter = controller if isinstance(controller, LowDelay) else None
         self._network, self._queues = network, queues
         self._delay = network.scenario.radio.knowledge_delay
         self._ways = Ways(network, slope, np.ones(len(network.nodes), np.bool_))
@@ -32,12 +37,19 @@ class Observer:
         self._places.append((slot, positions.copy()))
         self._known_positions(slot)
 
-    def look(self, slot: int, gain: Floats, commodity: Ints | None) -> Observation:
-        """The open slot, whose `gain` is the one that allocators know."""
+    def look(self, slot: int, gain: Floats, commodity: Ints, routed: bool = True) -> Observation:
+        """The open slot, whose `gain` is the one that allocators know.
+
+        Until it is `routed`, each link's `commodity` is the controller's, which a rule may replace.
+        """
         queues, last = self._queues, self.feedback[0] if slot >= self._lag else None
         of_queues = queues.backlog.copy(), queues.ages(slot), self.waiting
         of_channel = self._known_positions(slot), gain, last
-        fields = (self._network, slot, *of_queues, self._ways, *of_channel, commodity)
+        link_backlog = None
+        if self._splitter and not (routed and "routing" in self._network.rules):
+            link_backlog = self._splitter.link_backlog(queues.backlog)
+        of_links = commodity, routed, link_backlog
+        fields = (self._network, slot, *of_queues, self._ways, *of_channel, *of_links)
         return Observation(_new(Scene, fields))
 
     def _known_positions(self, slot: int) -> Floats:

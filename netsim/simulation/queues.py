@@ -1,8 +1,9 @@
 """The network's queues, and the movement of data through them.
 
-A queue is a list of *parcels* in the order of service: bits of one flow that were admitted in one
-slot. Parcels live in one array and point to the next by index. Parcel 0 stands for none, and its
-`next` starts the list of the vacant ones.
+A queue is a list of *parcels* in the order of service: bits of one flow that were offered in one
+slot and *born*, or admitted, in one slot. Parcels live in one array and point to the next by index.
+Parcel 0 stands for none, and its `next` starts the list of the vacant ones. What waits for
+admission is such a list too.
 
 Parcels that came by different routes are not in order of age. So each notes in `eldest` the
 earliest birth from itself to the tail. A parcel that joins at the tail would change the notes of
@@ -11,34 +12,50 @@ the head is unmarked does `ages` mark them all, so each parcel is marked once in
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allocators.core.referee import RATE, SPENT, channels_in
+from allocators.core.referee import GRANTED, RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
+from netsim.control.cargo import Cargo, Records, heaviest_first
 from netsim.control.controller import Decision
 from netsim.network import Network
 from netsim.results.reception import Pages, count_link, has_room
-from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED, POWER, Record
+from netsim.results.record import (
+    ADMITTED,
+    BACKLOG,
+    DELIVERED,
+    DROPPED,
+    END_TO_END,
+    IN_NETWORK,
+    OFFERED,
+    POWER,
+    RESERVOIR,
+    Record,
+)
 
-_Parcels = NDArray[Any]
 _PARCEL = record_dtype(
-    [("bits", np.float64), *((name, np.int32) for name in ("born", "eldest", "flow", "next"))]
+    [
+        ("bits", np.float64),
+        *((name, np.int32) for name in ("born", "offered", "eldest", "flow", "next")),
+    ]
 )
 _HEAD, _TAIL, _IS_SINK, _ELDEST_UNMARKED = range(4)
 _UNMARKED, _NEVER = -1, 2**31 - 1
 _FIRST_IN_FIRST, _LAST_IN_FIRST, _STRAIGHT_THROUGH = range(3)
 _SOURCE, _COMMODITY, _SATURATED = range(3)
+_ROUNDING = 1e-12
 _TALLY_IS_FULL, _TO_BE_SUMMED = -(2**62), 1.0
 
 
 class Queues:
-    """One queue for each node and commodity."""
+    """One queue for each node and commodity.
 
-    def __init__(self, network: Network, record: Record) -> None:
+    With a `cargo`, links carry what it has loaded. Without one, each carries its chosen commodity.
+    """
+
+    def __init__(self, network: Network, record: Record, cargo: Cargo | None = None) -> None:
         self.backlog, self._record = np.zeros(network.is_sink.shape), record
         self._ends = np.zeros((*self.backlog.shape, 4), np.int64)
         self._ends[..., _IS_SINK] = network.is_sink
@@ -48,8 +65,11 @@ class Queues:
         service = _LAST_IN_FIRST if control.service == "lifo" else _FIRST_IN_FIRST
         if control.method == "proportional-fair":
             service = _STRAIGHT_THROUGH
-        rows = (record.link_totals, record.flows, record.nodes, record.delays)
+        rows = (record.link_totals, record.flows, record.nodes, record.delays, record.padding)
         moving = np.zeros((len(network.links), 2), np.int64)
+        # One reservoir's level serves `_join` and `_detach` as one commodity's backlog does.
+        reservoirs = np.zeros((len(network.source), 4), np.int64), np.zeros(len(network.source))
+        loaded = (cargo.offers, cargo.holds, cargo.under_way) if cargo else (None, None, None)
         self._advance = partial(
             _advance,
             self.backlog,
@@ -60,10 +80,14 @@ class Queues:
             service,
             *rows,
             moving,
+            *reservoirs,
+            *loaded,
             record.reception.pages,
         )
         self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
-        self._most_new = len(network.links) + len(network.source)
+        self._most_new = len(network.links) + 2 * len(network.source)
+        if cargo and buffer < np.inf:  # then any commodity can be cut short on any link
+            self._most_new += len(network.links) * (self.backlog.shape[1] - 1)
 
     def advance(self, decision: Decision, outcome: Floats) -> None:
         """Forward each link's commodity, admit data, and fill the record's next row.
@@ -120,10 +144,16 @@ def _advance(
     flow_rows: Floats,
     node_rows: Floats,
     delays: Floats,
+    padding: Floats,
     moving: Ints,
+    reservoirs: Ints,
+    level: Floats,
+    offers: Records | None,
+    holds: Records | None,
+    under_way: Floats | None,
     pages: Pages,
     tally: Floats,
-    parcels: _Parcels,
+    parcels: Records,
     choice: Ints,
     admitted: Floats,
     weight: Floats,
@@ -137,33 +167,41 @@ def _advance(
     """
     turn, longest = slot % len(flow_rows), len(delays) - 1
     row, freed, at_head = flow_rows[turn], 0, service == _LAST_IN_FIRST
-    count = _heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
+    count = heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
     channels = channels_in(outcome)
     if channels and not has_room(pages, tally, count, channels):
         return _TALLY_IS_FULL
     for k in range(count if channels else 0):
         count_link(pages, tally, outcome, moving[k, 0], channels)
+    sources = ends, backlog, flows, reservoirs, level
     if service == _STRAIGHT_THROUGH:
-        freed += _admit(parcels, ends, backlog, flows, admitted, buffer, at_head, row, slot)
+        freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
     for k in range(count):
         link = moving[k, 0]
         node, served, spent = links[link, 0], choice[link], outcome[SPENT, link]
         link_totals[link, -1] += spent
-        moving[k, 1] = 0
-        sent = min(outcome[RATE, link], backlog[node, served]) if served >= 0 else 0.0
-        if sent > 0:
-            moving[k, 1], split = _detach(parcels, ends[node, served], sent, backlog[node], served)
-            link_totals[link, served] += sent
-            freed -= split
+        moving[k, 1], sent = 0, 0.0
+        own = ends[node], backlog[node], link_totals[link], moving[k]
+        if offers is not None and holds is not None:
+            for item in offers[link, : holds[link].offers]:
+                freed -= _send(parcels, *own, item.commodity, item.bits)
+            sent = holds[link].moved
+        elif served >= 0:
+            sent = min(outcome[RATE, link], backlog[node, served])
+            freed -= _send(parcels, *own, served, sent)
+        granted = outcome[GRANTED if channels else RATE, link]
+        padding[turn] += spent * (1 - sent / granted) if granted > sent else 0.0
         waiting = ends[node, served, _HEAD] if served >= 0 else 0
         _charge(parcels, moving[k, 1], waiting, spent, sent, row[POWER])
     for k in range(count):
-        parcel, node, served = moving[k, 1], links[moving[k, 0], 1], choice[moving[k, 0]]
+        parcel, node = moving[k, 1], links[moving[k, 0], 1]
         while parcel:
             following, data = parcels[parcel].next, parcels[parcel]
+            served = flows[_COMMODITY, data.flow]
             if ends[node, served, _IS_SINK]:
                 row[DELIVERED, data.flow] += data.bits
-                delays[min(slot - data.born, longest), data.flow] += data.bits
+                delays[min(slot - data.born, longest), IN_NETWORK, data.flow] += data.bits
+                delays[min(slot - data.offered, longest), END_TO_END, data.flow] += data.bits
                 freed += _vacate(parcels, parcel)
             else:
                 queue, held = ends[node, served], backlog[node]
@@ -171,17 +209,47 @@ def _advance(
                 node_rows[turn, node] = _TO_BE_SUMMED
             parcel = following
     if service != _STRAIGHT_THROUGH:
-        freed += _admit(parcels, ends, backlog, flows, admitted, buffer, at_head, row, slot)
+        freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
     _total(backlog, flows[_SOURCE], flow_rows, node_rows, turn, slot)
+    if under_way is not None:
+        for flow in range(len(under_way)):
+            under_way[flow] = row[BACKLOG, flow]
     return freed
+
+
+@jitable
+def _send(
+    parcels: Records,
+    ends: Ints,
+    backlog: Floats,
+    totals: Floats,
+    moving: Ints,
+    commodity: int,
+    bits: float,
+) -> int:
+    """Put bits from one node's queue in front of a link's parcels. Return 1 if one was split."""
+    bits = min(bits, backlog[commodity])
+    if not bits > 0:
+        return 0
+    first, split = _detach(parcels, ends[commodity], bits, backlog, commodity)
+    if moving[1]:
+        last = first
+        while parcels[last].next:
+            last = parcels[last].next
+        parcels[last].next = moving[1]
+    moving[1] = first
+    totals[commodity] += bits
+    return split
 
 
 @lean_kernel
 def _admit(
-    parcels: _Parcels,
+    parcels: Records,
     ends: Ints,
     backlog: Floats,
     flows: Ints,
+    reservoirs: Ints,
+    level: Floats,
     admitted: Floats,
     buffer: float,
     at_head: bool,
@@ -194,34 +262,26 @@ def _admit(
         node, served = flows[_SOURCE, flow], flows[_COMMODITY, flow]
         row[ADMITTED, flow] = admitted[flow]
         row[OFFERED, flow] += admitted[flow] * flows[_SATURATED, flow]
-        if admitted[flow] > 0:
-            parcel = _occupy(parcels, admitted[flow], slot, flow)
+        arrived = row[RESERVOIR, flow] + admitted[flow] - level[flow]
+        if arrived > _ROUNDING * level[flow]:
+            parcel = _occupy(parcels, arrived, slot, slot, flow)
+            freed += _join(parcels, parcel, reservoirs[flow], level, flow, np.inf, False, row) - 1
+        parcel = 0
+        if admitted[flow] > 0 and level[flow] > 0:
+            bits = admitted[flow] if row[RESERVOIR, flow] > 0 else level[flow]
+            parcel, split = _detach(parcels, reservoirs[flow], bits, level, flow)
+            freed -= split
+        while parcel:
+            following, parcels[parcel].born = parcels[parcel].next, slot
             queue, held = ends[node, served], backlog[node]
-            freed += _join(parcels, parcel, queue, held, served, buffer, at_head, row) - 1
+            freed += _join(parcels, parcel, queue, held, served, buffer, at_head, row)
+            parcel = following
     return freed
 
 
 @jitable
-def _heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
-    """List and count the links that send. Only the order in a node matters; ties keep theirs."""
-    count = 0
-    for link in range(len(links)):
-        if spent[link] > 0:
-            place = count
-            while place > 0:
-                earlier = order[place - 1]
-                if links[earlier, 0] != links[link, 0] or weight[earlier] >= weight[link]:
-                    break
-                order[place] = earlier
-                place -= 1
-            order[place] = link
-            count += 1
-    return count
-
-
-@jitable
 def _detach(
-    parcels: _Parcels, ends: Ints, bits: float, backlog: Floats, commodity: int
+    parcels: Records, ends: Ints, bits: float, backlog: Floats, commodity: int
 ) -> tuple[int, int]:
     """Cut the first `bits` from a queue. Return their list, and 1 if a parcel was split."""
     first = last = ends[_HEAD]
@@ -232,7 +292,7 @@ def _detach(
     rest, split = parcels[last].next if backlog[commodity] > 0 else 0, 0
     if backlog[commodity] > 0 and parcels[last].bits > bits:
         whole, split = parcels[last], 1
-        rest = _occupy(parcels, whole.bits - bits, whole.born, whole.flow)
+        rest = _occupy(parcels, whole.bits - bits, whole.born, whole.offered, whole.flow)
         parcels[rest].next, parcels[rest].eldest, whole.bits = whole.next, whole.eldest, bits
         ends[_TAIL] = rest if ends[_TAIL] == last else ends[_TAIL]
     if rest:
@@ -245,7 +305,7 @@ def _detach(
 
 @jitable
 def _charge(
-    parcels: _Parcels, first: int, waiting: int, spent: float, sent: float, power: Floats
+    parcels: Records, first: int, waiting: int, spent: float, sent: float, power: Floats
 ) -> None:
     """A link's power goes to the flows that it moved, or else the next in line, or else to all."""
     if not first and waiting:
@@ -259,7 +319,7 @@ def _charge(
 
 @jitable
 def _join(
-    parcels: _Parcels,
+    parcels: Records,
     parcel: int,
     ends: Ints,
     backlog: Floats,
@@ -273,7 +333,8 @@ def _join(
     kept = min(data.bits, max(buffer - backlog[commodity], 0.0))
     row[DROPPED, data.flow] += data.bits - kept
     backlog[commodity] += kept
-    if ends[_HEAD] and (kept == 0 or (beside.flow == data.flow and beside.born == data.born)):
+    alike = beside.flow == data.flow and beside.born == data.born and beside.offered == data.offered
+    if ends[_HEAD] and (kept == 0 or alike):
         beside.bits += kept
         return _vacate(parcels, parcel)
     data.bits = kept
@@ -290,9 +351,7 @@ def _join(
 
 
 @lean_kernel
-def _ages(
-    parcels: _Parcels, ends: Ints, node_rows: Floats, done: int, slot: int, age: Ints
-) -> None:
+def _ages(parcels: Records, ends: Ints, node_rows: Floats, done: int, slot: int, age: Ints) -> None:
     held = node_rows[done % len(node_rows) - 1]
     for node in range(age.shape[0]):
         for commodity in range(age.shape[1] if held[node] > 0 else 0):
@@ -305,7 +364,7 @@ def _ages(
 
 
 @jitable
-def _mark(parcels: _Parcels, head: int) -> None:
+def _mark(parcels: Records, head: int) -> None:
     """Set `eldest` from the tail forwards, by turning the list round and back again."""
     parcel, previous = head, 0
     while parcel:
@@ -319,15 +378,16 @@ def _mark(parcels: _Parcels, head: int) -> None:
 
 
 @jitable
-def _occupy(parcels: _Parcels, bits: float, born: int, flow: int) -> int:
+def _occupy(parcels: Records, bits: float, born: int, offered: int, flow: int) -> int:
     parcel: int = parcels[0].next
     parcels[0].next = parcels[parcel].next
     parcels[parcel].bits, parcels[parcel].born, parcels[parcel].flow = bits, born, flow
+    parcels[parcel].offered = offered
     return parcel
 
 
 @jitable
-def _vacate(parcels: _Parcels, parcel: int) -> int:
+def _vacate(parcels: Records, parcel: int) -> int:
     parcels[parcel].next, parcels[0].next = parcels[0].next, parcel
     return 1
 

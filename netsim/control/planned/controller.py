@@ -5,7 +5,6 @@ from math import sqrt
 import numpy as np
 
 from allocators.core.rate_models import PLAIN
-from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Bools, Floats
 from netsim.channel.margin import chosen_rate
 from netsim.control.controller import Decision
@@ -13,8 +12,7 @@ from netsim.control.link_rates import lone_rates
 from netsim.control.planned import learning
 from netsim.control.planned.deciding import admit, weigh
 from netsim.control.planned.learning import learn
-from netsim.control.planned.power import PlannedPrices
-from netsim.control.power_prices import is_priced
+from netsim.control.power_prices import ScaledPrices, is_priced
 from netsim.control.routing import airtimes, slopes
 from netsim.errors import ScenarioError
 from netsim.network import Network
@@ -39,6 +37,8 @@ class Planned:
     link's mean gain, from which the prices start. Unless it is `controlled`, it learns from traffic
     that no flow control holds back.
     """
+
+    cargo = None
 
     def __init__(self, network: Network, link_gain: Floats, controlled: bool) -> None:
         control, penalty = network.scenario.control, network.scenario.energy.penalty
@@ -77,7 +77,7 @@ class Planned:
         state = (self.price, self._drift, inflow, np.zeros(_BANDS), self._commodities, self._flows)
         fixed = (self._ends, network.links, network.is_sink, self._settings)
         self._learning = (*state, *fixed)
-        self.prices = PlannedPrices(network, self._settings) if is_priced(network) else None
+        self.prices = ScaledPrices(network) if is_priced(network) else None
 
     @property
     def noise(self) -> float:
@@ -126,7 +126,7 @@ class Planned:
                 "the units of the gains and the traffic."
             )
         if self.prices:
-            self.prices.settle(outcome[SPENT])
+            self.prices.noise, self.prices.value = self.noise, self._settings[learning.VALUE]
         return decision, usable
 
     def _guess(self, link_rate: Floats, controlled: bool) -> None:

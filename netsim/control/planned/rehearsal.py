@@ -9,6 +9,7 @@ import numpy as np
 from allocators import create, reference
 from allocators.core.allocation import answer_of
 from allocators.core.constraints import Feature
+from allocators.core.referee import SPENT
 from allocators.core.slots import ignoring
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import work_clock
@@ -59,6 +60,8 @@ class Rehearsal:
     def settle(self, outcome: Floats) -> None:
         """End it with the referee's `outcome`."""
         self.controller.learn((self.admitted, self._commodity, self.weight), self._empty, outcome)
+        if self.controller.prices:
+            self.controller.prices.settle(outcome[SPENT])
         self.slots += 1
 
 

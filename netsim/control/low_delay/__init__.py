@@ -1,0 +1,1 @@
+"""The low-delay controller, whose prices are the delays of real queues."""

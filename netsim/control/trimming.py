@@ -1,0 +1,255 @@
+"""Lowering the allocator's powers to the least that still carry the bits moved.
+
+A *stream* is a link on a channel. Each stream gets a target SINR no higher than the one it has, so
+the allocator's powers meet all targets, and the least that do are nowhere higher.
+"""
+
+from math import exp, expm1, log, sqrt
+
+import numpy as np
+
+from allocators.core.allocation import Answer
+from allocators.core.beams import check_beams, scale_response
+from allocators.core.problem import view_of
+from allocators.core.rates import (
+    CAP,
+    EFFICIENCY,
+    FIRST_THRESHOLD,
+    FLOOR,
+    INVERSE_GAP,
+    STEPS,
+    channel_rate,
+    step_at,
+)
+from allocators.core.referee import SPENT, clip, sinr_of
+from allocators.core.view import View
+from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.linalg import factorise, solve
+from netsim.control.cargo import Records
+from netsim.control.observation import Feedback
+
+_ROUNDING = 1e-12
+_HALVINGS, _LEVELS_BELOW = 40, 60.0
+_MOST_ROUNDS, _SETTLED = 200, 1e-4
+
+
+def trim(feedback: Feedback, chosen_on: View | None, holds: Records) -> float:
+    """Lower the `SPENT` of a slot's outcome, and return the power saved.
+
+    `holds` are a loaded `Cargo`'s. `chosen_on` is the old channel, with its margin, if senders
+    choose their rates from one.
+    """
+    problem, answer, outcome = feedback
+    true = view_of(problem)
+    if chosen_on or answer.order is not None:
+        return _trim_by_rounds(true, chosen_on, answer, holds, outcome[SPENT])
+    (snr, sender, receiver, _, _), limits = true.scaled, true.limits
+    response = beams = None
+    if true.antennas > 1:
+        response = scale_response(true.response(), limits)
+        beams = check_beams(answer.beams, answer.power, true.antennas)
+    channel = snr, response, beams, sender, receiver
+    return _trim(*channel, limits.budget, limits.rate.curve, answer.power, holds, outcome)
+
+
+@kernel
+def _trim(
+    snr: Floats,
+    response: Floats | None,
+    beams: Floats | None,
+    sender: Ints,
+    receiver: Ints,
+    budget: Floats,
+    curve: Floats,
+    power: Floats,
+    holds: Records,
+    outcome: Floats,
+) -> float:
+    """With interference as noise, the least powers on each channel solve one linear system."""
+    on, count, channels = np.empty(len(sender), np.int64), 0, len(snr)
+    for link in range(len(sender)):
+        if outcome[SPENT, link] > 0:
+            on[count] = link
+            count += 1
+    share = np.zeros(power.shape)
+    clip(power, sender, on[:count], budget, share, np.empty(len(budget)))
+    heard, streams = np.empty((channels, count, count)), np.empty((3, count, channels))
+    sinr, target, own = streams[0], streams[1], streams[2]
+    for channel in range(channels):
+        for k in range(count):
+            own[k, channel] = share[on[k], channel]
+            for other in range(count):
+                row, column = sender[on[other]], receiver[on[k]]
+                gain = snr[channel, row, column]
+                if response is not None and beams is not None:
+                    amplitude = np.vdot(response[channel, row, column], beams[on[other], channel])
+                    gain = amplitude.real**2 + amplitude.imag**2
+                sends = share[on[other], channel]
+                heard[channel, k, other] = gain * sends if sends > 0 else 0.0
+            sinr[k, channel] = _sinr(heard[channel, k], k)
+    for k in range(count):
+        _set_targets(curve, sinr[k], own[k], holds[on[k]].moved, target[k])
+    factor, saved = np.empty(count), 0.0
+    for channel in range(channels):
+        _least_factors(heard[channel], target[:, channel], factor)
+        for k in range(count):
+            own[k, channel] *= factor[k]
+    for k in range(count):
+        spent = min(own[k].sum() * budget[sender[on[k]]], outcome[SPENT, on[k]])
+        saved += outcome[SPENT, on[k]] - spent
+        outcome[SPENT, on[k]] = spent
+    return saved
+
+
+@jitable
+def _sinr(heard: Floats, own: int) -> float:
+    interference = 1.0
+    for other in range(len(heard)):
+        interference += heard[other] if other != own else 0.0
+    return float(heard[own] / interference)
+
+
+@lean_kernel
+def _least_factors(heard: Floats, target: Floats, factor: Floats) -> None:
+    """The factor on each power at which every SINR equals its target. It overwrites `heard`."""
+    for k in range(len(heard)):
+        factor[k] = target[k] / heard[k, k] if target[k] > 0 else 0.0
+        for other in range(len(heard)):
+            both_send = target[k] > 0 and target[other] > 0
+            heard[k, other] = -factor[k] * heard[k, other] if both_send else 0.0
+        heard[k, k] = 1.0
+    # Where interference dwarfs the noise past rounding, no cut is safe.
+    solvable = factorise(heard)
+    if solvable:
+        solve(heard, factor)
+    for k in range(len(heard)):
+        solvable &= factor[k] <= 1 + sqrt(_ROUNDING)
+    for k in range(len(heard)):
+        factor[k] = min(factor[k], 1.0) if solvable else 1.0 * (target[k] > 0)
+
+
+@lean_kernel
+def _set_targets(curve: Floats, sinr: Floats, share: Floats, bits: float, target: Floats) -> None:
+    """One link's SINRs, at most those that it has, which carry `bits` on the least power."""
+    channels, top = len(sinr), -np.inf
+    for channel in range(channels):
+        target[channel] = sinr[channel]
+        if sinr[channel] > 0:
+            top = max(top, log(share[channel] * (1 + 1 / (sinr[channel] * curve[INVERSE_GAP]))))
+    if channels > 1 and top > -np.inf and _carried(curve, sinr) > bits * (1 + _ROUNDING):
+        # Water-filling: the lowest worth of a bit, in power, at which the channels carry enough.
+        low, high = top - _LEVELS_BELOW, top + _LEVELS_BELOW
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            _fill(curve, sinr, share, exp(middle), target)
+            low, high = (low, middle) if _carried(curve, target) >= bits else (middle, high)
+        _fill(curve, sinr, share, exp(high), target)
+    spare = _carried(curve, target) - bits
+    for channel in range(channels):
+        rate = channel_rate(curve, target[channel], channels)
+        needed = rate - spare if channels > 1 else bits
+        if needed <= _ROUNDING * bits:
+            target[channel] = 0.0
+        else:
+            target[channel] = min(_least_sinr(curve, needed * channels), target[channel])
+        spare -= rate - channel_rate(curve, target[channel], channels)
+
+
+@jitable
+def _carried(curve: Floats, sinr: Floats) -> float:
+    total = 0.0
+    for each in sinr:
+        total += channel_rate(curve, each, len(sinr))
+    return total
+
+
+@jitable
+def _fill(curve: Floats, sinr: Floats, share: Floats, worth: float, target: Floats) -> None:
+    """Give each channel the SINR, up to its own, at which `worth` · rate − power is greatest."""
+    for channel in range(len(sinr)):
+        target[channel], best, own = 0.0, 0.0, sinr[channel]
+        steps = step_at(curve, own) if curve[STEPS] > 0 else 1
+        for step in range(steps if own > 0 else 0):
+            if curve[STEPS] > 0:
+                level = curve[FIRST_THRESHOLD + step]
+            else:
+                level = worth * curve[EFFICIENCY] / log(2.0) * own / share[channel]
+                level = min(max(level - 1 / curve[INVERSE_GAP], curve[FLOOR]), curve[CAP])
+            level = min(level, own)
+            gain = worth * channel_rate(curve, level, 1) - level / own * share[channel]
+            if gain > best:
+                target[channel], best = level, gain
+
+
+@jitable
+def _least_sinr(curve: Floats, rate: float) -> float:
+    """For a positive rate on one channel, in that channel's bit/s/Hz."""
+    steps = int(curve[STEPS])
+    for step in range(steps):
+        if curve[FIRST_THRESHOLD + steps + step] >= rate * (1 - _ROUNDING):
+            return float(curve[FIRST_THRESHOLD + step])
+    if steps:
+        return np.inf
+    sinr = expm1(rate * log(2.0) / curve[EFFICIENCY]) / curve[INVERSE_GAP]
+    return float(min(max(sinr, curve[FLOOR]), curve[CAP]))
+
+
+def _trim_by_rounds(
+    true: View, chosen_on: View | None, answer: Answer, holds: Records, spent: Floats
+) -> float:
+    """Where a stream has several SINRs to meet, each round cuts its power by its least surplus.
+
+    That is the iteration of Foschini and Miljanic. From above, every round meets all targets.
+    """
+    views = (chosen_on, true) if chosen_on else (true,)
+    power = np.where(spent[:, None] > 0, np.maximum(answer.power, 0.0), 0.0)
+    sinr = np.array([sinr_of(view, answer) for view in views])
+    target, curves = np.zeros(sinr.shape), (views[0].limits.rate.curve, true.limits.rate.curve)
+    _set_all_targets(*curves, sinr, power, holds, target)
+    power[target[0] == 0] = 0.0
+    for _ in range(_MOST_ROUNDS):
+        lowered = answer._replace(power=power)
+        sinr = np.array([sinr_of(view, lowered) for view in views])
+        needed = np.divide(target, sinr, out=np.zeros(sinr.shape), where=target > 0).max(axis=0)
+        before, power = power.sum(), power * np.minimum(needed, 1.0)
+        if before - power.sum() <= _SETTLED * before:
+            break
+    asked = spent.sum()
+    np.minimum(power.sum(axis=1), spent, out=spent)
+    return float(asked - spent.sum())
+
+
+@kernel
+def _set_all_targets(
+    chosen_curve: Floats,
+    true_curve: Floats,
+    sinr: Floats,
+    power: Floats,
+    holds: Records,
+    target: Floats,
+) -> None:
+    """`sinr` and `target` are [view, link, channel]: first where rates are chosen, and last true.
+
+    A sender cannot know that a channel will miss its rate, and so pays for the bits that it tried.
+    """
+    channels = power.shape[1]
+    got, missed, tried = np.empty(channels), np.empty(channels), np.empty(channels)
+    for link in range(len(power)):
+        if not power[link].sum() > 0:
+            continue
+        for channel in range(channels):
+            own = sinr[0, link, channel]
+            chosen = channel_rate(chosen_curve, own, 1)
+            arrives = channel_rate(true_curve, sinr[-1, link, channel], 1) >= chosen * (1 - 1e-9)
+            got[channel], missed[channel] = (own, 0.0) if arrives else (0.0, own)
+        hold = holds[link]
+        _set_targets(chosen_curve, got, power[link], hold.moved, target[0, link])
+        for channel in range(channels if len(sinr) > 1 else 0):
+            rate = channel_rate(chosen_curve, target[0, link, channel], 1)
+            least = _least_sinr(true_curve, rate) if rate > 0 else 0.0
+            target[1, link, channel] = min(least, sinr[1, link, channel])
+        left = min(hold.waiting - hold.moved, _carried(chosen_curve, missed))
+        _set_targets(chosen_curve, missed, power[link], max(left, 0.0), tried)
+        for channel in range(channels):
+            target[0, link, channel] += tried[channel]
