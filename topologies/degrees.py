@@ -29,9 +29,11 @@ def check_metres(
             f'latitude = "{y}" and longitude = "{x}".'
         )
     points = np.array(positions).reshape(-1, 2)
-    # A node without a fix stands at 0, 0 or -999, -999, and would hide a town.
+    # A node without a fix stands at 0, 0 or -999, -999, and would hide a town. But an access point
+    # may stand there too, so the others count alone only if they are finer than centimetres.
     placed = points[(points[:, 0] != points[:, 1]) | (points[:, 0] % 1 != 0)]
-    if len(np.unique(placed, axis=0)) > 1 and np.ptp(placed, axis=0).max() < 0.5:
+    is_fine = len(np.unique(placed, axis=0)) > 1 and (placed.round(2) != placed).any()
+    if is_fine and np.ptp(placed, axis=0).max() < 0.5:
         points = placed
     if len(points) < 2 or np.abs(points).max() > 360 or not np.mod(points, 1).any():
         return
@@ -55,7 +57,8 @@ def _has_a_town(points: NDArray[np.float64]) -> bool:
     """Whether most stand together, away from the origin, whatever a few wrong ones do."""
     middle = np.percentile(points, 50, axis=0, method="lower") if len(points) else np.zeros(2)
     near = np.unique(points[np.abs(points - middle).max(axis=1) < 1], axis=0)
-    return bool(len(near) > max(len(points) / 2, 1) and np.abs(middle).max() > 2)
+    is_most = len(near) > max(len(points) / 2, 1)
+    return bool(is_most and np.abs(middle).max() > 2 and (near.round(1) != near).any())
 
 
 def _spans_a_region(

@@ -96,20 +96,20 @@ def _block(table: Table, every: list[Row], shape: tuple[int, ...]) -> _Labelled:
                 f"{table.where(row)}: {len(row.cells)} cells, among rows of {width}"
             )
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
-    header, wanted = _header(table, every[:first], rows[0]), sorted(shape)
-    corner = Heading(rows[0].cells[margin])
-    is_data = sorted([len(rows), width - margin - 1]) == wanted and corner and not _is_index(corner)
+    header, corner = _header(table, every[:first], rows[0]), Heading(rows[0].cells[margin])
+    fits = sorted([len(rows), width - margin - 1]) == sorted(shape)
+    is_data = fits and corner and not _is_index(corner)
     if len(rows) - 1 in shape and not is_data and _is_numbered_header(table, rows[0], margin):
         header, rows = headings(rows[0].cells, []), rows[1:]
     places, index = list(range(margin, width)), None
     if all(_maybe(table, row, margin) is None for row in rows):
         index = places.pop(0)
-    elif len(header) == width and sorted([len(rows), len(places) - 1]) == wanted:
+    elif len(header) == width and len(places) > 1:
         marked = [k for k in places if _is_index(header[k]) or (k == margin and not header[k])]
         if len(marked) == 1 and _can_count(_cells(rows, marked[0])):
             index = places.pop(places.index(marked[0]))
     values = _numbers(table, rows, places)
-    body = _without_numbering(table.path, values, shape)
+    body = _without_numbering(table.path, values, shape, has_index=index is not None)
     header = [name for k, name in enumerate(header) if k != index or len(header) < width]
     return _Labelled(
         body,
@@ -127,7 +127,8 @@ def _named_columns(table: Table, every: list[Row], shape: tuple[int, ...]) -> _L
     else:
         return None
     others = [k for k, name in enumerate(header) if k not in places and name]
-    if not others or not re.search(r"[a-df-z]|^e", header[places[0]]):  # or they are powers
+    # A header of numbers may be a row of powers, after its name.
+    if not others or _maybe(table, Row(0, [header[places[0]].written]), 0) is not None:
         return None
     if any(not places[-1] < len(row.cells) <= len(header) for row in rows):
         return None
@@ -141,10 +142,11 @@ def _named_columns(table: Table, every: list[Row], shape: tuple[int, ...]) -> _L
     if index == 0 and 0 not in counting and _maybe(table, rows[0], 0) is not None:
         return None
     tell(f"{table.path}: left out the column(s) {', '.join(header[k].written for k in others)}.")
-    for k in counting if index is None else ():
-        if _counts(np.array(_numbers_in(_cells(rows, k)))[:, 0]):
+    for k in others if index is None else ():
+        cells = _cells(rows, k)
+        if k in counting and _is_in_order(cells):
             index = k
-        else:
+        elif len({*cells}) == len(cells) and not (_is_in_order(cells) or "." in "".join(cells)):
             tell(f"{table.path}: if '{header[k].written}' sets the rows' order, call it draw.")
     labels = [] if index is None else _cells(rows, index)
     return _Labelled(_numbers(table, rows, places), labels, [header[k] for k in places])
@@ -173,23 +175,27 @@ def _numbers_in(labels: Sequence[str]) -> list[tuple[int, ...]]:
     if len({_NUMBER.sub("#", label.casefold()) for label in labels}) != 1:
         return []
     columns = zip(*(map(int, _NUMBER.findall(label)) for label in labels), strict=True)
-    return list(zip(*(each for each in columns if len({*each}) > 1), strict=True))
+    return list(zip(*(each for each in columns if len({*each}) > 1 or not labels[1:]), strict=True))
 
 
 def _can_count(labels: list[str]) -> bool:
     """Whether they count from 0 or 1, in some order."""
     numbers = sorted(each[0] for each in _numbers_in(labels))
-    return _counts(np.array(numbers)) or labels in (["0"], ["1"])
+    return _counts(np.array(numbers))
+
+
+def _is_in_order(labels: Sequence[str]) -> bool:
+    keys: list[Any] = _numbers_in(labels) or [label.casefold() for label in labels]
+    return keys == sorted(keys)
 
 
 def _order(path: Path, labels: Sequence[str], what: str) -> list[int] | slice:
     """By the numbers in the labels, since p10 often stands before p2. Or else as they stand."""
-    numbers = _numbers_in(labels)
-    keys: Sequence[Any] = numbers or [label.casefold() for label in labels]
-    order = sorted(range(len(keys)), key=keys.__getitem__)
-    if order == sorted(order):
+    if _is_in_order(labels):
         return slice(None)
-    steps = np.diff([numbers[k] for k in order] if numbers else [()], axis=0)
+    numbers = _numbers_in(labels)
+    order = sorted(range(len(numbers)), key=numbers.__getitem__)
+    steps = np.diff(sorted(numbers) or [()], axis=0)
     # Rows with gaps in their numbers, such as each draw's seed, say nothing of their places.
     if steps.size and (steps == 1 if what == "rows" else steps > 0).all():
         tell(f"{path}: put the {what} in the order of the numbers in their labels.")
@@ -230,8 +236,10 @@ def _is_numbered_header(table: Table, row: Row, margin: int) -> bool:
     return corner is None and _counts(np.sort(np.array(rest, float)))
 
 
-def _without_numbering(path: Path, values: Floats, shape: tuple[int, ...]) -> Floats:
-    for top, left in product((0, 1), repeat=2):
+def _without_numbering(
+    path: Path, values: Floats, shape: tuple[int, ...], has_index: bool
+) -> Floats:
+    for top, left in product((0, 1), (0,) if has_index else (0, 1)):
         body, edges = values[top:, left:], [values[0, left:]] * top + [values[top:, 0]] * left
         if sorted(body.shape) != sorted(shape) or not all(map(_counts, edges)):
             continue

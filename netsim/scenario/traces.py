@@ -24,10 +24,17 @@ _DATA = re.compile(
     re.IGNORECASE,
 )
 _MAY_BE_BYTES = re.compile(r"(^|_)(len(gth)?|size|payload|packets|pkts|[kmg]b)(_|$)")
+_ADJECTIVE = re.compile(r"(bit|byte)_(?!count|per_|s(ec)?(_|$))")
+"""As in the title "Gigabit link"."""
 _TIME = re.compile(
     r"(^|_)(t|ts|time(stamp)?|date(time)?|epoch|arrival|slot|tti|sec(onds?)?|ms)(_|$)"
 )
-_SPAN = re.compile(r"delta|inter|delay|duration|latency|trip|live|previous|per_")
+_ONLY_TIME = re.compile(
+    r"((t|ts|time(stamp)?|epoch|arrival|slot|tti|relative|elapsed|sim|frame|packet|index|in"
+    r"|[mnuμ]?s(ecs?)?|(milli|micro|nano)?seconds?)(_|$))+"
+)
+"""The name of a clock. That of a measured time, such as rtt_ms, has other words too."""
+_GAPS = re.compile(r"(^|_)(delta(_?t(ime)?)?|dt|iat|inter_?arrival)(_|$)")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TIME_UNITS = {
     "s": "s|secs?|seconds?",
@@ -67,7 +74,7 @@ def read_trace(
         if number < 0:
             raise ScenarioError(f"{column.table.where(row)}: the traffic {number:g} is negative")
     slots = _slots(column, options, slot_length)
-    unit = _unit(column, options.units, is_scaled)
+    unit = _unit(column, options.units, is_scaled, slot_length is not None)
     bits = np.array(column.numbers) * unit.bits
     if unit.is_rate and not is_scaled:
         bits *= _needed(slot_length, f"{path} holds a rate by the second")
@@ -85,7 +92,7 @@ def _needed(slot_length: float | None, reason: str) -> float:
     return slot_length
 
 
-def _unit(column: Column, units: str | None, is_scaled: bool) -> _Unit:
+def _unit(column: Column, units: str | None, is_scaled: bool, has_seconds: bool) -> _Unit:
     """That of the option, or else of the heading, or else bits."""
     if units is not None:
         if found := _DATA.fullmatch(units):
@@ -101,12 +108,15 @@ def _unit(column: Column, units: str | None, is_scaled: bool) -> _Unit:
         or (found["prefix"] and not found[0].islower())
         or re.search(rf"[(\[]{found[0]}[)\]]", heading.written)
     }
-    if len(declared) == 1:
+    if len(declared) == 1 and not _ADJECTIVE.search(heading.words):
         unit, text = declared.popitem()
-        if unit != (1, False) and not is_scaled:
+        if unit == (1, False) or is_scaled:
+            return unit
+        if has_seconds or not unit.is_rate:
             tell(f"{said} {text}, and turned it into bits. To choose, set units.")
-        return unit
-    if not is_scaled and (declared or _MAY_BE_BYTES.search(heading.words)):
+            return unit
+        tell(f"{said} bits a slot. To read {text}, set radio.slot_length and radio.bandwidth.")
+    elif not is_scaled and (declared or _MAY_BE_BYTES.search(heading.words)):
         tell(f"""{said} bits. If it counts bytes, set units = "bytes", and otherwise "bits".""")
     return _Unit(1, False)
 
@@ -138,28 +148,32 @@ def _declared_slots(column: Column, slot_length: float | None) -> Floats | None:
     """A log of events whose times have a unit is read by them. Other times may draw a warning."""
     found, doubts = list[Floats](), list[Heading]()
     for place, name in enumerate(column.header.cells):
-        if name == column.heading or not _TIME.search(name.words) or _SPAN.search(name.words):
+        if name == column.heading or not (_TIME.search(name.words) or _GAPS.search(name.words)):
             continue
+        is_clock, unit = bool(_ONLY_TIME.fullmatch(name.words)), _time_unit(name)
         try:
-            times, unit = _times(column, place), _time_unit(name)
+            times = _times(column, place)
         except (ScenarioError, TopologyError):
+            doubts += [name] * any(re.search(r"\d", row.cells[place]) for row in column.rows)
+            continue
+        steps = np.diff(times)
+        if not is_clock and ((steps < 0).any() or not steps.any()):
             continue
         length = 1.0 if unit == "slot" else slot_length and slot_length / _SECONDS[unit or "s"]
-        steps = np.diff(times)
-        usual = np.median(steps) if len(steps) else 0.0
-        is_usual = (abs(steps - usual) < usual / 2).mean() if len(steps) else 1.0
-        if is_usual == 1 and (not length or not len(steps) or abs(usual / length - 1) < 0.01):
+        usual = np.median(steps) if len(steps) else length or 1.0
+        is_even = abs(steps - usual) < usual / 2
+        if is_even.all() and (not length or abs(usual / length - 1) < 0.01):
             return None
         doubts.append(name)
-        if unit and length and is_usual < _MOSTLY:
+        if is_clock and unit and length and is_even.sum() < _MOSTLY * len(steps):
             found.append(_in_slots(times, length))
     if len(found) == len(doubts) == 1:
         return found[0]
     for name in doubts[:1]:
         tell(
-            f"{column.table.path}: took each row for one slot, though '{name.written}' says "
-            f'otherwise. To follow it, set time_column = "{name}", and time_units unless it is '
-            "in seconds. To leave it out, set time_column = false."
+            f"{column.table.path}: took each row for one slot, whatever '{name.written}' says. "
+            f'To follow it, set time_column = "{name}", and time_units unless it is in seconds. '
+            "To leave it out, set time_column = false."
         )
     if not doubts and (np.diff(column.table.index) < 0).any():
         tell(f"{column.table.path}: took the rows in the order of the file, and not of its index.")
@@ -172,9 +186,11 @@ def _time_unit(name: Heading) -> str | None:
 
 
 def _times(column: Column, place: int) -> Floats:
+    """A column such as time_delta has the time since the row before."""
     first_rows = {row.cells[place]: row for row in reversed(column.rows)}
-    times = read_times(column.table, first_rows, place, has_interval=True)
-    return np.array([times[row.cells[place]] for row in column.rows])
+    read = read_times(column.table, first_rows, place, has_interval=True)
+    times = np.array([read[row.cells[place]] for row in column.rows])
+    return times.cumsum() if _GAPS.search(column.header.cells[place].words) else times
 
 
 def _in_slots(times: Floats, length: float) -> Floats:

@@ -73,6 +73,10 @@ def test_nodes_without_a_fix_do_not_hide_a_town(chain, gap):
         chain([(-3.701, 40.417), gap, (-3.688, 40.421), gap])
 
 
+def test_users_side_by_side_near_an_access_point_are_in_metres(chain):
+    assert lengths(chain([(0, 0), (30.25, 40), (30.5, 40)]))[0, 1] == 50
+
+
 def test_a_stray_node_does_not_hide_a_town(chain, caplog):
     chain([(3.701, 40.417), (3.688, 40.421), (40.419, 3.695), (0.1, 0.2), (3.7, 40.4)])
     assert "could be degrees" in caplog.text

@@ -26,7 +26,7 @@ def test_the_words_of_a_header(header, words):
     assert words_of(header) == words
 
 
-@pytest.mark.parametrize("units", ["-,dB,Mb/s", ",[dB],(Mb/s)", "Units,dB,Mb/s"])
+@pytest.mark.parametrize("units", ["-,dB,Mb/s", ",[dB],(Mb/s)", "Units,dB,Mb/s", "name,dB,Mb/s"])
 def test_a_row_of_units_joins_the_header(save, caplog, units):
     table = Table(save(f"Mode,SNR,dataRate\n{units}\nslow,2,6\n"))
     header, rows = table.under_header(lambda names: "snr" in names)
@@ -37,7 +37,15 @@ def test_a_row_of_units_joins_the_header(save, caplog, units):
     assert "line 2: took this row for the units" in caplog.text
 
 
-@pytest.mark.parametrize("rows", ["m,s\n1,2", "km,ms\nms,a", "NA,dB\n1,2", "m,4\n1,2", "km,ms"])
+def test_a_row_of_dashes_declares_no_units(save):
+    header, rows = Table(save("t,bits\n-,-\n0,5")).under_header(lambda names: "t" in names)
+    assert (header.cells[1].written, [row.cells for row in rows]) == ("bits", [["0", "5"]])
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["m,s\n1,2", "km,ms\nms,a", "NA,dB\n1,2", "m,4\n1,2", "a,b\nb,1", "hub,mi\n1,2", "km,ms"],
+)
 def test_a_row_of_data_is_no_row_of_units(save, rows):
     _, found = Table(save(f"from,to\n{rows}")).under_header(lambda names: "to" in names)
     assert [",".join(row.cells) for row in found] == rows.split()

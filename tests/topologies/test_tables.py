@@ -54,6 +54,8 @@ def test_a_mark_that_nothing_settles_is_refused_or_told(save, caplog):
         read_column(save('t,bits\n0,"1,200"\n'), "bits")
     with pytest.raises(TopologyError, match="'1,300' could have"):
         read_column(save("t;bits\n0;1,300\n1;1,200.5\n2;3,5\n"), "bits")
+    assert read_column(save("t;bits\n0,5;1.200\n"), "bits").numbers == [1.2]
+    assert "took '1.200' for 1.2" in caplog.text
     assert read_column(save("t\tbits\n0\t1,200\n1\t950\n"), "bits").numbers == [1.2, 950]
     assert "took '1,200' for 1.2" in caplog.text
 

@@ -1,6 +1,7 @@
 """What the header of a table says of each column: its name, its words and its unit."""
 
 import re
+from collections.abc import Callable
 from itertools import zip_longest
 from typing import Self
 
@@ -33,7 +34,7 @@ class Heading(str):
 
     def __new__(cls, text: str, unit: str = "") -> Self:
         heading = super().__new__(cls, name_of(text))
-        heading.written = text if _NO_UNIT.fullmatch(unit) else f"{text} ({unit.strip('[]()')})"
+        heading.written = f"{text} ({unit.strip('[]()')})" if _UNIT.fullmatch(unit) else text
         heading.words = words_of(heading.written)
         return heading
 
@@ -59,10 +60,20 @@ def headings(texts: list[str], units: list[str]) -> list[Heading]:
     return [Heading(*each) for each in zip_longest(texts, units[: len(texts)], fillvalue="")]
 
 
-def unit_places(cells: list[str]) -> list[int]:
-    """Where a row has units. None, unless it holds nothing else."""
-    places = [k for k, cell in enumerate(cells) if not _NO_UNIT.fullmatch(cell)]
-    may_be_nodes = len(places) == len({*cells}) == len(cells) > 1 and all(
-        len(cell) == 1 for cell in cells
+def is_row_of_units(cells: list[str], is_above_number: Callable[[int], bool]) -> bool:
+    """Whether `cells` have only units or dashes where the row below them has numbers."""
+    units = [k for k, cell in enumerate(cells) if _UNIT.fullmatch(cell)]
+    filled = [k for k, cell in enumerate(cells) if not _NO_UNIT.fullmatch(cell)]
+    if not filled:
+        return sum(bool(cell) and is_above_number(k) for k, cell in enumerate(cells)) > 1
+    # A link from s to m is no pair of units, but no link has gaps or two ends alike.
+    letters = {cells[k] for k in units if len(cells[k]) == 1}
+    gaps = filled[-1] + 1 - len(filled)
+    if not units or (len(letters) == len(units) and len(filled) > 1 and gaps < 2):
+        return False
+    words = [cells[k] for k in filled if k not in units]
+    return (
+        any(map(is_above_number, units))
+        and not any(char.isdigit() for word in words for char in word)
+        and all(k in units or not is_above_number(k) for k in filled)
     )
-    return places if not may_be_nodes and all(_UNIT.fullmatch(cells[k]) for k in places) else []

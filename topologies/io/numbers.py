@@ -49,7 +49,7 @@ class Numbers:
                     return number
                 if mark == delimiter and decimal != {mark}:
                     raise _ambiguity(where(), text)
-                if not decimal and self._doubt is None:
+                if mark not in decimal and self._doubt is None:
                     tell(
                         f"{where()}: took '{text}' for {number:g}. If its mark groups thousands, "
                         "save the numbers without such marks."

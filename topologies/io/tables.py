@@ -13,7 +13,7 @@ from topologies.errors import TopologyError
 from topologies.io.binary import PARQUET, WORKBOOK, binary_format
 from topologies.io.cells import SPREADSHEET_ERROR, Typed
 from topologies.io.cells import Row as Row
-from topologies.io.headings import Heading, headings, unit_places
+from topologies.io.headings import Heading, headings, is_row_of_units
 from topologies.io.headings import name_of as name_of
 from topologies.io.numbers import Numbers
 from topologies.io.parquet import parquet_rows
@@ -107,10 +107,12 @@ class Table:
         return None
 
     def has_units(self, row: Row, below: Row) -> bool:
-        """Whether `row` gives the units of the numbers `below` it, and holds nothing else."""
-        places = unit_places(row.cells)
-        filled = [k for k in places if any(below.cells[k : k + 1])]
-        if found := any(self.maybe_number(below, k) is not None for k in filled):
+        """Whether `row` gives the units of the numbers `below` it."""
+
+        def is_above_number(place: int) -> bool:
+            return place < len(below.cells) and self.maybe_number(below, place) is not None
+
+        if found := is_row_of_units(row.cells, is_above_number):
             tell(f"{self.where(row)}: took this row for the units of the columns.")
         return found
 

@@ -29,6 +29,7 @@ _NO_GAIN = re.compile(
     r"(distance|dist|length|noise(_floor|_power)?|(tx|transmit)_?power|phase|angle|delay|latency"
     r"|pdr|prr|etx|lqi|packet_loss)(_(m|km|db|dbm|deg|rad|s|ms))?"
 )
+_HOLDS_VALUES = re.compile(rf"({'|'.join(sorted(VALUE_WORDS))})(_|$)")
 _NO_VALUE = re.compile(r"n/?a|null|none|#.*|[\W\d].*|", re.IGNORECASE)
 _TAGS = VALUE_WORDS - {"db", "dbm"}
 Places = dict[str, int]
@@ -81,7 +82,7 @@ def _from_header(
         return Columns(places, rows, "")
     others = [name for k, name in enumerate(header.cells) if name and k not in places.values()]
     likely = [name for name in others if VALUE_WORDS & set(name.split("_"))]
-    likely = likely or [name for name in others if VALUE_WORDS & set(name.words.split("_"))]
+    likely = likely or [name for name in others if _HOLDS_VALUES.search(name.words)]
     chosen = [*(likely or others)] if key is None else [name_of(key)]
     if not chosen:
         raise ScenarioError(f"{table.where(header)}: there is no column of values")

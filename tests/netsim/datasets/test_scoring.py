@@ -48,6 +48,7 @@ def test_powers_as_a_network_gives_them(data, power, options):
         pd.DataFrame(POWER.T).to_csv(index_label="link"),
         pd.DataFrame(POWER, list("abc"), ["p1", "p2"]).to_csv(),
         "My powers\n\ndraw;p1;p2\n1;4;0,8\n2;0,8;0\n3;4;4\n",
+        "链路2,链路1,sum rate\n0.8,4,6\n0,0.8,2\n4,4,8\n",
         "p10,p9\n0.8,4\n0,0.8\n4,4\n",
         ",a,b\ndraw10,4,4\ndraw8,4,0.8\ndraw9,0.8,0\n",
         "seed70,4,0.8\nseed3,0.8,0\nseed41,4,4\n",
@@ -101,20 +102,29 @@ def test_labels_that_are_not_followed_are_told(data, caplog, text, note):
     assert note in caplog.text
 
 
+def test_a_single_draw_may_have_a_label(batches):
+    Path("p.csv").write_text("p2,p1,case\n0.8,4,0\n")
+    assert datasets.score(datasets.label(GAIN[:1], max_power=4), "p.csv").value == pytest.approx(6)
+
+
 def test_a_schedule_of_true_and_false(data):
     pd.DataFrame(POWER > 1).to_csv("p.csv")
     np.testing.assert_allclose(datasets.score(data, "p.csv", units="fraction").value, [4, 0, 8])
 
 
-def test_an_index_of_other_draws_is_not_left_out(data):
-    Path("p.csv").write_text("draw,p1,p2\n7,4,4\n2,4,4\n5,4,4\n")
+@pytest.mark.parametrize("text", ["draw,p1,p2\n7,4,4\n2,4,4\n5,4,4", "draw,a\n0,4\n1,4\n2,4"])
+def test_an_index_is_taken_neither_for_other_draws_nor_for_powers(data, text):
+    Path("p.csv").write_text(text)
     with pytest.raises(ScenarioError, match="has the shape"):
         datasets.score(data, "p.csv")
 
 
-def test_an_index_never_stands_in_for_a_missing_link(batches):
-    pd.DataFrame(np.ones((5, 1))).to_csv("p.csv")
-    with pytest.raises(ScenarioError, match="first column looks like numbering"):
+@pytest.mark.parametrize(
+    ("header", "cause"), [(True, r"shape \(5, 1\)"), (False, "first column looks like numbering")]
+)
+def test_an_index_never_stands_in_for_a_missing_link(batches, header, cause):
+    pd.DataFrame(np.ones((5, 1))).to_csv("p.csv", header=header)
+    with pytest.raises(ScenarioError, match=cause):
         datasets.score(datasets.label("gaussian:links=2", 5), "p.csv")
 
 

@@ -23,7 +23,7 @@ def bits(tmp_path):
 @pytest.mark.parametrize(
     ("heading", "factor"),
     [
-        *[(name, 1) for name in ("bits", "flow b", "bit/s/Hz", "load_64_byte", "bits_sent")],
+        *[(name, 1) for name in ("bits", "flow b", "bit/s/Hz", "load_64_byte", "Gbit link")],
         *[(name, 8) for name in ("bytes", "rxBytes", "ifInOctets", "size [B]", "size|bytes")],
         *[("kbit", 1e3), ("Size (kB)", 8e3), ("sizeKiB", 8192), ("sentMBytes", 8e6)],
         *[("Rate (kb/s)", 10), ("load_mbps", 1e4), ("rateMBps", 8e4), ("bytes_per_sec", 0.08)],
@@ -49,6 +49,7 @@ def test_a_size_without_a_unit_is_doubted(bits, caplog, heading):
         ("time_s,bits", "0 0.004 0.03 0.031", {}),
         ("arrivalMs,bits", "100 104 130 131", {}),
         ("t,bits|µs,-", "0 4000 30000 31000", {}),
+        ("delta_ms,bits", "0 4 26 1", {"time_column": "delta_ms"}),
         ("slot,bits", "7 7 10 10", {}),
         (
             "at,bits",
@@ -69,7 +70,15 @@ def test_a_rate_holds_until_the_next_time(bits):
     assert found == pytest.approx([10, 20, 30, 20, 10])
 
 
-@pytest.mark.parametrize("text", ["Time,bits|0,1|0.002,2|0.05,3", "time_s,bits|0,1|1,2|2,3"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time,bits|0,1|0.002,2|0.05,3",
+        "time_s,bits|0,1|1,2|2,3",
+        "time_s,bits|0,1|NA,2|2,3",
+        "rtt_ms,bits|1,1|2,2|40,3",
+    ],
+)
 def test_times_that_are_not_followed_are_told(bits, caplog, text):
     assert bits(text, "bits", time_column=False) == [1, 2, 3]
     assert not caplog.text
@@ -82,7 +91,7 @@ def test_times_that_are_not_followed_are_told(bits, caplog, text):
     [
         ("time,bits|0,1|0.01,2|0.02,3", RADIO),
         ("time,slot,bits|0,1,1|7,2,2|9,3,3", RADIO),
-        ("delay_ms,bits|4,1|90,2|1,3", RADIO),
+        ("solver_time_ms,bits|4,1|90,2|1,3", RADIO),
         ("t,bits|0,1|5,2|10,3", {}),
     ],
 )
@@ -91,9 +100,11 @@ def test_a_row_for_each_slot_is_read_in_silence(bits, caplog, text, radio):
     assert not caplog.text
 
 
-def test_a_rate_needs_no_slot_length_if_only_its_shape_counts(bits):
+def test_a_rate_without_a_slot_length_is_told_unless_only_its_shape_counts(bits, caplog):
     low, high = bits("Mbit/s|1|3", None, {}, rate=2)
-    assert high == 3 * low
+    assert (high, caplog.text) == (3 * low, "")
+    assert bits("Mbit/s|1|3", None, {}) == [1, 3]
+    assert "set radio.slot_length" in caplog.text
 
 
 @pytest.mark.parametrize(
