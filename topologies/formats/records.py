@@ -23,7 +23,8 @@ def end_keys(attributes: Attributes, options: Options) -> list[str | None]:
     """The attributes that hold a link's source and its target, where it has them."""
     keys = []
     for chosen, usual in ((options.source, SOURCES), (options.target, TARGETS)):
-        names = [name + ending for ending in ("", "_id", "id") for name in usual]
+        # A uid is a feature's own.
+        names = [name + end for end in ("", "_id", "id") for name in usual if name + end != "uid"]
         names = [name_of(chosen)] if chosen else names
         keys.append(next((name for name in names if attributes.get(name) is not None), None))
     return keys

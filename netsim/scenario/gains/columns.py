@@ -82,7 +82,9 @@ def _from_header(
         return Columns(places, rows, "")
     others = [name for k, name in enumerate(header.cells) if name and k not in places.values()]
     likely = [name for name in others if VALUE_WORDS & set(name.split("_"))]
-    likely = likely or [name for name in others if _HOLDS_VALUES.search(name.words)]
+    if not likely:
+        likely = [name for name in others if _HOLDS_VALUES.search(name.words)]
+        likely = [name for name in likely if not _NO_GAIN.fullmatch(name.words)]
     chosen = [*(likely or others)] if key is None else [name_of(key)]
     if not chosen:
         raise ScenarioError(f"{table.where(header)}: there is no column of values")

@@ -31,7 +31,7 @@ def test_a_header_declares_path_loss(header, options):
 
 
 def test_camel_case_shows_the_column_of_values():
-    Path("g.csv").write_text("tx,rx,rangeM,channelGainDb\n1,1,30,-60")
+    Path("g.csv").write_text("tx,rx,rangeM,txPowerDbm,channelGainDb\n1,1,30,20,-60")
     np.testing.assert_allclose(*netsim.read_gains("g.csv"), 1e-6)
 
 
