@@ -14,7 +14,7 @@ from netsim.datasets.arrays import tell
 from netsim.errors import ScenarioError
 from netsim.scenario.messages import explain
 from netsim.scenario.overrides import parse_options, plain
-from netsim.scenario.rates import Rate, as_table, with_steps_read
+from netsim.scenario.rates import Rate, as_table, rate_notes, with_steps_read
 from topologies import TopologyError
 
 RateSpec = RateModel | str | PathLike[str] | Mapping[str, Any]
@@ -31,12 +31,15 @@ def model_of(given: RateSpec) -> RateModel:
         if "file" in keys:
             options = {key: value for key, value in keys.items() if key != "bandwidth"}
             keys = with_steps_read(options, Path(), keys.get("bandwidth"))
-        return Rate.model_validate(keys).model()
+        model = Rate.model_validate(keys).model()
     except ValidationError as error:
         raise ScenarioError(f"rate: {explain(error, Rate)}") from None
     except (ScenarioError, TopologyError) as error:
         advice = " Write it after the file: mcs.csv:bandwidth=20e6" * ("bandwidth." in str(error))
         raise ScenarioError(str(error).replace("radio.rate.", "rate: ") + advice) from None
+    for note in rate_notes([{"rate": keys, "bandwidth": keys.get("bandwidth")}]):
+        tell(note.replace("radio.rate.", "the option "))
+    return model
 
 
 def describe(model: RateModel) -> str:

@@ -110,3 +110,9 @@ def test_a_layout_may_bring_its_own_model_but_not_beside_another(batches):
     assert datasets.label(layout, 1, allocator="full-power").rate == rates.Shannon(max_sinr_db=30)
     with pytest.raises(ScenarioError, match="given twice"):
         datasets.label(layout, 1, rate=TABLE)
+
+
+def test_a_notice_says_what_the_rates_of_nr_count(caplog):
+    model = model_of("nr-cqi-2:blocks=106,bandwidth=20e6,overhead=0.14")
+    assert 20 * model.peak == pytest.approx(113.4, abs=0.05)
+    assert "106 blocks of 15 kHz in 20 MHz, less 14% of overhead" in caplog.text
