@@ -1,6 +1,7 @@
 """Allocators slot by slot, on the same problems."""
 
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,13 +9,17 @@ from matplotlib.figure import Figure
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style
-from netsim.plots.series import Results, centres, labelled, remarks, thinned
+from netsim.plots.series import Results, labelled, remarks, thinned
 from netsim.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MEANS = 100
 _MOST_DOTS = 4000
 
-_Series = dict[str, Floats]
+_Series = dict[str, "pd.Series"]
+"""Each is indexed by the slots that were shadowed."""
 
 
 def value_ratio(results: Results) -> Figure:
@@ -28,8 +33,7 @@ def value_ratio(results: Results) -> Figure:
     for label, result in pairs:
         (_, steering), *shadows = _by_allocator(result, "value").items()
         for name, value in shadows:
-            ratio = np.divide(value, steering, out=np.full(len(value), np.nan), where=steering > 0)
-            series[f"{name} over {label}"] = ratio
+            series[f"{name} over {label}"] = value / steering.where(steering > 0)
     if not series:
         raise ResultError("There are no shadow allocators to plot. Run with one.")
     return _per_slot(series, "Ratio of weighted sum rates", {}, remarks(pairs, "value_ratio"))
@@ -70,15 +74,15 @@ def has_bounds(result: Result) -> bool:
 
 
 def _by_allocator(result: Result, column: str) -> _Series:
-    groups = result.shadow.groupby("allocator", sort=False)[column]
-    return {style.literal(name): rows.to_numpy() for name, rows in groups}
+    groups = result.shadow.set_index("slot").groupby("allocator", sort=False)[column]
+    return {style.literal(name): rows for name, rows in groups}
 
 
-def _running_mean(values: Floats) -> tuple[Floats, Floats]:
-    defined = ~np.isnan(values)
-    edges, total = thinned(np.where(defined, values, 0.0), _MEANS)
-    _, count = thinned(defined.astype(float), _MEANS)
-    return centres(edges), total / np.where(count > 0, count, np.nan)
+def _running_mean(values: "pd.Series") -> tuple[Floats, Floats]:
+    _, slots = thinned(values.index.to_numpy(float), _MEANS)
+    _, total = thinned(values.fillna(0.0).to_numpy(), _MEANS)
+    _, count = thinned(values.notna().to_numpy(float), _MEANS)
+    return slots, total / np.where(count > 0, count, np.nan)
 
 
 def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]) -> Figure:
@@ -88,10 +92,10 @@ def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]
         over_time, spread = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
         lines, labels = [], []
         for number, (label, values) in enumerate(series.items()):
-            look, defined = style.line(number), ~np.isnan(values)
-            shown = np.arange(0, len(values), -(-len(values) // _MOST_DOTS))
+            look, defined = style.line(number), values.notna()
+            shown = values.iloc[:: -(-len(values) // _MOST_DOTS)]
             over_time.scatter(
-                shown, values[shown], 2, look["color"], alpha=0.25, linewidths=0, rasterized=True
+                shown.index, shown, 2, look["color"], alpha=0.25, linewidths=0, rasterized=True
             )
             slots, mean = _running_mean(values)
             lines += over_time.plot(slots, mean, zorder=3, **look)

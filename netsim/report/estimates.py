@@ -18,8 +18,8 @@ from netsim.sweeps.outcome import Sweep, findings_of
 
 Row = dict[str, Any]
 
-FLAGS = ("assumes_shannon", "backlog_climbing", "partial")
-"""In the row of a sweep, each says whether it holds for any seed."""
+FLAGS = ("assumes_shannon", "backlog_climbing", "partial", "rate_note")
+"""The row of a sweep has each that any seed has."""
 _FIRST = (
     *("throughput", "throughput_p5", "fairness", "sinr_db_median", "sinr_db_p5", "error_rate"),
     *("share", "share_of_best", "network_share", "congestion"),
@@ -70,7 +70,8 @@ class Estimates(NamedTuple):
     def notes(self, metrics: Sequence[str]) -> list[str]:
         """What else such a table must say."""
         references = _references(self.optima) if "network_share" in metrics else ()
-        return [*self.edge, *references, *self.warnings]
+        rate_notes = filter(None, dict.fromkeys(self.column("rate_note")))
+        return [*self.edge, *references, *rate_notes, *self.warnings]
 
     def telling(self) -> list[str]:
         """The metrics, less those of queues, losses and trimming where there are none."""
@@ -118,10 +119,9 @@ def caveats_on(row: Row, metric: str | None = None) -> list[Caveat]:
 
 def of_runs(results: Sequence[tuple[str, Result]]) -> Estimates:
     """Of results under their labels, which have the same units."""
-    rows: list[Row] = [
-        result.summary | {"allocator": label, "caveats": caveats_of(judged(result))}
-        for label, result in results
-    ]
+    rows: list[Row] = [judged(result) | {"allocator": label} for label, result in results]
+    for row in rows:
+        row["caveats"] = caveats_of(row)
     spans = {f"slots {row['warmup']} to {row['slots'] - 1}" for row in rows}
     names = list(dict.fromkeys(row["scenario"] for row in rows))
     return Estimates(

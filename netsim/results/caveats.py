@@ -13,6 +13,7 @@ from netsim.errors import BacklogWarning
 from netsim.propagation.validity import range_warning
 from netsim.results.diagnostics import POWER_TOLERANCE
 from netsim.results.result import Result
+from netsim.scenario.rates import rate_notes
 
 Summary = Mapping[str, Any]
 
@@ -75,6 +76,19 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         "the throughput was not steady within the slots",
         category=BacklogWarning,
     ): lambda run: run.get("steady") is False,
+    Caveat(
+        "f",
+        "unsettled",
+        "a flow delivered much less or more than it took in, so the means are not those of a "
+        "steady state",
+        category=BacklogWarning,
+    ): lambda run: run.get("unsettled_flows") and not run.get("backlog_climbing"),
+    Caveat(
+        "t",
+        "too short",
+        "the network changed too slowly for the slots measured, so a run's own intervals may miss",
+        category=BacklogWarning,
+    ): lambda run: run.get("drifting"),
     Caveat(
         "w",
         "over the power limit",
@@ -172,9 +186,11 @@ _OVER_BOUND = Caveat(
 
 
 def judged(result: Result) -> dict[str, Any]:
-    """Its summary, with the symptom that only its scenario shows."""
+    """Its summary, with the symptom and the `rate_note` that only its scenario shows."""
     is_outside = "path_loss" not in result.summary and range_warning(result.scenario)
-    return result.summary | ({"path_loss_extrapolated": True} if is_outside else {})
+    rate_note = " ".join(rate_notes([result.scenario.radio.model_dump(exclude_none=True)]))
+    added = {"path_loss_extrapolated": bool(is_outside), "rate_note": rate_note}
+    return result.summary | {key: value for key, value in added.items() if value}
 
 
 def caveats_of(*runs: Summary) -> list[Caveat]:

@@ -17,7 +17,7 @@ from netsim.sweeps import executors
 from netsim.sweeps.executors import Workers, hand_out
 from netsim.sweeps.optima import AnyTask
 from netsim.sweeps.outcome import Sweep, findings_of
-from netsim.sweeps.plan import Plan
+from netsim.sweeps.plan import RUN, Plan
 from netsim.sweeps.planning import Allocators, Source, Spec, check_count, prepare
 from netsim.sweeps.pool import Outcome, usable_cores
 from netsim.sweeps.store import opened
@@ -129,8 +129,9 @@ def conduct(
         # Seed by seed, so that a sweep that is cut short has whole curves.
         missing = sorted((key for key in tasks if key not in outcomes), key=lambda k: tasks[k].seed)
         left = Counter(tasks[key].kind for key in missing)
-        if outcomes:
-            tell(f"{len(outcomes)} of {len(tasks)} runs are already stored in {folder}.")
+        total = len(set(plan.keys))
+        if total > left[RUN]:
+            tell(f"{total - left[RUN]} of {total} runs are already stored in {folder}.")
         try:
             with workers if missing else nullcontext() as started:
                 if store:
@@ -144,7 +145,7 @@ def conduct(
             if store and outcomes:
                 with suppress(KeyboardInterrupt, ResultError), uninterrupted():
                     store.tabulate(Sweep(plan, outcomes))
-            message = f"Interrupted after {len(outcomes)} of {len(tasks)} runs{stored}"
+            message = f"Interrupted after {total - left[RUN]} of {total} runs{stored}"
             raise Interrupted(message) from None
         result = Sweep(plan, outcomes)
         if store:

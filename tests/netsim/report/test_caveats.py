@@ -24,6 +24,8 @@ SYMPTOMATIC = {
     "unstable": {"backlog_climbing": True},
     "starved": {"starved_flows": 1},
     "not steady": {"steady": False},
+    "unsettled": {"unsettled_flows": 1},
+    "too short": {"drifting": True},
     "over the power limit": {"power_limit_use": 1.3},
     "other rate model": {"assumes_shannon": True},
     "extrapolated": {"path_loss_extrapolated": True},
@@ -168,3 +170,11 @@ def test_no_control_character_of_a_name_reaches_a_page_or_an_export():
     assert "[s] Starved" in page
     for text in (page, netsim.export({odd: result}), netsim.export({odd: result}, format="latex")):
         assert not set(text) & set("\x1b\x07\r\x9b\u202e")
+
+
+def test_exports_say_what_the_rates_of_a_standard_count(monkeypatch, tmp_path):
+    run_inline(monkeypatch, tmp_path)
+    scenario = chain(slots=20, radio__rate="nr-cqi-1", allocator__name="single-link")
+    for source in (netsim.simulate(scenario), netsim.sweep(scenario)):
+        assert "bits a resource element" in netsim.export(source, format="latex")
+        assert "bits a resource element" in csv(source)["rate_note"][0]

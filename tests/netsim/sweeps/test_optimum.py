@@ -38,7 +38,7 @@ def test_utility_against_backlog_from_a_stored_sweep_that_shares_one_optimum(com
     line += " -a single-link --shadow optimal --shadow single-link --seeds 2 --out v"
     command(line)
     scored = command(f"{line} --capacity")
-    assert "4 of 5 runs are already stored" in scored.stderr
+    assert "4 of 4 runs are already stored" in scored.stderr
     assert "network_share" in scored.stdout
     assert "(proven)" in scored.stdout
     sweep, best = netsim.load_sweep("v"), 2 * np.log(np.log2(1 + 10**0.5) / 2)
