@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from allocators import Allocation, InputError, Problem
 from allocators.core.problem import view_of
 from allocators.registry import takes
@@ -12,7 +14,7 @@ from netsim.envs.agents import Agents
 from netsim.envs.features import Features
 from netsim.envs.observations import FORMS
 from netsim.envs.task import check_choice
-from netsim.errors import ScenarioError
+from netsim.errors import ScenarioError, warn
 from netsim.network import Network
 from netsim.plug_ins.memory import is_maker, made, restart
 from netsim.plug_ins.naming import name_of
@@ -29,8 +31,9 @@ def as_allocator(
     Args:
         policy: A callable from an observation to an action. Or an object with a `predict` that
             returns (action, state), as in Stable-Baselines3. That is given `deterministic=True`
-            if it names it, and any state that it returned in the slot before. A class of
-            callables is made anew for each run.
+            if it names it, and any state that it returned in the slot before. A model that was
+            trained under `VecNormalize` gets observations normalised by it. A class of callables
+            is made anew for each run.
         observation: "flat" or "graph", as in training.
         parallel: Whether the policy is one for `parallel_env`. A callable then takes and returns
             dicts by agent, and `predict` is asked for each agent in turn.
@@ -54,14 +57,41 @@ def as_allocator(
     policy = made(maker) if maker else policy
     if isinstance(policy, type) or not (callable(policy) or hasattr(policy, "predict")):
         raise ScenarioError(f"A policy is a callable or an object with predict, not {policy!r:.60}")
-    # Such a model only hands `predict` on, and holds its environment and logs, which do not pickle.
     library = getattr(getattr(policy, "predict", None), "__module__", None) or ""
     if library.startswith(("stable_baselines3.", "sb3_contrib.")):
-        return PolicyAllocator(getattr(policy, "policy", policy), observation, parallel, name)
+        return PolicyAllocator(_policy_of(policy, name), observation, parallel, name)
     allocator = PolicyAllocator(policy, observation, parallel, name, maker)
     # A sweep sends its workers the user's files beside this module.
     allocator.__module__ = getattr(policy, "__module__", __name__)
     return allocator
+
+
+def _policy_of(model: Any, name: str) -> Any:
+    """A Stable-Baselines3 model without its environment and its logs, which do not pickle."""
+    if not hasattr(model, "policy"):
+        return model
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        return _Normalised(model.policy, normaliser)
+    # A saved model keeps its last observation, but not the wrapper that scaled it.
+    last = getattr(model, "_last_obs", None)
+    if isinstance(last, np.ndarray) and abs(last).max() > 1:
+        warn(
+            f"'{name}' was trained on rescaled observations, but will be given plain ones. If that "
+            "was by VecNormalize, load the model with env=VecNormalize.load(...).",
+            RuntimeWarning,
+        )
+    return model.policy
+
+
+class _Normalised:
+    """A policy behind the `VecNormalize` that it was trained with, whose statistics stay still."""
+
+    def __init__(self, policy: Any, normaliser: Any) -> None:
+        self._policy, self._normaliser = policy, normaliser
+
+    def predict(self, seen: Any, state: Any = None, deterministic: bool = True) -> Any:
+        scaled = self._normaliser.normalize_obs(seen)
+        return self._policy.predict(scaled, state=state, deterministic=deterministic)
 
 
 class PolicyAllocator:

@@ -1,6 +1,7 @@
 """A policy as an allocator."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -31,6 +32,27 @@ def powers(allocator, slots=5):
 def test_a_model_keeps_its_state_for_one_run():
     allocator = as_allocator(Model())
     assert powers(allocator) == powers(allocator) == [[0, 0], *[[0, 1], [1, 0]] * 2]
+
+
+class Trained:
+    """The parts of a Stable-Baselines3 model that tell how it was trained."""
+
+    def __init__(self, normaliser, last):
+        self.get_vec_normalize_env, self._last_obs = lambda: normaliser, np.array([last])
+        self.policy = SimpleNamespace(predict=lambda seen, **_: ([seen.max(), 0], None))
+
+    def predict(self):
+        raise AssertionError("Its policy answers")
+
+    predict.__module__ = "stable_baselines3.common.base_class"
+
+
+def test_a_model_sees_observations_as_it_did_in_training():
+    halving = SimpleNamespace(normalize_obs=lambda seen: seen / 2)
+    assert powers(as_allocator(Trained(None, 1.0)), 2)[1] == [1, 0]
+    assert powers(as_allocator(Trained(halving, -3.0)), 2)[1] == [0.5, 0]
+    with pytest.warns(RuntimeWarning, match=r"env=VecNormalize\.load"):
+        as_allocator(Trained(None, -3.0))
 
 
 def test_each_run_resets_a_policy_with_memory():
