@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from allocators.core.outage import judge_chosen_copies
 from allocators.core.problem import view_of
-from allocators.core.referee import judge_copies
+from allocators.core.referee import SPENT, judge_copies
 from allocators.numerics.arrays import Floats, Ints
 from netsim.channel.fading import Fading
 from netsim.channel.margin import chosen_rate
@@ -44,6 +44,8 @@ def obstacle(task: Task) -> str | None:
         "replayed gains": network.propagation.frames > 1,
         "several antennas": scenario.radio.antennas > 1,
         "the planned controller": scenario.control.method == "planned",
+        "the low-delay controller": scenario.control.method == "low-delay",
+        "trim_power": scenario.control.trims_power,
         "routing by delay": scenario.control.routing == "delay",
     }
     return next((name for name, present in found.items() if present), None)
@@ -117,6 +119,8 @@ class Batch:
         flows = record.flows[record.done % _ROWS]
         flows.fill(0.0)
         self._queues.advance(*self._controller.learn(self._decision, self._queues.backlog, outcome))
+        if self._controller.prices:
+            self._controller.prices.settle(outcome[SPENT])
         scores = task.scores.of_copies(weight, self._price, outcome, flows)
         self.over, self.seen = record.done == self._slots, self._open()
         return scores
