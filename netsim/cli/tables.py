@@ -9,11 +9,11 @@ from rich.table import Table
 from rich.text import Text
 
 from netsim.optimum.outcome import Capacity
-from netsim.optimum.scoring import headline, reference_note
+from netsim.optimum.scoring import headline
 from netsim.plots.labels import metric_scale
 from netsim.plots.serving import has_users
 from netsim.plug_ins.rules import KINDS
-from netsim.report.estimates import shannon_notes
+from netsim.results.caveats import Caveat, caveats_of, footnotes, judged, marked
 from netsim.results.formatting import Scale, quantity, with_interval
 from netsim.results.result import Result
 from netsim.results.shares import share_range
@@ -118,7 +118,8 @@ def print_results(results: Sequence[Result]) -> None:
         if any(result.summary.get(key) is not None for result in results)
     }
     names += shares.values()
-    columns = [_column(result, scales, shares) for result in results]
+    caveats = [caveats_of(judged(result)) for result in results]
+    columns = [_column(*each, scales, shares) for each in zip(results, caveats, strict=True)]
     spans = {(result.summary["warmup"], result.summary["slots"]) for result in results}
     if results[0].scenario.until_steady and len(spans) > 1:
         names.append("slots measured")
@@ -129,8 +130,8 @@ def print_results(results: Sequence[Result]) -> None:
     title += "".join(f"\n{KINDS[kind].title}: {summary[kind]}" for kind in KINDS if kind in summary)
     header, *rows = zip(names, *columns, strict=True)
     print_in_parts(title, header, rows)
-    notes = shannon_notes(result.summary for result in results)
-    notes += [reference_note(summary["capacity"])] if "capacity" in summary else []
+    notes = footnotes(caveat for each in caveats for caveat in each)
+    notes += [headline(summary["capacity"])] if "capacity" in summary else []
     print_notes(notes + rate_notes([results[0].scenario.radio.model_dump(exclude_none=True)]))
     if len(results) == 1 and 1 < len(results[0].flows) <= _MOST_FLOWS:
         _print_flows(results[0])
@@ -186,11 +187,13 @@ def _span(summary: dict[str, Any]) -> str:
     return f"{summary['warmup']} to {summary['slots'] - 1}"
 
 
-def _column(result: Result, scales: dict[str, Scale], shares: Iterable[str]) -> list[str]:
+def _column(
+    result: Result, caveats: list[Caveat], scales: dict[str, Scale], shares: Iterable[str]
+) -> list[str]:
     summary = result.summary
     partial = f" (partial, {summary['slots']} slots)" if summary["partial"] else ""
     return [
-        summary["allocator"] + partial,
+        marked(summary["allocator"] + partial, caveats),
         *(scale.text(summary[key], summary.get(f"{key}_ci")) for key, scale in scales.items()),
         _microseconds(summary["solver_seconds"]),
         *(

@@ -51,7 +51,7 @@ def test_a_table_has_the_figures_of_cells_only_where_they_apply(command):
     assert re.search(rf"error rate \(%\) +{100 * summary['error_rate']:.3g}", printed)
     assert re.search(rf"median SINR \(dB\) +{summary['sinr_db_median']:.1f}", printed)
     plain = command(f"run {SHORT} -a wmmse").stdout
-    for text in ("5th percentile of users", "error rate", "wmmse assumes Shannon's rate", "Mbit/s"):
+    for text in ("5th percentile of users", "error rate", "assumes Shannon's rate", "Mbit/s"):
         assert (text in printed, text in plain) == (True, False)
 
 
