@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 POWER_TOLERANCE = 1.02
-_MUCH_DROPPED = 0.1
+_MUCH_DROPPED, _SLOW_FADING = 0.1, 0.99
 _HOPELESS = 1e-3
 """In bit/s/Hz, for a route that has the network to itself."""
+_LESS_TRAFFIC = "Lower the traffic: `netsim capacity --objective load` says how much fits."
 _PLAN = "Set control.method = 'planned'"
 
 
@@ -44,7 +45,7 @@ def _climbing(result: Result) -> str | None:
         return None
     published = _could_plan(result)
     if not scenario.control.flow_control:
-        remedy = "Lower the traffic: `netsim capacity --objective load` says how much fits."
+        remedy = _LESS_TRAFFIC
         remedy += f" {_PLAN} if it does fit." * published
     elif summary["throughput"] < 0.1 * summary["admitted"]:
         remedy = "Under a tenth of the admitted data arrives. Try another allocator, or check the "
@@ -59,7 +60,8 @@ def _climbing(result: Result) -> str | None:
 
 def _more_time(result: Result) -> str:
     scenario = result.scenario
-    if _could_plan(result):
+    changes_slowly = scenario.mobility or (scenario.radio.time_correlation or 0) > _SLOW_FADING
+    if _could_plan(result) and not changes_slowly:
         return f"{_PLAN}, which starts near it, or raise slots (now {scenario.slots})."
     ending = "" if scenario.until_steady else " With until_steady = 0.02, the run ends early."
     return f"Raise slots (now {scenario.slots}).{ending}"
@@ -76,10 +78,12 @@ def _unsettled(result: Result) -> str | None:
         for each in (worst["throughput"], max(worst["admitted"] - worst["dropped"], 0.0))
     )
     others = f" In all, {len(flows)} flows are out of balance." * (len(flows) > 1)
+    may_overflow = not result.scenario.control.flow_control and ratio.min() < 1
+    remedy = f"{_more_time(result)} If that does not help, it is overloaded. {_LESS_TRAFFIC}"
     return (
         f"the run has not settled: the flow from node {worst['source']} to {worst['destination']} "
         f"delivers {rate}, but takes in {kept}.{others} The means and their intervals are not "
-        f"those of a steady state. {_more_time(result)}"
+        f"those of a steady state. {remedy if may_overflow else _more_time(result)}"
     )
 
 

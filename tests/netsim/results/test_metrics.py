@@ -2,10 +2,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.signal import lfilter
 
 import netsim
-from netsim.results.batch_means import estimate
+from netsim.results.batch_means import estimate, outlasts_the_run
 from tests.netsim.support import chain
 
 
@@ -46,10 +47,39 @@ def test_flows_add_up_to_the_totals():
     assert result.summary["fairness"] == pytest.approx(rate.mean() ** 2 / (rate**2).mean())
 
 
-def test_intervals_cover_the_mean_of_a_correlated_series():
-    noise = np.random.default_rng(0).normal(size=(3000, 2000))
-    found = estimate(lfilter([1], [1, -0.9], noise, axis=0), lambda mean: {"mean": mean})
-    assert np.mean(abs(found["mean"]) < found["mean_ci"]) == pytest.approx(0.95, abs=0.015)
+def correlated(memory, slots=3000, runs=1000):
+    """Columns with a mean of 0 and a variance of 1, which forget in that many slots."""
+    kept, noise = np.exp(-1 / memory), np.random.default_rng(0).normal(size=(slots + 1, runs))
+    return lfilter([np.sqrt(1 - kept**2)], [1, -kept], noise[1:], axis=0, zi=kept * noise[:1])[0]
+
+
+@pytest.mark.parametrize(("memory", "widest"), [(1, 1.35), (10, 1.5), (100, 3), (1000, 3)])
+def test_intervals_cover_the_mean_of_a_correlated_series(memory, widest):
+    found = estimate(correlated(memory), lambda mean: {"mean": mean})
+    assert np.mean(abs(found["mean"]) < found["mean_ci"]) >= 0.94
+    assert np.median(found["mean_ci"]) < widest * 1.96 * found["mean"].std()
+
+
+def test_without_correlation_an_interval_is_that_of_ten_batches():
+    rows = np.repeat(np.tile([1.0, -1.0], 20) + np.arange(40) // 4 % 2 * 0.1, 5)
+    batches = rows.reshape(10, -1).mean(axis=1)
+    expected = stats.t.ppf(0.975, 9) * stats.sem(batches)
+    assert estimate(rows, lambda mean: {"mean": mean})["mean_ci"] == pytest.approx(expected)
+
+
+def test_a_delay_allows_for_what_the_backlog_has_grown():
+    rows = np.repeat([[2.0, 90.0], [2.0, 100.0]], [700, 300], axis=0)
+
+    def metrics(mean):
+        return {"throughput": mean[0], "congestion": mean[1], "delay": mean[1] / mean[0]}
+
+    found = estimate(rows, metrics, warmup=700)
+    assert (found["delay"], found["delay_ci"], found["throughput_ci"]) == pytest.approx((50, 5, 0))
+
+
+def test_only_a_slow_series_outlasts_the_run():
+    slow, quick = (np.mean([*map(outlasts_the_run, correlated(m, runs=100).T)]) for m in (3000, 30))
+    assert (slow > 0.9, quick) == (True, 0)
 
 
 def test_undefined_metrics_are_none():
