@@ -1,6 +1,6 @@
 """Results as tables for a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -26,8 +26,11 @@ _METRICS = {
     "throughput_p5": "5th percentile of users",
     "congestion": "congestion",
     "delay": "delay",
+    "delay_floor": "proven floor of delay",
     "delay_tracked": "tracked delay",
     "delay_p95": "95th percentile of delay",
+    "delay_end_to_end": "end-to-end delay",
+    "delay_end_to_end_p95": "95th percentile, end to end",
     "utility": "utility",
     "delivered_utility": "utility of delivered rates",
     "fairness": "Jain fairness",
@@ -35,10 +38,23 @@ _METRICS = {
     "sinr_db_p5": "5th percentile of SINR",
     "error_rate": "error rate",
     "power": "transmit power",
+    "power_asked": "power before trimming",
     "energy_efficiency": "energy efficiency",
 }
 _TRAFFIC_METRICS = {"offered": "offered", "blocked": "blocked at the source", "dropped": "dropped"}
-_FLOW_METRICS = ("admitted", "throughput", "congestion", "delay", "delay_tracked", "delay_p95")
+_FLOW_METRICS = {
+    **{key: key for key in ("admitted", "throughput", "congestion", "delay")},
+    "delay_floor": "floor",
+    "delay_tracked": "tracked delay",
+    "delay_p95": "95th percentile",
+    "delay_end_to_end": "end to end",
+}
+_ONLY_IF_APART = {
+    "delay_end_to_end": "delay",
+    "delay_end_to_end_p95": "delay_p95",
+    "power_asked": "power",
+}
+"""Each is shown only where it is over 1% from the other."""
 _OF_USERS = {"sinr_db": "SINR", "step": "step"}
 _SHARES = {"share": "share of slot optimum", "network_share": "share of network optimum"}
 _MOST_FLOWS, _MOST_BOTTLENECKS = 20, 5
@@ -100,15 +116,16 @@ def print_in_parts(
 
 def print_results(results: Sequence[Result]) -> None:
     """The metrics of runs on one scenario, then their flows and shadows."""
-    summary, units = results[0].summary, results[0].units
+    summaries = [result.summary for result in results]
+    summary, units = summaries[0], results[0].units
     turned_away = any(
         r.slots["dropped"].any() or r.slots["offered"].ne(r.slots["admitted"]).any()
         for r in results
     )
     metrics = (_TRAFFIC_METRICS if turned_away else {}) | _METRICS
     scales = {
-        key: metric_scale(key, units, [result.summary[key] for result in results])
-        for key in _with_meaning(metrics, results[0])
+        key: metric_scale(key, units, [each.get(key) for each in summaries])
+        for key in _telling(metrics, summaries, results[0])
     }
     names = ["", *(scale.label(metrics[key]) for key, scale in scales.items())]
     names.append("solver time (µs)")
@@ -172,6 +189,22 @@ def print_capacity(limit: Capacity) -> None:
         print_table("Bottlenecks", header, rows)
 
 
+def _telling(
+    metrics: Iterable[str], rows: Sequence[Mapping[Any, Any]], result: Result
+) -> list[str]:
+    """Those that the rows have, that mean something in this scenario, and that repeat no other."""
+
+    def is_apart(key: str, row: Mapping[Any, Any]) -> bool:
+        own, other = row.get(key), row.get(_ONLY_IF_APART[key])
+        return own is not None and other is not None and abs(own - other) > 0.01 * other
+
+    return [
+        key
+        for key in _with_meaning(metrics, result)
+        if any(is_apart(key, row) if key in _ONLY_IF_APART else key in row for row in rows)
+    ]
+
+
 def _with_meaning(metrics: Iterable[str], result: Result) -> list[str]:
     """Without queues, there is neither congestion nor delay, and all that is admitted arrives."""
     scenario = result.scenario
@@ -194,7 +227,7 @@ def _column(
     partial = f" (partial, {summary['slots']} slots)" if summary["partial"] else ""
     return [
         marked(summary["allocator"] + partial, caveats),
-        *(scale.text(summary[key], summary.get(f"{key}_ci")) for key, scale in scales.items()),
+        *(scale.text(summary.get(key), summary.get(f"{key}_ci")) for key, scale in scales.items()),
         _microseconds(summary["solver_seconds"]),
         *(
             share_range(summary)
@@ -206,10 +239,9 @@ def _column(
 
 
 def _print_flows(result: Result) -> None:
-    flows, units, names = result.flows, result.units | {"sinr_db": "dB"}, _METRICS | _OF_USERS
-    names["delay_p95"] = "95th percentile"
-    metrics = _with_meaning(_FLOW_METRICS, result)
-    metrics += [key for key in _OF_USERS if flows[key].notna().any()]
+    flows, units, names = result.flows, result.units | {"sinr_db": "dB"}, _FLOW_METRICS | _OF_USERS
+    metrics = _telling(_FLOW_METRICS, flows.to_dict("records"), result)
+    metrics += [key for key in _OF_USERS if key in flows and flows[key].notna().any()]
     scales = {key: metric_scale(key, units, flows[key]) for key in metrics}
     rows = [
         [

@@ -19,6 +19,7 @@ Summary = Mapping[str, Any]
 
 _OF_SLOT_BOUNDS = ("share", "worst_share")
 _MUCH_DROPPED, _LOOSE_GAP = 0.1, 0.1
+_MUCH_PADDING = 0.25
 _WHOLE = 1.0005
 """A greater share prints as more than 100.0%."""
 _NOISE = 1.5
@@ -124,6 +125,13 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         f"over {_MUCH_DROPPED:.0%} of the admitted data was dropped",
         ("admitted", "dropped", "throughput", "congestion", "delay"),
     ): lambda run: (run.get("dropped") or 0) > _MUCH_DROPPED * (run.get("admitted") or 0),
+    Caveat(
+        "i",
+        "padding",
+        f"over {_MUCH_PADDING:.0%} of the transmit power went to rate that carried no data. "
+        "control.trim_power = true saves it",
+        ("power", "consumed_power", "energy_efficiency"),
+    ): lambda run: (run.get("padding_power") or 0) > _MUCH_PADDING,
     Caveat(
         "l",
         "unproven",

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ESSENTIAL = {"allocator", "slots", "warmup", "partial", "shadow", "throughput", "congestion"}
-_MAIN_FIGURES = ("throughput", "delivered_utility", "delay", "power")
+_MAIN_FIGURES = ("throughput", "delivered_utility", "delay", "delay_end_to_end", "power")
 _FLAGS = {
     "partial": "partial",
     "backlog_climbing": "backlog still climbing",
@@ -122,10 +122,12 @@ class Result:
     def __repr__(self) -> str:
         summary, units = self.summary, self.units
         flags = "".join(f", {text}" for key, text in _FLAGS.items() if summary.get(key))
+        idle = {"delay_end_to_end"} if summary.get("reservoir") == 0 else set()
+        idle |= set() if self.scenario.control.has_queues else {"delay", "delay_end_to_end"}
         figures = [
             f"\n  {key:<18} {quantity(summary[key], units[key], summary.get(f'{key}_ci'))}"
             for key in _MAIN_FIGURES
-            if summary.get(key) is not None and (key != "delay" or self.scenario.control.has_queues)
+            if summary.get(key) is not None and key not in idle
         ]
         if summary.get("share") is not None:
             figures.append(f"\n  {'share':<18} {share_range(summary)}")
