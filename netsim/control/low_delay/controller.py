@@ -24,8 +24,8 @@ from netsim.control.power_prices import ScaledPrices, is_priced
 from netsim.network import Network
 
 TUNE = dict(
-    gain=0.2,
-    step=0.03,
+    gain=0.15,
+    step=0.04,
     bursts=30,
     forget=300,
     gear=0,
@@ -33,8 +33,8 @@ TUNE = dict(
     x=1,
     y=0.3,
     z=300,
-    depth=3.3,
-    deaf=0,
+    depth=4,
+    deaf=0,kap=1,prune=1,lb=.25,
 )
 _AT_V = 100.0
 _POWER_NOISE = 0.01
@@ -204,7 +204,7 @@ def _decide(
     """All steps in one call, since a call costs more than they do on a small network."""
     survey(queues, order, whole, backlog)
     sweep(queues, order, ways, links, split, whole)
-    weigh(queues, order, ways, links, offers, holds, limit, backlog, commodity, weight)
+    weigh(queues, order, ways, links, offers, holds, limit, whole, backlog, commodity, weight)
     set_windows(flows, queues, whole, alpha, depth, under_way)
     admit(flows, limit, backlog, endless, total, admitted)
 

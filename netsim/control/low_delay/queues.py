@@ -25,6 +25,8 @@ QUEUE = record_dtype(
         ("visible", np.float64),  # the backlog of the link that serves it, over its own
         ("unadmitted", np.float64),  # the room in its saturated flows' windows
         ("idle", np.float64),  # the slots since it last held data
+        ("batch", np.float64),  # the bits that come at once
+        ("kept", np.float64),  # what the last slot left of its backlog
         ("sent", np.float64),  # in this slot
         ("first_way", np.int64),
         ("end_of_ways", np.int64),
@@ -48,7 +50,7 @@ WHOLE = record_dtype(
         ("v", np.float64),  # the worth of a unit of utility
         ("by_backlog", np.float64),  # 1 if the allocator goes by backlog and not by weight
         ("slot", np.float64),
-        *((n, np.float64) for n in "gain step bursts forget gear stock x y z".split()),
+        *((n, np.float64) for n in "gain step bursts forget gear stock x y z kap prune lb".split()),
     ]
 )
 
@@ -68,14 +70,17 @@ def survey(queues: Records, order: Ints, whole: Records, backlog: Floats) -> Non
         commodity, node = order[place, 0], order[place, 1]
         queue = queues[commodity, node]
         if backlog[node, commodity] <= EMPTY:
-            queue.pressure = 1.0
+            queue.pressure, queue.kept, queue.sent = 1.0, 0.0, 0.0
             queue.idle += 1
             continue
         bits, queue.idle = backlog[node, commodity] + queue.unadmitted, 0.0
-        queue.sent = 0.0
+        come = backlog[node, commodity] - queue.kept + queue.sent
+        queue.kept, queue.sent = backlog[node, commodity], 0.0
+        if come > EMPTY:
+            queue.batch += (come - queue.batch) * come / (come + all_.bursts * queue.batch)
         if queue.drain == 0:
             queue.drain = min(bits, queue.burst) / queue.hop_price
-        depth = max(bits / queue.burst, 1.0)
+        depth = max(bits / (queue.burst + all_.lb * max(queue.batch - queue.burst, 0.0)), 1.0)
         depth_sum += bits * depth
         markup, degree = depth, 1.0 + (depth > 1)
         if all_.by_backlog:
@@ -99,7 +104,7 @@ def sweep(
     queues: Records, order: Ints, ways: Ints, links: Records, split: Floats, whole: Records
 ) -> None:
     """Price each queue from those of its next hops, the cheapest queues first."""
-    time_price = whole[0].paid / whole[0].airtime
+    time_price = whole[0].kap * whole[0].paid / whole[0].airtime
     for place in range(len(order)):
         commodity, node = order[place, 0], order[place, 1]
         own = queues[commodity]
@@ -152,6 +157,7 @@ def weigh(
     offers: Records,
     holds: Records,
     limit: Floats,
+    whole: Records,
     backlog: Floats,
     choice: Ints,
     weight: Floats,
@@ -213,13 +219,18 @@ def learn(
             queue.drain += item.bits / (all_.bursts * (delay + 1))
             usual = min(queue.burst, queue.drain * queue.hop_price)
             news = item.bits / (item.bits + all_.bursts * usual)
-            queue.rate += news * (rate - queue.rate)
-            queue.burst += news * (rate * held / hold.waiting - queue.burst)
+            earned = item.bits * item.value / (queue.hop_price * queue.pressure)
+            telling = earned / (earned + all_.bursts * usual)
+            queue.rate += telling * (rate - queue.rate)
+            queue.burst += telling * (rate * held / hold.waiting - queue.burst)
             if all_.by_backlog and own.backlog > 0:
                 queue.visible += news * (own.backlog / held - queue.visible)
+            total = _UNTRIED
             for way in range(queue.first_way, queue.end_of_ways):
                 part = split[ways[way], item.commodity]
                 split[ways[way], item.commodity] += news * ((ways[way] == link) - part)
+                total += split[ways[way], item.commodity]
+            queue.hop_price += all_.prune * min(news / total, 0.5) * (item.value / queue.pressure - queue.hop_price)
             paid += item.bits * max(queue.hop_price - 1, 0.05)
             airtime += item.bits * own.airtime
             value += item.bits * queue.hop_price

@@ -37,6 +37,8 @@ def set_windows(
         if flow.cap > 0 and flow.weight > 0:
             worth = flow.weight * max(flow.rate, _LEAST_RATE * greatest) ** (1 - alpha)
             window = all_.v * worth * queue.delay / queue.price
+            if all_.by_backlog:
+                window = under_way[number] + all_.v * worth / queue.price
             held = under_way[number] + flow.room * flow.saturated
             filled += held * held / window
         flow.room = max(window - under_way[number], 0.0)
