@@ -5,7 +5,7 @@ from netsim.scenario.loading import Scenario
 from netsim.scenario.randomness import follows_seed as follows_seed
 
 IRRELEVANT_KEYS = (
-    *("slots", "warmup", "until_steady", "energy.penalty"),
+    *("slots", "warmup", "until_steady", "shadow_every", "energy.penalty"),
     *(f"control.{key}" for key in ("method", "v", "routing", "bias", "path_cost")),
     *(f"control.{key}" for key in ("buffer", "reservoir", "service", "smoothing")),
     *("plug_ins.routing", "plug_ins.admission"),

@@ -52,6 +52,9 @@ class Record:
         self.flows = np.zeros((slots, len(FLOW_FIELDS), len(network.source)))
         self.nodes = np.zeros((slots, len(network.nodes)))
         self.scores = np.zeros((slots, len(specs), len(SCORE_FIELDS)))
+        self.shadow_every = (network.scenario.shadow_every or 1) if len(specs) > 1 else 1
+        """Shadows answer in the slots that this divides. In the others they prove no bound."""
+        self.scores[:, 1:, BOUND] = nan
         self.delays = np.zeros((slots, len(DELAY_KINDS), len(network.source)))
         """The bits of each flow that arrived after each number of slots."""
         self.trimmed, self.padding = np.zeros(slots), np.zeros(slots)

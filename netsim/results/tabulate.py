@@ -1,6 +1,6 @@
 """From a run's record to its summary and tables."""
 
-from math import isfinite
+from math import ceil, isfinite
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +35,14 @@ from netsim.results.record import (
 )
 from netsim.results.result import Result
 from netsim.results.shares import shares
-from netsim.results.symptoms import backlog_climbs, delays_disagree, lone_route_rates, starved
+from netsim.results.symptoms import (
+    backlog_climbs,
+    delays_disagree,
+    drifts,
+    lone_route_rates,
+    starved,
+    unsettled,
+)
 from netsim.scenario.loading import filled_in
 from netsim.versions import versions
 
@@ -61,8 +68,10 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         scenario = filled_in(scenario, {"allocator": {"name": OBJECT + label}})
     labels, warmup = list(specs), record.warmup if done > record.warmup else 0
     flows, scores = record.flows[:done], record.scores[:done]
-    claimed, beaten = _claims(scores)
-    share, of_best = _shares(scores, np.where(beaten.any(axis=0), np.nan, claimed))
+    compared = scores[:: record.shadow_every]
+    first_compared = min(ceil(warmup / record.shadow_every), len(compared) - 1)
+    claimed, beaten = _claims(compared)
+    share, of_best = _shares(compared, np.where(beaten.any(axis=0), np.nan, claimed))
     totals = np.einsum("sfk->sf", flows)
     delays, link_totals, counts = record.measured_totals()
     received = LinkFigures(network, counts, done - warmup)
@@ -72,17 +81,19 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     limited = np.isfinite(network.average_power).any()
     metrics = Metrics(network)
     scorecards = {
-        label: _scorecard(scores, share, of_best, beaten, number, warmup)
+        label: _scorecard(compared, share, of_best, beaten, number, first_compared)
         | {"assumes_shannon": number in record.assumed_shannon}
         for number, label in enumerate(labels)
     }
     steering = scorecards[labels[0]]
     solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
-    figures = _numbers(estimate(flows[warmup:], metrics.total) | solver)
+    figures = _numbers(estimate(flows, metrics.total, warmup) | solver)
     figures |= _numbers({name: value[0] for name, value in overall.items()} | received.overall())
     floors = delay_floors(network, scripted) * units.slot
     figures |= _numbers(_floor_and_waste(record, floors, warmup, scenario.control.trims_power))
-    starving = starved(network, flows[warmup:].mean(axis=0))
+    mean = flows[warmup:].mean(axis=0)
+    starving = starved(network, mean)
+    settling = unsettled(mean, done - warmup) & ~starving
     in_order = scenario.control.service != "lifo"  # or else the oldest data is meant to stay
     summary = {
         "scenario": scenario.name,
@@ -102,13 +113,15 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "backlog_climbing": backlog_climbs(totals[warmup:], scenario.control.method),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
         "starved_flows": int(starving.sum()),
+        "unsettled_flows": int(settling.sum()),
+        "drifting": drifts(totals[warmup:], figures),
         "delays_disagree": in_order and delays_disagree(figures["delay"], figures["delay_tracked"]),
         "scripted": scripted,
         "shadow": scorecards,
     }
 
     name = node_names(network)
-    measured = estimate(flows[warmup:], metrics.per_flow) | delay_figures(delays, units.slot)
+    measured = estimate(flows, metrics.per_flow, warmup) | delay_figures(delays, units.slot)
     per_flow = {
         "source": name[network.source],
         "destination": destinations(network, name)[network.commodity],
@@ -116,6 +129,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "delay_floor": np.where(np.isfinite(floors), floors, np.nan),
         "route_rate": lone_route_rates(network) * units.bits / units.slot,
         "starved": starving,
+        "unsettled": settling,
         **received.of_flows(load),
     }
     slots = {
@@ -153,7 +167,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         scenario=scenario,
         summary=summary,
         slots=pd.DataFrame(slots),
-        shadow=_shadow_table(scores, share, of_best, labels),
+        shadow=_shadow_table(compared, share, of_best, labels, record.shadow_every),
         flows=pd.DataFrame(per_flow),
         nodes=pd.DataFrame(nodes),
         links=pd.DataFrame(links),
@@ -239,7 +253,7 @@ def _scorecard(
 
 
 def _shadow_table(
-    scores: Floats, share: Floats, of_best: Floats, labels: list[str]
+    scores: Floats, share: Floats, of_best: Floats, labels: list[str], every: int
 ) -> "pd.DataFrame":
     import pandas as pd
 
@@ -247,7 +261,7 @@ def _shadow_table(
     statuses = [status.value for status in Status]
     return pd.DataFrame(
         {
-            "slot": np.arange(slots).repeat(len(labels)),
+            "slot": every * np.arange(slots).repeat(len(labels)),
             "allocator": np.tile(np.array(labels, object), slots),
             "value": rows[:, VALUE],
             "bound": rows[:, BOUND],

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.radio import Radio
@@ -39,6 +39,7 @@ class Schema(Table):
     slots: int = Field(default=10_000, gt=0, le=limits.SLOTS)
     until_steady: Annotated[float, Field(gt=0, lt=1)] | None = None
     warmup: NonNegativeInt = Field(default_factory=_default_warmup)
+    shadow_every: PositiveInt | None = None
     seed: int = Field(default=1, ge=0, lt=2**63)
     topology: Topology
     radio: Radio = Radio()

@@ -116,7 +116,7 @@ class Engine:
         seen = self.observation(slot, opened) if self._watched else None
         verdict = verdict or self._ask(self._allocators[0], known, true, slot, seen)
         self._score(0, verdict)
-        for shadow in self._shadows:
+        for shadow in () if slot % self._record.shadow_every else self._shadows:
             self._score(shadow, self._ask(self._allocators[shadow], known, true, slot, seen))
         return true, verdict[0], verdict[1]
 
