@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 from netsim.errors import BacklogWarning
 from netsim.propagation.validity import range_warning
-from netsim.results.diagnostics import POWER_TOLERANCE
+from netsim.results.diagnostics import POWER_TOLERANCE, kept_start
 from netsim.results.result import Result
 from netsim.scenario.rates import rate_notes
 
@@ -102,6 +102,15 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         "the allocator assumes Shannon's rate in place of the scenario's, so claims no bound",
         category=RuntimeWarning,
     ): lambda run: run.get("assumes_shannon"),
+    Caveat("i", "unimproved", "in most slots the allocator did not improve on its start"): (
+        lambda run: any(map(kept_start, _cards(run)[:1]))
+    ),
+    Caveat(
+        "j",
+        "shadow unimproved",
+        "in most slots a shadow did not improve on its start",
+        (*_OF_SLOT_BOUNDS, "value_ratio"),
+    ): lambda run: any(map(kept_start, _cards(run)[1:])),
     Caveat("e", "extrapolated", "the path-loss model was used outside its range of validity"): (
         lambda run: run.get("path_loss_extrapolated")
     ),

@@ -1,7 +1,8 @@
 """What to tell a user about a result that may mislead."""
 
+from collections.abc import Mapping
 from math import log10
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from allocators.core.rates import FLOOR
 from allocators.registry import definition, names
@@ -222,9 +223,18 @@ def _delays_apart(result: Result) -> str | None:
     )
 
 
+def kept_start(card: Mapping[str, Any]) -> bool:
+    """Whether a scorecard's figures mostly describe an allocator's start, and not its method."""
+    return bool((card.get("unimproved") or 0) > 0.5)
+
+
 def notes(result: Result) -> list[str]:
-    """The allocators that optimised another rate than the one that they were scored by."""
+    """The allocators that kept their start, or optimised another rate than they were scored by."""
     return [
+        f"'{label}' did not improve on its start in {card['unimproved']:.0%} of the slots."
+        for label, card in result.summary["shadow"].items()
+        if kept_start(card)
+    ] + [
         f"'{label}' assumes Shannon's rate in place of the scenario's, so it claims no bound."
         for label, card in result.summary["shadow"].items()
         if card.get("assumes_shannon")

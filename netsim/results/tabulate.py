@@ -245,6 +245,7 @@ def _scorecard(
         "share_of_best": of_best[warmup:, number].mean(),
         "worst_share_of_best": of_best[warmup:, number].min(),
         "solver_seconds": own[warmup:, SECONDS].mean(),
+        "unimproved": (own[warmup:, STATUS] == STATUS_CODES[Status.UNIMPROVED]).mean(),
     }
     return _numbers(figures) | {
         "unproven": int(unproven.sum()),

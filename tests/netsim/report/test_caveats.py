@@ -28,6 +28,8 @@ SYMPTOMATIC = {
     "too short": {"drifting": True},
     "over the power limit": {"power_limit_use": 1.3},
     "other rate model": {"assumes_shannon": True},
+    "unimproved": {"shadow": {"greedy": {"unimproved": 0.9}}},
+    "shadow unimproved": {"shadow": {"greedy": {}, "wmmse": {"unimproved": 0.9}}},
     "extrapolated": {"path_loss_extrapolated": True},
     "queued at the sources": {"reservoir_climbing": True},
     "delays disagree": {"delays_disagree": True},

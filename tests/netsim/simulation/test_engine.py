@@ -133,6 +133,12 @@ def test_a_refuted_bound_scores_nobody():
     assert 0.98 < result.summary["share"] <= 1
 
 
+def test_the_summary_has_the_part_of_slots_in_which_a_start_was_not_improved():
+    # On one channel, a node that water-fills for one link stays at full power.
+    result = netsim.simulate(netsim.load("bipartite4", {"slots": 30}), "greedy", "waterfilling")
+    assert [card["unimproved"] for card in result.summary["shadow"].values()] == [0, 1]
+
+
 def test_the_summary_counts_unproven_slots():
     result = netsim.simulate(netsim.load("grid9", {"slots": 30}), shadow=["optimal:max_boxes=5"])
     assert result.summary["unproven"] == (result.shadow["status"] == "limit").sum() > 20
