@@ -34,7 +34,7 @@ TUNE = dict(
     y=0.3,
     z=300,
     depth=4,
-    deaf=0,kap=1,prune=1,lb=.25,
+    deaf=0,kap=1,prune=100,turns=8,lb=.25,
 )
 _AT_V = 100.0
 _POWER_NOISE = 0.01
@@ -127,7 +127,7 @@ class LowDelay:
 
     def link_backlog(self, backlog: Floats) -> Floats:
         """Each link's part of its sender's queues, once the slot is decided."""
-        share_out(self._queues, self._order, self._ways, self._links, self._whole, backlog)
+        share_out(self._queues, self._order, self._ways, self._links, self._whole, np.empty(len(self._ways)), backlog)
         return self._links["backlog"].copy()
 
     def _guess(self) -> None:

@@ -50,7 +50,7 @@ WHOLE = record_dtype(
         ("v", np.float64),  # the worth of a unit of utility
         ("by_backlog", np.float64),  # 1 if the allocator goes by backlog and not by weight
         ("slot", np.float64),
-        *((n, np.float64) for n in "gain step bursts forget gear stock x y z kap prune lb".split()),
+        *((n, np.float64) for n in "gain step bursts forget gear stock x y z kap prune lb turns".split()),
     ]
 )
 
@@ -216,21 +216,17 @@ def learn(
                 continue
             delay = queue.hop_price / queue.markup
             queue.sent += item.bits
-            queue.drain += item.bits / (all_.bursts * (delay + 1))
+            hops = item.bits * item.value / (queue.hop_price * queue.pressure)
+            queue.drain += hops / (all_.bursts * (delay + 1))
             usual = min(queue.burst, queue.drain * queue.hop_price)
-            news = item.bits / (item.bits + all_.bursts * usual)
-            earned = item.bits * item.value / (queue.hop_price * queue.pressure)
-            telling = earned / (earned + all_.bursts * usual)
-            queue.rate += telling * (rate - queue.rate)
-            queue.burst += telling * (rate * held / hold.waiting - queue.burst)
+            news = hops / (hops + all_.prune * usual)
+            queue.rate += news * (rate - queue.rate)
+            queue.burst += news * (rate * held / hold.waiting - queue.burst)
             if all_.by_backlog and own.backlog > 0:
                 queue.visible += news * (own.backlog / held - queue.visible)
-            total = _UNTRIED
             for way in range(queue.first_way, queue.end_of_ways):
                 part = split[ways[way], item.commodity]
                 split[ways[way], item.commodity] += news * ((ways[way] == link) - part)
-                total += split[ways[way], item.commodity]
-            queue.hop_price += all_.prune * min(news / total, 0.5) * (item.value / queue.pressure - queue.hop_price)
             paid += item.bits * max(queue.hop_price - 1, 0.05)
             airtime += item.bits * own.airtime
             value += item.bits * queue.hop_price
@@ -242,25 +238,31 @@ def learn(
 
 @lean_kernel
 def share_out(
-    queues: Records, order: Ints, ways: Ints, links: Records, whole: Records, backlog: Floats
+    queues: Records, order: Ints, ways: Ints, links: Records, whole: Records, part: Floats, backlog: Floats
 ) -> None:
     """Set each link's `backlog`: a queue is split among its good ways by their falls in price."""
-    for link in links:
-        link.backlog = 0.0
-    for place in range(len(order)):
-        commodity, node = order[place, 0], order[place, 1]
-        own, held = queues[commodity], backlog[node, commodity]
-        numbers = ways[own[node].first_way : own[node].end_of_ways if held > 0 else 0]
-        best = total = 0.0
-        for number in numbers:
-            link = links[number]
-            best = max(best, (own[node].price - own[link.target].price) / link.airtime)
-        for second in (False, True):
-            for number in numbers:
-                link = links[number]
+    for turn in range(int(whole[0].turns)):
+        for place in range(len(order)):
+            commodity, node = order[place, 0], order[place, 1]
+            own, held = queues[commodity], backlog[node, commodity]
+            first, end = own[node].first_way, own[node].end_of_ways if held > 0 else 0
+            best = total = 0.0
+            for way in range(first, end):
+                link = links[ways[way]]
+                best = max(best, (own[node].price - own[link.target].price) / link.airtime)
+            for way in range(first, end):
+                link = links[ways[way]]
                 fall = own[node].price - own[link.target].price
-                if fall / link.airtime > whole[0].y * best:
-                    if second:
-                        link.backlog += held * fall / total
-                    else:
-                        total += fall
+                if turn == 0:
+                    part[way] = fall if fall / link.airtime > whole[0].y * best else 0.0
+                elif part[way] > 0:
+                    part[way] *= fall / link.backlog
+                total += part[way]
+            for way in range(first, end):
+                part[way] *= held / total if total > 0 else 0.0
+        for link in links:
+            link.backlog = 0.0
+        for place in range(len(order)):
+            queue = queues[order[place, 0], order[place, 1]]
+            for way in range(queue.first_way, queue.end_of_ways if backlog[order[place, 1], order[place, 0]] > 0 else 0):
+                links[ways[way]].backlog += part[way]
