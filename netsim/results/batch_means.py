@@ -111,8 +111,8 @@ def _independent_batches(short: Floats) -> Floats:
     would halve it. Repeating that up to the whole run leaves 10^(1 − log₂(1 + ρ)) batches.
     """
     correlation = (_correlation(short) + _correlation(_merged(short, 2 * _BATCHES))) / 2
-    worth = _BATCHES ** (1 - np.log2(1 + np.clip(correlation, 0, 1)))
-    return np.maximum(worth, _FEWEST_INDEPENDENT)
+    worth: Floats = _BATCHES ** (1 - np.log2(1 + np.clip(correlation, 0, 1)))
+    return worth.clip(min=_FEWEST_INDEPENDENT)
 
 
 def _correlation(batches: Floats) -> Floats:

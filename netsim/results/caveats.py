@@ -136,11 +136,11 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     ): lambda run: (run.get("dropped") or 0) > _MUCH_DROPPED * (run.get("admitted") or 0),
     Caveat(
         "i",
-        "padding",
-        f"over {_MUCH_PADDING:.0%} of the transmit power went to rate that carried no data. "
-        "control.trim_power = true saves it",
+        "padded",
+        f"over {_MUCH_PADDING:.0%} of the transmit power went to padding: rate that carried no "
+        "data. Set control.method = 'low-delay', or control.trim_power = true",
         ("power", "consumed_power", "energy_efficiency"),
-    ): lambda run: (run.get("padding_power") or 0) > _MUCH_PADDING,
+    ): lambda run: run.get("padded"),
     Caveat(
         "l",
         "unproven",
@@ -203,10 +203,17 @@ _OVER_BOUND = Caveat(
 
 
 def judged(result: Result) -> dict[str, Any]:
-    """Its summary, with the symptom and the `rate_note` that only its scenario shows."""
+    """Its summary, with the symptoms and the `rate_note` that only its scenario shows."""
     is_outside = "path_loss" not in result.summary and range_warning(result.scenario)
     rate_note = " ".join(rate_notes([result.scenario.radio.model_dump(exclude_none=True)]))
-    added = {"path_loss_extrapolated": bool(is_outside), "rate_note": rate_note}
+    # The published controller's power is part of the published method, padding and all.
+    is_planned = result.scenario.control.method == "planned"
+    is_padded = is_planned and (result.summary.get("padding_power") or 0) > _MUCH_PADDING
+    added = {
+        "path_loss_extrapolated": bool(is_outside),
+        "padded": is_padded,
+        "rate_note": rate_note,
+    }
     return result.summary | {key: value for key, value in added.items() if value}
 
 

@@ -35,7 +35,11 @@ def test_a_wait_for_admission_shows_as_the_end_to_end_delay(printed):
 
 
 def test_padding_is_named_and_trimming_shows_the_power_asked(printed):
-    light = {"slots": 1000, "traffic": {"kind": "constant", "rate": 1.0}}
+    light = {
+        "slots": 1000,
+        "control.method": "planned",
+        "traffic": {"kind": "constant", "rate": 1.0},
+    }
     padded, trimmed = (
         printed(netsim.simulate(chain(**light, control__trim_power=trims), lambda problem: [1, 0]))
         for trims in (False, True)

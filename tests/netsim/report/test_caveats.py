@@ -34,7 +34,7 @@ SYMPTOMATIC = {
     "queued at the sources": {"reservoir_climbing": True},
     "delays disagree": {"delays_disagree": True},
     "lossy": {"dropped": 3.0},
-    "padding": {"padding_power": 0.6},
+    "padded": {"padded": True},
     "unproven": {"unproven": 2},
     "bound beaten": {"shadow": {"greedy": {"bound_beaten": 1}}},
     "shadow on another rate model": {"shadow": {"greedy": {}, "wmmse": {"assumes_shannon": True}}},
