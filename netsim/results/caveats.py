@@ -138,7 +138,7 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         "i",
         "padded",
         f"over {_MUCH_PADDING:.0%} of the transmit power went to padding: rate that carried no "
-        "data. Set control.method = 'low-delay', or control.trim_power = true",
+        "data. The low-delay controller saves it, and so does control.trim_power = true",
         ("power", "consumed_power", "energy_efficiency"),
     ): lambda run: run.get("padded"),
     Caveat(
