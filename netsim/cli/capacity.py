@@ -1,6 +1,9 @@
 """The command `capacity`, and the option of that name."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,12 +20,18 @@ from netsim.cli.console import (
 from netsim.cli.rules import Fading, PathLoss
 from netsim.cli.saved import Formats, draw_routes
 from netsim.errors import Interrupted, ScenarioError
+from netsim.interrupts import uninterrupted
 from netsim.progress import progress_line
 from netsim.storage import folders
+from netsim.storage.claims import claimed, save_or_rescue
 
 if TYPE_CHECKING:
     from netsim.optimum.outcome import Capacity
+    from netsim.optimum.search import Progress
+    from netsim.results.result import Result
     from netsim.scenario.loading import Scenario
+
+_RTOL_OF_A_RUNS_POWER = 0.1
 
 AgainstOptimum = Annotated[
     bool, typer.Option("--capacity", help="Also score each run against the network's optimum.")
@@ -34,7 +43,9 @@ def capacity(
     objective: Annotated[
         str,
         typer.Option(
-            metavar="utility|load", help="The best utility, or the most traffic that fits."
+            metavar="NAME",
+            help="utility; load, the most traffic that fits; power, the least that carries the "
+            "traffic; efficiency; or net-utility, which takes off energy.penalty.",
         ),
     ] = "utility",
     allocator: Annotated[
@@ -58,7 +69,7 @@ def capacity(
     path_loss: PathLoss = None,
 ) -> None:
     """Find the best that any controller and allocator can do in a scenario, with a bound."""
-    from netsim.cli.tables import print_capacity
+    from netsim.optimum.computing import capacity as optimum
     from netsim.plug_ins.rules import check_changes
     from netsim.scenario.loading import load
     from netsim.scenario.overrides import parse_assignment
@@ -77,34 +88,85 @@ def capacity(
     for key in overrides:
         if key.partition(".")[0] == "allocator" and named != loaded.allocator.name:
             raise ScenarioError(f"--set {key} has no effect here. Use -a NAME:KEY=VALUE.")
-    options = {"objective": objective, "rtol": rtol, "time_limit": time_limit}
-    try:
-        limit = compute(loaded, fading, path_loss, allocator=own, **options)
-    except Interrupted as interrupted:
-        if interrupted.result is None:
-            raise
-        limit, stop = interrupted.result, interrupted
-    if as_json:
-        print_json(
-            limit.summary | {name: table.to_dict("records") for name, table in limit.tables.items()}
-        )
-    else:
-        print_capacity(limit)
-    if limit.status == "limit" and not stop:
-        say("Warning: the search met its limit before its tolerance. Raise --time-limit or --rtol.")
-    if out is not None:
-        limit.save(out)
-        say(f"Tables in {out}")
-        draw_routes(limit, folders.outputs_of(out), formats)
+    options: dict[str, Any] = {"objective": objective, "rtol": rtol, "time_limit": time_limit}
+    with claimed(out):
+        try:
+            with _watched("optimum", loaded, fading) as report:
+                limit = optimum(
+                    loaded, own, fading=fading, path_loss=path_loss, progress=report, **options
+                )
+        except Interrupted as interrupted:
+            if interrupted.result is None:
+                raise
+            limit, stop = interrupted.result, interrupted
+        # After a hang-up there is no terminal to print to.
+        with uninterrupted(), suppress(*[OSError] * bool(stop)):
+            try:
+                _print(limit, as_json)
+            finally:
+                if out is not None:
+                    save_or_rescue(out, limit.save)
+                    say(f"Tables in {out}")
+        if limit.remedy and not stop:
+            say(f"Warning: the search ended short of its tolerance. {limit.remedy}")
+        if out is not None:
+            draw_routes(limit, folders.outputs_of(out), formats)
     if stop:
         raise stop
 
 
-def compute(
-    scenario: "Scenario", fading: str | None, path_loss: str | None, **options: Any
-) -> "Capacity":
-    """`netsim.capacity`, with its progress and its warnings on standard error."""
+def compute(scenario: "Scenario", fading: str | None, path_loss: str | None) -> "Capacity":
+    """The optimum against which the scenario's runs are scored."""
+    from netsim.optimum.computing import for_scoring
+
+    with _watched("optimum", scenario, fading) as report:
+        return for_scoring(scenario, fading=fading, path_loss=path_loss, progress=report)
+
+
+def with_least_power(result: "Result", fading: str | None, path_loss: str | None) -> "Result":
+    """A copy whose summary has the least power that could carry the rates delivered, if known."""
+    from netsim.optimum.computing import Overload
     from netsim.optimum.computing import capacity as optimum
+    from netsim.optimum.energy import PowerIsUnpriced
+
+    delivered, power = result.flows["throughput"], result.summary["power"]
+    if not delivered.any():
+        return result
+    try:
+        with _watched("least power", result.scenario, fading) as report:
+            least = optimum(
+                result.scenario,
+                objective="power",
+                throughput=delivered,
+                rtol=_RTOL_OF_A_RUNS_POWER,
+                fading=fading,
+                path_loss=path_loss,
+                progress=report,
+            )
+    except (Overload, PowerIsUnpriced) as error:
+        edge = "No plan was found for its rates, which lie at or past the edge of what fits"
+        cause = edge if isinstance(error, Overload) else error
+        say(f"The run of '{result.summary['allocator']}' gets no least power. {cause}.")
+        return result
+    added = {"least_power": least.power, "least_power_bound": least.power_bound}
+    return replace(
+        result, summary=result.summary | added | {"power_over_least": power / least.power}
+    )
+
+
+def _print(limit: "Capacity", as_json: bool) -> None:
+    from netsim.cli.tables import print_capacity
+
+    if as_json:
+        tables = {name: table.to_dict("records") for name, table in limit.tables.items()}
+        print_json(limit.summary | tables)
+    else:
+        print_capacity(limit)
+
+
+@contextmanager
+def _watched(label: str, scenario: "Scenario", fading: str | None) -> Iterator["Progress"]:
+    """A block for a search, with its progress and its warnings on standard error."""
     from netsim.optimum.confidence import CONFIDENCE
 
     fades = scenario.radio.fading != "none" or fading or getattr(scenario.plug_ins, "fading", None)
@@ -115,11 +177,10 @@ def compute(
         show(f"{draws:,} slots solved{known}")
 
     with (
-        progress_line("optimum") as show,
+        progress_line(label) as show,
         users_code(),
         warnings.catch_warnings(record=True) as caught,
     ):
-        limit = optimum(scenario, fading=fading, path_loss=path_loss, progress=report, **options)
+        yield report
     for each in caught:
         say(f"Warning: {each.message}")
-    return limit

@@ -4,28 +4,39 @@ from contextlib import suppress
 from math import inf
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from allocators.errors import suggest
+from allocators.errors import InputError, suggest
+from allocators.numerics.arrays import Floats, real_array
 from netsim.channel.draws import fading_has_memory, frames_of
 from netsim.errors import Interrupted, ScenarioError, warn
 from netsim.interrupts import uninterrupted
 from netsim.network import Network
+from netsim.optimum.clock import OutOfTime
+from netsim.optimum.energy import Efficiency, NetUtility, Power, PowerIsUnpriced
+from netsim.optimum.fitting import Fitting
 from netsim.optimum.generation import Generation
-from netsim.optimum.goals import Load, Utility
-from netsim.optimum.law import check_channel_law
+from netsim.optimum.goals import Goal, Load, Utility
+from netsim.optimum.law import check_channel_law, check_size
 from netsim.optimum.outcome import Capacity
 from netsim.optimum.sampling import Sampling
-from netsim.optimum.search import OutOfTime, Progress, Search
+from netsim.optimum.search import Progress, Search
 from netsim.optimum.tabulate import tabulate
 from netsim.plug_ins.allocators import AllocatorSpec, resolve
 from netsim.plug_ins.rules import AnyRule, resolve_rules
 from netsim.scenario.loading import Scenario, filled_in, load
+from netsim.scenario.units import Units
 
-_GOALS: dict[str, type[Utility | Load]] = {"utility": Utility, "load": Load}
+OBJECTIVES = ("utility", "load", "power", "efficiency", "net-utility")
 _RTOL_UNDER_FADING, _RTOL, _LEAST_RTOL = 0.03, 0.001, 1e-6
 _MOST_FRAME_BYTES = 2**32
+_OVERLOAD = (
+    "No plan was found that carries the traffic, so it has no least power. "
+    "The objective 'load' says how much of it fits."
+)
 _CONTROLLERS_OWN = {
     "control.v": 100.0,
     "control.routing": "backpressure",
@@ -35,11 +46,16 @@ _CONTROLLERS_OWN = {
 """The optimum is that of all controllers, so these keys of the scenario's own do not bind it."""
 
 
+class Overload(ScenarioError):
+    """No plan carries the traffic whose least power was asked for."""
+
+
 def capacity(
     scenario: Scenario | str | PathLike[str],
     allocator: AllocatorSpec | None = None,
     *,
     objective: str = "utility",
+    throughput: ArrayLike | None = None,
     rtol: float | None = None,
     time_limit: float | None = None,
     fading: AnyRule | None = None,
@@ -52,9 +68,13 @@ def capacity(
         scenario: A `Scenario`, a built-in name or a file. It may not have motion or outages.
         allocator: A name or a callable without memory, for the limit of that allocator alone. By
             default, the limit of all that treat interference as noise.
-        objective: "utility", or "load" for the largest multiple of the scenario's traffic.
-        rtol: The gap at which to stop, as a share of the rates. By default 0.03 under fading, and
-            0.001 without it.
+        objective: "utility"; "load", the largest multiple of the scenario's traffic that fits;
+            "power", the least mean transmit power that carries that traffic; "efficiency", the
+            most throughput for the power drawn; or "net-utility", the utility less
+            `energy.penalty` times the power drawn.
+        throughput: (flows,). Rates that take the place of the traffic for "load" and "power", in
+            the unit of throughput, such as a run's `flows["throughput"]`.
+        rtol: The gap at which to stop. By default 0.03 under fading, and 0.001 without it.
         time_limit: In seconds, without compilation. It takes the place of the default budget, which
             counts slots and so ends at the same point on every machine.
         fading: A rule as for `simulate`, without memory.
@@ -67,18 +87,25 @@ def capacity(
 
     Example:
         >>> import netsim
-        >>> limit = netsim.capacity(netsim.load("two-way", {"radio.fading": "none"}))
-        >>> print(f"{limit.flows['rate'].sum():.2f}")
+        >>> scenario = netsim.load("two-way", {"radio.fading": "none"})
+        >>> print(f"{netsim.capacity(scenario).flows['rate'].sum():.2f}")
         2.06
+        >>> thrifty = netsim.capacity(scenario, objective="power", throughput=[0.5, 0.5])
+        >>> print(f"{thrifty.power:.2f}")
+        0.32
     """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
-    if objective not in _GOALS:
-        raise ScenarioError(f"Unknown objective '{objective}'. {suggest(str(objective), _GOALS)}")
+    if objective not in OBJECTIVES:
+        raise ScenarioError(
+            f"Unknown objective '{objective}'. {suggest(str(objective), OBJECTIVES)}"
+        )
     for name, value, least in (("rtol", rtol, _LEAST_RTOL), ("time_limit", time_limit, 1e-9)):
         if value is not None and not (isinstance(value, Real) and least <= value < inf):
             raise ScenarioError(f"{name} is {value!r}, but must be a number from {least:g}")
+    rates = None if throughput is None else _rates(scenario, objective, throughput)
     check_channel_law(scenario)
+    check_size(scenario)
     own = None if allocator is None else resolve(allocator, scenario.allocator).started()
     if own:
         own.check_needs_no_run("the optimum")
@@ -86,6 +113,71 @@ def capacity(
     network = Network(scenario.replace(_CONTROLLERS_OWN), rules=rules)
     if rules:
         scenario = filled_in(scenario, {"plug_ins": {kind: rules[kind].name for kind in rules}})
+    goal = _goal(network, objective, scenario.energy.penalty, rates)
+    _check_network(network, goal)
+    search = Search(
+        network,
+        goal,
+        frames_of(network),
+        own,
+        rtol or (_RTOL_UNDER_FADING if network.fades else _RTOL),
+        time_limit or inf,
+        progress,
+    )
+    under_fading = Fitting if goal.charge else Sampling
+    method = (under_fading if network.fades else Generation)(search)
+    try:
+        ended = _run(search, method)
+        limit = tabulate(scenario, search, ended)
+    except KeyboardInterrupt:
+        interrupted = Interrupted(f"Interrupted after {search.asked:,} draws")
+        with suppress(KeyboardInterrupt), uninterrupted():
+            search.clock.stop()
+            method.conclude()
+            interrupted.result = tabulate(scenario, search, ended=False)
+        raise interrupted from None
+    if limit.power == inf and (ended or not search.clock.is_limited):
+        raise Overload(_OVERLOAD)
+    return limit
+
+
+def for_scoring(scenario: Scenario, **options: Any) -> Capacity:
+    """The optimum of what the scenario's controller maximises. `options` are for `capacity`."""
+    if scenario.energy.penalty:
+        try:
+            return capacity(scenario, objective="net-utility", **options)
+        except PowerIsUnpriced as error:
+            warn(f"{error}. So runs are scored without energy.penalty.", RuntimeWarning)
+    return capacity(scenario, **options)
+
+
+def _rates(scenario: Scenario, objective: str, throughput: ArrayLike) -> Floats:
+    """In bit/s/Hz."""
+    if objective not in ("load", "power"):
+        raise ScenarioError(
+            f"throughput is for the objectives 'load' and 'power', not '{objective}'"
+        )
+    try:
+        rates = real_array("throughput", throughput)
+    except InputError as error:
+        raise ScenarioError(str(error)) from None
+    if rates.shape != (len(scenario.flow),) or not ((rates >= 0) & (rates < inf)).all():
+        raise ScenarioError(
+            f"throughput must hold a finite rate from 0 for each of {len(scenario.flow)} flow(s)"
+        )
+    units = Units.of(scenario.radio)
+    return rates * units.slot / units.bits
+
+
+def _goal(network: Network, objective: str, penalty: float, rates: Floats | None) -> Goal:
+    if objective in ("load", "power"):
+        return (Load if objective == "load" else Power)(network, rates)
+    if objective == "net-utility":
+        return NetUtility(network, penalty)
+    return (Utility if objective == "utility" else Efficiency)(network)
+
+
+def _check_network(network: Network, goal: Goal) -> None:
     if fading_has_memory(network):
         raise ScenarioError(
             "The optimum's bound needs independent draws, and this fading has memory. Give one of "
@@ -93,34 +185,19 @@ def capacity(
         )
     if network.template.min_rate.any() and np.isfinite(network.average_power).any():
         raise ScenarioError("The optimum takes minimum rates or limits on average power, not both")
+    if network.template.min_rate.any() and goal.charge:
+        raise PowerIsUnpriced("The optimum cannot count power where links have a min_rate")
+    if isinstance(goal, Power) and goal.most < 1 - 1e-9:
+        raise Overload(f"{_OVERLOAD} Here a source offers more than its max_admit.")
     most_frames = _MOST_FRAME_BYTES // network.gain.nbytes + 1
     if network.propagation.frames > most_frames:
         raise ScenarioError(
             f"The optimum holds at most {most_frames:,} frames of these gains, and solves each "
             "many times. Shorten the file, or merge rows into fewer frames with gains.interval."
         )
-    search = Search(
-        network,
-        _GOALS[objective](network),
-        frames_of(network),
-        own,
-        rtol or (_RTOL_UNDER_FADING if network.fades else _RTOL),
-        time_limit or inf,
-        progress,
-    )
-    method = Sampling(search) if network.fades else Generation(search)
-    try:
-        ended = _run(search, method)
-    except KeyboardInterrupt:
-        interrupted = Interrupted(f"Interrupted after {search.asked:,} draws")
-        with suppress(KeyboardInterrupt), uninterrupted():
-            method.conclude()
-            interrupted.result = tabulate(scenario, search, ended=False)
-        raise interrupted from None
-    return tabulate(scenario, search, ended)
 
 
-def _run(search: Search, method: Sampling | Generation) -> bool:
+def _run(search: Search, method: Sampling | Fitting | Generation) -> bool:
     try:
         first = search.answer_to_sample() if search.own else None
         ended = method.run()
@@ -132,6 +209,7 @@ def _run(search: Search, method: Sampling | Generation) -> bool:
                 RuntimeWarning,
             )
     except OutOfTime:
+        search.wants_time = True
         method.conclude()
         return False
     return ended

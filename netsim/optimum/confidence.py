@@ -27,7 +27,7 @@ _WITHIN_REACH = 4.0
 
 
 class _Pilot(NamedTuple):
-    """A few proofs at one set of duals. The gap and the excess are in parts of the rates."""
+    """A few proofs at one set of duals. The excess is the part of the gap that they add."""
 
     gap: float
     excess: float
@@ -46,6 +46,8 @@ class Check:
         self._trials = self._try_tariffs()
         self._finest = search.coarsest(self._tariffs, self._trials.mean(axis=0).tolist())
         self.duals = self._tariffs[self._finest]
+        revenue = self._trials[:, self._finest].mean() + self.duals.allowance
+        self._leverage = search.leverage(revenue)
         self._values = self._sample(self._finest)
         upper = _upper_mean(self._values)
         self.gap = search.estimated_gap(self.duals, upper, self._plan.value)
@@ -96,13 +98,15 @@ class Check:
         while _is_hard(pilot, room) and self._is_within_reach(pilot) and effort < _MOST_EFFORT:
             effort *= 4
             pilot = self._pilot(pilot.place, room, effort)
-        return pilot, inf if _is_hard(pilot, room) and self._search.deadline < inf else effort
+        return pilot, inf if _is_hard(pilot, room) and self._search.clock.is_limited else effort
 
     def _try_tariffs(self) -> Floats:
         """[draw, duals]: the searcher's values, on the same few draws."""
         search, rows = self._search, list[list[float]]()
-        seconds_left = 0.85 * search.seconds_left()
-        while len(rows) < _ROUNDING_DRAWS and not (rows and search.seconds_left() < seconds_left):
+        seconds_left = 0.85 * search.clock.seconds_left()
+        while len(rows) < _ROUNDING_DRAWS and not (
+            rows and search.clock.seconds_left() < seconds_left
+        ):
             slot = search.draws.slot()
             answers = (
                 search.ask(search.searcher, search.draws, slot, *t[:2]) for t in self._tariffs
@@ -115,15 +119,23 @@ class Check:
         search, duals, values = self._search, self._tariffs[place], list[float]()
         # Three standard errors should take a quarter of the tolerance.
         trials = self._trials[:, place]
-        wanted = (12 * trials.std() / (trials.mean() + duals.allowance or 1.0) / search.rtol) ** 2
+        stake = search.goal.stake(trials.mean() + duals.allowance, search.power) or 1.0
+        wanted = max((12 * trials.std() / stake / search.rtol) ** 2, self._most_draws / 16)
+        while search.goal.charge and wanted < self._most_draws:
+            if (
+                search.rare_fades.allowance(duals.weight, int(wanted), _RISK)
+                < stake * search.rtol / 8
+            ):
+                break
+            wanted *= 2
         source = search.fresh if search.proves else search.draws
-        draws = source.whole_passes(min(max(wanted, self._most_draws / 16), self._most_draws))
-        seconds_left = 0.7 * search.seconds_left()
+        draws = source.whole_passes(min(wanted, self._most_draws))
+        seconds_left = 0.7 * search.clock.seconds_left()
         while len(values) < draws:
             if (
                 len(values) >= _LEAST_DRAWS
                 and source.between_passes
-                and search.seconds_left() < seconds_left
+                and search.clock.seconds_left() < seconds_left
             ):
                 break
             answer = search.ask(search.searcher, source, source.slot(), *duals[:2])
@@ -134,15 +146,17 @@ class Check:
         duals, excess, mean = self._tariffs[place], list[float](), self._trials[:, place].mean()
         proven = self._add_proofs(duals, room, effort, draws, 2 * _PROOFS, excess)
         gap = self._search.estimated_gap(duals, mean + float(np.mean(excess)), self._plan.value)
-        return _Pilot(gap, float(np.mean(excess)) / (mean + duals.allowance or 1.0), proven, place)
+        stake = self._search.goal.stake(mean + duals.allowance, self._search.power) or 1.0
+        return _Pilot(gap, float(np.mean(excess)) / stake, proven, place)
 
     def _add_proofs(
         self, duals: Duals, room: float, effort: float, draws: int, slots: int, excess: list[float]
     ) -> bool:
         """Append the excess on each draw, with time for `slots`. Return whether all ended."""
         search, proven = self._search, True
+        rtol = min(_AIM * room, 0.5) / max(self._leverage, 1.0)
         for done in range(draws):
-            prover = search.prover(duals, min(_AIM * room, 0.5), effort, max(slots - done, 0) + 2)
+            prover = search.prover(duals, rtol, effort, max(slots - done, 0) + 2)
             slot = search.fresh.slot()
             value = search.ask(search.searcher, search.fresh, slot, *duals[:2]).value
             proof = search.ask(prover, search.fresh, slot, *duals[:2])

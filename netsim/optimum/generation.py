@@ -1,7 +1,10 @@
-"""The search on a fixed channel or on replayed frames: column generation, with a proven bound."""
+"""The search on a fixed channel or on replayed frames: column generation, with a proven bound.
+
+It also fits a plan to a sample of the fading.
+"""
 
 from collections.abc import Callable
-from math import inf
+from math import ceil, inf, sqrt
 
 import numpy as np
 
@@ -9,7 +12,8 @@ from allocators.numerics.arrays import Floats
 from netsim.channel.draws import Case
 from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.control.routing import route_rates
-from netsim.optimum.master import Boxstep, Columns, Mixture, mix, plan_of
+from netsim.optimum.clock import OutOfTime
+from netsim.optimum.master import Boxstep, Columns, Mixture, Plan
 from netsim.optimum.one_hop import OneHop, only_links
 from netsim.optimum.pricing import Duals
 from netsim.optimum.search import Search
@@ -27,64 +31,139 @@ _FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
 """How far a link's dual may rise over its best weight, in what the link would then earn alone."""
 _EFFORT, _MOST_EFFORT, _LEAST_EFFORT = 400.0, 50.0, 0.5
 """For the proofs of all cases together, and for one."""
+_MOST_HARD_PROOFS = 3
 _FOR_THE_PLAN = 0.7
 _UNUSED = 1e-6
+_FIRST_EARNINGS = 10.0 ** np.arange(1, -24, -1)
+"""What each link would earn alone at the first prices that are tried, in the greatest budget."""
 
 
 class Generation:
-    """Mixes the known schedules, and asks for better ones at the prices that this gives."""
+    """Mixes the known schedules, and asks for better ones at the prices that this gives.
 
-    def __init__(self, search: Search) -> None:
-        self._search, cases = search, len(search.draws.cases)
+    Under fading, the channel states are a sample of at least that many `draws`.
+    """
+
+    def __init__(self, search: Search, draws: int = 1) -> None:
+        self._search, repeats = search, ceil(draws / len(search.draws.cases))
+        once = [
+            case._replace(probability=case.probability / repeats) for case in search.draws.cases
+        ]
+        self.cases, cases = once * repeats, len(once) * repeats
         self._group = np.arange(cases) * min(cases, _MOST_GROUPS) // cases
         links, nodes = len(search.network.links), len(search.network.nodes)
         self._columns = Columns(np.empty((0, links)), np.empty((0, nodes)), np.empty(0, np.int64))
         self._guess, self._reach = np.zeros(len(search.network.source)), _FIRST_REACH
         self._order = np.random.default_rng(0).permutation(cases)
+        self._gaps, self._hard_proofs = list[float](), 0
 
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
-        search, network = self._search, self._search.network
+        search, clock = self._search, self._search.clock
         if (link := only_links(search)) is not None and OneHop(search, link).run():
             return True
         search.scale = None
-        timed = search.deadline < inf
-        reserve = (1 - _FOR_THE_PLAN) * search.seconds_left() if timed and not search.own else 0.0
-        budget = _LINK_SLOTS / len(network.links) / network.template.channels
-        self._rehearse(search.seconds_left() / 2 if timed else 0.0)
-        self._explore(search.duals)
-        self._open_routes()
-        gaps: list[float] = []
+        reserve = (1 - _FOR_THE_PLAN) * clock.seconds_left() if not search.own else 0.0
+        self._start(afresh=True)
         while True:
-            value = self._improve()
-            gaps.append(self._gap(search.duals, value))
-            spent = len(gaps) >= _MOST_ROUNDS or search.asked > budget
-            last = _has_stalled(gaps) or (search.seconds_left() < reserve if timed else spent)
-            if gaps[-1] > search.rtol / 2 and not last:
-                continue
+            last = self._converge(search.rtol / 2, reserve)
             self.conclude()
-            assert search.plan is not None
-            gaps[-1] = self._gap(search.duals, search.plan.value)
-            if search.done:
+            if search.done or self._is_hopeless():
                 return True
-            if gaps[-1] > search.rtol / 2 and not last:
-                self._reach *= 4  # the master problem relied on capacity that it bought
-            elif not search.has_prover:
+            if not (last or self._is_close(search.plan, search.rtol / 2)):
+                continue
+            if not search.has_prover:
                 return not last
-            else:
-                # A proof may also find schedules that the searcher missed, and so reopen the gap.
-                hopeful = self._prove() and not search.stale
-                if search.done or last or not hopeful:
-                    return search.done
+            # A proof may also find schedules that the searcher missed, and so reopen the gap.
+            hopeful = self._prove(last) and not search.stale
+            if search.done or last or not hopeful:
+                return search.done
+
+    def fit(self, reserve: float) -> None:
+        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
+        search, tolerance = self._search, self._search.rtol / 5
+        if search.plan:
+            self._guess = search.plan.rate
+        self._start(afresh=not search.has_plan)
+        while True:
+            last = self._converge(tolerance, reserve)
+            plan = self._plan()
+            if last or self._is_close(plan, tolerance):
+                break
+        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
+            return
+        search.plan, search.precision = plan, self._precision()
+        search.offer_plain_bound()
 
     def conclude(self) -> None:
         """Make the plan from the known schedules."""
         search = self._search
         if len(self._columns.group):
-            plan = plan_of(search.network, search.goal, *self._mix(None))
+            plan = self._plan()
             if search.plan is None or plan.value >= search.plan.value:
                 search.plan = plan
+                search.precision = self._precision() if search.network.fades else None
         search.offer_plain_bound()
+
+    def _start(self, afresh: bool) -> None:
+        """Find the first columns, and if need be the first prices."""
+        search = self._search
+        if not search.goal.charge:
+            self._rehearse(search.clock.seconds_left() / 2 if search.clock.is_limited else 0.0)
+        elif afresh:
+            self._try_levels()
+        else:
+            for factor in (1.1, 0.9):
+                self._explore(search.pricing.duals(factor * search.duals.weight, search.duals[1]))
+        self._explore(search.duals)
+        self._open_routes()
+
+    def _converge(self, tolerance: float, reserve: float) -> bool:
+        """Improve the prices until the master problem agrees. Return whether a limit came first."""
+        search, network, gaps = self._search, self._search.network, self._gaps
+        budget = _LINK_SLOTS / len(network.links) / network.template.channels
+        while True:
+            value = self._improve()
+            gaps.append(self._gap(search.duals, value))
+            spent = len(gaps) >= _MOST_ROUNDS or (search.asked > budget and not network.fades)
+            if search.clock.is_limited:
+                spent = search.clock.seconds_left() < reserve
+            search.wants_time |= spent
+            last = spent or _has_stalled(gaps) or self._is_hopeless()
+            if last or gaps[-1] <= tolerance:
+                return last
+
+    def _is_close(self, plan: Plan | None, tolerance: float) -> bool:
+        """Whether the plan is. If not, the master problem relied on capacity that it bought."""
+        self._gaps[-1] = self._gap(self._search.duals, plan.value) if plan else inf
+        if self._gaps[-1] > tolerance:
+            self._reach *= 4
+        return self._gaps[-1] <= tolerance
+
+    def _is_hopeless(self) -> bool:
+        """Whether the prices say that the traffic needs more power than there is."""
+        return self._estimate(self._search.duals) < self._search.goal.least
+
+    def _precision(self) -> float:
+        """The half-width of the plan's 95% interval, from how the sample's groups differ."""
+        search, earned = self._search, self._earned_by_group(self._search.duals)
+        stake = search.goal.stake(earned.sum() + search.duals.allowance, search.power)
+        chance = np.bincount(self._group, [case.probability for case in self.cases])
+        spread = (earned / chance).std(ddof=1) / sqrt(len(earned))
+        # A sample in which links pay off only a few times says little, however even it looks.
+        unseen = search.rare_fades.allowance(search.duals.weight, len(self.cases), 0.5)
+        return float(2 * spread + unseen) / (stake or inf)
+
+    def _try_levels(self) -> None:
+        """Start from the best prices at which every link earns the same alone."""
+        search, trials = self._search, list[Duals]()
+        for earned in _FIRST_EARNINGS * search.network.template.max_power.max():
+            weight = search.lone_links.weights(earned)
+            trials.append(search.pricing.duals(weight, np.zeros(len(search.network.nodes))))
+            self._explore(trials[-1])
+            search.duals = min(trials, key=self._estimate)
+            if not any(search.duals is each for each in trials[-2:]):
+                break
 
     def _rehearse(self, seconds_left: float) -> None:
         """Take the first prices and columns from the planned controller."""
@@ -92,7 +171,7 @@ class Generation:
         network = search.network
         for _ in range(min(_SLOTS_A_LINK * len(network.links), SETTLING_SLOTS)):
             search.rehearse()
-            if search.seconds_left() < seconds_left:
+            if search.clock.seconds_left() < seconds_left:
                 break
         weight, power_price = np.zeros(len(network.links)), np.zeros(len(network.nodes))
 
@@ -123,13 +202,16 @@ class Generation:
 
     def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:
         """One for each group, from a schedule for each case. If that stops early, they are idle."""
-        cases, known, groups = self._search.draws.cases, self._columns, self._group[-1] + 1
+        search, known, groups = self._search, self._columns, self._group[-1] + 1
         rate, power = (np.zeros((groups, each.shape[1])) for each in (known.rate, known.power))
+        if search.network.fades:
+            search.draws = search.sample(len(self.cases))
         try:
             for number in self._order:
-                rates, powers = schedule(cases[number])
-                rate[self._group[number]] += cases[number].probability * rates
-                power[self._group[number]] += cases[number].probability * powers
+                case = self.cases[number]
+                rates, powers = schedule(case)
+                rate[self._group[number]] += case.probability * rates
+                power[self._group[number]] += case.probability * powers
         finally:
             added = (rate, power, np.arange(groups))
             self._columns = Columns._make(map(np.concatenate, zip(known, added, strict=True)))
@@ -144,18 +226,24 @@ class Generation:
             return search.usage(answer)
 
         self._add_columns(schedule)
-        if search.own and sum(bounds) < inf:
+        if search.own and sum(bounds) < inf and not search.network.fades:
             search.offer_bound(duals, sum(bounds), sampled=False)
 
-    def _prove(self) -> bool:
-        """Bound the optimum at the best prices. Return whether those proofs were all finished.
+    def _prove(self, last: bool) -> bool:
+        """Bound the optimum at the best prices. Return whether to go on with the search.
 
-        If they were not, coarser prices may give a lower bound.
+        If those proofs are not finished, and find no better schedules either, coarser prices may
+        give a lower bound.
         """
         search = self._search
         roundings = search.pricing.roundings(search.duals, self._earned(search.duals))
         finest = search.coarsest(roundings, [*map(self._earned, roundings)])
+        earned = self._earned(roundings[finest])
         if self._prove_at(roundings[finest]):
+            return True
+        self._hard_proofs += 1
+        gained = self._earned(roundings[finest]) > (1 + search.rtol) * earned
+        if gained and not last and self._hard_proofs < _MOST_HARD_PROOFS:
             return True
         for duals in roundings[:finest:-1]:
             best = search.bound.value if search.bound else inf
@@ -167,11 +255,12 @@ class Generation:
         """Bound every case. Return whether all proofs were finished."""
         search, cases = self._search, len(self._group)
         effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
-        effort = inf if search.deadline < inf else effort
+        effort = inf if search.clock.is_limited else effort
         bounds, proven = list[float](), list[bool]()
+        rtol = search.rtol / 3 / max(search.leverage(self._earned(duals)), 1.0)
 
         def schedule(case: Case) -> tuple[Floats, Floats]:
-            prover = search.prover(duals, search.rtol / 3, effort, cases - len(bounds) + 1)
+            prover = search.prover(duals, rtol, effort, cases - len(bounds) + 1)
             answer = search.ask(
                 prover, search.fresh, search.fresh.slot(case._replace(known=case.true)), *duals[:2]
             )
@@ -185,27 +274,52 @@ class Generation:
         search.offer_bound(duals, sum(bounds), sampled=False)
         return all(proven)
 
-    def _mix(self, boxstep: Boxstep | None) -> tuple[Columns, Mixture]:
+    def _plan(self) -> Plan:
+        search = self._search
+        plan = search.master.plan(self._distinct_columns(), self._guess, search.duals)
+        search.power = float(plan.power.sum())
+        return plan
+
+    def _distinct_columns(self) -> Columns:
+        """The known ones, from which this takes the copies."""
+        first: dict[bytes, int] = {}
+        for number, column in enumerate(np.column_stack(self._columns)):
+            first.setdefault(column.tobytes(), number)
+        self._columns = Columns._make(field[[*first.values()]] for field in self._columns)
+        return self._columns
+
+    def _mix(self, boxstep: Boxstep | None) -> Mixture:
         """Solve the master problem, and forget the oldest unused columns if there are many."""
-        search, network = self._search, self._search.network
-        table = np.column_stack(self._columns)
-        kept = np.sort(np.unique(table, axis=0, return_index=True)[1])
-        columns = Columns._make(field[kept] for field in self._columns)
-        mixture = mix(network, search.goal, columns, self._guess, boxstep)
-        recent = np.arange(len(kept)) >= len(kept) - max(2 * len(network.links), _KEPT_SLOTS)
-        wanted = recent | (mixture.fraction > _UNUSED)
+        search, columns = self._search, self._distinct_columns()
+        if (mixture := search.master.mix(columns, self._guess, search.duals, boxstep)) is None:
+            raise OutOfTime
+        use = mixture.fraction * (columns.rate @ mixture.weight)
+        wanted = (mixture.fraction > _UNUSED) | (use > _UNUSED * use.sum())
+        wanted[-max(2 * len(search.network.links), _KEPT_SLOTS) :] = True
         self._columns, self._guess = Columns._make(each[wanted] for each in columns), mixture.rate
-        return columns, mixture
+        search.power = mixture.paid
+        return mixture
+
+    def _boxstep(self) -> Boxstep | None:
+        """Prices a little over the best ones."""
+        search, best, link_rate = self._search, self._search.duals, self._search.pricing.link_rate
+        earned = self._earned(best) + best.allowance
+        if search.goal.charge:
+            # Up to the weight at which it starts to earn, a link's price costs the bound nothing.
+            free = search.lone_links.weights(earned / (10 * len(link_rate)))
+            step = search.lone_links.weights(max(earned, 1e-290))
+            return Boxstep(np.maximum(best.weight, free) + self._reach * step, link_rate)
+        scale = search.goal.ceiling(best.cost, earned).scale
+        price = scale * (best.weight + self._reach / np.where(link_rate > 0, link_rate, inf))
+        return Boxstep(price, link_rate) if scale else None
 
     def _improve(self) -> float:
         """Ask at the master problem's duals, held near the best prices. Return its value.
 
         Left free, they would swing widely on every link that no known schedule uses.
         """
-        search, best, link_rate = self._search, self._search.duals, self._search.pricing.link_rate
-        scale = search.goal.ceiling(best.cost, self._earned(best) + best.allowance).scale
-        price = scale * (best.weight + self._reach / np.where(link_rate > 0, link_rate, inf))
-        mixture = self._mix(Boxstep(price, link_rate) if scale else None)[1]
+        search, best = self._search, self._search.duals
+        mixture = self._mix(self._boxstep())
         duals = self._normalised(search.pricing.duals(mixture.weight, mixture.power_price))
         value, trials = self._estimate(duals), [best]
         for step in _STEPS:
@@ -222,10 +336,13 @@ class Generation:
 
     def _earned(self, duals: Duals) -> float:
         """The most that the known schedules earn at these prices."""
-        rate, power, group = self._columns
-        best = np.zeros(self._group[-1] + 1)
-        np.maximum.at(best, group, rate @ duals.weight - power @ duals.power_price)
-        return float(best.sum())
+        return float(self._earned_by_group(duals).sum())
+
+    def _earned_by_group(self, duals: Duals) -> Floats:
+        (rate, power, group), best = self._columns, np.zeros(self._group[-1] + 1)
+        price = duals.power_price + self._search.goal.charge
+        np.maximum.at(best, group, rate @ duals.weight - power @ price)
+        return best
 
     def _estimate(self, duals: Duals) -> float:
         """The bound at these prices, if no schedule were better than the known ones."""
@@ -236,6 +353,8 @@ class Generation:
 
     def _normalised(self, duals: Duals) -> Duals:
         """Scaled so that the known schedules earn 1, which lets two of them be blended."""
+        if self._search.goal.charge:  # which fixes their scale
+            return duals
         revenue = self._earned(duals) + duals.allowance or 1.0
         return Duals._make(field / revenue for field in duals)
 

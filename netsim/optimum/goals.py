@@ -1,5 +1,6 @@
 """What a plan maximises, and how prices bound it. Rates are in bit/s/Hz."""
 
+from functools import partial
 from math import inf, log
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from netsim.errors import ScenarioError
 from netsim.network import Network
 from netsim.results.metrics import rate_factor, utility_of
 
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 """The part of its terms by which a bound is raised."""
 
 
@@ -24,22 +25,26 @@ class Ceiling(NamedTuple):
 class Utility:
     """The weighted α-fair utility of the flows that have traffic, within it and the caps."""
 
-    name = "utility"
+    name, charge, least = "utility", 0.0, -inf
+    """`charge` is the price of a unit of power. No plan has a finite value under `least`."""
 
-    def __init__(self, network: Network) -> None:
-        self.alpha = network.scenario.control.curvature
-        self.weight = np.where(network.offered > 0, network.flow_weight, 0.0)
+    def __init__(
+        self, network: Network, alpha: float | None = None, weight: Floats | None = None
+    ) -> None:
+        self.alpha = network.scenario.control.curvature if alpha is None else alpha
+        weight = network.flow_weight if weight is None else weight
+        self.weight = np.where(network.offered > 0, weight, 0.0)
         self.counts = self.weight > 0
         if not self.counts.any():
             raise ScenarioError("No flow has both a weight and traffic, so there is no utility")
         self.most = np.minimum(network.offered, network.max_admit[network.source])
         self._source, self._cap = network.source, network.max_admit
 
-    def value(self, rate: Floats) -> float:
-        """Of these rates, one for each flow."""
+    def value(self, rate: Floats, power: float) -> float:
+        """Of these rates, one for each flow, at that transmit power."""
         return float(utility_of(rate, self.weight, self.alpha).sum())
 
-    def gap(self, bound: float, value: float) -> float:
+    def gap(self, bound: float, value: float, power: float) -> float:
         """The part by which all rates would have to rise to take `value` to `bound`."""
         return rate_factor(bound, value, self.alpha, float(self.weight.sum())) - 1
 
@@ -50,11 +55,7 @@ class Utility:
         """
         from scipy.optimize import minimize_scalar
 
-        def bound(scale: float) -> Ceiling:
-            surplus, size = self._surplus(scale * cost)
-            value = surplus + scale * revenue + _ROUNDING * (size + scale * revenue)
-            return Ceiling(value if value == value else inf, scale)
-
+        bound = partial(self._bound, cost, revenue)
         if not 0 < revenue < inf:
             return bound(0.0)
         if scale is not None:
@@ -72,6 +73,15 @@ class Utility:
                 options={"xatol": 1e-9},
             )
         return min(bound(0.0), bound(float(np.exp(low + best.x)) / revenue))
+
+    def stake(self, revenue: float, power: float) -> float:
+        """The rise in `revenue` that would widen the gap by 100%, for a plan of that `power`."""
+        return revenue
+
+    def _bound(self, cost: Floats, revenue: float, scale: float) -> Ceiling:
+        surplus, size = self._surplus(scale * cost)
+        value = surplus + scale * revenue + ROUNDING * (size + scale * revenue)
+        return Ceiling(value if value == value else inf, scale)
 
     def _surplus(self, cost: Floats) -> tuple[float, float]:
         """At least the most utility less payment that the flows can have, and its terms' size."""
@@ -114,27 +124,33 @@ class Utility:
 
 
 class Load:
-    """The multiple of every flow's mean traffic that is carried, within the caps."""
+    """The multiple of every flow's mean traffic, or of these `rates`, that fits within the caps."""
 
-    name = "load"
+    name, charge, least = "load", 0.0, -inf
+    _NEEDS_TRAFFIC = "The load is a multiple of the traffic"
 
-    def __init__(self, network: Network) -> None:
-        for flow in np.flatnonzero(network.saturated):
+    def __init__(self, network: Network, rates: Floats | None = None) -> None:
+        self.offered = network.offered if rates is None else rates
+        for flow in np.flatnonzero(self.offered == inf):
             raise ScenarioError(
-                f"The load is a multiple of the traffic, but flow.{flow} is saturated. "
+                f"{self._NEEDS_TRAFFIC}, but flow.{flow} is saturated. "
                 "Set traffic.kind and traffic.rate."
             )
-        self.offered, self.counts = network.offered, network.offered > 0
+        self.counts = self.offered > 0
         if not self.counts.any():
-            raise ScenarioError("The load is a multiple of the traffic, but every rate is 0")
-        by_node = np.bincount(network.source, network.offered, len(network.nodes))
+            raise ScenarioError(f"{self._NEEDS_TRAFFIC}, but every rate is 0")
+        by_node = np.bincount(network.source, self.offered, len(network.nodes))
         self.most = float((network.max_admit[by_node > 0] / by_node[by_node > 0]).min())
 
-    def value(self, rate: Floats) -> float:
-        """Of these rates, one for each flow."""
+    def load(self, rate: Floats) -> float:
+        """The multiple of the traffic that these rates carry."""
         return float((rate[self.counts] / self.offered[self.counts]).min())
 
-    def gap(self, bound: float, value: float) -> float:
+    def value(self, rate: Floats, power: float) -> float:
+        """Of these rates, one for each flow, at that transmit power."""
+        return self.load(rate)
+
+    def gap(self, bound: float, value: float, power: float) -> float:
         """The part by which all rates would have to rise to take `value` to `bound`."""
         return rate_factor(bound, value, 0.0, 1.0) - 1
 
@@ -144,8 +160,12 @@ class Load:
         It is the same at any `scale` of the prices.
         """
         paid = float(cost @ self.offered)
-        priced = Ceiling(revenue / paid * (1 + _ROUNDING), 1 / paid) if paid > 0 else None
+        priced = Ceiling(revenue / paid * (1 + ROUNDING), 1 / paid) if paid > 0 else None
         return min(priced or Ceiling(inf, 0.0), Ceiling(self.most, 0.0))
+
+    def stake(self, revenue: float, power: float) -> float:
+        """The rise in `revenue` that would widen the gap by 100%, for a plan of that `power`."""
+        return revenue
 
 
 Goal = Utility | Load

@@ -1,21 +1,36 @@
 """Which scenarios have an optimum, and what in them it depends on."""
 
 from netsim.errors import ScenarioError
-from netsim.scenario.loading import Scenario
+from netsim.scenario.loading import Scenario, graph_of
 from netsim.scenario.randomness import follows_seed as follows_seed
 
 IRRELEVANT_KEYS = (
     *("slots", "warmup", "until_steady", "shadow_every", "energy.penalty"),
     *(f"control.{key}" for key in ("method", "v", "routing", "bias", "path_cost")),
-    *(f"control.{key}" for key in ("buffer", "reservoir", "service", "smoothing")),
+    *(f"control.{key}" for key in ("buffer", "reservoir", "service", "smoothing", "trim_power")),
     *("plug_ins.routing", "plug_ins.admission"),
 )
 """The optimum is that of all controllers, with any room to queue, in the long run."""
+_MOST_FLOWS, _MOST_PRICES = 1000, 2_000_000
 
 
 def has_utility(scenario: Scenario) -> bool:
     """Whether any flow has both a weight and traffic."""
     return any(f.weight and (f.traffic or scenario.traffic).mean_bits(1.0) for f in scenario.flow)
+
+
+def check_size(scenario: Scenario) -> None:
+    """Raise if single steps of the search would take seconds, before any memory is spent."""
+    graph, flows = graph_of(scenario), len(scenario.flow)
+    links = graph.to_directed(as_view=True).number_of_edges()
+    destinations = len({flow.destinations for flow in scenario.flow})
+    if flows > _MOST_FLOWS or max(links, len(graph)) * destinations > _MOST_PRICES:
+        raise ScenarioError(
+            f"{scenario.name} is too large for the optimum: it has {flows:,} flows to "
+            f"{destinations:,} destinations, over {len(graph):,} nodes and {links:,} links. "
+            f"The most is {_MOST_FLOWS:,} flows, and {_MOST_PRICES:,} for the destinations times "
+            "the nodes or the links. Take a part of the network."
+        )
 
 
 def check_channel_law(scenario: Scenario) -> None:

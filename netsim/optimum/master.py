@@ -1,30 +1,26 @@
-"""The master problem: the best multi-commodity flow under a mixture of known schedules.
+"""The master problem: the best rates over known routes, under a mixture of known schedules."""
 
-It is solved as a linear program, with each flow's utility replaced by chords that are shortest near
-a guess at its rate. Exponential and power cones failed on networks of some hundred nodes.
-"""
-
-from typing import Any, NamedTuple
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.arrays import Floats, Ints
 from netsim.control.routing import route_rates
 from netsim.network import Network
+from netsim.optimum.clock import Clock
+from netsim.optimum.energy import Efficiency, NetUtility
 from netsim.optimum.goals import Goal, Load, Utility
-from netsim.optimum.linear import minimise
-from netsim.optimum.routing import Routing, route, routing_over
-from netsim.results.metrics import utility_of
+from netsim.optimum.linear import central
+from netsim.optimum.objectives import WIDEST, Objective, load_objective, sizes, utility_objective
+from netsim.optimum.pricing import Duals
+from netsim.optimum.routing import KnownRoutes, Routes
 
-_ATTEMPTS = 12
-_LEAST_SIZE = 1e-3
-"""Under α < 1 a flow may get nothing, so its size is at least this part of the largest."""
-_WIDEST = 5.0
-_KNOTS = np.geomspace(2e-4, _WIDEST, 26)
-"""In the logarithm of a rate over its guess, for α up to 1."""
+_MOST_GUESSES, _MOST_PROGRAMS = 12, 100
 _NEAR = 0.01
-"""The chords are short enough once the rates lie this near their guesses, in the same measure."""
+"""The chords are short enough once the logarithms of the rates lie this near their guesses."""
+_ROUGH_ROUNDS = 50
 
 
 class Columns(NamedTuple):
@@ -36,18 +32,21 @@ class Columns(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A solution of the master problem, and its duals in the goal's units."""
+    """A solution of the master problem, and its duals."""
 
     rate: Floats  # (flows,)
+    routes: Routes
+    carried: Floats  # (R,) by each route
     fraction: Floats  # (K,) of its group's time, within the limits on power
     weight: Floats  # (L,)
     power_price: Floats  # (N,)
+    paid: float  # for the capacity bought and for any charge on power
 
 
 class Boxstep(NamedTuple):
     """Stabilisation: the master problem may buy capacity, so its duals stay under these prices."""
 
-    price: Floats  # (L,) in the goal's units
+    price: Floats  # (L,)
     size: Floats  # (L,) about each link's greatest rate, or 0 if it has none
 
 
@@ -61,146 +60,198 @@ class Plan(NamedTuple):
     power: Floats  # (N,)
 
 
-class _Objective(NamedTuple):
-    """Maximise `worth @ own` within `limits @ own ≤ most`. The flows get `flows @ own`."""
+class Master:
+    """Solves it to a tenth of `rtol`, and keeps the routes that it finds for the next time.
 
-    worth: Floats
-    flows: Any
-    limits: Any
-    most: Floats
-    unit: float  # of the worth, in the goal's units
+    Prices count in power if the goal charges for power, and otherwise in the goal's own unit.
+    """
 
+    def __init__(self, network: Network, goal: Goal, clock: Clock, rtol: float) -> None:
+        self._network, self._goal, self._clock, self._rtol = network, goal, clock, rtol / 10
+        self._routes = KnownRoutes(network)
+        self._penalty = goal.penalty if isinstance(goal, NetUtility | Efficiency) else 1.0
 
-def plan_of(network: Network, goal: Goal, columns: Columns, mixture: Mixture) -> Plan:
-    """What the mixture really carries."""
-    capacity = mixture.fraction @ columns.rate
-    rate, load = route(network, capacity, mixture.rate)
-    return Plan(goal.value(rate), rate, load, capacity, mixture.fraction @ columns.power)
+    def mix(
+        self, columns: Columns, guess: Floats, duals: Duals, boxstep: Boxstep | None = None
+    ) -> Mixture | None:
+        """Solve it from a `guess` at the flows' rates, and from the cheapest routes at `duals`.
 
+        It is solved again while the guess was far off or better routes turn up, for at most half
+        of the time left. If not even one solution is found in time, there is None.
+        """
+        network, goal, reserve = self._network, self._goal, self._clock.seconds_left() / 2
+        capacity = boxstep.size if boxstep else _widest(columns)
+        present, alone = capacity > 0, route_rates(network, capacity)
+        guess = np.where(guess > 0, np.minimum(guess, alone * len(capacity)), alone)
+        size, alpha = sizes(goal, guess, alone), goal.alpha if isinstance(goal, Utility) else 0.0
+        if not (served := size > 0).any():
+            return self._idle(columns)
+        self._routes.extend(present, 1 / np.where(present, capacity, 1.0), served)
+        self._routes.extend(present, boxstep.price if boxstep else duals.weight, served)
+        reach, near = np.exp(WIDEST / max(alpha, 1.0)), _NEAR * (10 if boxstep else 1)
+        mixture, guesses = None, 0
+        for _ in range(_MOST_PROGRAMS):
+            own = self._objective(size, duals)
+            if (solved := self._solve(own, columns, capacity, size, boxstep)) is None:
+                break
+            mixture, part = solved, solved.carried / size[solved.routes.flow]
+            found = sizes(goal, np.clip(mixture.rate, size / reach, size * reach), alone)
+            moved = abs(np.log(found[served] / size[served])).max() * max(alpha, 1.0)
+            # Under α < 1, a flow that has next to nothing may gain much from a cheaper route.
+            at_stake = np.maximum(found, alone * (isinstance(goal, Utility) and alpha < 1))
+            saved = self._routes.extend(present, mixture.weight, served) @ at_stake
+            routed = saved <= self._rtol * min(own.unit, self._stake(mixture))
+            settled = self._reprice(mixture) and moved <= (near if alpha else 3.0)
+            guesses, size = guesses + bool(routed), found
+            if (routed and (settled or guesses >= _MOST_GUESSES)) or (
+                self._clock.is_limited and self._clock.seconds_left() < reserve
+            ):
+                break
+        if mixture is not None:
+            self._routes.forget(present, served, part)
+        return mixture
 
-def mix(
-    network: Network, goal: Goal, columns: Columns, guess: Floats, boxstep: Boxstep | None = None
-) -> Mixture:
-    """Solve it, in units of a `guess` at the flows' rates, and again while that was far off."""
-    widest = np.zeros((columns.group.max() + 1, len(network.links)))
-    np.maximum.at(widest, columns.group, columns.rate)
-    capacity = boxstep.size if boxstep else widest.sum(axis=0)
-    alone = route_rates(network, capacity)
-    size = _sizes(goal, np.where(guess > 0, np.minimum(guess, alone * len(capacity)), alone), alone)
-    alpha = goal.alpha if isinstance(goal, Utility) else 0.0
-    reach = np.exp(_WIDEST / max(alpha, 1.0))
-    for _ in range(_ATTEMPTS):
-        mixture = _solve(network, goal, columns, capacity, size, boxstep)
-        found = _sizes(goal, np.clip(mixture.rate, size / reach, size * reach), alone)
-        moved = abs(np.log(found[size > 0] / size[size > 0])).max(initial=0.0)
-        if moved * max(alpha, 1.0) <= (_NEAR * (10 if boxstep else 1) if alpha else 3.0):
-            break
-        size = found
-    return mixture
+    def plan(self, columns: Columns, guess: Floats, duals: Duals) -> Plan:
+        """The best that the schedules carry, worked out again apart from the solver."""
+        network, goal, flows = self._network, self._goal, len(guess)
+        mixture = self.mix(columns, guess, duals) or self._rough(columns, guess)
+        routes, fraction = mixture.routes, mixture.fraction
+        capacity, power = fraction @ columns.rate, fraction @ columns.power
+        carried = np.minimum(mixture.carried, routes.filled(mixture.carried, capacity))
+        total = routes.by_flow(carried, flows)
+        rate = admissible(network, goal, np.minimum(total, mixture.rate))
+        load = self._routes.shortest(capacity, rate, self._clock)
+        if load is None or (load > (1 + 1e-7) * capacity).any():
+            load = routes.crosses @ (carried * (rate / np.maximum(total, 1e-300))[routes.flow])
+        load = np.minimum(load, capacity)
+        return Plan(goal.value(rate, float(power.sum())), rate, load, capacity, power)
 
+    def _objective(self, size: Floats, duals: Duals) -> Objective:
+        if isinstance(self._goal, Load):
+            return load_objective(self._goal, size, duals.cost)
+        return utility_objective(self._network, self._goal, size, self._penalty)
 
-def _sizes(goal: Goal, guess: Floats, alone: Floats) -> Floats:
-    """The unit of each flow's rate, or 0 for one that is left out."""
-    counts = goal.counts & (alone > 0)
-    if isinstance(goal, Load):
-        return np.array(goal.offered * goal.value(guess * counts))
-    if goal.alpha < 1:
-        guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), alone))
-    size: Floats = np.minimum(guess, goal.most) * counts
-    return size
+    def _stake(self, mixture: Mixture) -> float:
+        """In the unit of the prices, what a gap of 100% comes to, if that is known."""
+        return mixture.paid if isinstance(self._goal, Load) and self._goal.charge else inf
 
+    def _reprice(self, mixture: Mixture) -> bool:
+        """Take a step of Dinkelbach's method for an efficiency. Return whether that has settled."""
+        if not isinstance(goal := self._goal, Efficiency):
+            return True
+        earlier = self._penalty
+        self._penalty = max(goal.inefficiency * goal.value(mixture.rate, mixture.paid), earlier / 8)
+        return abs(self._penalty / earlier - 1) <= self._rtol
 
-def _solve(
-    network: Network,
-    goal: Goal,
-    columns: Columns,
-    capacity: Floats,
-    size: Floats,
-    boxstep: Boxstep | None,
-) -> Mixture:
-    count, nodes = len(columns.group), len(network.nodes)
-    routing = routing_over(network, capacity, size) if size.any() else None
-    if routing is None or not routing.served.any():
-        return Mixture(np.zeros(len(size)), np.zeros(count), 0 * capacity, np.zeros(nodes))
-    served, used = routing.served, routing.carried.sum(axis=1) > 0
-    limited = np.isfinite(network.average_power)
-    if isinstance(goal, Load):
-        own = _load(goal, size, served)
-    else:
-        own = _utility(network, goal, size, served)
-    allowances = (columns.power[:, limited] / network.average_power[limited]).T
-    turns = sparse.csc_array((np.ones(count), (columns.group, np.arange(count))))
-    # A link's row counts in its capacity, unless that is so small that the solver would stall.
-    by_link = sparse.diags_array(1 / np.maximum(capacity[used], 0.01 * size[served].min()))
-    bought = (by_link @ sparse.diags_array(capacity[used])).tocsc()[:, : None if boxstep else 0]
-    scheduled = by_link @ sparse.csc_array(columns.rate[:, used].T)
-    # The variables are the objective's own, the capacity bought, the links' and the fractions.
-    rows = sparse.block_array(
-        [
-            [routing.injected @ own.flows, None, routing.forwarded, None],
-            [None, None, None, sparse.csc_array(allowances)],
-            [None, -bought, by_link @ routing.carried.tocsr()[used], -scheduled],
-            [None, None, None, turns],
-            [own.limits, None, None, None],
-        ]
-    )
-    heights = [len(routing.node), len(allowances), int(used.sum()), turns.shape[0]]
-    most = np.append(np.repeat([0.0, 1.0, 0.0, 1.0], heights), own.most)
-    cost = np.append(-own.worth, (boxstep.price * capacity)[used] / own.unit if boxstep else [])
-    point, duals = minimise(np.pad(cost, (0, rows.shape[1] - len(cost))), rows, most)
+    def _solve(
+        self,
+        own: Objective,
+        columns: Columns,
+        capacity: Floats,
+        size: Floats,
+        boxstep: Boxstep | None,
+    ) -> Mixture | None:
+        network, charge, count = self._network, self._goal.charge, len(columns.group)
+        present, served, limited = capacity > 0, size > 0, np.isfinite(network.average_power)
+        routes = self._routes.over(present, served)
+        route_unit, brought, loads = routes.rows(size, capacity)
+        # Everything is scaled to about 1, so that light traffic is resolved as well as heavy.
+        link_unit = np.minimum(capacity[present], size.sum())
+        by_link = sparse.diags_array(1 / link_unit)
+        scheduled = columns.rate[:, present] / link_unit
+        charged = charge * columns.power.sum(axis=1) / own.unit
+        time_unit = 1 / np.maximum(np.maximum(scheduled.max(axis=1), charged), 1.0)
+        allowances = (columns.power[:, limited] / network.average_power[limited]).T
+        turns = sparse.csc_array((time_unit, (columns.group, np.arange(count))))
+        bought = sparse.eye_array(len(link_unit), format="csc")[:, : None if boxstep else 0]
+        # The variables are the objective's own, the routes', the capacity bought and the times.
+        rows = sparse.block_array(
+            [
+                [
+                    None,
+                    by_link @ loads[present],
+                    -bought,
+                    -sparse.csc_array(scheduled.T * time_unit),
+                ],
+                [None, None, None, sparse.csc_array(allowances * time_unit)],
+                [own.flows, -brought[served], None, None],
+                [None, None, None, turns],
+                [own.limits, None, None, None],
+            ]
+        )
+        heights = [len(link_unit), len(allowances), int(served.sum()), turns.shape[0]]
+        most = np.append(np.repeat([0.0, 1.0, 0.0, 1.0], heights), own.most)
+        to_buy = boxstep.price[present] * link_unit / own.unit if boxstep else []
+        to_pay = np.append(to_buy, charged * time_unit)
+        cost = np.concatenate([-own.worth, 0 * route_unit, to_pay])
+        if (found := central(cost, rows, most, self._clock)) is None:
+            return None
 
-    # What the solver's tolerance leaves is taken off here and in `route`.
-    rate, fraction, power_price = np.zeros(len(size)), point[-count:], np.zeros(nodes)
-    rate[served] = own.flows @ point[: len(own.worth)] * size[served]
-    fraction /= np.maximum(turns @ fraction, 1.0)[columns.group]
-    fraction /= (allowances @ fraction).max(initial=1.0)
-    node_duals, power_duals, _ = np.split(own.unit * duals, np.cumsum(heights[:2]))
-    power_price[limited] = power_duals / network.average_power[limited]
-    weight = _weights(network, routing, node_duals)
-    return Mixture(admissible(network, goal, rate), fraction, weight, power_price)
+        chosen, carried, spent = np.split(found.point, np.cumsum([len(own.worth), len(route_unit)]))
+        rate, weight, power_price = 0 * size, 0 * capacity, np.zeros(len(limited))
+        rate[served] = own.flows @ chosen * size[served]
+        link_duals, power_duals, _ = np.split(own.unit * found.duals, np.cumsum(heights[:2]))
+        weight[present] = link_duals / link_unit
+        # Nothing holds down the weight of a link that no schedule uses.
+        highest = boxstep.price if boxstep else weight.sum()
+        weight = np.where(columns.rate.any(axis=0), weight, highest)
+        power_price[limited] = power_duals / network.average_power[limited]
+        return Mixture(
+            admissible(network, self._goal, rate),
+            routes,
+            carried * route_unit,
+            self._within_limits(columns, spent[-count:] * time_unit),
+            weight,
+            power_price,
+            float(own.unit * to_pay @ spent),
+        )
 
+    def _within_limits(self, columns: Columns, fraction: Floats) -> Floats:
+        """The fractions without the solver's excess over the time and the limits on power."""
+        fraction = fraction / np.maximum(np.bincount(columns.group, fraction), 1.0)[columns.group]
+        within: Floats = fraction / (fraction @ columns.power / self._network.average_power).max(
+            initial=1.0
+        )
+        return within
 
-def _load(goal: Load, size: Floats, served: Bools) -> _Objective:
-    """One variable serves for all flows."""
-    flows, unit = sparse.csc_array(np.ones((int(served.sum()), 1))), goal.value(size)
-    most = np.array([min(goal.most / unit, np.exp(_WIDEST))])
-    return _Objective(np.ones(1), flows, sparse.eye_array(1), most, unit)
+    def _rough(self, columns: Columns, guess: Floats) -> Mixture:
+        """With no time for a linear program: equal turns, and routes that each fill a link."""
+        network, turn = self._network, 1 / np.bincount(columns.group)[columns.group]
+        fraction = self._within_limits(columns, turn)
+        capacity = fraction @ columns.rate
+        present, counts = capacity > 0, self._goal.counts
+        self._routes.extend(present, 1 / np.where(present, capacity, 1.0), counts)
+        routes = self._routes.over(present, counts)
+        wanted = np.where(guess > 0, guess, route_rates(network, capacity))[routes.flow]
+        carried = routes.filled(routes.least(capacity), capacity)
+        for _ in range(_ROUGH_ROUNDS):
+            got = routes.by_flow(carried, len(guess))[routes.flow]
+            carried = routes.filled(carried * np.sqrt(wanted / np.maximum(got, 1e-300)), capacity)
+        rate = routes.by_flow(carried, len(guess))
+        return self._idle(columns)._replace(
+            rate=rate, routes=routes, carried=carried, fraction=fraction
+        )
 
-
-def _utility(network: Network, goal: Utility, size: Floats, served: Bools) -> _Objective:
-    """A variable for each flow and chord says how much of that chord the flow has."""
-    alpha, size, count = goal.alpha, size[served], int(served.sum())
-    log_worth = np.log(goal.weight[served]) + (1 - alpha) * np.log(size)
-    worth = np.exp(log_worth - log_worth.max())
-    unit = float(worth.sum() * np.exp(log_worth.max()))
-    knots = np.exp(np.append(-_KNOTS[::-1], _KNOTS) / max(alpha, 1.0))[0 if alpha else -1 :]
-    width = np.diff(knots, prepend=0.0)
-    # The chord from 0 could be vertical. This one has the slope of the tangent at its end.
-    rise = np.append(knots[0] ** (1 - alpha), np.diff(utility_of(knots, np.ones(1), alpha)))
-    flows = sparse.kron(sparse.eye_array(count), width[None], format="csc")
-    sources, source = np.unique(network.source[served], return_inverse=True)
-    in_caps = sparse.csc_array((size / network.max_admit[sources][source], (source, range(count))))
-    own_limits = sparse.vstack([in_caps, sparse.diags_array(size / goal.most[served])]) @ flows
-    limits = sparse.vstack([own_limits, sparse.eye_array(flows.shape[1])])
-    return _Objective(
-        np.kron(worth / worth.sum(), rise), flows, limits, np.ones(limits.shape[0]), unit
-    )
+    def _idle(self, columns: Columns) -> Mixture:
+        links, nodes = np.zeros(columns.rate.shape[1]), np.zeros(columns.power.shape[1])
+        flows, fraction = np.zeros(len(self._goal.counts)), np.zeros(len(columns.group))
+        routes = self._routes.over(links > 0, flows > 0)
+        return Mixture(flows, routes, np.empty(0), fraction, links, nodes, 0.0)
 
 
 def admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
     """The rates without the solver's excess over the traffic and the caps."""
     if isinstance(goal, Load):
-        return np.array(goal.offered * min(goal.value(rate), goal.most))
+        return np.array(goal.offered * min(goal.load(rate), goal.most))
     rate = np.minimum(rate, goal.most)
     use = np.bincount(network.source, rate, len(network.nodes)) / network.max_admit
     admissible: Floats = rate / np.maximum(use, 1.0)[network.source]
     return admissible
 
 
-def _weights(network: Network, routing: Routing, node_duals: Floats) -> Floats:
-    """The greatest fall along each link in the price of any bundle that knows both its ends."""
-    price = np.where(network.is_sink[:, routing.commodity], 0.0, np.nan)
-    price[routing.node, routing.bundle] = node_duals / routing.bundle_size[routing.bundle]
-    source, target = network.links.T
-    weight: Floats = np.fmax.reduce(price[source] - price[target], axis=1, initial=0.0)
-    return weight
+def _widest(columns: Columns) -> Floats:
+    """The most that any mixture gives each link."""
+    widest = np.zeros((columns.group.max() + 1, columns.rate.shape[1]))
+    np.maximum.at(widest, columns.group, columns.rate)
+    total: Floats = widest.sum(axis=0)
+    return total

@@ -27,6 +27,7 @@ def only_links(search: Search) -> Ints | None:
     network, goal, usable = search.network, search.goal, search.pricing.usable
     if (
         network.template.rate == PLAIN  # whose released results come from the general search
+        or goal.charge
         or goal.counts.sum() > _MOST_LINKS
         or len(search.draws.cases) > 1
         or not search.has_prover
@@ -55,13 +56,13 @@ class OneHop:
     def run(self) -> bool:
         """Return whether it closed the gap. It gives up at a hard proof, or at half the time."""
         search, links = self._search, np.unique(self._link[self._search.goal.counts])
-        reserve = search.seconds_left() / 2 if search.deadline < inf else 0.0
+        reserve = search.clock.seconds_left() / 2 if search.clock.is_limited else 0.0
         try:
             for link in links:
                 alone = 1.0 * (np.arange(len(search.network.links)) == link)
                 self._master.add(*search.usage(self._ask(alone)))
             mean, budget = np.zeros(len(alone)), _SLOTS_A_LINK * (len(links) + 10)
-            while search.asked < budget and search.seconds_left() > reserve:
+            while search.asked < budget and search.clock.seconds_left() > reserve:
                 if (prices := self._master.solve()) is None:
                     break
                 mean = _SMOOTHING * mean + (1 - _SMOOTHING) * prices.weight

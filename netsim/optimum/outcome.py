@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FIGURES = ("objective", "allocator", "utility", "bound", "load", "load_bound", "gap")
+_ENERGY = ("power", "power_bound", "efficiency", "efficiency_bound")
 _ACCOUNT = ("confidence", "precision", "status", "draws", "alpha", "total_weight")
+_METRICS = {"power": "power", "efficiency": "energy_efficiency"}
 _TABLES = ("flows", "links", "prices", "nodes")
 
 
@@ -34,18 +36,27 @@ class Capacity:
 
     Attributes:
         scenario: What it is for.
-        objective: "utility" or "load".
+        objective: "utility", "load", "power", "efficiency" or "net-utility". The figures that
+            do not belong to it are None.
         allocator: The label of the allocator whose limit this is, or None for the best of all.
-        utility: The plan's, as in a run's summary. None for the objective "load".
-        bound: The most utility that any controller reaches. None for "load" too.
-        load: The multiple of the traffic that the plan carries. None for the objective "utility".
-        load_bound: The most that can be carried. None for "utility" too.
-        gap: How much higher the bound is, as a share of the rates: 0.02 is 2%. The bound and the
-            gap are None if the allocator proves nothing.
+        utility: The plan's, as in a run's summary. For "net-utility", it is what is left after
+            `energy.penalty` times the power drawn.
+        bound: The most of that which any controller reaches.
+        load: The multiple of the traffic that the plan carries.
+        load_bound: The most that can be carried.
+        power: The plan's mean transmit power, for the three objectives that count it. For
+            "power", it is infinite if the search stopped before any plan carried the traffic.
+        power_bound: No controller carries the traffic with less.
+        efficiency: The plan's throughput over the power drawn, for the same three objectives.
+        efficiency_bound: The most that any controller reaches.
+        gap: How far apart the plan and the bound are: 0.02 is 2%. It is a part of the power or the
+            efficiency for those objectives, and else of the rates. The bound and the gap are None
+            if the allocator proves nothing.
         confidence: The level at which the bound holds under fading, or None if it is proven.
-        precision: Under fading, the half-width of the plan's 95% interval, as a share of its rates.
+        precision: Under fading, the half-width of the plan's 95% interval, measured as the gap is.
         status: "optimal" if the gap and the precision are within `rtol`, "converged" if the plan is
             final but there is no bound, or else "limit".
+        remedy: At a limit, why the search ended there and what would help. Otherwise None.
         draws: How many slots' problems were solved.
         alpha: The utility's α.
         total_weight: The sum of the weights of the flows that count.
@@ -63,10 +74,15 @@ class Capacity:
     bound: float | None
     load: float | None
     load_bound: float | None
+    power: float | None = None
+    power_bound: float | None = None
+    efficiency: float | None = None
+    efficiency_bound: float | None = None
     gap: float | None
     confidence: float | None
     precision: float | None
     status: Status
+    remedy: str | None = None
     draws: int
     alpha: float
     total_weight: float
@@ -85,6 +101,12 @@ class Capacity:
         """The single values, with None for any that is not finite."""
         own = {key: getattr(self, key) for key in (*_FIGURES, *_ACCOUNT)}
         own["status"] = self.status.value
+        if self.power is not None:
+            energy = self.scenario.energy
+            drawn = energy.inefficiency * self.power + energy.circuit_power * len(self.nodes)
+            own |= {key: getattr(self, key) for key in _ENERGY}
+            own |= {"consumed_power": drawn, "penalty": energy.penalty}
+            own["unit"] = self.units.get(_METRICS.get(self.objective, ""), "")
         throughput = float(self.flows["rate"].sum())
         return dict(finite({"scenario": self.scenario.name, **own, "throughput": throughput}))
 
@@ -97,6 +119,9 @@ class Capacity:
         """The factor on the plan's rates that gives the utility of the `result`'s delivered rates.
 
         For the objective "load", it is the least of the flows' delivered rates over the plan's.
+        For "net-utility", the factor gives the result's net utility at the plan's power. For
+        "power" it is the plan's power over the result's, and for "efficiency" the result's
+        efficiency over the plan's.
 
         Args:
             result: A run with the same flows and utility.
@@ -105,6 +130,10 @@ class Capacity:
         delivered, planned = result.flows["throughput"].to_numpy(), self.flows["rate"].to_numpy()
         if self.objective == "load":
             return float(np.min(delivered[planned > 0] / planned[planned > 0], initial=np.inf))
+        if self.objective in _METRICS:
+            own, other = getattr(self, self.objective), result.summary[_METRICS[self.objective]]
+            ends = (own, other) if self.objective == "power" else (other, own)
+            return float(ends[0] / ends[1]) if all(ends) else np.nan
         share = scores(self.summary, self._with_utility(result))["network_share"]
         return np.nan if share is None else share
 
@@ -114,8 +143,11 @@ class Capacity:
         Args:
             result: A run with the same flows and utility.
         """
-        if self.objective == "load":
-            raise ResultError("A run is scored against the objective 'utility', not 'load'")
+        if self.utility is None:
+            raise ResultError(
+                "A run is scored against the objective 'utility' or 'net-utility', "
+                f"not '{self.objective}'"
+            )
         self._check_fits(result)
         added = scores(self.summary, self._with_utility(result)) | {"capacity": self.summary}
         return replace(result, summary=result.summary | added)
@@ -161,4 +193,4 @@ class Capacity:
         rate = result.flows["throughput"].to_numpy() * units.slot / units.bits
         weight = np.array([flow.weight for flow in scenario.flow]) * (result.flows["offered"] > 0)
         utility = float(utility_of(rate, weight, self.alpha).sum())
-        return {"delivered_utility": finite(utility)}
+        return result.summary | {"delivered_utility": finite(utility)}

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.routing import distances, shortest_paths
+from netsim.control.routing import distances
 from netsim.network import Network
 from netsim.optimum.links import check_routes, rate_ceilings
+from netsim.optimum.routing import cheapest_routes
 
 _ROUNDINGS = (0.001, 0.005, 0.02, 0.06, 0.12, 0.2)
 """Parts of what a slot earns."""
@@ -17,7 +18,7 @@ class Duals(NamedTuple):
     """Each node's price is that of its cheapest route, and each link's weight the greatest fall."""
 
     weight: Floats  # (L,)
-    power_price: Floats  # (N,)
+    power_price: Floats  # (N,) that of the limit on each node's mean power
     price: Floats  # (N, commodities)
     cost: Floats  # (flows,) the price at each source
     allowance: float  # the price of all the mean power that the nodes may spend
@@ -67,14 +68,8 @@ class RoutePricing:
 
     def quickest_links(self, flows: Bools) -> list[int]:
         """The links of a route of least airtime for each of these flows."""
-        network, found = self.network, set()
-        next_hop = shortest_paths(network, self.usable, self._bit_time)[1]
-        number = {(source, target): k for k, (source, target) in enumerate(network.links.tolist())}
-        for node, commodity in zip(network.source[flows], network.commodity[flows], strict=True):
-            while not network.is_sink[node, commodity]:
-                found.add(number[node, next_hop[node, commodity]])
-                node = next_hop[node, commodity]
-        return sorted(found)
+        routes = cheapest_routes(self.network, self.usable, self._bit_time, flows.nonzero()[0])
+        return sorted({link for route in routes for link in route})
 
     def _distance(self, weight: Floats) -> Floats:
         return distances(self.network, self.usable, weight)

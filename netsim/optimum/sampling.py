@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.optimum.confidence import LOOKS, Check
-from netsim.optimum.master import Columns, Plan, mix, plan_of
+from netsim.optimum.master import Columns, Plan
 from netsim.optimum.search import Search
 
 _FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
@@ -53,7 +53,7 @@ class _Tally:
             self.price += rehearsal.controller.price
             self.admitted += rehearsal.admitted
             self.slots += 1
-            if search.seconds_left() < seconds_left:
+            if search.clock.seconds_left() < seconds_left:
                 return
 
 
@@ -67,7 +67,7 @@ class Sampling:
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
         search, network = self._search, self._search.network
-        seconds = search.seconds_left() if search.deadline < inf else 0.0
+        seconds = search.clock.seconds_left() if search.clock.is_limited else 0.0
         size = max(len(network.links) * network.template.channels, 24)
         budget = inf if seconds else max(_LINK_SLOTS / size, 4 * _FIRST_SLOTS)
         self._rehearse(SETTLING_SLOTS, (1 - _FOR_THE_PLAN / 2) * seconds)
@@ -81,13 +81,14 @@ class Sampling:
             check = Check(search, 2 * slots)
             search.duals = check.duals
             last = stage + 1 == LOOKS or search.asked + 2 * slots > budget
-            last |= search.seconds_left() < (1 - _FOR_THE_PLAN) * seconds
+            last |= search.clock.seconds_left() < (1 - _FOR_THE_PLAN) * seconds
             final = self._is_final(check, earlier)
             hard = search.has_prover and (final or last) and check.prove()
             if search.done or (final and (hard or not search.can_close)):
                 return True
             if last:
                 break
+        search.wants_time = True
         return False
 
     def _is_final(self, check: Check, earlier: Plan | None) -> bool:
@@ -100,7 +101,7 @@ class Sampling:
             return True
         if earlier is None or search.can_close:
             return False
-        return search.goal.gap(search.plan.value, earlier.value) <= search.rtol / 3
+        return search.gap_between(search.plan.value, earlier.value) <= search.rtol / 3
 
     def conclude(self) -> None:
         """Make the plan and the prices from the latest slots, if there are new ones."""
@@ -116,14 +117,16 @@ class Sampling:
             np.sum([getattr(tally, name) for tally in tallies[-2:]], axis=0) / slots
             for name in ("rate", "power", "admitted", "weight", "price", "power_price")
         )
-        columns = Columns(rate[None], power[None], np.zeros(1, np.int64))
-        mixture = mix(search.network, search.goal, columns, admitted)
-        search.plan = plan_of(search.network, search.goal, columns, mixture)
         # Jitter raises the mean weight, and a strong link's weight is less than its fall.
         weight = np.minimum(weight, search.pricing.falls(price))
         search.duals = search.pricing.duals(weight, power_price)
         search.offer_plain_bound()
+        columns = Columns(rate[None], power[None], np.zeros(1, np.int64))
+        plan = search.master.plan(columns, admitted, search.duals)
         self._adopted = sum(tally.slots for tally in self._tallies)
+        if search.plan and search.clock.seconds_left() < 0 and plan.value < search.plan.value:
+            return  # the time limit has cut its making short
+        search.plan = plan
         earned = np.concatenate([tally.earned for tally in tallies[-2:]])
         search.precision = float(1.96 * earned.std() / (earned.mean() or 1.0) / sqrt(slots))
 

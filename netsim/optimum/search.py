@@ -1,4 +1,4 @@
-"""What both searches share: asking allocators, keeping time, and the best plan and bound so far."""
+"""What the searches share: asking allocators, keeping time, and the best plan and bound so far."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,15 +11,17 @@ from allocators import Problem, Status, create, reference
 from allocators.core.referee import RATE, SPENT
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import work_clock
 from netsim.channel.draws import Case, Draws, Slot
 from netsim.channel.margin import Margin
 from netsim.control.link_rates import assumes_shannon
 from netsim.control.planned.rehearsal import Rehearsal
 from netsim.errors import InfeasibleSlot, ScenarioError, warn
 from netsim.network import Network
+from netsim.optimum.alone import LoneLinks
+from netsim.optimum.clock import Clock, OutOfTime
+from netsim.optimum.energy import PowerIsUnpriced
 from netsim.optimum.goals import Goal, Utility
-from netsim.optimum.master import Plan
+from netsim.optimum.master import Master, Plan
 from netsim.optimum.pricing import Duals, RoutePricing
 from netsim.optimum.rare_fades import RareFades
 from netsim.plug_ins.allocators import LabelledAllocator
@@ -28,12 +30,7 @@ from netsim.simulation.consulting import Consultation
 
 Progress = Callable[[int, float | None], object]
 
-_SECONDS_BETWEEN_REPORTS = 0.1
 _LEAST_SECONDS = 1e-3
-
-
-class OutOfTime(Exception):
-    """The time limit has come."""
 
 
 class Solved(NamedTuple):
@@ -67,6 +64,8 @@ class Search:
         progress: Progress | None,
     ) -> None:
         self.network, self.goal, self.rtol, self.own = network, goal, rtol, allocator is not None
+        self.asked, self._progress, self.clock = 0, progress, Clock(seconds, self._report)
+        self.master = Master(network, goal, self.clock, rtol)
         self.pricing = RoutePricing(network, frames, goal.counts)
         planning, checking = Stream.CAPACITY.generator(network.scenario.seed).spawn(2)
         self.stale = network.scenario.radio.knowledge_delay > 0
@@ -83,13 +82,18 @@ class Search:
         """The best factor on them, where a master problem has given it."""
         self.proves = not (self.own and self.stale)
         """False once it is known that there will be no bound."""
-        self.asked, self.deadline = 0, work_clock() + seconds
-        self._progress, self._next_report = progress, 0.0
+        self.wants_time = False
+        """Whether the plan or a proof has been cut short."""
+        self.power = 0.0
+        """About the transmit power of a good plan, if the goal charges for it."""
+        self._is_priced = bool(goal.charge or self.pricing.limited.any())
         self._sender, self._consultation = network.links[:, 0], Consultation(network, "draw")
         self._sample = self.fresh.slot()
         try:
             name = None if allocator else reference.searcher(self._problem(self.duals))
         except InputError as error:
+            if goal.charge:
+                raise PowerIsUnpriced(f"{error}, as an optimum that counts power needs") from None
             raise ScenarioError(f"{error}. Name an allocator that does.") from None
         self.searcher = allocator or LabelledAllocator(str(name), create(str(name)), {})
         self.has_prover = not self.own and not assumes_shannon(
@@ -114,14 +118,24 @@ class Search:
     @cached_property
     def rare_fades(self) -> RareFades:
         """What a sample of the fading may miss."""
-        return RareFades(self.network, self._frames)
+        return RareFades(self.network, self._frames, self.lone_links if self.goal.charge else None)
+
+    @cached_property
+    def lone_links(self) -> LoneLinks:
+        """What each link would earn alone, if the goal charges for power."""
+        return LoneLinks(self.network, self._frames)
 
     @property
     def gap(self) -> float | None:
         """Between the best plan and the best bound so far."""
         if self.plan is None or self.bound is None:
             return None
-        return max(self.goal.gap(self.bound.value, self.plan.value), 0.0)
+        return max(self.gap_between(self.bound.value, self.plan.value), 0.0)
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether there is one that the goal gives a finite value."""
+        return self.plan is not None and self.plan.value > -inf
 
     @property
     def can_close(self) -> bool:
@@ -138,13 +152,24 @@ class Search:
         """Whether the plan's sampling error, if it has any, is within the tolerance."""
         return (self.precision or 0.0) <= self.rtol
 
-    def seconds_left(self) -> float:
-        """Before the time limit."""
-        return self.deadline - work_clock()
+    def gap_between(self, bound: float, value: float) -> float:
+        """As the goal measures it."""
+        return self.goal.gap(bound, value, self.power)
+
+    def leverage(self, revenue: float) -> float:
+        """By how many percent the gap widens if a slot earns 1% more than that `revenue`."""
+        stake = self.goal.stake(revenue, self.power)
+        return revenue / stake if stake > 0 else 1.0
+
+    def sample(self, draws: int) -> Draws:
+        """Draws that are the same each time, for a sample of that size."""
+        rng = np.random.default_rng([self._sample.seed, draws])
+        return Draws(self.network, self._frames, rng, stale=True)
 
     def prover(self, duals: Duals, rtol: float, effort: float, slots: int) -> LabelledAllocator:
         """An allocator that proves bounds, and leaves time for that many `slots`."""
-        seconds = max(self.seconds_left() / slots, _LEAST_SECONDS) if self.deadline < inf else None
+        clock = self.clock
+        seconds = max(clock.seconds_left() / slots, _LEAST_SECONDS) if clock.is_limited else None
         prover = reference.prover(self._problem(duals), rtol, effort, seconds)
         return LabelledAllocator(getattr(prover, "name", ""), prover, {})
 
@@ -157,13 +182,9 @@ class Search:
         power_price: Floats | None,
     ) -> Solved:
         """One slot's answer. Raises `OutOfTime` in its place once the time is up."""
-        now = work_clock()
-        if now > self.deadline and self.asked:
+        if self.clock.tick() < 0 and self.asked:
             raise OutOfTime
-        if self._progress and now > self._next_report:
-            self._next_report = now + _SECONDS_BETWEEN_REPORTS
-            self._progress(self.asked, self.gap)
-        charged = power_price if self.pricing.limited.any() else None
+        charged = self._charged(power_price)
         known, true = draws.problems(slot, weight, charged)
         if self._proves_margin and known is true:
             # No more arrives than was chosen, and the old channel has the law of the true one.
@@ -186,6 +207,7 @@ class Search:
             self.proves, self.bound = False, None
         if bound is not None and bound < value - 1e-6 * abs(value) and known is true:
             self.refute()
+        self.wants_time |= answer.status is Status.LIMIT and allocator is not self.searcher
         return Solved(outcome, value, bound, answer.status is not Status.LIMIT)
 
     def rehearse(self, case: Case | None = None) -> tuple[Floats, Floats]:
@@ -205,7 +227,7 @@ class Search:
     def offer_bound(self, duals: Duals, earned: float, sampled: bool) -> None:
         """Take note that no schedule earns more than that in a slot, on average."""
         value, scale = self.goal.ceiling(duals.cost, earned + duals.allowance, self.scale)
-        if sampled and self.plan and self.goal.gap(self.plan.value, value) > (self.precision or 0):
+        if sampled and self.plan and self._is_far_over(self.plan.value, value):
             return  # the plan says that these draws were unlucky
         if self.proves and (self.bound is None or value < self.bound.value):
             self.bound = Bound(value, scale, sampled and scale > 0)
@@ -213,11 +235,15 @@ class Search:
     def offer_plain_bound(self) -> None:
         """The bound of a network without interference, which needs no allocator."""
         duals = self.duals._replace(power_price=0 * self.duals.power_price, allowance=0.0)
-        self.offer_bound(duals, float(duals.weight @ self.pricing.link_rate), sampled=False)
+        earned = float(duals.weight @ self.pricing.link_rate)
+        if self.goal.charge and not self.network.fades:
+            earned = self.lone_links.most(duals.weight)
+        self.offer_bound(duals, earned, sampled=False)
 
     def estimated_gap(self, duals: Duals, earned: float, value: float) -> float:
         """The gap of a plan of that `value`, if no schedule earned more than that."""
-        return self.goal.gap(self.goal.ceiling(duals.cost, earned + duals.allowance).value, value)
+        bound = self.goal.ceiling(duals.cost, earned + duals.allowance).value
+        return self.gap_between(bound, value)
 
     def coarsest(self, roundings: list[Duals], earned: list[float]) -> int:
         """The place of the last duals that raise the bound by under a tenth of the tolerance."""
@@ -225,7 +251,10 @@ class Search:
             self.goal.ceiling(duals.cost, each + duals.allowance).value
             for duals, each in zip(roundings, earned, strict=True)
         ]
-        near = [self.goal.gap(bound, min(bounds)) <= self.rtol / 10 for bound in bounds]
+        near = [
+            bound == min(bounds) or self.gap_between(bound, min(bounds)) <= self.rtol / 10
+            for bound in bounds
+        ]
         return int(np.flatnonzero(near)[-1])
 
     def refute(self) -> None:
@@ -243,6 +272,18 @@ class Search:
         weight, power_price = self.pricing.airtime()[:2]
         return self.ask(self.searcher, self.fresh, self._sample, weight, power_price).outcome
 
+    def _is_far_over(self, value: float, bound: float) -> bool:
+        return value > bound and self.gap_between(value, bound) > (self.precision or 0)
+
+    def _charged(self, power_price: Floats | None) -> Floats | None:
+        """The whole price of each node's power, or None if it is free."""
+        return (
+            power_price + self.goal.charge if self._is_priced and power_price is not None else None
+        )
+
     def _problem(self, duals: Duals) -> Problem:
-        charged = duals.power_price if self.pricing.limited.any() else None
-        return self.fresh.problems(self._sample, duals.weight, charged)[0]
+        return self.fresh.problems(self._sample, duals.weight, self._charged(duals.power_price))[0]
+
+    def _report(self) -> None:
+        if self._progress:
+            self._progress(self.asked, self.gap)

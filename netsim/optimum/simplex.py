@@ -94,7 +94,8 @@ class Simplex:
         rate[self._flows] = own * np.minimum(capacity[self._link] / np.maximum(asked, 1e-300), 1.0)
         rate = admissible(self._network, self._goal, rate)
         load = np.bincount(self._link, rate[self._flows], len(capacity)).astype(np.float64)
-        return Plan(self._goal.value(rate), rate, load, capacity, fraction @ powers)
+        power = fraction @ powers
+        return Plan(self._goal.value(rate, power.sum()), rate, load, capacity, power)
 
     def _add_load(self, goal: Load) -> float:
         """One column serves all flows. At 1, they could about take turns."""

@@ -42,11 +42,22 @@ def steps(snr, links, sinr_db, rates):
 
 
 def best(
-    frames, links, flows, goal, levels=(0.1, 0.3, 1.0), most=None, cap=None, power=None, listed=None
+    frames,
+    links,
+    flows,
+    goal,
+    levels=(0.1, 0.3, 1.0),
+    most=None,
+    cap=None,
+    power=None,
+    listed=None,
+    penalty=0,
+    least=0,
 ):
-    """The greatest `goal(rates)`. `frames` hold SNRs, and a flow is a source and destinations.
+    """The greatest `goal(rates)` less `penalty` times the power, for rates from `least` to `most`.
 
-    `listed` gives a frame's schedules, in place of those on the `levels` of power.
+    `frames` hold SNRs, and a flow is a source and destinations. `listed` gives a frame's schedules,
+    in place of those on the `levels` of power.
     """
     rate, capacity, spent, constraints = cp.Variable(len(flows), nonneg=True), 0, 0, []
     for snr in frames:
@@ -65,7 +76,8 @@ def best(
             constraints.append(np.array([each[0] == node for each in flows], float) @ rate <= cap)
     constraints += [] if most is None else [rate <= most]
     constraints += [] if power is None else [spent <= power]
-    problem = cp.Problem(cp.Maximize(goal(rate)), constraints)
+    objective = cp.Maximize(goal(rate) - penalty * cp.sum(spent))
+    problem = cp.Problem(objective, [*constraints, rate >= least])
     problem.solve(solver="HIGHS")
     assert problem.status == "optimal"
     return problem.value

@@ -277,7 +277,7 @@ def test_a_time_limit_and_ctrl_c_keep_a_valid_bound(fading, monkeypatch):
         if draws == 60:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr("netsim.optimum.search._SECONDS_BETWEEN_REPORTS", -1)
+    monkeypatch.setattr("netsim.optimum.clock._SECONDS_BETWEEN_REPORTS", -1)
     with pytest.raises(netsim.Interrupted, match="after 60 draws") as caught:
         netsim.capacity(scenario, progress=press)
     for limit in (rushed, caught.value.result):

@@ -1,6 +1,7 @@
 """The network's optimum under tables, floors and caps."""
 
 from functools import partial
+from itertools import count
 
 import cvxpy as cp
 import networkx as nx
@@ -160,12 +161,13 @@ def test_with_antennas_the_bound_is_that_without_interference_and_says_so():
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("weak_db", "seed"), [(-5, 1), (-5, 2), (-3.5, 3), (-6, 4)])
-def test_the_bound_allows_for_fades_too_rare_to_be_drawn(weak_db, seed):
+def test_the_bound_allows_for_fades_too_rare_to_be_drawn(weak_db, seed, monkeypatch):
     """Two distant links, each of which carries 1 while its Rayleigh SNR is over 5 dB."""
     graph, snr_db = nx.DiGraph([(1, 2), (3, 4)]), np.array([10, weak_db])
     near, far = 10 * 10 ** (-snr_db / 40)
     nx.set_node_attributes(graph, {1: (0, 0), 2: (near, 0), 3: (0, 1e5), 4: (far, 1e5)}, "pos")
     radio = {"rate": {"sinr_db": [5], "rate": [1]}, "snr_db": 0, "snr_distance": 10}
     scenario = netsim.Scenario.from_graph(graph, list(graph.edges), {"radio": radio, "seed": seed})
+    monkeypatch.setattr("netsim.optimum.clock.work_clock", count(0, 4e-5).__next__)
     optimum = -(10 ** ((5 - snr_db) / 10)).sum()
     assert optimum <= netsim.capacity(scenario, time_limit=0.5).bound < optimum + 8
