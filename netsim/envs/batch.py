@@ -121,7 +121,7 @@ class Batch:
         self._queues.advance(*self._controller.learn(self._decision, self._queues.backlog, outcome))
         if self._controller.prices:
             self._controller.prices.settle(outcome[SPENT])
-        scores = task.scores.of_copies(weight, self._price, outcome, flows)
+        scores = task.scores.of_copies(weight, self._price, outcome, outcome[SPENT], flows)
         self.over, self.seen = record.done == self._slots, self._open()
         return scores
 

@@ -10,6 +10,7 @@ import numpy as np
 from allocators import InputError, Problem, reference
 from allocators.core.constraints import Feature
 from allocators.core.problem import problem_of, view_of
+from allocators.core.referee import SPENT
 from allocators.core.slots import ignoring
 from netsim.control.link_rates import assumes_shannon
 from netsim.envs.features import Singles
@@ -36,7 +37,7 @@ class Episode:
         if callable(task.reward) and self._reward is task.reward:
             restart(self._reward)
         self._field = None if callable(self._reward) else REWARDS.index(self._reward)
-        self.over = False
+        self._trims, self.over = network.scenario.control.trims_power, False
         self.seen = self._open()
         if task.bound:
             _prover(self._true)  # so that a refusal comes before any training
@@ -44,10 +45,12 @@ class Episode:
     def step(self, action: Any) -> tuple[float, dict[str, Any]]:
         """Finish the slot and begin the next. An action that is refused changes nothing."""
         task, clock, known = self._task, self._clock, self._known
-        outcome = clock.step(task.mapping.allocation(action, known))
+        allocation = task.mapping.allocation(action, known)
+        outcome = clock.step(allocation)
         judged, flows = clock.engine.feedback[-1][2], clock.record.flows[outcome.slot]
         terms = known.scaled.weight, known.nodes.power_price
-        scores = task.scores.of_copies(*terms, judged, flows).ravel().tolist()
+        asked = allocation.power.sum(axis=1) if self._trims else judged[SPENT]
+        scores = task.scores.of_copies(*terms, judged, asked, flows).ravel().tolist()
         info = dict(zip(FIGURES, scores[len(REWARDS) :], strict=True))
         if task.bound:
             info["bound"] = _bound(self._true)

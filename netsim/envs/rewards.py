@@ -27,14 +27,18 @@ class Scores:
         usual_backlog = network.scenario.control.v * len(network.source)
         self._scales = float(circuit), usual_backlog, network.units.bits
 
-    def of_copies(self, weight: Floats, price: Floats, outcome: Floats, flows: Floats) -> Floats:
+    def of_copies(
+        self, weight: Floats, price: Floats, outcome: Floats, asked: Floats, flows: Floats
+    ) -> Floats:
         """[each of `REWARDS` and then of `FIGURES`, copy].
 
         The copies follow one another along the last axis of each argument. `outcome` is the
-        referee's, and `flows` the slot's row of the record.
+        referee's, and `flows` the slot's row of the record. `asked` is each link's power before
+        any trimming. The rates are those of that power, so the rewards charge for it.
         """
         scores = np.empty((len(REWARDS) + len(FIGURES), len(weight) // len(self._source)))
-        _score(weight, price, outcome, flows, self._source, self._nodes, *self._scales, scores)
+        slot = weight, price, outcome, asked, flows
+        _score(*slot, self._source, self._nodes, *self._scales, scores)
         return scores
 
 
@@ -43,6 +47,7 @@ def _score(
     weight: Floats,
     price: Floats,
     outcome: Floats,
+    asked: Floats,
     flows: Floats,
     source: Ints,
     nodes: Floats,
@@ -58,9 +63,9 @@ def _score(
         for own, node in enumerate(source):
             link, unit_price = copy * len(source) + own, price[copy * len(budget) + node]
             weighted += weight[link] * outcome[RATE, link]
-            cost += unit_price * outcome[SPENT, link]
+            cost += unit_price * asked[link]
             power += outcome[SPENT, link]
-            drawn += inefficiency[node] * outcome[SPENT, link]
+            drawn += inefficiency[node] * asked[link]
             heaviest, dearest = max(heaviest, weight[link]), max(dearest, unit_price * budget[node])
         for flow in range(copy * count, (copy + 1) * count):
             delivered += flows[DELIVERED, flow]

@@ -119,8 +119,14 @@ class Task:
             )
 
     def _check_reward(self) -> None:
-        if self.reward == "backlog" and self._scenario.control.method == "proportional-fair":
+        control = self._scenario.control
+        if self.reward == "backlog" and control.method == "proportional-fair":
             raise ScenarioError("The reward 'backlog' is always 0 under 'proportional-fair'")
+        if self.reward == "backlog" and control.method == "low-delay" and control.flow_control:
+            raise ScenarioError(
+                "The reward 'backlog' would pay for silence under 'low-delay', which admits less "
+                "when less is sent. Use 'rate', or live traffic with control.flow_control = false."
+            )
         if isinstance(self.reward, str) and self.network.template.min_rate.any():
             raise ScenarioError(
                 "No mapping of actions can ensure a min_rate, and the built-in rewards do not "

@@ -10,6 +10,9 @@ ID = "netsim.envs:netsim/PowerControl-v0"
 SLOTS = 30
 LIVE = {"traffic.kind": "poisson", "traffic.rate": 0.8}
 PHYSICAL = {"radio.bandwidth": 1e6, "radio.slot_length": 1e-3}
+PRICED = {"energy.average_power": 0.3, "energy.penalty": 0.01}
+OUTAGES = {"outage": [{"each": "node", "mean_up": 8, "mean_down": 3, "wipe": True}]}
+LOW_DELAY = {"control.method": "low-delay"}
 
 BATCHED = {
     "plain": ("square4", {}),
@@ -22,7 +25,7 @@ BATCHED = {
     "live": ("square4", LIVE | {"control.buffer": 6, "control.service": "lifo"}),
     "uncontrolled": ("tandem4", LIVE | {"control.flow_control": False, "control.bias": 2}),
     "stale": ("square4", {"radio.knowledge_delay": 3, "radio.time_correlation": 0.8}),
-    "priced": ("square4", {"energy.average_power": 0.3, "energy.penalty": 0.01}),
+    "priced": ("square4", PRICED),
     "fair": ("bipartite4", {"control.method": "proportional-fair"}),
     "physical": ("square4", PHYSICAL),
     "margin": (
@@ -32,12 +35,13 @@ BATCHED = {
     "steps": ("square4", {"radio.rate": "802.11ax", "radio.channels": 2}),
 }
 UNBATCHED = {
-    "outages": (
-        "square4",
-        {"outage": [{"each": "node", "mean_up": 8, "mean_down": 3, "wipe": True}]},
-    ),
+    "outages": ("square4", OUTAGES),
     "mobile": ("square4", {"mobility.speed": 1, "mobility.reach": 11}),
     "planned": ("two-way", {"control.method": "planned"}),
+    "low-delay": ("square4", LOW_DELAY),
+    "low-delay-priced": ("square4", LOW_DELAY | LIVE | PRICED | {"control.buffer": 6}),
+    "low-delay-outages": ("square4", LOW_DELAY | OUTAGES | {"control.trim_power": False}),
+    "trimmed": ("square4", LIVE | PRICED | {"control.trim_power": True, "radio.channels": 2}),
     "delay": ("square4", {"control.routing": "delay"}),
     "antennas": ("miso2", {"radio.knowledge_delay": 1}),
     "replayed": ("bipartite4", {}),

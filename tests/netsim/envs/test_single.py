@@ -12,7 +12,17 @@ import netsim
 from allocators import InputError
 from netsim.control.planned import rehearsal
 from netsim.envs import as_allocator, task
-from tests.netsim.envs.support import KINDS, PHYSICAL, SLOTS, case, make, play, wild
+from tests.netsim.envs.support import (
+    KINDS,
+    LIVE,
+    LOW_DELAY,
+    PHYSICAL,
+    SLOTS,
+    case,
+    make,
+    play,
+    wild,
+)
 from tests.netsim.support import chain
 from tests.paths import ROOT
 
@@ -88,6 +98,29 @@ def test_the_rewards_of_one_link():
     np.testing.assert_allclose(rate["reward"], [0, 4, 4])
     np.testing.assert_allclose(backlog["reward"], -backlog["backlog"] / 50)
     np.testing.assert_allclose(energy["reward"], np.array([0, 4, 4]) * 0.5 / (0.5 + 2))
+
+
+def test_trimming_lowers_the_power_sent_but_not_what_the_rewards_charge():
+    """One bit a slot needs an SNR of 1, of the 15 that the link has."""
+    steady = {"traffic": {"kind": "constant", "rate": 1.0}, "control.flow_control": False}
+    scenario = chain(slots=3, energy__circuit_power=0.25).replace(steady)
+    plain, trimmed = (
+        play(make(each, reward="energy"), lambda _: [1, 1], 1)[1]
+        for each in (scenario, scenario.replace({"control.trim_power": True}))
+    )
+    np.testing.assert_allclose(trimmed["power"], [0, 1 / 15, 1 / 15])
+    np.testing.assert_allclose(trimmed["reward"], plain["reward"])
+
+
+def test_no_reward_pays_for_keeping_data_out():
+    with pytest.raises(netsim.ScenarioError, match="would pay for silence"):
+        make(netsim.load("two-way", LOW_DELAY), reward="backlog")
+    scenario = netsim.load("two-way", LOW_DELAY | LIVE | {"control.flow_control": False})
+    env = make(scenario, reward="backlog", slots=SLOTS)
+    silent, sending = (
+        play(env, each, 1)[1]["reward"].sum() for each in (lambda _: [0, 0], wild(2))
+    )
+    assert silent < sending
 
 
 def test_hoarding_earns_no_more_reward():
