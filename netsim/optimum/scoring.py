@@ -3,13 +3,12 @@
 from math import hypot, inf
 from typing import Any
 
-from netsim.results.formatting import quantity
+from netsim.results.formatting import quantity, with_interval
 from netsim.results.metrics import rate_factor
 from netsim.storage.strict_json import finite
 
 Summary = dict[str, Any]
 
-_LOOSE = 0.1
 _FIGURES = {
     "utility": ("utility", "utility", "bound"),
     "net-utility": ("net utility", "utility", "bound"),
@@ -75,7 +74,30 @@ def headline(optimum: Summary) -> str:
     return f"The network's optimum, with interference as noise: {describe(optimum)}."
 
 
-def reference_note(optimum: Summary) -> str:
-    """What a table's `network_share` is a share of."""
-    loose = " Shares are of this plan, and so loose a bound cannot rule out a better one."
-    return headline(optimum) + loose * (optimum["gap"] is None or optimum["gap"] > _LOOSE)
+def plan_note(optimum: Summary, units: dict[str, str]) -> str:
+    """What the plan carries, any power that it counts, and how well it is known."""
+    note = f"The plan carries {quantity(optimum['throughput'], units['throughput'])}"
+    spread = optimum["precision"] and f"to within {optimum['precision']:.1%} (a 95% interval)"
+    if "power" not in optimum:
+        return f"{note}, {spread}." if spread else f"{note}."
+    if optimum["power"] is None:
+        return f"{note}, which is not all of the traffic."
+    sent, drawn = (quantity(optimum[key], units["power"]) for key in ("power", "consumed_power"))
+    note += f". It sends {sent}" + (f" and draws {drawn}." if drawn != sent else ".")
+    return f"{note} Its {_FIGURES[optimum['objective']][0]} is known {spread}." if spread else note
+
+
+def power_scores(least: Summary, run: Summary) -> dict[str, float | None]:
+    """What a run's summary gains from the `least` power that carries the rates it delivered."""
+    figures = {"least_power": least["power"], "least_power_bound": least["power_bound"]}
+    return figures | {"power_over_least": run["power"] / least["power"]}
+
+
+def power_range(run: Summary) -> str:
+    """A run's power over the least plan's and over its bound, such as "3.1 to 3.3"."""
+    if (ratio := run.get("power_over_least")) is None:
+        return "-"
+    if not run["least_power_bound"]:
+        return f"at least {with_interval(ratio, None)}"
+    ends = ratio, run["power"] / run["least_power_bound"]
+    return " to ".join(dict.fromkeys(with_interval(end, None) for end in ends))
