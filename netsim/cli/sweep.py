@@ -150,4 +150,5 @@ def _print_statistics(result: "Sweep") -> None:
     tables = statistics(result)
     for table in tables:
         print_in_parts(table.title, table.header, table.rows, table.left)
-    print_notes(dict.fromkeys(note for table in tables for note in table.notes))
+    notes = dict.fromkeys(note for table in tables for note in table.notes)
+    print_notes(sorted(notes, key=lambda note: not note.startswith("[")))

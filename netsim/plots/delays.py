@@ -3,7 +3,8 @@
 from matplotlib.figure import Figure
 
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled, remarks
+from netsim.plots.series import Results, labelled, remarks, waits_for_admission
+from netsim.results.formatting import quantity
 
 _MOST_FLOWS = 7
 _LOG_SCALE_BEYOND = 30
@@ -21,7 +22,15 @@ def delay(results: Results) -> Figure:
     if len(pairs) == 1 and 1 < len(flows) <= _MOST_FLOWS:
         ends = enumerate(zip(flows["source"], flows["destination"], strict=True))
         curves = [(style.literal(f"{a} to {b}"), table[table["flow"] == k]) for k, (a, b) in ends]
-    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs, "delay")) as figure:
+    unit = pairs[0][1].units["delay"]
+    notes = remarks(pairs, "delay") + [
+        f"With the wait for admission, which is left out here, the mean delay of {label} is "
+        f"{quantity(result.summary['delay_end_to_end'], unit)}."
+        for label, result in pairs
+        if waits_for_admission(result)
+    ]
+    floors = [floor for _, result in pairs if (floor := result.summary.get("delay_floor"))]
+    with style.drawing(0.75 * style.PAGE, 3.0, notes) as figure:
         axes, lines, labels, medians = figure.subplots(), [], [], []
         for number, (label, arrived) in enumerate(curves):
             share = arrived.groupby("delay")["bits"].sum().cumsum() / arrived["bits"].sum()
@@ -29,11 +38,14 @@ def delay(results: Results) -> Figure:
             lines += axes.step(*steps, where="post", **style.line(number))
             labels.append(label if len(share) else f"{label} (nothing arrived)")
             medians += [*share.index[share >= 0.5][:1]]
+        if len(floors) == len(pairs):
+            lines.append(axes.axvline(min(floors), **style.FLOOR))
+            labels.append("proven floor of the mean")
         if medians and axes.get_xlim()[1] > _LOG_SCALE_BEYOND * min(medians):
             axes.set_xscale("log")
         else:
             axes.set_xlim(left=0)
-        ticks.label(axes.xaxis, "Delay", pairs[0][1].units["delay"])
+        ticks.label(axes.xaxis, "Delay", unit)
         axes.set(ylabel="Share of delivered bits", ylim=(0, 1.02))
         axes.grid(axis="y")
         style.legend(figure, lines, labels)

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocators.numerics.arrays import Floats
 
-_FRACTIONS = ("fairness", "share", "share_of_best", "error_rate")
+_FRACTIONS = ("fairness", "share", "share_of_best", "error_rate", "padding_power")
 
 
 def interval(

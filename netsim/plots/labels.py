@@ -12,6 +12,9 @@ _METRICS = {
     "congestion": "Mean backlog",
     "delay": "Mean delay",
     "delay_end_to_end": "Mean end-to-end delay",
+    "delay_end_to_end_p50": "Median end-to-end delay",
+    "delay_end_to_end_p95": "95th percentile of end-to-end delay",
+    "delay_end_to_end_p99": "99th percentile of end-to-end delay",
     "delay_floor": "Proven floor of the delay",
     "delay_p50": "Median delay",
     "delay_p95": "95th percentile of delay",
@@ -23,8 +26,9 @@ _METRICS = {
     "fairness": "Jain's fairness index",
     "network_share": "Share of the network's optimum",
     "offered": "Offered rate",
+    "padding_power": "Power spent on padding",
     "power": "Transmit power",
-    "power_asked": "Power asked for",
+    "power_asked": "Power before trimming",
     "power_limit_use": "Highest mean power over its limit",
     "reservoir": "Data waiting for admission",
     "share": "Share of the slot's proven bound",
@@ -72,7 +76,7 @@ _UNITS = {
     r"(mean_on|mean_off|mean_up|mean_down|pause|interval|warmup|start|end)$": "slot",
 }
 _OF_QUEUES = ("blocked", "dropped", "reservoir", "congestion", "delay")
-_PERCENTAGES = ("error_rate", "network_share")
+_PERCENTAGES = ("error_rate", "network_share", "padding_power")
 
 
 def metric_name(metric: str) -> str:

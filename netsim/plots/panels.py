@@ -104,8 +104,8 @@ def draw(
             axes.grid(axis="y")
         _name_metric(figure.axes[::columns], rows["mean"], metric, units, baseline)
         if rows[BESIDE].notna().any():
-            dotted = Line2D([], [], c="0.3", ls="-.", lw=0.8, marker="_")
-            keys |= style.share_key() if metric == "share" else {COMPANIONS[metric].label: dotted}
+            dashes = Line2D([], [], **style.FLOOR)
+            keys |= style.share_key() if metric == "share" else {COMPANIONS[metric].label: dashes}
         if keys := (handles if by != against else {}) | keys:
             style.legend(figure, list(keys.values()), list(keys))
     return figure
@@ -190,11 +190,13 @@ def _series(
         line = axes.errorbar(x, mean, errors, capsize=2, **look).lines[0]
     if np.isnan(beside).all():
         return line
-    if rows["metric"].iloc[0] == "share":
+    if (metric := rows["metric"].iloc[0]) == "share":
         for part in np.split(np.array([x, mean, beside]), 1 if is_joined else len(x), axis=1):
             style.share_band(axes, part[0], part[1], part[2], number)
     else:
-        axes.plot(x, beside, c=look["color"], ls="-." * is_joined, lw=0.8, marker="_", zorder=1)
+        colour = look["color"] if metric == "power" else style.FLOOR["c"]
+        lone: dict[str, Any] = {} if is_joined else {"ls": "", "marker": "_"}
+        axes.plot(x, beside, **dict(style.FLOOR, c=colour, **lone))
     return line
 
 

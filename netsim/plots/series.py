@@ -51,6 +51,12 @@ def remarks(pairs: list[tuple[str, Result]], *metrics: str) -> list[str]:
     ]
 
 
+def waits_for_admission(result: Result) -> bool:
+    """Whether that adds to its delay. It is unknown in a result that was stored without it."""
+    whole, inside = (result.summary.get(key) for key in ("delay_end_to_end", "delay"))
+    return bool(whole and inside and whole > 1.01 * inside)
+
+
 def unlike(results: list[Result]) -> list[str]:
     """A warning, if these runs are no fair comparison of their allocators."""
     first, *others = [result.scenario.model_dump(exclude={"allocator"}) for result in results]

@@ -19,6 +19,8 @@ from netsim.storage.printable import printable
 
 COLUMN, PAGE = 3.5, 7.2
 """Widths in inches, of one column and of two."""
+FLOOR: dict[str, Any] = {"c": "0.45", "ls": "-.", "lw": 0.8, "zorder": 1}
+"""The look of a proven floor of the delay."""
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -28,6 +28,10 @@ _TWINS = {
     "delay_tracked": ("delay",),
     "delay_p50": ("delay", "delay_tracked"),
     "delay_p99": ("delay_p95",),
+    "delay_end_to_end": ("delay",),
+    "delay_end_to_end_p50": ("delay_p50", "delay_end_to_end"),
+    "delay_end_to_end_p95": ("delay_p95",),
+    "delay_end_to_end_p99": ("delay_p99", "delay_end_to_end_p95"),
     "energy_efficiency": ("throughput",),
 }
 _ALIKE, _ROUNDING = 0.08, 1e-12

@@ -50,8 +50,10 @@ _MEANINGS = {
     "network_share": "The delivered rates against those of the best plan.",
     "congestion": "All data that waits in the network.",
     "delay": "The backlog over the throughput, by Little's law.",
+    "delay_end_to_end": "It includes the wait for admission.",
     "delay_tracked": "Of the bits that arrived.",
     "power": "What all nodes together send.",
+    "padding_power": "The part of the transmit power whose rate carried no data.",
     "consumed_power": "What amplifiers and circuits draw.",
     "energy_efficiency": "Throughput over consumed power.",
 }

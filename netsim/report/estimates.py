@@ -29,7 +29,8 @@ _HEADLINES = (
     *("throughput", "throughput_p5", "fairness", "congestion", "error_rate"),
     *("delay", "delay_end_to_end", "delay_floor", "share", "share_of_best", "network_share"),
 )
-_TWINS, _ALIKE = {"delay_end_to_end": "delay", "power_asked": "power"}, 0.005
+_TWINS = {"delay_end_to_end": "delay", "delay_end_to_end_p95": "delay_p95", "power_asked": "power"}
+_ALIKE = 0.01
 
 
 class Estimates(NamedTuple):
@@ -96,8 +97,9 @@ class Estimates(NamedTuple):
         return [row.get(key) for row in self.rows]
 
     def scale(self, metric: str) -> Scale:
-        """The unit that suits its column."""
-        return metric_scale(metric, self.units, self.column(metric))
+        """The unit that suits its column, or the part of it whose queues were stable."""
+        stable = [row.get(metric) for row in self.rows if not row.get("backlog_climbing")]
+        return metric_scale(metric, self.units, stable or self.column(metric))
 
     def settings(self, key: str) -> tuple[str, Scale, list[str]]:
         """A varied key's name and unit, and its value in each row."""
@@ -173,18 +175,6 @@ def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
     )
 
 
-def shannon_notes(summaries: Iterable[Row]) -> list[str]:
-    """One for each allocator, steering or shadow, that did not follow the scenario's rate model."""
-    labels = []
-    for summary in summaries:
-        labels += [summary["allocator"]] * bool(summary.get("assumes_shannon"))
-        shadows = list(summary.get("shadow", {}).items())[1:]
-        labels += [label for label, card in shadows if card.get("assumes_shannon")]
-    return [
-        f"{label} assumes Shannon's rate, so claims no bound." for label in dict.fromkeys(labels)
-    ]
-
-
 def _averaged(seeds: int, baseline: str | None) -> str:
     if baseline is None:
         return f"means over {seeds} seeds" if seeds > 1 else "means of one seed"
@@ -194,11 +184,13 @@ def _averaged(seeds: int, baseline: str | None) -> str:
 
 def _references(optima: list[Row]) -> list[str]:
     """What `network_share` is a share of."""
-    notes = list(dict.fromkeys(map(headline, optima)))
-    if len(notes) < 2:
-        return notes
-    widest = max(optima, key=lambda each: inf if each["gap"] is None else each["gap"])
-    return [f"Shares are of {len(notes)} optima. That of the widest gap: {describe(widest)}."]
+    searched = [optimum for optimum in optima if not optimum.get("all_carried")]
+    notes = list(dict.fromkeys(map(headline, searched)))
+    if len(notes) > 1:
+        widest = max(searched, key=lambda each: inf if each["gap"] is None else each["gap"])
+        notes = [f"Shares are of {len(notes)} optima. That of the widest gap: {describe(widest)}."]
+    fitting = "Where the traffic fits, the optimum is to deliver all of it."
+    return [fitting] * (len(searched) < len(optima)) + notes
 
 
 def _defined(metrics: list[str], rows: list[Row]) -> list[str]:

@@ -35,7 +35,10 @@ _DETAILS = {
     "backlog": "each node's backlog in each slot",
     "delays": "the bits that arrived after each delay",
 }
-_SECONDARY = ("admitted", "offered", "consumed_power", "utility", "delay_p50", "delay_p99")
+_SECONDARY = (
+    *("admitted", "offered", "consumed_power", "utility", "delay_p50", "delay_p99"),
+    *("delay_end_to_end_p50", "delay_end_to_end_p99"),
+)
 _MOST_COLUMNS = 5
 """With more runs than this, each has a row of the main metrics in place of a column."""
 

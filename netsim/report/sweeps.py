@@ -63,7 +63,9 @@ def statistics(
     """The means, and any differences from the first allocator. By default, of the main metrics."""
     both = [of_sweep(sweep), of_sweep(sweep, findings_of(sweep).plan.allocators[0])]
     shown = both[0].headlines() if metrics is None else metrics
-    return [tabulated(each, shown, in_words) for each in both if each.rows]
+    compared = [key for key in shown if key != "delay_floor"]
+    pairs = zip(both, (shown, compared), strict=True)
+    return [tabulated(each, keys, in_words) for each, keys in pairs if each.rows]
 
 
 def _plots(sweep: Sweep, order: list[str]) -> dict[str, Plot]:

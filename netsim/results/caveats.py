@@ -89,7 +89,7 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         "too short",
         "the network changed too slowly for the slots measured, so a run's own intervals may miss",
         category=BacklogWarning,
-    ): lambda run: run.get("drifting"),
+    ): lambda run: run.get("drifting") and not run.get("backlog_climbing"),
     Caveat(
         "w",
         "over the power limit",
@@ -135,7 +135,7 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
         ("admitted", "dropped", "throughput", "congestion", "delay"),
     ): lambda run: (run.get("dropped") or 0) > _MUCH_DROPPED * (run.get("admitted") or 0),
     Caveat(
-        "i",
+        "z",
         "padded",
         f"over {_MUCH_PADDING:.0%} of the transmit power went to padding: rate that carried no "
         "data. The low-delay controller saves it, and so does control.trim_power = true",
@@ -245,7 +245,7 @@ def _mean(runs: Sequence[Summary], key: str) -> float:
 
 def concerning(caveats: Iterable[Caveat], metrics: Iterable[str]) -> list[Caveat]:
     """Each different one that concerns the whole run, or any of these metrics."""
-    keys = list(metrics)
+    keys = [key for key in metrics if key != "delay_floor"]  # it is proven, not measured
     return [
         caveat
         for caveat in dict.fromkeys(caveats)

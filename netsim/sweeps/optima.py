@@ -118,6 +118,7 @@ def _all_carried(scenario: Scenario) -> dict[str, Any]:
     weight = np.array([flow.weight for flow in scenario.flow]) * (bits > 0)
     utility = float(utility_of(bits / units.bits, weight, scenario.control.curvature).sum())
     return {
+        "all_carried": True,
         "objective": "utility",
         "status": Status.OPTIMAL.value,
         "utility": utility,

@@ -16,6 +16,7 @@ from netsim.report import runs, sweeps
 from netsim.results.caveats import SYMPTOMS, caveats_of
 from tests.netsim.support import chain
 from tests.netsim.sweeps.support import run_inline
+from tests.paths import ROOT
 
 PLAN = {"objective": "utility", "utility": 1.0, "bound": 1.02, "gap": 0.02}
 PLAN |= {"allocator": None, "confidence": None}
@@ -65,12 +66,21 @@ def csv(*arguments, **options):
 @pytest.mark.parametrize("caveat", SYMPTOMS, ids=lambda caveat: caveat.name)
 def test_each_symptom_marks_only_the_run_that_has_it(result, caveat):
     both = {"sound": result, "odd": edited(result, **SYMPTOMATIC[caveat.name])}
-    latex = netsim.export(both, format="latex")
+    latex = netsim.export(
+        both, format="latex", metrics=["share", "network_share", "delay", "power"]
+    )
     (caption,) = re.findall(r"\\caption.*", latex)
     mark = rf"\textsuperscript{{{caveat.mark}}}"
     assert mark + str(caveat).replace("%", r"\%").replace("_", r"\_") in caption
     assert [line[:3] for line in latex.splitlines() if mark in line and "&" in line] == ["odd"]
     assert list(csv(both)["warnings"]) == ["", str(caveat)]
+
+
+def test_each_caveat_has_a_letter_of_its_own_in_the_manual():
+    manual = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| (\w) \| (.*?) \|", manual, re.MULTILINE)
+    assert len(dict(listed)) == len(listed)
+    assert {(caveat.mark, caveat.name) for caveat in SYMPTOMS} <= set(listed)
 
 
 def test_each_flag_of_a_summary_has_its_caveat():
