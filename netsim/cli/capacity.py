@@ -128,8 +128,9 @@ def with_least_power(result: "Result", fading: str | None, path_loss: str | None
     from netsim.optimum.computing import Overload
     from netsim.optimum.computing import capacity as optimum
     from netsim.optimum.energy import PowerIsUnpriced
+    from netsim.optimum.scoring import power_scores
 
-    delivered, power = result.flows["throughput"], result.summary["power"]
+    delivered = result.flows["throughput"]
     if not delivered.any():
         return result
     try:
@@ -148,10 +149,7 @@ def with_least_power(result: "Result", fading: str | None, path_loss: str | None
         cause = edge if isinstance(error, Overload) else error
         say(f"The run of '{result.summary['allocator']}' gets no least power. {cause}.")
         return result
-    added = {"least_power": least.power, "least_power_bound": least.power_bound}
-    return replace(
-        result, summary=result.summary | added | {"power_over_least": power / least.power}
-    )
+    return replace(result, summary=result.summary | power_scores(least.summary, result.summary))
 
 
 def _print(limit: "Capacity", as_json: bool) -> None:

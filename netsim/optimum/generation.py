@@ -116,7 +116,8 @@ class Generation:
             for factor in (1.1, 0.9):
                 self._explore(search.pricing.duals(factor * search.duals.weight, search.duals[1]))
         self._explore(search.duals)
-        self._open_routes()
+        if not search.goal.charge:  # or else the prices rise until every flow is served
+            self._open_routes()
 
     def _converge(self, tolerance: float, reserve: float) -> bool:
         """Improve the prices until the master problem agrees. Return whether a limit came first."""
@@ -192,12 +193,14 @@ class Generation:
         The master problem has no price for such a flow, and so would never ask for it.
         """
         search, network = self._search, self._search.network
-        known = self._columns.rate.max(axis=0)
+        known, free = self._columns.rate.max(axis=0), np.zeros(len(network.nodes))
         cut_off = search.goal.counts & (route_rates(network, known) == 0)
         for link in search.pricing.quickest_links(cut_off):
             weight = np.zeros(len(known))
             weight[link] = 1.0
-            duals = search.pricing.duals(weight, np.zeros(len(network.nodes)))
+            duals = search.duals._replace(power_price=free, allowance=0.0)
+            if search.own:  # whose answer is a bound too, for which the routes' prices must fit
+                duals = search.pricing.duals(weight, free)
             self._explore(duals._replace(weight=weight))
 
     def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:

@@ -5,13 +5,13 @@ from netsim.scenario.loading import Scenario, graph_of
 from netsim.scenario.randomness import follows_seed as follows_seed
 
 IRRELEVANT_KEYS = (
-    *("slots", "warmup", "until_steady", "shadow_every", "energy.penalty"),
+    *("slots", "warmup", "until_steady", "shadow_every"),
     *(f"control.{key}" for key in ("method", "v", "routing", "bias", "path_cost")),
     *(f"control.{key}" for key in ("buffer", "reservoir", "service", "smoothing", "trim_power")),
     *("plug_ins.routing", "plug_ins.admission"),
 )
 """The optimum is that of all controllers, with any room to queue, in the long run."""
-_MOST_FLOWS, _MOST_PRICES = 1000, 2_000_000
+_MOST_FLOWS, _MOST_PRICES = 3000, 5_000_000
 
 
 def has_utility(scenario: Scenario) -> bool:

@@ -89,15 +89,20 @@ def plan_note(optimum: Summary, units: dict[str, str]) -> str:
 
 def power_scores(least: Summary, run: Summary) -> dict[str, float | None]:
     """What a run's summary gains from the `least` power that carries the rates it delivered."""
-    figures = {"least_power": least["power"], "least_power_bound": least["power_bound"]}
-    return figures | {"power_over_least": run["power"] / least["power"]}
+    return {
+        "power_over_least": run["power"] / least["power"],
+        "least_power": least["power"],
+        "least_power_ci": least["power"] * (least["precision"] or 0.0),
+        "least_power_bound": least["power_bound"],
+    }
 
 
 def power_range(run: Summary) -> str:
-    """A run's power over the least plan's and over its bound, such as "3.1 to 3.3"."""
-    if (ratio := run.get("power_over_least")) is None:
+    """What is known of a run's power over the least, such as "3.1 to 3.3"."""
+    if run.get("least_power") is None:
         return "-"
+    low = with_interval(run["power"] / (run["least_power"] + run["least_power_ci"]), None)
     if not run["least_power_bound"]:
-        return f"at least {with_interval(ratio, None)}"
-    ends = ratio, run["power"] / run["least_power_bound"]
-    return " to ".join(dict.fromkeys(with_interval(end, None) for end in ends))
+        return f"at least {low}"
+    high = with_interval(run["power"] / run["least_power_bound"], None)
+    return " to ".join(dict.fromkeys((low, high)))
