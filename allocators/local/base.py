@@ -130,4 +130,4 @@ def _net_rate(
                     if power > 0:  # a silent node's self-interference may be infinite
                         interference += power * snr[channel, other, receiver[link]]
                 nats += weight[link] * log1p(own * snr[channel, row, receiver[link]] / interference)
-    return nats / (channels * log(2.0)) - paid
+    return float(nats / (channels * log(2.0)) - paid)

@@ -63,11 +63,11 @@ class MisoDistributed(Alternating):
         stations: Sequence[Station | PricingStation]
         # With nothing to exchange, Algorithm 5.1 is the better way for a station to optimise.
         if self.exchange == "prices" and any(len(each.outgoing) for each in knowledge):
-            stations = [PricingStation(each, self.iterations, self.tolerance) for each in knowledge]
-            windows = self._exchange_prices(stations, backhaul)
+            paying = [PricingStation(each, self.iterations, self.tolerance) for each in knowledge]
+            stations, windows = paying, self._exchange_prices(paying, backhaul)
         else:
-            stations = [Station(each, self, self.apportion) for each in knowledge]
-            windows = self._exchange_slopes(stations, backhaul)
+            limited = [Station(each, self, self.apportion) for each in knowledge]
+            stations, windows = limited, self._exchange_slopes(limited, backhaul)
         share, beams = np.zeros(len(cells.weight)), cells.own_response()
         start, traces, best = beams.copy(), [], -np.inf
         for users, station in zip(members, stations, strict=True):
