@@ -44,7 +44,11 @@ Allocators = Annotated[
 ]
 Shadows = Annotated[
     list[str] | None,
-    typer.Option("--shadow", metavar="NAME", help="Also solve each slot, without steering."),
+    typer.Option(
+        "--shadow",
+        metavar="NAME",
+        help="Also solve each slot, without steering. --set shadow_every=N samples the slots.",
+    ),
 ]
 _Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results and plots here.")]
 
@@ -134,6 +138,8 @@ def _prepare(
     overrides = dict(map(parse_assignment, settings or ()))
     scenario = load(source, overrides)
     check_changes(overrides, rules, scenario)
+    if overrides.get("shadow_every") is not None and not shadows:
+        raise ScenarioError("--set shadow_every needs --shadow")
     if capacity:
         check_channel_law(scenario)
     own = scenario.allocator.name

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from math import ceil
 from os import PathLike
 from time import perf_counter
 
@@ -18,7 +19,9 @@ from netsim.network import Network
 from netsim.plug_ins.allocators import AllocatorSpec, resolve_all
 from netsim.plug_ins.files import Modules
 from netsim.plug_ins.rules import AnyRule, resolve_rules
+from netsim.progress import duration
 from netsim.results.diagnostics import doubts, notes, overloads
+from netsim.results.record import SECONDS, Record
 from netsim.results.result import Result
 from netsim.scenario.loading import Scenario, load
 from netsim.simulation.clock import Clock
@@ -26,6 +29,7 @@ from netsim.simulation.outcome import Outcome
 from netsim.simulation.world import World
 
 _SECONDS_BETWEEN_REPORTS = 0.05
+_SECONDS_OF_EVIDENCE, _LONG_SECONDS, _FEWEST_SAMPLES = 5.0, 300.0, 100
 
 
 class Simulation:
@@ -154,15 +158,18 @@ class Simulation:
             Interrupted: Ctrl-C was pressed. It has a `result` too.
         """
         clock, slots = self._clock, self.scenario.slots
-        stride = slots if progress is None else 1
+        shadows = _ShadowCost(clock.record, slots) if len(clock.record.labels) > 1 else None
+        stride = slots if progress is None and shadows is None else 1
         try:
             while self.slot < clock.end:
                 began, pause = perf_counter(), clock.steadiness.mark if clock.steadiness else slots
                 clock.run_until(max(min(self.slot + stride, pause), self.slot + 1))
                 if progress is not None:
                     progress(self.slot)
-                    quick = perf_counter() - began < _SECONDS_BETWEEN_REPORTS
-                    stride = stride * 2 if quick else max(stride // 2, 1)
+                if shadows:
+                    shadows.advise()
+                quick = perf_counter() - began < _SECONDS_BETWEEN_REPORTS
+                stride = stride * 2 if quick else max(stride // 2, 1)
             result = self.result()
         except KeyboardInterrupt:
             interrupted = Interrupted(f"Interrupted after {self.slot} of {slots} slots")
@@ -180,6 +187,32 @@ class Simulation:
         if self.slot == 0:
             raise RuntimeError("No slot has run yet")
         return self._clock.result()
+
+
+class _ShadowCost:
+    """Says once if the shadows will take long, and how to shorten that."""
+
+    def __init__(self, record: Record, slots: int) -> None:
+        self._record, self._slots = record, slots
+        self._counted, self._seconds, self._has_advised = 0, 0.0, False
+
+    def advise(self) -> None:
+        record, done = self._record, self._record.done
+        self._seconds += record.scores[self._counted : done, 1:, SECONDS].sum()
+        self._counted, every = done, record.shadow_every
+        each = self._seconds / ceil(done / every)
+        left = each * (self._slots - done) / every
+        if self._has_advised or self._seconds < _SECONDS_OF_EVIDENCE or left < _LONG_SECONDS:
+            return
+        self._has_advised = True
+        advice = f"At this pace, the shadows will take another {duration(left)}."
+        rarer = min(ceil(each * self._slots / _LONG_SECONDS), self._slots // _FEWEST_SAMPLES)
+        if rarer >= 2 * every:
+            advice += (
+                f" With --set shadow_every={rarer} they solve one slot in {rarer}, which takes "
+                f"{duration(each * self._slots / rarer)}."
+            )
+        logging.getLogger("netsim").warning(advice)
 
 
 def simulate(

@@ -1,10 +1,12 @@
 """What the commands show while they work, and what they keep off the terminal."""
 
 import re
+from itertools import count
 from pathlib import Path
 
 import pytest
 
+import netsim
 from netsim import progress
 from netsim.progress import duration, progress_bar
 
@@ -57,3 +59,16 @@ def test_durations():
 def test_a_loose_bound_names_its_allocator_and_the_limit_that_was_set(command):
     said = command("run grid9 -a single-link --shadow optimal:max_boxes=1 --set slots=30").stderr
     assert re.search("searches of 'optimal:max_boxes=1' .* Raise its max_boxes, or its rtol", said)
+
+
+def test_slow_shadows_are_announced_once_with_a_way_out(monkeypatch, caplog):
+    monkeypatch.setattr("netsim.simulation.consulting.work_clock", count(step=5).__next__)
+    netsim.simulate("two-way", "single-link", ["full-power"])
+    assert caplog.messages == [
+        "At this pace, the shadows will take another 13.9 h. With --set shadow_every=100 they "
+        "solve one slot in 100, which takes 8 min."
+    ]
+
+
+def test_shadow_every_needs_a_shadow(command):
+    assert "needs --shadow" in command("run two-way --set shadow_every=5", 2).stderr
