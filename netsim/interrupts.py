@@ -1,7 +1,9 @@
 """Being asked to stop: by Ctrl-C, a batch scheduler, `timeout`, or a terminal that closes."""
 
 import signal
+import sys
 import threading
+from _thread import interrupt_main
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
@@ -9,6 +11,7 @@ from time import monotonic
 from types import FrameType
 
 _TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SECONDS_UNTIL_ASKED_AGAIN = 0.05
 _SECONDS_OF_ONE_REQUEST = 5.0
 """`timeout` and shells signal a process and then its group, which must count as one request."""
 
@@ -29,8 +32,13 @@ def terminations_as_interrupts() -> Iterator[list[signal.Signals]]:
             received.append(signal.Signals(number))
             raise KeyboardInterrupt
 
+    def ask_again() -> None:
+        nonlocal latest
+        latest = -inf
+        interrupt_main(received[-1] if received else signal.SIGINT)
+
     fatal = [number for number in _TERMINATIONS if signal.getsignal(number) == signal.SIG_DFL]
-    with _handling(fatal, interrupt):
+    with _handling(fatal, interrupt), _if_swallowed(ask_again):
         yield received
 
 
@@ -47,6 +55,27 @@ def uninterrupted() -> Iterator[None]:
         yield
     for number, frame in held.items():
         handlers[number](number, frame)
+
+
+@contextmanager
+def _if_swallowed(ask_again: Callable[[], None]) -> Iterator[None]:
+    """Python drops an interrupt that lands in a finaliser or a callback, as while compiling."""
+    before, timers = sys.unraisablehook, []
+
+    def notice(dropped: "sys.UnraisableHookArgs") -> None:
+        if issubclass(dropped.exc_type, KeyboardInterrupt):
+            timers.append(threading.Timer(_SECONDS_UNTIL_ASKED_AGAIN, ask_again))
+            timers[-1].start()
+        else:
+            before(dropped)
+
+    sys.unraisablehook = notice
+    try:
+        yield
+    finally:
+        sys.unraisablehook = before
+        for timer in timers:
+            timer.cancel()
 
 
 @contextmanager

@@ -190,11 +190,11 @@ class Simulation:
 
 
 class _ShadowCost:
-    """Says once if the shadows will take long, and how to shorten that."""
+    """Says if the shadows will take long, or far longer than it said, and how to shorten that."""
 
     def __init__(self, record: Record, slots: int) -> None:
         self._record, self._slots = record, slots
-        self._counted, self._seconds, self._has_advised = 0, 0.0, False
+        self._counted, self._seconds, self._worth_saying = 0, 0.0, _LONG_SECONDS
 
     def advise(self) -> None:
         record, done = self._record, self._record.done
@@ -202,9 +202,9 @@ class _ShadowCost:
         self._counted, every = done, record.shadow_every
         each = self._seconds / ceil(done / every)
         left = each * (self._slots - done) / every
-        if self._has_advised or self._seconds < _SECONDS_OF_EVIDENCE or left < _LONG_SECONDS:
+        if self._seconds < _SECONDS_OF_EVIDENCE or left < self._worth_saying:
             return
-        self._has_advised = True
+        self._worth_saying = 3 * left  # slots grow harder as the queues fill
         advice = f"At this pace, the shadows will take another {duration(left)}."
         rarer = min(ceil(each * self._slots / _LONG_SECONDS), self._slots // _FEWEST_SAMPLES)
         if rarer >= 2 * every:

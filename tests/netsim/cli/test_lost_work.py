@@ -1,5 +1,6 @@
 """A run survives signals, a kill, a full disk and a rival for its folder."""
 
+import ctypes
 import errno
 import json
 import os
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -104,6 +106,17 @@ def test_a_termination_waits_for_a_save_and_its_echo_is_ignored():
             signal.raise_signal(signal.SIGTERM)
             steps.append("tidied up")
     assert (steps, received) == (["saved", "tidied up"], [signal.SIGTERM])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_that_lands_in_a_callback_from_c_is_not_lost(number):
+    def work():
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(number))()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    with terminations_as_interrupts(), pytest.raises(KeyboardInterrupt):
+        work()
 
 
 @posix
