@@ -60,14 +60,14 @@ class MisoDistributed(Alternating):
     def _form(self, cells: Cells) -> Beamforming:
         members, knowledge = _local_knowledge(cells)
         backhaul = Backhaul(knowledge)
-        stations: Sequence[Station | PricingStation]
+        stations: list[Station | PricingStation]
         # With nothing to exchange, Algorithm 5.1 is the better way for a station to optimise.
         if self.exchange == "prices" and any(len(each.outgoing) for each in knowledge):
             paying = [PricingStation(each, self.iterations, self.tolerance) for each in knowledge]
-            stations, windows = paying, self._exchange_prices(paying, backhaul)
+            stations, windows = [*paying], self._exchange_prices(paying, backhaul)
         else:
             limited = [Station(each, self, self.apportion) for each in knowledge]
-            stations, windows = limited, self._exchange_slopes(limited, backhaul)
+            stations, windows = [*limited], self._exchange_slopes(limited, backhaul)
         share, beams = np.zeros(len(cells.weight)), cells.own_response()
         start, traces, best = beams.copy(), [], -np.inf
         for users, station in zip(members, stations, strict=True):
