@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.cli.capacity import AgainstOptimum, compute
+from netsim.cli.capacity import AgainstOptimum, compute, with_least_power
 from netsim.cli.console import (
     AsJson,
     Overwrite,
@@ -78,7 +78,7 @@ def run(
         destinations = [] if out is None else [out]
         outputs = _reserve(out, destinations, overwrite, formats, capacity)
         limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-        runs = _Runs(limit, outputs, overwrite)
+        runs = _Runs(limit, outputs, overwrite, fading, path_loss)
         runs.simulate(simulations, destinations)
         runs.conclude(formats, (lambda summaries: print_json(summaries[0])) if as_json else None)
 
@@ -108,7 +108,7 @@ def compare(
         destinations = [] if out is None else _subfolders(out, simulations)
         outputs = _reserve(out, destinations, overwrite, formats, capacity)
         limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-        runs = _Runs(limit, outputs, overwrite)
+        runs = _Runs(limit, outputs, overwrite, fading, path_loss)
         runs.simulate(simulations, destinations)
         runs.conclude(formats, print_json if as_json else None)
 
@@ -199,8 +199,16 @@ def _reserve(
 class _Runs:
     """The runs of one command, each scored against the `limit` and saved among the `outputs`."""
 
-    def __init__(self, limit: "Capacity | None", outputs: Outputs | None, overwrite: bool) -> None:
+    def __init__(
+        self,
+        limit: "Capacity | None",
+        outputs: Outputs | None,
+        overwrite: bool,
+        fading: str | None,
+        path_loss: str | None,
+    ) -> None:
         self._limit, self._outputs, self._overwrite = limit, outputs, overwrite
+        self._channel_rules = fading, path_loss
         self._results: list[Result] = []
         self._unsaved: tuple[Keeper, Result] | None = None
         self._errors: list[BaseException] = []
@@ -211,7 +219,7 @@ class _Runs:
             for number, simulation in enumerate(simulations):
                 self._save()
                 self._run(simulation, destinations[number] if destinations else None)
-        except (AllocatorError, KeyboardInterrupt) as stop:
+        except (AllocatorError, ScenarioError, KeyboardInterrupt) as stop:
             self._errors.append(stop)
             with suppress(KeyboardInterrupt):
                 self._save()  # at once, since a scheduler's kill may follow
@@ -256,8 +264,10 @@ class _Runs:
                 warnings.simplefilter("ignore", BacklogWarning)
                 warnings.filterwarnings("ignore", "The (bound|mean power) of", RuntimeWarning)
                 result = simulation.run(report)
+            if self._limit:
+                result = with_least_power(result, *self._channel_rules)
         except (AllocatorError, Interrupted) as stop:
-            result = stop.result
+            result = result or stop.result  # a finished run outlasts the search for its least power
             raise
         finally:
             if result is not None:

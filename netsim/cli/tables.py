@@ -9,12 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from netsim.optimum.outcome import Capacity
-from netsim.optimum.scoring import headline
+from netsim.optimum.scoring import headline, plan_note, power_range
 from netsim.plots.labels import metric_scale
 from netsim.plots.serving import has_users
 from netsim.plug_ins.rules import KINDS
 from netsim.results.caveats import Caveat, caveats_of, footnotes, judged, marked
-from netsim.results.formatting import Scale, quantity, with_interval
+from netsim.results.formatting import Scale, with_interval
 from netsim.results.result import Result
 from netsim.results.shares import share_range
 from netsim.scenario.rates import rate_notes
@@ -137,6 +137,10 @@ def print_results(results: Sequence[Result]) -> None:
     names += shares.values()
     caveats = [caveats_of(judged(result)) for result in results]
     columns = [_column(*each, scales, shares) for each in zip(results, caveats, strict=True)]
+    if any("power_over_least" in summary for summary in summaries):
+        names.append("power over the least for its rates")
+        for column, each in zip(columns, summaries, strict=True):
+            column.append(power_range(each))
     spans = {(result.summary["warmup"], result.summary["slots"]) for result in results}
     if results[0].scenario.until_steady and len(spans) > 1:
         names.append("slots measured")
@@ -160,11 +164,9 @@ def print_results(results: Sequence[Result]) -> None:
 def print_capacity(limit: Capacity) -> None:
     """The plan and its bound, then the flows and the dearest links."""
     unit, summary = limit.units["throughput"], limit.summary
-    plan = f"The plan carries {quantity(summary['throughput'], unit)}"
-    if limit.precision is not None:
-        plan += f", to within {limit.precision:.1%} (a 95% interval)"
+    plan = plan_note(summary, limit.units)
     title = _plain(f"{limit.scenario.name}: {limit.objective}", "bold")
-    _console().print(title, _plain(headline(summary)), _plain(f"{plan}."), "", sep="\n")
+    _console().print(title, _plain(headline(summary)), _plain(plan), "", sep="\n")
     print_notes(rate_notes([limit.scenario.radio.model_dump(exclude_none=True)]))
     scale = Scale.of(unit, limit.flows["rate"])
     rows = [

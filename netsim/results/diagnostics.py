@@ -113,8 +113,8 @@ def _piling_up(result: Result) -> str | None:
     if not result.summary["reservoir_climbing"]:
         return None
     return (
-        "data piles up at the sources, and no delay counts its wait there. Lower the traffic, or "
-        "limit control.reservoir."
+        "data piles up at the sources, and only the end-to-end delay counts its wait there. Lower "
+        "the traffic, or limit control.reservoir."
     )
 
 

@@ -199,4 +199,10 @@ def test_the_commands(command):
     summary = json.loads(command(f"{run} --json").stdout)
     assert summary["capacity"]["objective"] == "net-utility"
     assert summary["network_share"] == pytest.approx(1, abs=0.03)
-    assert "net utility" in command(run).stdout
+    assert summary["power_over_least"] == summary["power"] / summary["least_power"]
+    assert summary["power"] >= summary["least_power_bound"]
+    rate = summary["throughput"]  # the two directions take turns, each at this rate
+    assert summary["least_power"] == pytest.approx((2**rate - 1) / 10**0.5, rel=0.1)
+    printed = command(run).stdout
+    assert "net utility" in printed
+    assert "power over the least" in printed
