@@ -21,12 +21,13 @@ from netsim.control.low_delay.queues import (
 )
 from netsim.control.low_delay.windows import FLOW, admit, follow_rates, restock, set_windows
 from netsim.control.power_prices import ScaledPrices, is_priced
+from netsim.control.routing import route_rates
 from netsim.network import Network
 
 TUNE = dict(
     gain=0.15,
     step=0.04,
-    bursts=30,
+    bursts=60,
     forget=300,
     gear=0,
     stock=1.5,
@@ -34,7 +35,7 @@ TUNE = dict(
     y=0.3,
     z=300,
     depth=4,
-    deaf=0,kap=1,prune=100,turns=8,lb=.25,
+    deaf=0,kap=1,prune=3,turns=8,lb=.25,
 )
 _AT_V = 100.0
 _POWER_NOISE = 0.01
@@ -133,16 +134,15 @@ class LowDelay:
     def _guess(self) -> None:
         """Start as if the flows took turns, on links like their sources' best."""
         network, flows, whole = self._network, self._flows, self._whole[0]
-        best = np.zeros(len(network.nodes))
-        np.maximum.at(best, network.links[:, 0], self._links["burst"])
-        burst = float(np.median(best[network.source]))
+        route = route_rates(network, 1 / self._links["airtime"])
+        burst = float(np.median(route))
         whole.paid, whole.airtime = burst, 1.0
         flows["rate"] = np.minimum(
-            burst / len(flows), np.where(network.offered > 0, network.offered, np.inf)
+            route / len(flows), np.where(network.offered > 0, network.offered, np.inf)
         )
         worth = flows["weight"] * flows["rate"] ** (1 - self._alpha)
         whole.v = (
-            self._depth**2 * burst / len(flows) / (worth[worth > 0].min() if worth.any() else 1.0)
+            self._depth**2 * burst / (worth[worth > 0].min() if worth.any() else 1.0)
         )
         if self.prices:
             self.prices.convert(whole.v)

@@ -20,6 +20,7 @@ QUEUE = record_dtype(
         ("pressure", np.float64),  # the factor on it now
         ("markup", np.float64),  # the mean price of the hop over its mean delay
         ("drain", np.float64),  # the bits that leave in a slot with data; 0 while unknown
+        ("busy", np.float64),  # the slots with data that the mean drain remembers
         ("burst", np.float64),  # the bits that it could send when it is served
         ("rate", np.float64),  # that of the link that serves it
         ("visible", np.float64),  # the backlog of the link that serves it, over its own
@@ -77,9 +78,10 @@ def survey(queues: Records, order: Ints, whole: Records, backlog: Floats) -> Non
         come = backlog[node, commodity] - queue.kept + queue.sent
         queue.kept, queue.sent = backlog[node, commodity], 0.0
         if come > EMPTY:
-            queue.batch += (come - queue.batch) * come / (come + all_.bursts * queue.batch)
+            queue.batch += (come - queue.batch) * come / (come + 10 * queue.batch)
         if queue.drain == 0:
             queue.drain = min(bits, queue.burst) / queue.hop_price
+            queue.busy = all_.prune * queue.hop_price
         depth = max(bits / (queue.burst + all_.lb * max(queue.batch - queue.burst, 0.0)), 1.0)
         depth_sum += bits * depth
         markup, degree = depth, 1.0 + (depth > 1)
@@ -95,7 +97,8 @@ def survey(queues: Records, order: Ints, whole: Records, backlog: Floats) -> Non
             if queue.markup < 2 * markup
             else 1 - step * min(surprise, 1.0)
         )
-        queue.drain *= 1 - 1 / (all_.bursts * (delay + 1))
+        queue.busy = min(queue.busy + 1, all_.bursts * (delay + 1))
+        queue.drain *= 1 - 1 / queue.busy
     all_.depth = depth_sum
 
 
@@ -214,14 +217,12 @@ def learn(
             queue, held = queues[item.commodity, own.source], backlog[own.source, item.commodity]
             if item.bits <= EMPTY or queue.drain == 0:
                 continue
-            delay = queue.hop_price / queue.markup
             queue.sent += item.bits
             hops = item.bits * item.value / (queue.hop_price * queue.pressure)
-            queue.drain += hops / (all_.bursts * (delay + 1))
-            usual = min(queue.burst, queue.drain * queue.hop_price)
-            news = hops / (hops + all_.prune * usual)
-            queue.rate += news * (rate - queue.rate)
-            queue.burst += news * (rate * held / hold.waiting - queue.burst)
+            queue.drain += hops / queue.busy
+            news = hops / (queue.drain * queue.busy)
+            queue.rate /= 1 + news * (queue.rate / rate - 1)
+            queue.burst += news * (queue.rate * held / hold.waiting - queue.burst)
             if all_.by_backlog and own.backlog > 0:
                 queue.visible += news * (own.backlog / held - queue.visible)
             for way in range(queue.first_way, queue.end_of_ways):
