@@ -12,6 +12,9 @@ from netsim.network import Network
 
 Records = NDArray[Any]
 
+EMPTY = 1e-12
+"""Less data than this is left over from rounding, and no link spends power on it."""
+
 _OFFER = record_dtype([("commodity", np.int64), ("value", np.float64), ("bits", np.float64)])
 _HOLD = record_dtype([("offers", np.int64), ("waiting", np.float64), ("moved", np.float64)])
 
@@ -36,8 +39,9 @@ class Cargo:
         self._links, self.limit = network.links, np.where(network.is_sink, np.inf, buffer)
 
     def offer_chosen(self, commodity: Ints) -> None:
-        """Let each link carry only that commodity, or nothing if it is -1."""
+        """Let each link carry only that commodity, at any price, or nothing if it is -1."""
         self.offers["commodity"][:, 0], self.holds["offers"] = commodity, commodity >= 0
+        self.offers["value"][:, 0] = np.inf
 
     def load_chosen(
         self, commodity: Ints, weight: Floats, backlog: Floats, outcome: Floats
@@ -82,7 +86,8 @@ def load(
             there = backlog[source, item.commodity] - claimed[leaving, source, item.commodity]
             room = limit[target, item.commodity] - backlog[target, item.commodity]
             room -= claimed[coming, target, item.commodity]
-            item.bits = max(min(outcome[RATE, link] - hold.moved, there, room), 0.0)
+            bits = min(outcome[RATE, link] - hold.moved, there, room)
+            item.bits = bits if bits > EMPTY else 0.0
             hold.waiting += there
             hold.moved += item.bits
             claimed[leaving, source, item.commodity] += item.bits

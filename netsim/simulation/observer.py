@@ -47,7 +47,7 @@ class Observer:
         of_channel = self._known_positions(slot), gain, last
         link_backlog = None
         if self._splitter and not (routed and "routing" in self._network.rules):
-            link_backlog = self._splitter.link_backlog(queues.backlog)
+            link_backlog = self._splitter.link_backlog()
         of_links = commodity, routed, link_backlog
         fields = (self._network, slot, *of_queues, self._ways, *of_channel, *of_links)
         return Observation(_new(Scene, fields))

@@ -1,5 +1,7 @@
-"""The state of the low-delay controller, and its steps in a slot."""
+"""The low-delay controller's steps in a slot, and its start."""
 
+import logging
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -9,37 +11,22 @@ from allocators.numerics.compiled import lean_kernel
 from netsim.control.cargo import Cargo, Records, load
 from netsim.control.controller import Decision
 from netsim.control.link_rates import lone_rates
-from netsim.control.low_delay.queues import (
-    LINK,
-    QUEUE,
-    WHOLE,
-    learn,
-    share_out,
-    survey,
-    sweep,
-    weigh,
-)
-from netsim.control.low_delay.windows import FLOW, admit, follow_rates, restock, set_windows
+from netsim.control.low_delay.learning import count_service, doubt, survey
+from netsim.control.low_delay.link_queues import Habits, price_by_backlog, share_out
+from netsim.control.low_delay.routes import find_ways, sweep, weigh
+from netsim.control.low_delay.state import COMMON, FLOW, LINK, QUEUE
+from netsim.control.low_delay.windows import admit, count_admitted, restock, set_windows
+from netsim.control.observation import Observation
 from netsim.control.power_prices import ScaledPrices, is_priced
-from netsim.control.routing import route_rates
+from netsim.control.routing import shortest_paths
 from netsim.network import Network
 
-TUNE = dict(
-    gain=0.15,
-    step=0.04,
-    bursts=60,
-    forget=300,
-    gear=0,
-    stock=1.5,
-    x=1,
-    y=0.3,
-    z=300,
-    depth=4,
-    deaf=0,kap=1,prune=3,turns=8,lb=.25,
-)
-_AT_V = 100.0
+_BURSTS, _AT_V = 3.3, 100.0
+"""At this `control.v`, flow control lets queues hold this many bursts."""
+_AMPLE = 5.0
+"""Times what one hop would need: a V that holds back no traffic of an ordinary burst."""
 _POWER_NOISE = 0.01
-_FIRST_SWEEPS = 4
+_FIRST_SWEEPS, _LOOK_EVERY = 4, 4
 _WEAKEST = 1e-9
 """Of the best link's rate. A link that motion or a rare fade may revive counts with no less."""
 
@@ -48,32 +35,27 @@ class LowDelay:
     """A `Controller` whose price for a hop follows the delay of the real queue in front of it."""
 
     def __init__(self, network: Network) -> None:
-        control, shape = network.scenario.control, network.is_sink.shape
+        control, (nodes, commodities) = network.scenario.control, network.is_sink.shape
         self._network, self._controlled = network, control.flow_control
         self.cargo = Cargo(network, (control.buffer or np.inf) / network.units.bits)
         self.prices = ScaledPrices(network) if is_priced(network) else None
-        self._queues, self._whole = np.zeros(shape[::-1], QUEUE), np.zeros(1, WHOLE)
-        self._links = np.zeros(len(network.links), LINK)
-        self._links["source"], self._links["target"] = network.links.T
-        self._links["airtime"] = self._links["burst"] = 1.0
-        self.expect(network.link_gain(network.gain))
-        self._split = np.zeros((len(network.links), shape[1]))
+        self._queues = np.zeros((commodities, nodes), QUEUE)
+        self._split = np.zeros((len(network.links), commodities))
         self._allowed = np.zeros((0, 0), np.bool_)
-        self._total = np.zeros((shape[0], shape[1] + 1))
+        self._total, self._habits = np.zeros((nodes, commodities + 1)), Habits()
+        self._restocks = bool(network.saturated.any()) and "admission" not in network.rules
 
+        self._links = links = np.zeros(len(network.links), LINK)
+        links["source"], links["target"] = network.links.T
+        links["airtime"] = links["burst"] = 1.0
+        self.expect(network.link_gain(network.gain))
         self._flows = flows = np.zeros(len(network.source), FLOW)
         flows["source"], flows["commodity"] = network.source, network.commodity
         flows["saturated"] = network.saturated
         flows["weight"] = network.flow_weight if self._controlled else 1.0
-        self._alpha = control.curvature if self._controlled else 1.0
-        self._depth = 1 + (TUNE["depth"] - 1) * sqrt(control.v / _AT_V)
-        self._endless = np.full(len(flows), np.inf)
-        self._restocks = network.saturated.any() and "admission" not in network.rules
-        self._follows_rule = "routing" in network.rules
-        for k, x in TUNE.items():
-            if k in WHOLE.names:
-                self._whole[k] = x
-        self._whole["by_backlog"] = TUNE["deaf"]
+        self._common = np.zeros(1, COMMON)
+        self._common["alpha"] = control.curvature if self._controlled else 1.0
+        self._common["depth"] = 1 + _BURSTS * sqrt(control.v / _AT_V)
         self._guess()
 
     def expect(self, link_gain: Floats) -> None:
@@ -86,20 +68,14 @@ class LowDelay:
         allowed, network = slope > -np.inf, self._network
         if not np.array_equal(allowed, self._allowed):
             self._allowed = allowed
-            self._find_ways()
-        routed = self._connected[network.source, network.commodity] & working[network.source]
+            self._reroute()
+        routed = self._ways.connected[network.source, network.commodity] & working[network.source]
         self._flows["cap"] = np.where(routed, network.max_admit[network.source], 0.0)
 
     def decide(self, backlog: Floats) -> Decision:
         admitted, links = np.empty(len(self._flows)), len(self._links)
         commodity, weight = np.empty(links, np.int64), np.empty(links)
-        cargo = self.cargo
-        _decide(
-            *(self._queues, self._order, self._ways, self._links, self._split, self._whole),
-            *(cargo.offers, cargo.holds, cargo.limit, cargo.under_way),
-            *(self._flows, self._alpha, self._depth, self._endless, self._total),
-            *(backlog, admitted, commodity, weight),
-        )
+        self._decide(backlog, admitted, commodity, weight)
         return admitted, commodity, weight
 
     def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
@@ -111,72 +87,88 @@ class LowDelay:
     def learn(
         self, decision: Decision, backlog: Floats, outcome: Floats
     ) -> tuple[Decision, Floats]:
-        (admitted, commodity, weight), cargo = decision, self.cargo
-        if self._follows_rule:
-            cargo.offer_chosen(commodity)
-        _learn(
-            *(self._queues, self._ways, self._links, self._split, self._whole),
-            *(cargo.offers, cargo.holds, cargo.limit, cargo.senders, cargo.claimed),
-            *(self._network.links, self._flows, self._alpha, self._restocks),
-            *(backlog, admitted, weight, outcome),
-        )
-        if self.prices:
-            whole = self._whole[0]
-            self.prices.noise, self.prices.value = _POWER_NOISE, whole.value
-            self.prices.convert(whole.v)
+        admitted, commodity, weight = decision
+        if "routing" in self._network.rules:
+            self.cargo.offer_chosen(commodity)
+        elif self._habits.by_backlog:
+            listed = self._queues, self._ways.order, self._ways.links, self._links
+            price_by_backlog(*listed, self._split, self._share_out())
+        self._learn(backlog, admitted, weight, outcome)
+        self._convert_prices()
         return decision, outcome
 
-    def link_backlog(self, backlog: Floats) -> Floats:
-        """Each link's part of its sender's queues, once the slot is decided."""
-        share_out(self._queues, self._order, self._ways, self._links, self._whole, np.empty(len(self._ways)), backlog)
-        return self._links["backlog"].copy()
+    def link_backlog(self) -> Floats:
+        """Each link's part of its sender's queues, in the slot that is decided."""
+        self._share_out()
+        backlog: Floats = self._links["backlog"].copy()
+        return backlog
+
+    def watch(self, seen: Observation, weight: Floats, rate: Floats) -> None:
+        """Find out whether an allocator that has `seen` the queues goes by them or by `weight`."""
+        if seen.slot % _LOOK_EVERY == 0 and "routing" not in self._network.rules:
+            self._habits.note(weight, seen.link_backlog, np.log1p(seen.snr), rate)
+            if self._habits.by_backlog and not self._common[0].by_backlog:
+                logging.getLogger("netsim").warning(
+                    "The allocator goes by backlog, so the controller lets the queues grow until "
+                    "they serve as prices. By problem.weight, it would have shorter delays."
+                )
+            self._common["by_backlog"] = self._habits.by_backlog
+
+    def _share_out(self) -> Floats:
+        part = np.zeros(len(self._ways.links))
+        share_out(self._queues, self._ways.order, self._ways.links, self._links, part)
+        return part
+
+    def _convert_prices(self) -> None:
+        if self.prices:
+            common = self._common[0]
+            self.prices.noise, self.prices.value = _POWER_NOISE, common.value
+            self.prices.convert(common.v)
 
     def _guess(self) -> None:
-        """Start as if the flows took turns, on links like their sources' best."""
-        network, flows, whole = self._network, self._flows, self._whole[0]
-        route = route_rates(network, 1 / self._links["airtime"])
-        burst = float(np.median(route))
-        whole.paid, whole.airtime = burst, 1.0
-        flows["rate"] = np.minimum(
-            route / len(flows), np.where(network.offered > 0, network.offered, np.inf)
-        )
-        worth = flows["weight"] * flows["rate"] ** (1 - self._alpha)
-        whole.v = (
-            self._depth**2 * burst / (worth[worth > 0].min() if worth.any() else 1.0)
-        )
-        if self.prices:
-            self.prices.convert(whole.v)
+        """Start as if the flows took turns on their fastest routes."""
+        network, flows, common = self._network, self._flows, self._common[0]
+        route, flows["bursts"] = _fastest_routes(network, self._links["airtime"])
+        offered = np.where(network.offered > 0, network.offered, np.inf)
+        flows["rate"] = np.minimum(route / len(flows), offered).clip(min=_WEAKEST)
+        worth = flows["weight"] * flows["rate"] ** (1 - common.alpha)
+        common.time_price, common.airtime = max(np.median(route), _WEAKEST), 1.0
+        least_worth = worth[worth > 0].min() if worth.any() else 1.0
+        common.v = common.ample_v = _AMPLE * common.depth**2 * common.time_price / least_worth
+        if network.saturated.any():  # windows open faster than a backlog drains
+            common.v /= 2 * sqrt(len(flows))
+        self._convert_prices()
 
-    def _find_ways(self) -> None:
-        """List the queues that have a route, nearest first, and the ways of each."""
-        network, queues = self._network, self._queues
-        commodity, link = self._allowed.T.nonzero()
-        source, target = network.links[link].T
-        hops = np.where(network.is_sink, 0, -1)
-        for count in range(1, len(network.nodes)):
-            found = (hops[target, commodity] == count - 1) & (hops[source, commodity] < 0)
-            if not found.any():
-                break
-            hops[source[found], commodity[found]] = count
-        self._connected = hops >= 0
-        kept = (hops[source, commodity] > 0) & (hops[target, commodity] >= 0)
-        commodity, self._ways, source = commodity[kept], link[kept], source[kept]
-
-        # A commodity that has lost a way in use learns its splits afresh, or they could form loops.
+    def _reroute(self) -> None:
+        """Take the ways that are now allowed, and price them afresh."""
+        ways = self._ways = find_ways(self._network, self._allowed)
+        queues, listed, cargo = self._queues, tuple(ways.order.T), self.cargo
+        # A commodity that has lost a way in use forgets its splits, or they could form loops.
         lost = self._split > 0
-        lost[self._ways, commodity] = False
+        lost[ways.links, ways.commodity] = False
         self._split[:, lost.any(axis=0)] = 0.0
-
-        # Links are sorted by sender, so the ways of each queue lie together.
-        _, first, counts = np.unique(commodity * len(hops) + source, True, False, True)
-        commodity, node = commodity[first], source[first]
-        queues["first_way"][commodity, node] = first
-        queues["end_of_ways"][commodity, node] = first + counts
-        queues["price"][commodity, node] = np.inf
-        nearest = np.lexsort((hops[node, commodity], commodity))
-        self._order: Ints = np.stack([commodity, node], axis=1)[nearest]
+        doubt(queues, ways.order)
+        queues["first_way"][listed], queues["end_of_ways"][listed] = ways.first, ways.end
+        queues["price"][listed] = np.inf
+        routes = queues, ways.order, ways.links, self._links, self._split, self._common
         for _ in range(_FIRST_SWEEPS):
-            sweep(queues, self._order, self._ways, self._links, self._split, self._whole)
+            sweep(*routes)
+        shared = *routes, self._flows, cargo.offers, cargo.holds, cargo.limit
+        endless = np.full(len(self._flows), np.inf)
+        self._decide = partial(_decide, *shared, cargo.under_way, endless, self._total)
+        loading = cargo.senders, cargo.claimed, self._network.links
+        self._learn = partial(_learn, *shared, *loading, self._restocks)
+
+
+def _fastest_routes(network: Network, airtime: Floats) -> tuple[Floats, Floats]:
+    """What each flow's best route carries if its hops take turns, and the sum of their rates."""
+    total, following = shortest_paths(network, np.ones(len(airtime), np.bool_), airtime)
+    rates = np.zeros(len(network.source))
+    for flow, (node, commodity) in enumerate(zip(network.source, network.commodity, strict=True)):
+        while (beyond := int(following[node, commodity])) >= 0:
+            rates[flow] += 1 / (total[node, commodity] - total[beyond, commodity] or np.inf)
+            node = beyond
+    return 1 / total[network.source, network.commodity], rates
 
 
 @lean_kernel
@@ -186,14 +178,12 @@ def _decide(
     ways: Ints,
     links: Records,
     split: Floats,
-    whole: Records,
+    common: Records,
+    flows: Records,
     offers: Records,
     holds: Records,
     limit: Floats,
     under_way: Floats,
-    flows: Records,
-    alpha: float,
-    depth: float,
     endless: Floats,
     total: Floats,
     backlog: Floats,
@@ -202,38 +192,36 @@ def _decide(
     weight: Floats,
 ) -> None:
     """All steps in one call, since a call costs more than they do on a small network."""
-    survey(queues, order, whole, backlog)
-    sweep(queues, order, ways, links, split, whole)
-    weigh(queues, order, ways, links, offers, holds, limit, whole, backlog, commodity, weight)
-    set_windows(flows, queues, whole, alpha, depth, under_way)
+    survey(queues, order, common, backlog)
+    sweep(queues, order, ways, links, split, common)
+    weigh(queues, order, ways, links, offers, holds, limit, backlog, commodity, weight)
+    set_windows(flows, queues, common, under_way)
     admit(flows, limit, backlog, endless, total, admitted)
 
 
 @lean_kernel
 def _learn(
     queues: Records,
+    order: Ints,
     ways: Ints,
     links: Records,
     split: Floats,
-    whole: Records,
+    common: Records,
+    flows: Records,
     offers: Records,
     holds: Records,
     limit: Floats,
     senders: Ints,
     claimed: Floats,
     ends: Ints,
-    flows: Records,
-    alpha: float,
     restocks: bool,
     backlog: Floats,
     admitted: Floats,
     weight: Floats,
     outcome: Floats,
 ) -> None:
-    sending = senders[
-        : load(offers, holds, senders, claimed, ends, limit, weight, backlog, outcome)
-    ]
-    learn(queues, ways, links, split, whole, offers, holds, sending, backlog, outcome)
-    if restocks:
-        restock(flows, queues, whole, backlog, admitted)
-    follow_rates(flows, queues, alpha, admitted)
+    count = load(offers, holds, senders, claimed, ends, limit, weight, backlog, outcome)
+    count_service(queues, ways, links, split, common, offers, holds, senders[:count], outcome)
+    if restocks and not common[0].by_backlog:
+        restock(flows, queues, admitted)
+    count_admitted(flows, queues, common, admitted)

@@ -1,56 +1,50 @@
 """Flow control by windows: each flow keeps as much data under way as its utility pays for."""
 
-import numpy as np
-
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
-from netsim.control.cargo import Records
-from netsim.control.low_delay.queues import EMPTY
-
-FLOW = record_dtype(
-    [
-        ("source", np.int64),
-        ("commodity", np.int64),
-        ("saturated", np.int64),
-        ("weight", np.float64),
-        ("cap", np.float64),  # its node's max_admit, or 0 while it can admit nothing
-        ("rate", np.float64),  # what it has admitted lately
-        ("room", np.float64),  # in its window
-        ("stock", np.float64),  # its own part of its source's queue, if it is saturated
-    ]
-)
+from allocators.numerics.compiled import jitable, lean_kernel
+from netsim.control.cargo import EMPTY, Records
 
 _LEAST_RATE = 1e-3
 """Of the greatest, so that a flow that has been priced out can come back."""
+_V_SLOTS = 100.0
+"""V changes by at most a factor of e in this many slots."""
+_STOCK = 1.5
+"""The mean bursts that a saturated source keeps ready, which covers a good fade."""
+_BACKLOG_DEPTH = 1.2
+"""Where backlogs are the prices, a link's must be this many times deeper to be a steady one."""
 
 
 @lean_kernel
-def set_windows(
-    flows: Records, queues: Records, whole: Records, alpha: float, depth: float, under_way: Floats
-) -> None:
-    """Give each flow its room, and move V towards the value at which queues are that deep."""
-    all_, greatest, filled = whole[0], 0.0, 0.0
+def set_windows(flows: Records, queues: Records, common: Records, under_way: Floats) -> None:
+    """Give each flow its room, and move V towards the value at which queues are as deep as asked."""
+    whole, greatest = common[0], 0.0
     for flow in flows:
         greatest = max(greatest, flow.rate)
+    held = filling = deepest = 0.0
     for number, flow in enumerate(flows):
-        queue, window = queues[flow.commodity, flow.source], 0.0
+        queue, room = queues[flow.commodity, flow.source], 0.0
         if flow.cap > 0 and flow.weight > 0:
-            worth = flow.weight * max(flow.rate, _LEAST_RATE * greatest) ** (1 - alpha)
-            window = all_.v * worth * queue.delay / queue.price
-            if all_.by_backlog:
-                window = under_way[number] + all_.v * worth / queue.price
-            held = under_way[number] + flow.room * flow.saturated
-            filled += held * held / window
-        flow.room = max(window - under_way[number], 0.0)
-    if all_.depth > EMPTY and filled > 0:
-        all_.v *= 1 + min(depth * filled / all_.depth - 1, 1.0) / all_.z
+            worth = flow.weight * max(flow.rate, _LEAST_RATE * greatest) ** (1 - whole.alpha)
+            wish = whole.v * worth / queue.price
+            own = under_way[number] + flow.room * flow.saturated
+            held, filling = held + own, filling + own * own / (wish * queue.delay)
+            deepest = max(deepest, flow.rate * flow.bursts / worth)
+            room = wish if whole.by_backlog else wish * queue.delay - under_way[number]
+        flow.room = max(room, 0.0)
+    if whole.by_backlog:
+        whole.v = _BACKLOG_DEPTH * whole.depth * deepest or whole.v
+    elif whole.payment > EMPTY and held > 0:
+        full = min(filling / held, 1.0)
+        too_low = full * min(whole.depth * filling / whole.payment - 1, 1.0)
+        too_low += (1 - full) ** 2 * max(1 - whole.v / whole.ample_v, 0.0)
+        whole.v *= 1 + too_low / _V_SLOTS
 
 
 @lean_kernel
 def admit(
     flows: Records, limit: Floats, backlog: Floats, wanted: Floats, total: Floats, admitted: Floats
 ) -> None:
-    """Admit what is `wanted` and fits each window, its node's cap and its source's buffer.
+    """Admit what is `wanted` and fits each window, its source's buffer and its node's cap.
 
     `total` is room for [node, commodity], and a last column for each node's sum. It stays 0.
     """
@@ -59,7 +53,7 @@ def admit(
         total[flow.source, flow.commodity] += admitted[number]
     for number, flow in enumerate(flows):
         free = limit[flow.source, flow.commodity] - backlog[flow.source, flow.commodity]
-        admitted[number] *= _fitting(total[flow.source, flow.commodity], free)
+        admitted[number] *= _fitting(total[flow.source, flow.commodity], max(free, 0.0))
         total[flow.source, -1] += admitted[number]
     for number, flow in enumerate(flows):
         admitted[number] *= _fitting(total[flow.source, -1], flow.cap)
@@ -69,35 +63,32 @@ def admit(
 
 @jitable
 def _fitting(asked: float, room: float) -> float:
-    return max(room, 0.0) / asked if asked > max(room, 0.0) else 1.0
+    return room / asked if asked > room else 1.0
 
 
 @lean_kernel
-def restock(
-    flows: Records, queues: Records, whole: Records, backlog: Floats, admitted: Floats
-) -> None:
+def restock(flows: Records, queues: Records, admitted: Floats) -> None:
     """Cut what saturated flows admit to what refills their source for its next burst.
 
-    More would only wait there. The rest of the window still counts in the queue's pressure.
+    More would only wait there. The rest of the window still counts in the queue's price.
     """
     for flow in flows:
         queues[flow.commodity, flow.source].unadmitted = 0.0
     for number, flow in enumerate(flows):
-        if flow.saturated and not whole[0].by_backlog:
-            queue, held = queues[flow.commodity, flow.source], backlog[flow.source, flow.commodity]
-            flow.stock *= 1 - queue.sent / held if held > 0 else 0.0
-            admitted[number] = min(
-                admitted[number], max(whole[0].stock * queue.rate - flow.stock, 0.0)
-            )
+        if flow.saturated:
+            queue = queues[flow.commodity, flow.source]
+            flow.stock *= 1 - queue.sent / queue.held if queue.held > 0 else 0.0
+            admitted[number] = min(admitted[number], max(_STOCK * queue.rate - flow.stock, 0.0))
             flow.stock += admitted[number]
             queue.unadmitted += flow.room - admitted[number]
 
 
 @lean_kernel
-def follow_rates(flows: Records, queues: Records, alpha: float, admitted: Floats) -> None:
-    """Average what was admitted, over a time that is long beside the flow's delay."""
+def count_admitted(flows: Records, queues: Records, common: Records, admitted: Floats) -> None:
+    """Average each flow's rate over several of its delays, and more under a steep utility."""
     for number, flow in enumerate(flows):
         if flow.cap > 0:
-            memory = 5 * max(alpha - 1, 1.0) * (queues[flow.commodity, flow.source].delay + 20)
+            delay = queues[flow.commodity, flow.source].delay
+            memory = (5 * delay + 100) * max(common[0].alpha - 1, 1.0)
             flow.rate = max(flow.rate + (admitted[number] - flow.rate) / memory, EMPTY)
             flow.room = max(flow.room - admitted[number], 0.0)

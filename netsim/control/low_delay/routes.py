@@ -1,0 +1,143 @@
+"""From the prices of hops to those of routes, and from their falls to the links' weights."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.compiled import jitable, lean_kernel
+from netsim.control.cargo import Records, offer
+from netsim.network import Network
+
+_UNTRIED = 0.01
+"""The split with which a queue's most promising way counts, whether or not it has been used."""
+_FORGOTTEN_AFTER = 900.0
+"""Idle slots. Until then a queue's price returns, ever faster, to the guess from its airtime."""
+_LEAST_FALL = 0.2
+"""Of the hop's price. Smaller falls would spread data over neighbours that bring it no nearer."""
+
+
+class Ways(NamedTuple):
+    """The queues that have a route, by commodity and with the nearest first, and their ways."""
+
+    order: Ints  # (queues, 2)
+    first: Ints  # (queues,) where its ways begin in `links`
+    end: Ints
+    links: Ints  # (ways,)
+    commodity: Ints  # (ways,)
+    connected: Bools  # (N, K)
+
+
+def find_ways(network: Network, allowed: Bools) -> Ways:
+    """Search outwards from the destinations, over the `allowed[link, commodity]`."""
+    commodity, link = allowed.T.nonzero()
+    source, target = network.links[link].T
+    hops = np.where(network.is_sink, 0, -1)
+    for count in range(1, len(hops)):
+        found = (hops[target, commodity] == count - 1) & (hops[source, commodity] < 0)
+        if not found.any():
+            break
+        hops[source[found], commodity[found]] = count
+    kept = (hops[source, commodity] > 0) & (hops[target, commodity] >= 0)
+    commodity, link, source = commodity[kept], link[kept], source[kept]
+    # Links are sorted by sender, so the ways of each queue lie together.
+    _, first, ways = np.unique(
+        commodity * len(hops) + source, return_index=True, return_counts=True
+    )
+    nearest = np.lexsort((hops[source[first], commodity[first]], commodity[first]))
+    first, ways = first[nearest], ways[nearest]
+    order = np.stack([commodity[first], source[first]], axis=1)
+    return Ways(order, first, first + ways, link, commodity, hops >= 0)
+
+
+@lean_kernel
+def sweep(
+    queues: Records, order: Ints, ways: Ints, links: Records, split: Floats, common: Records
+) -> None:
+    """Price each queue from those behind its ways, the cheapest queues first."""
+    time_price = common[0].time_price
+    for place in range(len(order)):
+        commodity, node = order[place, 0], order[place, 1]
+        own, queue = queues[commodity], queues[commodity, node]
+        best, least = ways[queue.first_way], inf
+        for way in ways[queue.first_way : queue.end_of_ways]:
+            guess = time_price * links[way].airtime + own[links[way].target].price
+            if guess < least:
+                best, least = way, guess
+        beyond, total = own[links[best].target], _UNTRIED
+        price, delay = total * beyond.price, total * beyond.delay
+        guess = 1 + time_price * links[best].airtime
+        if queue.drain == 0:
+            queue.hop_price = queue.hop_delay = guess
+            queue.burst = queue.rate = links[best].burst
+            queue.pressure = 1.0
+        else:
+            fading = 1.0 if queue.idle > _FORGOTTEN_AFTER else 9 * queue.idle / _FORGOTTEN_AFTER**2
+            queue.hop_price += fading * (guess - queue.hop_price)
+            queue.hop_delay += fading * (guess - queue.hop_delay)
+            queue.drain *= fading < 1
+            for way in ways[queue.first_way : queue.end_of_ways]:
+                beyond, part = own[links[way].target], split[way, commodity] * (1 - fading)
+                split[way, commodity] = part
+                if part > 0 and beyond.price < inf:
+                    price, delay = price + part * beyond.price, delay + part * beyond.delay
+                    total += part
+        queue.price = queue.hop_price * queue.pressure + price / total
+        queue.delay = queue.hop_delay * queue.pressure + delay / total
+        _keep_in_order(own, order, place)
+
+
+@jitable
+def _keep_in_order(queues: Records, order: Ints, place: int) -> None:
+    """Move a queue forward, past the dearer ones of its commodity."""
+    commodity, node = order[place, 0], order[place, 1]
+    while place > 0 and order[place - 1, 0] == commodity:
+        if queues[order[place - 1, 1]].price <= queues[node].price:
+            break
+        order[place, 1] = order[place - 1, 1]
+        place -= 1
+    order[place, 1] = node
+
+
+@jitable
+def open_fall(queues: Records, link: Records) -> float:
+    """The fall in one commodity's price along a way, or 0 if it is too small to use."""
+    queue = queues[link.source]
+    fall: float = queue.price - queues[link.target].price
+    return fall if fall > _LEAST_FALL * queue.hop_price * queue.pressure else 0.0
+
+
+@lean_kernel
+def weigh(
+    queues: Records,
+    order: Ints,
+    ways: Ints,
+    links: Records,
+    offers: Records,
+    holds: Records,
+    limit: Floats,
+    backlog: Floats,
+    choice: Ints,
+    weight: Floats,
+) -> None:
+    """Offer each queue's data to its ways, and weigh a link by what its next burst would gain."""
+    for hold in holds:
+        hold.offers = 0
+    for place in range(len(order)):
+        commodity, queue = order[place, 0], queues[order[place, 0], order[place, 1]]
+        if queue.idle == 0:
+            for way in ways[queue.first_way : queue.end_of_ways]:
+                fall = open_fall(queues[commodity], links[way])
+                if fall > 0:
+                    offer(offers[way], holds[way].offers, commodity, fall)
+                    holds[way].offers += 1
+    for number, link in enumerate(links):
+        gain, left, choice[number] = 0.0, link.burst, -1
+        for item in offers[number, : holds[number].offers]:
+            room = limit[link.target, item.commodity] - backlog[link.target, item.commodity]
+            bits = max(min(left, backlog[link.source, item.commodity], room), 0.0)
+            if bits > 0 and choice[number] < 0:
+                choice[number] = item.commodity
+            gain, left = gain + bits * item.value, left - bits
+        weight[number] = gain / link.burst

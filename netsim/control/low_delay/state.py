@@ -1,0 +1,72 @@
+"""What the controller remembers, as records. docs/controllers.md has the equations.
+
+Data counts in bit/s/Hz for one slot, and prices in slots of delay. A *way* is a link that a queue's
+data may take. `ways` lists them queue by queue, and `order` lists the queues that have a route, as
+(commodity, node), with the cheapest of each commodity first. `split[link, commodity]` is the part
+of a queue's progress that it has lately made over that way.
+"""
+
+import numpy as np
+
+from allocators.numerics.compiled import record_dtype
+
+QUEUE = record_dtype(
+    [
+        ("price", np.float64),  # of the whole route to the destination, in this slot
+        ("delay", np.float64),  # of the same
+        ("hop_price", np.float64),  # of the next hop, in the long run
+        ("hop_delay", np.float64),
+        ("pressure", np.float64),  # the factor on both in this slot
+        ("drain", np.float64),  # the bits that make a hop in a slot with data; 0 while unknown
+        ("rate", np.float64),  # of the link that serves it
+        ("burst", np.float64),  # its own part of that rate, beside other commodities
+        ("batch", np.float64),  # the bits that come to it at once
+        ("memory", np.float64),  # the slots with data that these means cover
+        ("idle", np.float64),  # the slots since it last held data
+        ("held", np.float64),  # its backlog at the start of the slot
+        ("sent", np.float64),  # what has left of that
+        ("unadmitted", np.float64),  # the room in the windows of its saturated flows
+        ("first_way", np.int64),
+        ("end_of_ways", np.int64),
+    ]
+)
+"""[commodity, node]. A destination's stays 0."""
+
+LINK = record_dtype(
+    [
+        ("source", np.int64),
+        ("target", np.int64),
+        ("airtime", np.float64),  # the slots that a bit takes, with the network to itself
+        ("burst", np.float64),  # its mean rate when it is served
+        ("backlog", np.float64),  # its part of its sender's queues, when last worked out
+    ]
+)
+
+FLOW = record_dtype(
+    [
+        ("source", np.int64),
+        ("commodity", np.int64),
+        ("saturated", np.int64),
+        ("weight", np.float64),
+        ("cap", np.float64),  # its node's max_admit, or 0 while it has no route
+        ("bursts", np.float64),  # the sum of the rates along its fastest route
+        ("rate", np.float64),  # what it has lately admitted in a slot
+        ("room", np.float64),  # left in its window
+        ("stock", np.float64),  # its own part of its source's queue, if it is saturated
+    ]
+)
+
+COMMON = record_dtype(
+    [
+        ("alpha", np.float64),  # of the utility
+        ("depth", np.float64),  # the mean depth that flow control aims for
+        ("v", np.float64),  # what a unit of utility is worth
+        ("ample_v", np.float64),  # the same while no window is full
+        ("payment", np.float64),  # the sum of backlog times depth, in this slot
+        ("value", np.float64),  # the recent mean of what a slot's traffic is worth
+        ("time_price", np.float64),  # what the bits lately moved have paid for their airtime
+        ("airtime", np.float64),  # a fading sum of that airtime
+        ("by_backlog", np.int64),  # 1 if the allocator goes by backlog, and not by weight
+    ]
+)
+"""An array of one."""
