@@ -12,7 +12,7 @@ _GAIN = 0.1
 fades, and less lets routes swing."""
 _FIRST_DELAYS, _DELAYS_REMEMBERED = 3.0, 60.0
 """A queue's means cover this many of its own delays, which keeps their feedback stable."""
-_MOST_STEP, _MOST_SURPRISE = 0.05, 4.0
+_MOST_STEP, _MOST_SURPRISE, _MOST_EXCESS = 0.05, 4.0, 1.5
 _OF_THE_BATCH = 0.25
 """A queue that is fed in batches larger than its bursts needs more data, not to run dry."""
 _BURSTS_REMEMBERED, _SLOTS_REMEMBERED = 30.0, 200.0
@@ -33,7 +33,8 @@ def survey(queues: Records, order: Ints, common: Records, backlog: Floats) -> No
             continue
         bits = held + queue.unadmitted
         if queue.drain == 0:
-            queue.drain = min(bits, queue.burst) / queue.hop_delay
+            queue.mean_held = min(bits, queue.burst)
+            queue.drain = queue.mean_held / queue.hop_delay
             queue.memory = _FIRST_DELAYS * queue.hop_delay
         if come > EMPTY:
             queue.batch += (come - queue.batch) * _news(come, queue.batch)
@@ -54,6 +55,10 @@ def _adjust(queue: Records, bits: float) -> float:
     queue.hop_price *= 1 + step * (min(surprise, _MOST_SURPRISE) - 1)
     queue.hop_delay *= 1 + step * (min(delay / queue.hop_delay, _MOST_SURPRISE) - 1)
     queue.drain *= 1 - 1 / queue.memory
+    queue.mean_held += (bits - queue.mean_held) / queue.memory
+    # Those steps cannot lower a price faster than it fades, so one that is far too high is cut.
+    cut = min(_MOST_EXCESS * queue.mean_held / (queue.drain * queue.hop_delay), 1.0)
+    queue.hop_price, queue.hop_delay = cut * queue.hop_price, cut * queue.hop_delay
     return float(depth)
 
 

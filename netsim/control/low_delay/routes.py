@@ -13,7 +13,7 @@ from netsim.network import Network
 _UNTRIED = 0.01
 """The split with which a queue's most promising way counts, whether or not it has been used."""
 _FORGOTTEN_AFTER = 900.0
-"""Idle slots. Until then a queue's price returns, ever faster, to the guess from its airtime."""
+"""Idle slots. Then a queue's price is a guess from its airtime again, which data may put to the test."""
 _LEAST_FALL = 0.2
 """Of the hop's price. Smaller falls would spread data over neighbours that bring it no nearer."""
 
@@ -67,19 +67,15 @@ def sweep(
                 best, least = way, guess
         beyond, total = own[links[best].target], _UNTRIED
         price, delay = total * beyond.price, total * beyond.delay
-        guess = 1 + time_price * links[best].airtime
-        if queue.drain == 0:
-            queue.hop_price = queue.hop_delay = guess
+        if queue.drain == 0 or queue.idle > _FORGOTTEN_AFTER:
+            for way in ways[queue.first_way : queue.end_of_ways if queue.drain else 0]:
+                split[way, commodity] = 0.0
+            queue.hop_price = queue.hop_delay = 1 + time_price * links[best].airtime
             queue.burst = queue.rate = links[best].burst
-            queue.pressure = 1.0
+            queue.pressure, queue.drain = 1.0, 0.0
         else:
-            fading = 1.0 if queue.idle > _FORGOTTEN_AFTER else 9 * queue.idle / _FORGOTTEN_AFTER**2
-            queue.hop_price += fading * (guess - queue.hop_price)
-            queue.hop_delay += fading * (guess - queue.hop_delay)
-            queue.drain *= fading < 1
             for way in ways[queue.first_way : queue.end_of_ways]:
-                beyond, part = own[links[way].target], split[way, commodity] * (1 - fading)
-                split[way, commodity] = part
+                beyond, part = own[links[way].target], split[way, commodity]
                 if part > 0 and beyond.price < inf:
                     price, delay = price + part * beyond.price, delay + part * beyond.delay
                     total += part

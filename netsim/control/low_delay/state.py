@@ -17,6 +17,7 @@ QUEUE = record_dtype(
         ("hop_price", np.float64),  # of the next hop, in the long run
         ("hop_delay", np.float64),
         ("pressure", np.float64),  # the factor on both in this slot
+        ("mean_held", np.float64),  # its backlog in a slot with data
         ("drain", np.float64),  # the bits that make a hop in a slot with data; 0 while unknown
         ("rate", np.float64),  # of the link that serves it
         ("burst", np.float64),  # its own part of that rate, beside other commodities
