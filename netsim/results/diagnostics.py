@@ -19,7 +19,7 @@ _MUCH_DROPPED, _SLOW_FADING = 0.1, 0.99
 _HOPELESS = 1e-3
 """In bit/s/Hz, for a route that has the network to itself."""
 _LESS_TRAFFIC = "Lower the traffic: `netsim capacity --objective load` says how much fits."
-_PLAN = "Set control.method = 'planned'"
+_SWITCH = "Set control.method = 'low-delay'"
 
 
 def overloads(result: Result) -> list[str]:
@@ -34,23 +34,24 @@ def overloads(result: Result) -> list[str]:
     return [f"With '{result.summary['allocator']}', {advice}" for advice in found if advice]
 
 
-def _could_plan(result: Result) -> bool:
-    """Whether the planned controller could take the place of the run's."""
-    control, has_rule = result.scenario.control, {"routing", "admission"} & result.summary.keys()
-    return control.method == "published" and control.routing != "delay" and not has_rule
+def _could_switch(result: Result) -> bool:
+    """Whether the low-delay controller could take the place of the run's."""
+    control = result.scenario.control
+    is_older = control.method in ("published", "planned")
+    return is_older and control.routing != "delay" and not control.bias
 
 
 def _climbing(result: Result) -> str | None:
     scenario, summary = result.scenario, result.summary
     if not summary["backlog_climbing"]:
         return None
-    published = _could_plan(result)
+    may_switch = _could_switch(result)
     if not scenario.control.flow_control:
         remedy = _LESS_TRAFFIC
-        remedy += f" {_PLAN} if it does fit." * published
+        remedy += f" {_SWITCH} if it does fit." * may_switch
     elif summary["throughput"] < 0.1 * summary["admitted"]:
         remedy = "Under a tenth of the admitted data arrives. Try another allocator, or check the "
-        remedy += "radio settings." + f" {_PLAN} if routes are long or links weak." * published
+        remedy += "radio settings." + f" {_SWITCH} if routes are long or links weak." * may_switch
     else:
         remedy = _more_time(result)
     return (
@@ -62,8 +63,8 @@ def _climbing(result: Result) -> str | None:
 def _more_time(result: Result) -> str:
     scenario = result.scenario
     changes_slowly = scenario.mobility or (scenario.radio.time_correlation or 0) > _SLOW_FADING
-    if _could_plan(result) and not changes_slowly:
-        return f"{_PLAN}, which starts near it, or raise slots (now {scenario.slots})."
+    if _could_switch(result) and not changes_slowly:
+        return f"{_SWITCH}, which settles sooner, or raise slots (now {scenario.slots})."
     ending = "" if scenario.until_steady else " With until_steady = 0.02, the run ends early."
     return f"Raise slots (now {scenario.slots}).{ending}"
 
@@ -124,10 +125,10 @@ def _dropping(result: Result) -> str | None:
     if not (throttled and summary["dropped"] > _MUCH_DROPPED * summary["admitted"]):
         return None
     remedy = "Raise control.buffer."
-    if _could_plan(result):
+    if _could_switch(result) and control.method == "published":
         remedy = (
             "Flow control needs room for a backlog of about V over a flow's rate: raise "
-            "control.buffer, or set control.method = 'planned', whose queues are short."
+            "control.buffer, or set control.method = 'low-delay', whose queues are short."
         )
     return (
         f"{summary['dropped'] / summary['admitted']:.0%} of the admitted data is dropped. {remedy}"
@@ -195,8 +196,8 @@ def _remedy(result: Result, flows: "pd.DataFrame") -> str:
         remedy = (
             "This utility may give a costly flow nothing, and control.utility = 'log' does not."
         )
-    elif _could_plan(result):
-        remedy = f"{_PLAN}. If that does not help, try another allocator."
+    elif _could_switch(result):
+        remedy = f"{_SWITCH}. If that does not help, try another allocator."
     else:
         remedy = "Try another allocator. `netsim capacity` shows what each flow could get."
     return remedy
@@ -214,7 +215,7 @@ def _delays_apart(result: Result) -> str | None:
         cause = (
             "Data is piling up, draining, or stranded where no link serves it, so trust neither."
         )
-        cause += f" {_PLAN}, or raise slots." if _could_plan(result) else " Raise slots."
+        cause += f" {_SWITCH}, or raise slots." if _could_switch(result) else " Raise slots."
     little, tracked = (
         quantity(summary[key], result.units[key]) for key in ("delay", "delay_tracked")
     )

@@ -190,15 +190,15 @@ def test_a_flow_that_gets_nothing_is_named(method):
     assert result.flows["starved"].tolist() == [False, True]
 
 
-def test_the_advice_to_plan_ends_the_warnings():
+def test_the_advised_controller_ends_the_warnings():
     scenario = chain(6, [(1, 6), (6, 3)], slots=6000, radio__snr_db=-5, radio__fading="rayleigh")
     with pytest.warns(BacklogWarning) as caught:
         netsim.simulate(scenario, "greedy")
     assert any("by Little's law" in str(each.message) for each in caught)
-    assert "control.method = 'planned'" in str(caught[0].message)
+    assert "control.method = 'low-delay'" in str(caught[0].message)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        netsim.simulate(scenario.replace({"control.method": "planned"}), "greedy")
+        netsim.simulate(scenario.replace({"control.method": "low-delay"}), "greedy")
 
 
 @pytest.mark.parametrize("alpha", [2.0, 7.0, 20.0])

@@ -89,7 +89,7 @@ def test_undefined_metrics_are_none():
 
 
 def test_a_climbing_backlog_is_warned_of():
-    with pytest.warns(netsim.BacklogWarning, match="method = .planned.* or raise slots") as caught:
+    with pytest.warns(netsim.BacklogWarning, match="= .low-delay.* or raise slots") as caught:
         netsim.simulate(netsim.load("grid9", {"slots": 400}), "single-link")
     assert caught[0].filename == __file__
     with pytest.warns(netsim.BacklogWarning, match="Try another allocator"):
