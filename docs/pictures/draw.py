@@ -54,6 +54,16 @@ def sweeps() -> Pictures:
     yield "utility_backlog", plots.utility_backlog(over_v)
 
 
+def paper() -> Pictures:
+    keys = {"control.method": "low-delay", "control.flow_control": False}
+    scenario = netsim.load("grid9", keys | {"traffic": {"kind": "poisson", "rate": 1}})
+    vary = {"traffic.load": [0.1, 0.3, 0.5, 0.7, 0.85, 0.95]}
+    over_load = netsim.sweep(scenario, vary, ["single-link", "greedy"], jobs=1)
+    yield "curves-load", plots.curves(over_load, "delay")
+    vary = {"energy.penalty": [0, 0.3, 1, 3, 10, 30], "traffic.load": [0.3]}
+    yield "power_delay", plots.power_delay(netsim.sweep(scenario, vary, "greedy", jobs=1))
+
+
 def cells() -> Pictures:
     results = [netsim.simulate("macro-cell", name) for name in ("best-user", "round-robin")]
     for draw in (plots.cells, plots.user_throughput, plots.sinr, plots.steps):
@@ -86,7 +96,7 @@ def single_problems() -> Pictures:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", netsim.BacklogWarning)
-    for group in (runs, shadows, energy, optimum, sweeps, cells, beams, single_problems):
+    for group in (runs, shadows, energy, optimum, sweeps, paper, cells, beams, single_problems):
         if group.__name__ in sys.argv[1:] or not sys.argv[1:]:
             for name, figure in group():
                 path = Path(__file__).with_name(f"{name}.png")

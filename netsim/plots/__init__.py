@@ -15,7 +15,7 @@ from netsim.plots.optimum import routes
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.regions import rate_regions
 from netsim.plots.scores import share, value_ratio
-from netsim.plots.sweeps import curves, utility_backlog
+from netsim.plots.sweeps import curves, power_delay, utility_backlog
 from netsim.plots.water import water_levels
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "curves",
     "delay",
     "network",
+    "power_delay",
     "rate_regions",
     "routes",
     "save_all",

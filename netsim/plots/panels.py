@@ -18,6 +18,7 @@ from netsim.plots.labels import key_scale, metric_name, metric_scale, setting, s
 from netsim.plots.references import COMPANIONS, draw_optimum, off_the_axes
 from netsim.results.caveats import footnotes, marks
 from netsim.results.formatting import Scale
+from netsim.sweeps.demand import LOAD, LOADS
 from netsim.sweeps.outcome import Sweep, findings_of
 from netsim.sweeps.plan import points
 
@@ -60,9 +61,11 @@ def draw(
     ends = interval(metric, mean, half_width, baseline is not None, most=1 + max(gaps))
     rows = rows.assign(**dict(zip(_ENDS, ends, strict=True)))
     x_name, x_scale = key_scale(against, values[against], units)
+    fixed = sweep.vary.keys() - changing
     notes = [
+        *(f"{setting_label(key, values[key][0], units)}." for key in fixed & {LOAD}),
         *footnotes(caveat for caveats in rows[CAVEATS] for caveat in caveats),
-        *(findings.edge() if len(optima) else ()),
+        *(findings.edge() if len(optima) and (against.endswith(LOADS) or LOAD in values) else ()),
         *off_the_axes(optima, metric, against),
         *notes,
         *findings.gaps(),
@@ -102,6 +105,8 @@ def draw(
             elif place is None:
                 ticks.show_in(axes.xaxis, x_scale)
             axes.grid(axis="y")
+        if x_metric and metric == "power":
+            figure.axes[0].set_ylim(bottom=0)
         _name_metric(figure.axes[::columns], rows["mean"], metric, units, baseline)
         if rows[BESIDE].notna().any():
             dashes = Line2D([], [], **style.FLOOR)
@@ -120,12 +125,13 @@ def _where(rows: "pd.DataFrame", wanted: dict[str, Any]) -> "pd.DataFrame":
 def _name_points(
     axes: Axes, rows: "pd.DataFrame", against: str, by: str, units: dict[str, str]
 ) -> None:
-    """Name both ends of each line, and spread the x axis out if it spans decades."""
-    for _, line in rows.groupby(by, sort=False):
-        ends = line[line[against].isin([line[against].min(), line[against].max()])]
-        for value, x, y in zip(ends[against], ends[X], ends["mean"], strict=True):
-            name = setting_label(against, value, units).replace("Penalty on power", "penalty")
-            axes.annotate(name, (x, y), (4, -8), textcoords="offset points", fontsize=6)
+    """Name both ends of the first line, and spread the x axis out if it spans decades."""
+    line = rows[rows[by].isin(rows[by][:1])]
+    ends = line[line[against].isin([line[against].min(), line[against].max()])]
+    for end in ends.to_dict("records"):
+        name = setting_label(against, end[against], units).replace("Penalty on power", "penalty")
+        offset = 4, 4 if end["metric"] == "power" else -8
+        axes.annotate(name, (end[X], end["mean"]), offset, textcoords="offset points", fontsize=6)
     axes.margins(x=0.2, y=0.1)
     if rows[X].max() > 10 * rows[X].min() > 0:
         axes.set_xscale("log")

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from allocators.numerics.arrays import Floats
 from netsim.plots import style
@@ -52,18 +53,22 @@ def draw_optimum(
             if (own["gap"] <= _NEAR).all():
                 levels[_bound(own["confidence"])] = 1 + own["gap"] if is_share else own["bound"]
         elif metric == "power":
-            levels["least power found"] = own["least_power"]
-            levels[f"lower {_bound(own['least_power_confidence'])}"] = own["least_power_bound"]
+            levels["least power"] = own["least_power"]
+            levels[_bound(own["least_power_confidence"])] = own["least_power_bound"]
         handles |= _draw_levels(axes, levels, None if flat else x, colour)
         if against.endswith(LOADS):
             handles |= _draw_edge(axes, own, x, colour)
-    return handles
+    return {
+        label: Line2D([], [], c="0.2", ls=line.get_linestyle(), lw=0.9)
+        for label, line in handles.items()
+    }
 
 
 def off_the_axes(optima: "pd.DataFrame", metric: str, against: str) -> list[str]:
     """A note for each bound that `draw_optimum` leaves off."""
     notes = []
-    if metric == "delivered_utility" and not (optima["gap"] <= _NEAR).all():
+    gaps = optima.loc[optima["utility"].notna(), "gap"]
+    if metric == "delivered_utility" and not (gaps <= _NEAR).all():
         notes.append(f"The optimum is the best plan found. No bound lies within {_NEAR:.0%} of it.")
     if against.endswith(LOADS):
         ratio = (optima["load_bound"].fillna(np.inf) / optima["load"]).max()

@@ -91,12 +91,13 @@ def power_delay(sweep: Sweep) -> Figure:
     The delay includes the wait for admission, unless the sweep was stored without that.
 
     Args:
-        sweep: It must vary that key. If it was run with `capacity`, and its traffic fits, the
-            least power that carries that traffic is a line.
+        sweep: It must vary that key. If it was run with `capacity` or "traffic.load", and its
+            traffic fits, the least power that carries that traffic is a line.
     """
     _check_varies(sweep, _PENALTY)
     delay = "delay_end_to_end" if _has_values(sweep, "delay_end_to_end") else "delay"
-    return _trade_off(sweep, _PENALTY, delay, "power", _less_carried(sweep))
+    notes = findings_of(sweep).least_power() + _less_carried(sweep)
+    return _trade_off(sweep, _PENALTY, delay, "power", notes)
 
 
 def _less_carried(sweep: Sweep) -> list[str]:
@@ -185,6 +186,7 @@ def _trade_off(
     rows = rows[rows["metric"] == metric].merge(along, on=place)
     if rows.empty:
         raise ResultError(f"The sweep has no values of both {metric} and {x_metric}")
+    rows[BESIDE] = np.nan
     rows[CAVEATS] = [list(dict.fromkeys(both)) for both in rows[CAVEATS] + rows[x_metric]]
     return draw(sweep, rows, key, x_metric=x_metric, notes=notes)
 

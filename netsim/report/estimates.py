@@ -39,7 +39,7 @@ class Estimates(NamedTuple):
     A row has those keys, `allocator`, its `caveats`, and each of its `metrics` with a key ending in
     `_ci`. That of a sweep has `seeds`, and a key ending in `_seeds` where a metric rests on fewer.
     With a `baseline`, the figures are differences from that allocator. `averaged` says what they
-    are means of, `optima` what their shares are of, and `edge` where the load ends.
+    are means of, `optima` what their shares are of, and `limits` the edge and least power.
     `warnings` concern all the rows.
     """
 
@@ -52,7 +52,7 @@ class Estimates(NamedTuple):
     warnings: list[str]
     has_users: bool
     varied: tuple[str, ...] = ()
-    edge: Sequence[str] = ()
+    limits: Sequence[str] = ()
     baseline: str | None = None
 
     def basis(self, metrics: Sequence[str]) -> str:
@@ -72,7 +72,7 @@ class Estimates(NamedTuple):
         """What else such a table must say."""
         references = _references(self.optima) if "network_share" in metrics else ()
         rate_notes = filter(None, dict.fromkeys(self.column("rate_note")))
-        return [*self.edge, *references, *rate_notes, *self.warnings]
+        return [*self.limits, *references, *rate_notes, *self.warnings]
 
     def telling(self) -> list[str]:
         """The metrics, less those of queues, losses and trimming where there are none."""
@@ -125,13 +125,14 @@ def of_runs(results: Sequence[tuple[str, Result]]) -> Estimates:
     for row in rows:
         row["caveats"] = caveats_of(row)
     spans = {f"slots {row['warmup']} to {row['slots'] - 1}" for row in rows}
+    units = results[0][1].units
     names = list(dict.fromkeys(row["scenario"] for row in rows))
     return Estimates(
         scenario=", ".join(names),
         averaged=f"means of {spans.pop() if len(spans) == 1 else 'the slots that each measured'}",
         rows=rows,
         metrics=_defined(metrics_of(rows), rows),
-        units=results[0][1].units,
+        units=units | dict.fromkeys(("least_power", "least_power_bound"), units["power"]),
         optima=[row["capacity"] for row in rows if "capacity" in row],
         warnings=unlike([result for _, result in results]),
         has_users=has_users(results[0][1].scenario),
@@ -170,7 +171,7 @@ def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
         warnings=findings.gaps(),
         has_users=flows == "each-link" or len(flows) >= FEWEST_USERS,
         varied=tuple(sweep.vary),
-        edge=findings.edge(),
+        limits=findings.edge() + findings.least_power(),
         baseline=baseline,
     )
 

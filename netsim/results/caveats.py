@@ -117,7 +117,8 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "q",
         "queued at the sources",
-        "data piled up before admission, and only the end-to-end delay counts its wait there",
+        "data kept piling up before admission. Only the end-to-end delay counts that wait, which "
+        "grows with the length of the run",
         ("delay", "congestion", "reservoir"),
         RuntimeWarning,
     ): lambda run: run.get("reservoir_climbing"),

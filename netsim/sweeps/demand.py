@@ -48,6 +48,11 @@ class Demand(NamedTuple):
             raise ScenarioError(f"{LOAD} is a multiple of the edge, but some flow can get nothing")
         return float(self.size * edge)
 
+    def fits(self) -> bool:
+        """Whether the edge's plan carries all the traffic, with room for its own error."""
+        edge = self.limit()
+        return bool(self.multiple() <= (edge["load"] or 0) * (1 - (edge["precision"] or 0)))
+
     def applied(self, tables: dict[str, Any]) -> dict[str, Any]:
         """A scenario's tables with this traffic."""
         if not self.follows_edge:
@@ -58,6 +63,18 @@ class Demand(NamedTuple):
     def identity(self) -> list[Any]:
         """What it adds to a task's inputs."""
         return [self.edge, self.size] * self.follows_edge
+
+
+def load_figures(edge: Mapping[str, Any], multiple: float) -> dict[str, Any]:
+    """The edge as a throughput, and over traffic that is this `multiple` of its proportions."""
+    load, bound = edge["load"], edge["load_bound"]
+    return {
+        "edge": edge["throughput"],
+        "edge_bound": edge["throughput"] * bound / load if load and bound else None,
+        "load": load / multiple,
+        "load_bound": None if bound is None else bound / multiple,
+        "load_confidence": edge["confidence"],
+    }
 
 
 def proportions_of(scenario: Scenario) -> tuple[dict[str, float], float]:

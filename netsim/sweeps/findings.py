@@ -12,7 +12,7 @@ from netsim.scenario.overrides import spell
 from netsim.scenario.units import Units
 from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.storage.strict_json import finite
-from netsim.sweeps.demand import LOADS
+from netsim.sweeps.demand import LOAD, LOADS, load_figures
 from netsim.sweeps.plan import Plan, Run
 from netsim.sweeps.pool import Outcome
 
@@ -31,7 +31,7 @@ _FILE_NAME = re.compile(r"\w[\w.-]*")
 """Plots are named after metrics, so a stored key must not lead out of the folder."""
 _OF_THE_OPTIMUM = (
     *("utility", "bound", "gap", "confidence"),
-    *("edge", "load", "load_bound", "load_confidence"),
+    *("edge", "edge_bound", "load", "load_bound", "load_confidence"),
     *("least_power", "least_power_bound", "least_power_confidence"),
 )
 
@@ -46,11 +46,7 @@ class Findings:
         import pandas as pd
 
         done = [(run, outcomes[run.key]) for run in plan.runs() if run.key in outcomes]
-        finished = [
-            (run, _scored(outcome, outcomes.get(run.optimum, {})))
-            for run, outcome in done
-            if "summary" in outcome
-        ]
+        finished = [(run, _scored(run, outcomes)) for run, outcome in done if "summary" in outcome]
         self.plan = plan
         self.summaries = [_row(run, finite(outcome["summary"])) for run, outcome in finished]
         self.versions = _merged((outcome["versions"] for _, outcome in finished), ", ")
@@ -93,14 +89,17 @@ class Findings:
         return values.astype({"value": float, "own_ci": float})
 
     def optima(self) -> "pd.DataFrame":
-        """For each point whose runs were scored, the optimum's figures as means over seeds."""
+        """For each point that has any, the figures of its optima as means over seeds.
+
+        A utility that is net of the penalty on power compares with no metric, and is left out.
+        """
         import pandas as pd
 
-        rows = [
-            [*(summary[key] for key in self.vary), *map(summary["capacity"].get, _OF_THE_OPTIMUM)]
-            for summary in self.summaries
-            if "capacity" in summary
-        ]
+        rows = []
+        for summary in self.summaries:
+            if own := _references(summary):
+                own |= {"utility": None, "bound": None} if own.get("penalty") else {}
+                rows.append([*(summary[key] for key in self.vary), *map(own.get, _OF_THE_OPTIMUM)])
         optima = pd.DataFrame(rows, columns=[*self.vary, *_OF_THE_OPTIMUM])
         optima = optima.astype(dict.fromkeys(_OF_THE_OPTIMUM, float))
         return (
@@ -129,15 +128,28 @@ class Findings:
 
     def edge(self) -> list[str]:
         """What the edge is, if the sweep varies the load."""
-        optima = [summary["capacity"] for summary in self.summaries if "capacity" in summary]
-        edges = [optimum["edge"] for optimum in optima if optimum.get("edge")]
-        if not (edges and any(key.endswith(LOADS) for key in self.vary)):
+        edge = self._range("edge", "throughput")
+        if not (edge and any(key.endswith(LOADS) for key in self.vary)):
             return []
-        ends = (quantity(end(edges), self.units["throughput"]) for end in (min, max))
-        return [
-            "The edge is the greatest load that the best plan carries: "
-            f"{' to '.join(dict.fromkeys(ends))} for all flows together."
-        ]
+        bound = self._range("edge_bound", "throughput")
+        bound = f"a bound of {bound}" if bound else "no bound"
+        return [f"The edge is what the best plan carries: {edge} over all flows, with {bound}."]
+
+    def least_power(self) -> list[str]:
+        """What it is, or why it was not found, where it was sought."""
+        causes = (_references(summary).get("no_least_power") for summary in self.summaries)
+        notes = [f"No least power is known. {cause}." for cause in dict.fromkeys(causes) if cause]
+        if least := self._range("least_power", "power"):
+            bound = self._range("least_power_bound", "power")
+            bound = f"a lower bound of {bound}" if bound else "no lower bound"
+            notes.append(f"The least power found for the offered traffic is {least}, with {bound}.")
+        return notes
+
+    def _range(self, key: str, metric: str) -> str:
+        """Of a figure of the optima, in the unit of that metric."""
+        found = [value for each in self.summaries if (value := _references(each).get(key))]
+        ends = (quantity(end(found), self.units[metric]) for end in (min, max) if found)
+        return " to ".join(dict.fromkeys(ends))
 
     def gaps(self) -> list[str]:
         """Which runs the means lack."""
@@ -161,18 +173,28 @@ def names_of(caveats: Iterable[Caveat]) -> str:
     return "; ".join(caveat.name for caveat in caveats)
 
 
-def _scored(run: Outcome, optimum: Outcome) -> Outcome:
-    """A run's outcome with its `network_share`, if its network's optimum is known."""
-    if "summary" not in optimum:
-        return run
-    added = scores(optimum["summary"], run["summary"]) | {"capacity": optimum["summary"]}
-    return run | {"summary": run["summary"] | added}
+def _scored(run: Run, outcomes: Mapping[str, Outcome]) -> Outcome:
+    """Its outcome, with any `network_share`, and with the edge and least power under `limits`."""
+    optimum, edge, least_power = (
+        outcomes.get(key, {}).get("summary") for key in (run.optimum, run.edge, run.least_power)
+    )
+    summary = dict(outcomes[run.key]["summary"])
+    if optimum:
+        summary |= scores(optimum, summary) | {"capacity": optimum}
+    limits = dict(least_power or {})
+    if edge and LOAD in run.point:
+        limits |= load_figures(edge, run.point[LOAD] * edge["load"])
+    return outcomes[run.key] | {"summary": summary | ({"limits": limits} if limits else {})}
+
+
+def _references(summary: dict[str, Any]) -> dict[str, Any]:
+    return {**summary.get("capacity", {}), **summary.get("limits", {})}
 
 
 def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     """Its single values, with those of the optimum and of each shadow under longer names."""
     row = {key: value for key, value in summary.items() if not isinstance(value, dict | list)}
-    if optimum := summary.get("capacity"):
+    if optimum := _references(summary):
         row |= {f"capacity_{key}": optimum[key] for key in _OF_THE_OPTIMUM if key in optimum}
     for label, card in list(summary.get("shadow", {}).items())[1:]:
         row[f"value_ratio of {label}"] = card["value_ratio"]

@@ -11,7 +11,6 @@ from typing import Any
 import tomli_w
 
 from netsim.errors import ScenarioError, warn
-from netsim.optimum.law import check_channel_law, has_utility
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
 from netsim.plug_ins.files import FileSpec
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
@@ -19,12 +18,11 @@ from netsim.propagation.validity import range_warning
 from netsim.scenario.files import input_files
 from netsim.scenario.loading import Scenario, from_tables, given_tables, written_tables
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell
-from netsim.scenario.randomness import follows_seed
 from netsim.scenario.tables import AllocatorChoice
-from netsim.sweeps.demand import LOAD, Demand, proportions_of, tables_at
+from netsim.sweeps.demand import LOAD, tables_at
 from netsim.sweeps.inputs import Parcel
-from netsim.sweeps.optima import AnyTask, OptimumTask
-from netsim.sweeps.plan import Plan, count_runs, points
+from netsim.sweeps.optima import AnyTask, References, keys_of, references_of
+from netsim.sweeps.plan import EDGE, LEAST_POWER, OPTIMUM, Plan, count_runs, points
 from netsim.sweeps.recipes import ALLOCATOR, Recipe, recipes_for
 from netsim.sweeps.task import Setting, Task
 from netsim.versions import build
@@ -58,7 +56,6 @@ def prepare(
     varied = _checked_values(vary, overrides)
     seed_list = _seeds(seeds, varied.pop("seed", None), tables)
     labels, specs = _listed(allocators)
-    capacity = capacity or LOAD in varied
     _check_size("combinations of values", count_runs(varied, 1, 1), MOST_POINTS)
     _check_size("runs", count_runs(varied, len(specs), len(seed_list)), MOST_RUNS)
     _check_storable({"scenario": tables, "vary": varied})
@@ -68,7 +65,7 @@ def prepare(
     given = {kind: (rules or {}).get(kind) for kind in KINDS}
 
     pack, packer, first = cache(Parcel.of), _Packer(), list[dict[str, Recipe]]()
-    tasks, optima, edges = (list[AnyTask | None]() for _ in range(3))
+    tasks, references = list[Task](), list[References]()
     doubts = list[str | None]()
     for point in points(varied):
         own = tables_at(tables, point)
@@ -85,78 +82,41 @@ def prepare(
         first = first or runs + others
         recipes = [each[ALLOCATOR] for each in runs + others]
         _check_options_apply({**overrides, **point}, default, recipes)
-        demands: Sequence[Demand | None] = [None] * len(seed_list)
-        if capacity:
+        found = [References({})] * len(seed_list)
+        if capacity or LOAD in varied:
             channel = {kind: spec for kind, spec in own_rules.items() if kind in OF_THE_CHANNEL}
             ruled = tuple(packer.recipes(channel, default).values())
-            found = _references(scenario, setting, ruled, seed_list, point.get(LOAD))
-            own_edges, own_optima, demands = zip(*found, strict=True)
-            edges += own_edges * len(specs)
-            optima += own_optima * len(specs)
+            found = references_of(scenario, setting, ruled, seed_list, point, capacity)
         for run in runs:
             recipe, ruled = run[ALLOCATOR], tuple(run[kind] for kind in own_rules)
             shadows = _others(recipes[len(specs) :], recipe)
+            references += found
             tasks += [
-                Task(setting, recipe, seed, build(), shadows, ruled, demand)
-                for seed, demand in zip(seed_list, demands, strict=True)
+                Task(setting, recipe, seed, build(), shadows, ruled, each.load)
+                for seed, each in zip(seed_list, found, strict=True)
             ]
 
     for doubt in filter(None, dict.fromkeys(doubts)):
         warn(doubt, RuntimeWarning)
     recipes = [each[ALLOCATOR] for each in first]
     spelt = [_spelt(*each) for each in zip([*specs, *watching], recipes, strict=True)]
-    edges = edges if any(edges) else []
     plan = Plan(
         source="" if isinstance(source, Scenario) else fspath(source),
         settings=list(settings),
         allocators=labels or _labels(recipes[: len(specs)], varied, default.name),
         specs=spelt[: len(specs)],
         seeds=seed_list,
-        keys=_keys(tasks),
+        keys=[task.key() for task in tasks],
         vary=varied,
         scenario=tables,
         shadows=spelt[len(specs) :],
-        optima=_keys(optima),
-        edges=_keys(edges),
+        optima=keys_of(references, OPTIMUM),
+        edges=keys_of(references, EDGE),
+        least_powers=keys_of(references, LEAST_POWER),
         rules={kind: first[0][kind].table["name"] for kind in given if given[kind] is not None},
     )
-    return plan, {
-        key: task
-        for key, task in zip(
-            plan.edges + plan.optima + plan.keys, [*edges, *optima, *tasks], strict=True
-        )
-        if task
-    }
-
-
-def _keys(tasks: list[AnyTask | None]) -> list[str]:
-    return [task.key() if task else "" for task in tasks]
-
-
-def _references(
-    scenario: Scenario,
-    setting: Setting,
-    rules: tuple[Recipe, ...],
-    seeds: list[int],
-    load: float | None,
-) -> list[tuple[OptimumTask | None, OptimumTask | None, Demand | None]]:
-    """For each seed: the edge, the optimum, and the traffic if it is a `load` on that edge."""
-    check_channel_law(scenario)
-    proportions, size = proportions_of(scenario)
-    if load and not proportions:
-        raise ScenarioError(
-            f"{LOAD} scales the traffic, but {'a flow is saturated' if size else 'there is none'}. "
-            "Give every flow traffic, as with --set traffic.kind=poisson."
-        )
-
-    @cache
-    def at(seed: int) -> tuple[OptimumTask | None, OptimumTask | None, Demand | None]:
-        edge = OptimumTask.of_edge(setting, seed, rules, proportions) if proportions else None
-        demand = Demand(edge.key(), proportions, load or size, bool(load)) if edge else None
-        optimum = OptimumTask.of(setting, seed, rules, demand) if has_utility(scenario) else None
-        return edge, optimum, demand if load else None
-
-    return list(map(at, seeds if follows_seed(scenario) else seeds[:1] * len(seeds)))
+    optima = {task.key(): task for each in references for task in each.tasks.values()}
+    return plan, {**optima, **dict(zip(plan.keys, tasks, strict=True))}
 
 
 def _others(shadows: list[Recipe], steering: Recipe) -> tuple[Recipe, ...]:

@@ -45,7 +45,7 @@ def sweep(
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file.
         vary: The values of each dotted scenario key. "traffic.load" scales all traffic to these
-            multiples of the edge, the greatest load that fits, and implies `capacity`.
+            multiples of the edge, the greatest load that fits.
         allocators: Those of `simulate`, in a list or under your own labels. By default the
             scenario's.
         shadow: Allocators that solve every run's slots too, without steering.

@@ -26,7 +26,7 @@ from netsim.sweeps.reads import are_unchanged
 
 FORMAT = 1
 TABLE = "table.csv"
-_OPTIONAL = ("shadows", "optima", "edges", "rules")
+_OPTIONAL = ("shadows", "optima", "edges", "least_powers", "rules")
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
