@@ -11,10 +11,12 @@ from netsim.results.symptoms import backlog_climbs, drifts, unsettled
 from netsim.scenario.loading import Scenario
 
 _FIRST_MARK, _GROWTH = 100, 1.2
-_LEAST_SLOTS, _LEAST_SLOTS_WHEN_PLANNED = 1000, 5000
-"""Under the planned controller, data goes on seeping off the routes after a first plateau."""
+_LEAST_SLOTS, _LEAST_SLOTS_WHILE_ADAPTING = 1000, 5000
+"""The planned and the low-delay controller go on adapting after a first plateau."""
 _DELAYS_MEASURED = 10
 """Each batch of an interval must last as long as a bit stays, or the batches are not apart."""
+_LEAST_WARMUP = 1 / 3
+"""Of the slots done. The totals settle before the flows have found their shares."""
 _RISES_MEASURED = 3
 """The time that the queues took to fill shows how slowly they wander afterwards."""
 _LOOKS_IN_A_ROW = 3
@@ -29,6 +31,8 @@ class Steadiness:
     def __init__(self, scenario: Scenario, record: Record, precision: float) -> None:
         self._record, self._precision, self._slots = record, precision, scenario.slots
         self._method = scenario.control.method
+        adapts = self._method in ("planned", "low-delay")
+        self._least_slots = _LEAST_SLOTS_WHILE_ADAPTING if adapts else _LEAST_SLOTS
         planned = [slot for each in scenario.outage for slot in (each.start, each.end or 0)]
         self.mark = max([scenario.warmup, *(slot for slot in planned if slot < scenario.slots)])
         """The next number of slots done at which to `look`."""
@@ -48,6 +52,7 @@ class Steadiness:
             return False
         rows = record.flows[:done].sum(axis=2)
         warmup = max(_truncation(rows[:, field], starts) for field in (BACKLOG, DELIVERED))
+        warmup = max([warmup, *(mark for mark in starts if mark <= _LEAST_WARMUP * done)])
         passes = (
             warmup <= done / 2
             and done - warmup >= _RISES_MEASURED * _rise(rows[:, BACKLOG], starts[0], warmup)
@@ -66,7 +71,7 @@ class Steadiness:
         total = mean.sum(axis=1)
         allowed = self._precision * total[DELIVERED]
         if (
-            len(rows) < (_LEAST_SLOTS_WHEN_PLANNED if self._method == "planned" else _LEAST_SLOTS)
+            len(rows) < self._least_slots
             or len(rows) * total[DELIVERED] < _DELAYS_MEASURED * total[BACKLOG]
             or abs(total[ADMITTED] - total[DROPPED] - total[DELIVERED]) > allowed
             or backlog_climbs(rows, self._method)
