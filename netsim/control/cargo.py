@@ -12,6 +12,9 @@ from netsim.network import Network
 
 Records = NDArray[Any]
 
+LEAVING, COMING = range(2)
+"""The first axis of `claimed`: the bits that leave each queue in this slot, and those that join."""
+
 EMPTY = 1e-12
 """Less data than this is left over from rounding, and no link spends power on it."""
 
@@ -39,17 +42,17 @@ class Cargo:
         self._links, self.limit = network.links, np.where(network.is_sink, np.inf, buffer)
 
     def offer_chosen(self, commodity: Ints) -> None:
-        """Let each link carry only that commodity, at any price, or nothing if it is -1."""
+        """Let each link carry only that commodity, or nothing if it is -1."""
         self.offers["commodity"][:, 0], self.holds["offers"] = commodity, commodity >= 0
-        self.offers["value"][:, 0] = np.inf
 
     def load_chosen(
         self, commodity: Ints, weight: Floats, backlog: Floats, outcome: Floats
     ) -> None:
         """Fill the links as the queues do without a cargo."""
         self.offer_chosen(commodity)
-        room = self.senders, self.claimed
-        load(self.offers, self.holds, *room, self._links, self.limit, weight, backlog, outcome)
+        offered, claims = (self.offers, self.holds), (self.claimed, self._links)
+        count = load(*offered, self.senders, *claims, self.limit, weight, backlog, outcome)
+        release(*offered, self.senders[:count], *claims)
 
 
 @jitable
@@ -76,27 +79,32 @@ def load(
 ) -> int:
     """Fill each link's rate with its offers, as far as the next queue's `limit` leaves room.
 
-    Returns the number of links that send, which `senders` then lists.
+    Returns the number of links that send, which `senders` then lists. `release` must follow.
     """
-    count, leaving, coming = heaviest_first(links, weight, outcome[SPENT], senders), 0, 1
+    count = heaviest_first(links, weight, outcome[SPENT], senders)
     for link in senders[:count]:
         hold, source, target = holds[link], links[link, 0], links[link, 1]
         hold.waiting = hold.moved = 0.0
         for item in offers[link, : hold.offers]:
-            there = backlog[source, item.commodity] - claimed[leaving, source, item.commodity]
+            there = backlog[source, item.commodity] - claimed[LEAVING, source, item.commodity]
             room = limit[target, item.commodity] - backlog[target, item.commodity]
-            room -= claimed[coming, target, item.commodity]
+            room -= claimed[COMING, target, item.commodity]
             bits = min(outcome[RATE, link] - hold.moved, there, room)
             item.bits = bits if bits > EMPTY else 0.0
             hold.waiting += there
             hold.moved += item.bits
-            claimed[leaving, source, item.commodity] += item.bits
-            claimed[coming, target, item.commodity] += item.bits
-    for link in senders[:count]:
-        for item in offers[link, : holds[link].offers]:
-            claimed[leaving, links[link, 0], item.commodity] = 0.0
-            claimed[coming, links[link, 1], item.commodity] = 0.0
+            claimed[LEAVING, source, item.commodity] += item.bits
+            claimed[COMING, target, item.commodity] += item.bits
     return count
+
+
+@lean_kernel
+def release(offers: Records, holds: Records, senders: Ints, claimed: Floats, links: Ints) -> None:
+    """Undo the claims of the links that `load` has listed."""
+    for link in senders:
+        for item in offers[link, : holds[link].offers]:
+            claimed[LEAVING, links[link, 0], item.commodity] = 0.0
+            claimed[COMING, links[link, 1], item.commodity] = 0.0
 
 
 @jitable

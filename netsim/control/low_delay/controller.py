@@ -8,12 +8,12 @@ import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import lean_kernel
-from netsim.control.cargo import Cargo, Records, load
+from netsim.control.cargo import COMING, Cargo, Records, load, release
 from netsim.control.controller import Decision
 from netsim.control.link_rates import lone_rates
 from netsim.control.low_delay.learning import count_service, doubt, survey
 from netsim.control.low_delay.link_queues import Habits, price_by_backlog, share_out
-from netsim.control.low_delay.routes import find_ways, sweep, weigh
+from netsim.control.low_delay.routes import broken_routes, find_ways, sweep, weigh
 from netsim.control.low_delay.state import COMMON, FLOW, LINK, QUEUE
 from netsim.control.low_delay.windows import admit, count_admitted, restock, set_windows
 from netsim.control.observation import Observation
@@ -23,6 +23,8 @@ from netsim.network import Network
 
 _BURSTS, _AT_V = 3.3, 100.0
 """At this `control.v`, flow control lets queues hold this many bursts."""
+_OF_THE_BUFFER = 0.8
+"""A queue any fuller would often have no room for a burst from upstream."""
 _AMPLE = 5.0
 """Times what one hop would need: a V that holds back no traffic of an ordinary burst."""
 _POWER_NOISE = 0.01
@@ -37,12 +39,13 @@ class LowDelay:
     def __init__(self, network: Network) -> None:
         control, (nodes, commodities) = network.scenario.control, network.is_sink.shape
         self._network, self._controlled = network, control.flow_control
-        self.cargo = Cargo(network, (control.buffer or np.inf) / network.units.bits)
+        buffer = (control.buffer or np.inf) / network.units.bits
+        self.cargo = Cargo(network, buffer)
         self.prices = ScaledPrices(network) if is_priced(network) else None
         self._queues = np.zeros((commodities, nodes), QUEUE)
         self._split = np.zeros((len(network.links), commodities))
         self._allowed = np.zeros((0, 0), np.bool_)
-        self._total, self._habits = np.zeros((nodes, commodities + 1)), Habits()
+        self._by_node, self._habits = np.zeros(nodes), Habits()
         self._restocks = bool(network.saturated.any()) and "admission" not in network.rules
 
         self._links = links = np.zeros(len(network.links), LINK)
@@ -56,6 +59,9 @@ class LowDelay:
         self._common = np.zeros(1, COMMON)
         self._common["alpha"] = control.curvature if self._controlled else 1.0
         self._common["depth"] = 1 + _BURSTS * sqrt(control.v / _AT_V)
+        self._common["most_burst"] = _OF_THE_BUFFER * buffer / (self._common["depth"] - 1)
+        self._by_rule = "routing" in network.rules
+        self._common["by_rule"] = self._common["by_backlog"] = self._by_rule
         self._guess()
 
     def expect(self, link_gain: Floats) -> None:
@@ -81,14 +87,22 @@ class LowDelay:
     def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
         if not self._controlled:
             return level * working[self._network.source]
-        admit(self._flows, self.cargo.limit, backlog, level, self._total, admitted)
+        admit(
+            self._flows,
+            self.cargo.limit,
+            backlog,
+            self.cargo.claimed,
+            level,
+            self._by_node,
+            admitted,
+        )
         return admitted
 
     def learn(
         self, decision: Decision, backlog: Floats, outcome: Floats
     ) -> tuple[Decision, Floats]:
         admitted, commodity, weight = decision
-        if "routing" in self._network.rules:
+        if self._by_rule:
             self.cargo.offer_chosen(commodity)
         elif self._habits.by_backlog:
             listed = self._queues, self._ways.order, self._ways.links, self._links
@@ -105,7 +119,7 @@ class LowDelay:
 
     def watch(self, seen: Observation, weight: Floats, rate: Floats) -> None:
         """Find out whether an allocator that has `seen` the queues goes by them or by `weight`."""
-        if seen.slot % _LOOK_EVERY == 0 and "routing" not in self._network.rules:
+        if seen.slot % _LOOK_EVERY == 0 and not self._by_rule:
             self._habits.note(weight, seen.link_backlog, np.log1p(seen.snr), rate)
             if self._habits.by_backlog and not self._common[0].by_backlog:
                 logging.getLogger("netsim").warning(
@@ -137,26 +151,26 @@ class LowDelay:
         common.v = common.ample_v = _AMPLE * common.depth**2 * common.time_price / least_worth
         if network.saturated.any():  # windows open faster than a backlog drains
             common.v /= 2 * sqrt(len(flows))
+        if self._by_rule:  # its weights are in bits, as the published controller's are
+            common.v = network.scenario.control.v
         self._convert_prices()
 
     def _reroute(self) -> None:
         """Take the ways that are now allowed, and price them afresh."""
         ways = self._ways = find_ways(self._network, self._allowed)
         queues, listed, cargo = self._queues, tuple(ways.order.T), self.cargo
-        # A commodity that has lost a way in use forgets its splits, or they could form loops.
-        lost = self._split > 0
-        lost[ways.links, ways.commodity] = False
-        self._split[:, lost.any(axis=0)] = 0.0
-        doubt(queues, ways.order)
+        if len(broken := broken_routes(self._network, ways, self._split)):
+            self._split[:, broken] = 0.0  # or they could form loops
+            doubt(queues, ways.order)
         queues["first_way"][listed], queues["end_of_ways"][listed] = ways.first, ways.end
         queues["price"][listed] = np.inf
         routes = queues, ways.order, ways.links, self._links, self._split, self._common
         for _ in range(_FIRST_SWEEPS):
             sweep(*routes)
-        shared = *routes, self._flows, cargo.offers, cargo.holds, cargo.limit
-        endless = np.full(len(self._flows), np.inf)
-        self._decide = partial(_decide, *shared, cargo.under_way, endless, self._total)
-        loading = cargo.senders, cargo.claimed, self._network.links
+        shared = *routes, self._flows, cargo.offers, cargo.holds, cargo.limit, cargo.claimed
+        endless = np.where(self._network.saturated, np.inf, 0.0)
+        self._decide = partial(_decide, *shared, cargo.under_way, endless, self._by_node)
+        loading = cargo.senders, self._network.links
         self._learn = partial(_learn, *shared, *loading, self._restocks)
 
 
@@ -183,9 +197,10 @@ def _decide(
     offers: Records,
     holds: Records,
     limit: Floats,
+    claimed: Floats,
     under_way: Floats,
     endless: Floats,
-    total: Floats,
+    by_node: Floats,
     backlog: Floats,
     admitted: Floats,
     commodity: Ints,
@@ -195,8 +210,8 @@ def _decide(
     survey(queues, order, common, backlog)
     sweep(queues, order, ways, links, split, common)
     weigh(queues, order, ways, links, offers, holds, limit, backlog, commodity, weight)
-    set_windows(flows, queues, common, under_way)
-    admit(flows, limit, backlog, endless, total, admitted)
+    set_windows(flows, queues, common, under_way, backlog)
+    admit(flows, limit, backlog, claimed, endless, by_node, admitted)
 
 
 @lean_kernel
@@ -211,8 +226,8 @@ def _learn(
     offers: Records,
     holds: Records,
     limit: Floats,
-    senders: Ints,
     claimed: Floats,
+    senders: Ints,
     ends: Ints,
     restocks: bool,
     backlog: Floats,
@@ -222,6 +237,9 @@ def _learn(
 ) -> None:
     count = load(offers, holds, senders, claimed, ends, limit, weight, backlog, outcome)
     count_service(queues, ways, links, split, common, offers, holds, senders[:count], outcome)
-    if restocks and not common[0].by_backlog:
-        restock(flows, queues, admitted)
+    if restocks:
+        restock(flows, queues, common, limit, backlog, claimed, admitted)
+    release(offers, holds, senders[:count], claimed, ends)
+    for flow in flows:
+        claimed[COMING, flow.source, flow.commodity] = 0.0
     count_admitted(flows, queues, common, admitted)

@@ -1,7 +1,5 @@
 """How each queue learns the price of its next hop from its own backlog and service."""
 
-from math import inf
-
 from allocators.core.referee import RATE
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
@@ -39,13 +37,14 @@ def survey(queues: Records, order: Ints, common: Records, backlog: Floats) -> No
         if come > EMPTY:
             queue.batch += (come - queue.batch) * _news(come, queue.batch)
         if not common[0].by_backlog:
-            common[0].payment += bits * _adjust(queue, bits)
+            common[0].payment += bits * _adjust(queue, bits, common[0].most_burst)
 
 
 @jitable
-def _adjust(queue: Records, bits: float) -> float:
+def _adjust(queue: Records, bits: float, most_burst: float) -> float:
     """Move the hop's price towards the queue's delay times its depth, and return that depth."""
-    depth = 1 + bits / (queue.burst + _OF_THE_BATCH * max(queue.batch - queue.burst, 0.0))
+    burst = queue.burst + _OF_THE_BATCH * max(queue.batch - queue.burst, 0.0)
+    depth = 1 + bits / min(burst, most_burst)
     delay = bits / queue.drain
     # Dividing by the power of the backlog in that product gives all queues the same feedback.
     surprise, power = delay * depth / queue.hop_price, 2 - 1 / depth
@@ -98,8 +97,7 @@ def count_service(
             if common[0].by_backlog:
                 continue
             # Bits count by their fall in price, or cheap moves to and fro would drown the rest.
-            fall = item.value / (queue.hop_price * queue.pressure)
-            progress = item.bits * (fall if fall < inf else 1.0)
+            progress = item.bits * item.value / (queue.hop_price * queue.pressure)
             queue.drain += progress / queue.memory
             news = progress / (queue.drain * queue.memory)
             queue.rate += news * (rate - queue.rate)

@@ -14,6 +14,7 @@ _UNTRIED = 0.01
 """The split with which a queue's most promising way counts, whether or not it has been used."""
 _FORGOTTEN_AFTER = 900.0
 """Idle slots. Then a queue's price is a guess from its airtime again, which data may put to the test."""
+_LEFT = 0.1
 _LEAST_FALL = 0.2
 """Of the hop's price. Smaller falls would spread data over neighbours that bring it no nearer."""
 
@@ -49,6 +50,17 @@ def find_ways(network: Network, allowed: Bools) -> Ways:
     first, ways = first[nearest], ways[nearest]
     order = np.stack([commodity[first], source[first]], axis=1)
     return Ways(order, first, first + ways, link, commodity, hops >= 0)
+
+
+def broken_routes(network: Network, ways: Ways, split: Floats) -> Ints:
+    """The commodities with a queue that has lost nearly all the ways that it was using."""
+    link, commodity = split.nonzero()
+    used, left = np.zeros((2, *network.is_sink.shape))
+    np.add.at(used, (network.links[link, 0], commodity), split[link, commodity])
+    np.add.at(
+        left, (network.links[ways.links, 0], ways.commodity), split[ways.links, ways.commodity]
+    )
+    return np.flatnonzero((left < _LEFT * used).any(axis=0))
 
 
 @lean_kernel

@@ -67,7 +67,12 @@ COMMON = record_dtype(
         ("value", np.float64),  # the recent mean of what a slot's traffic is worth
         ("time_price", np.float64),  # what the bits lately moved have paid for their airtime
         ("airtime", np.float64),  # a fading sum of that airtime
-        ("by_backlog", np.int64),  # 1 if the allocator goes by backlog, and not by weight
+        ("most_burst", np.float64),  # so that a queue of that depth leaves room in its buffer
+        ("by_rule", np.int64),  # 1 if a user's rule sets the weights
+        (
+            "by_backlog",
+            np.int64,
+        ),  # 1 if that rule or the allocator goes by backlog, and not by price
     ]
 )
 """An array of one."""

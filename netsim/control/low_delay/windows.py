@@ -2,10 +2,12 @@
 
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import EMPTY, Records
+from netsim.control.cargo import COMING, EMPTY, LEAVING, Records
 
-_LEAST_RATE = 1e-3
-"""Of the greatest, so that a flow that has been priced out can come back."""
+_LEAST_RATE = 0.1
+"""Of the mean rate. Under a flat utility, it lets a flow that has been priced out come back."""
+_FLATTEST = 0.2
+"""Below this α, rates are averaged no longer."""
 _V_SLOTS = 100.0
 """V changes by at most a factor of e in this many slots."""
 _STOCK = 1.5
@@ -15,22 +17,27 @@ _BACKLOG_DEPTH = 1.2
 
 
 @lean_kernel
-def set_windows(flows: Records, queues: Records, common: Records, under_way: Floats) -> None:
+def set_windows(
+    flows: Records, queues: Records, common: Records, under_way: Floats, backlog: Floats
+) -> None:
     """Give each flow its room, and move V towards the value at which queues are as deep as asked."""
-    whole, greatest = common[0], 0.0
+    whole, least_rate = common[0], 0.0
     for flow in flows:
-        greatest = max(greatest, flow.rate)
+        least_rate += _LEAST_RATE * max(1 - 2 * whole.alpha, 0.0) * flow.rate / len(flows)
     held = filling = deepest = 0.0
     for number, flow in enumerate(flows):
         queue, room = queues[flow.commodity, flow.source], 0.0
         if flow.cap > 0 and flow.weight > 0:
-            worth = flow.weight * max(flow.rate, _LEAST_RATE * greatest) ** (1 - whole.alpha)
-            wish = whole.v * worth / queue.price
+            worth = flow.weight * max(flow.rate, least_rate) ** (1 - whole.alpha)
+            price = _longest_queues(backlog, flow) if whole.by_rule else queue.price
+            wish = whole.v * worth / price
             own = under_way[number] + flow.room * flow.saturated
             held, filling = held + own, filling + own * own / (wish * queue.delay)
             deepest = max(deepest, flow.rate * flow.bursts / worth)
             room = wish if whole.by_backlog else wish * queue.delay - under_way[number]
         flow.room = max(room, 0.0)
+    if whole.by_rule:
+        return
     if whole.by_backlog:
         whole.v = _BACKLOG_DEPTH * whole.depth * deepest or whole.v
     elif whole.payment > EMPTY and held > 0:
@@ -40,55 +47,85 @@ def set_windows(flows: Records, queues: Records, common: Records, under_way: Flo
         whole.v *= 1 + too_low / _V_SLOTS
 
 
+@jitable
+def _longest_queues(backlog: Floats, flow: Records) -> float:
+    """A flow's price under a routing rule. The longest queue shows a bottleneck on any route."""
+    longest = 0.0
+    for held in backlog[:, flow.commodity]:
+        longest = max(longest, held)
+    return float(1 + (backlog[flow.source, flow.commodity] + longest) / 2)
+
+
 @lean_kernel
 def admit(
-    flows: Records, limit: Floats, backlog: Floats, wanted: Floats, total: Floats, admitted: Floats
+    flows: Records,
+    limit: Floats,
+    backlog: Floats,
+    claimed: Floats,
+    wanted: Floats,
+    by_node: Floats,
+    admitted: Floats,
 ) -> None:
-    """Admit what is `wanted` and fits each window, its source's buffer and its node's cap.
+    """Admit what is `wanted` and fits each window and node's cap. `by_node` is room to work in.
 
-    `total` is room for [node, commodity], and a last column for each node's sum. It stays 0.
+    Live flows must also fit their source's buffer, and claim their room before any link does.
     """
     for number, flow in enumerate(flows):
         admitted[number] = min(wanted[number], flow.room)
-        total[flow.source, flow.commodity] += admitted[number]
+        by_node[flow.source] = 0.0
     for number, flow in enumerate(flows):
-        free = limit[flow.source, flow.commodity] - backlog[flow.source, flow.commodity]
-        admitted[number] *= _fitting(total[flow.source, flow.commodity], max(free, 0.0))
-        total[flow.source, -1] += admitted[number]
+        by_node[flow.source] += admitted[number]
     for number, flow in enumerate(flows):
-        admitted[number] *= _fitting(total[flow.source, -1], flow.cap)
-    for flow in flows:
-        total[flow.source, flow.commodity] = total[flow.source, -1] = 0.0
+        if by_node[flow.source] > flow.cap:
+            admitted[number] *= flow.cap / by_node[flow.source]
+        if not flow.saturated:
+            admitted[number] = _claim(flow, limit, backlog, claimed, admitted[number])
 
 
 @jitable
-def _fitting(asked: float, room: float) -> float:
-    return room / asked if asked > room else 1.0
+def _claim(flow: Records, limit: Floats, backlog: Floats, claimed: Floats, bits: float) -> float:
+    """As many of these bits as the source's buffer will have room for."""
+    place = flow.source, flow.commodity
+    free = limit[place] - backlog[place] + claimed[LEAVING][place] - claimed[COMING][place]
+    bits = max(min(bits, free), 0.0)
+    claimed[COMING][place] += bits
+    return bits
 
 
 @lean_kernel
-def restock(flows: Records, queues: Records, admitted: Floats) -> None:
-    """Cut what saturated flows admit to what refills their source for its next burst.
+def restock(
+    flows: Records,
+    queues: Records,
+    common: Records,
+    limit: Floats,
+    backlog: Floats,
+    claimed: Floats,
+    admitted: Floats,
+) -> None:
+    """Once the links are loaded, cut what saturated flows admit to what refills their sources.
 
-    More would only wait there. The rest of the window still counts in the queue's price.
+    More than the next burst would only wait there. The rest of the window counts in the price.
     """
     for flow in flows:
         queues[flow.commodity, flow.source].unadmitted = 0.0
     for number, flow in enumerate(flows):
         if flow.saturated:
-            queue = queues[flow.commodity, flow.source]
+            queue, bits = queues[flow.commodity, flow.source], admitted[number]
             flow.stock *= 1 - queue.sent / queue.held if queue.held > 0 else 0.0
-            admitted[number] = min(admitted[number], max(_STOCK * queue.rate - flow.stock, 0.0))
+            if not common[0].by_backlog:
+                bits = min(bits, _STOCK * queue.rate - flow.stock)
+            admitted[number] = _claim(flow, limit, backlog, claimed, bits)
             flow.stock += admitted[number]
             queue.unadmitted += flow.room - admitted[number]
 
 
 @lean_kernel
 def count_admitted(flows: Records, queues: Records, common: Records, admitted: Floats) -> None:
-    """Average each flow's rate over several of its delays, and more under a steep utility."""
+    """Average each flow's rate over several of its delays, and more under a steep or flat utility."""
     for number, flow in enumerate(flows):
         if flow.cap > 0:
             delay = queues[flow.commodity, flow.source].delay
-            memory = (5 * delay + 100) * max(common[0].alpha - 1, 1.0)
+            alpha = max(common[0].alpha, _FLATTEST)
+            memory = (5 * delay + 100) * max(alpha - 1, 1 / alpha)
             flow.rate = max(flow.rate + (admitted[number] - flow.rate) / memory, EMPTY)
             flow.room = max(flow.room - admitted[number], 0.0)
