@@ -11,6 +11,8 @@ from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
 from netsim.network import Network
 
 Records = NDArray[Any]
+Entry = Any
+"""One of `Records`, whose fields are attributes."""
 
 LEAVING, COMING = range(2)
 """The first axis of `claimed`: the bits that leave each queue in this slot, and those that join."""

@@ -212,7 +212,8 @@ class Observation:
         """(L,): each link's power in that slot, over all channels, before any trimming."""
         last = self._scene.last
         if last is not None and self.scenario.control.trims_power:
-            return read_only(np.maximum(last[1].power, 0.0).sum(axis=1))
+            asked: Floats = np.maximum(last[1].power, 0.0).sum(axis=1)
+            return read_only(asked)
         return self._last(SPENT)
 
     @property

@@ -23,7 +23,7 @@ from allocators.core.rates import (
 )
 from allocators.core.referee import SPENT, clip, sinr_of
 from allocators.core.view import View
-from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.arrays import Complexes, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.linalg import factorise, solve
 from netsim.control.cargo import Records
@@ -56,8 +56,8 @@ def trim(feedback: Feedback, chosen_on: View | None, holds: Records) -> float:
 @kernel
 def _trim(
     snr: Floats,
-    response: Floats | None,
-    beams: Floats | None,
+    response: Complexes | None,
+    beams: Complexes | None,
     sender: Ints,
     receiver: Ints,
     budget: Floats,

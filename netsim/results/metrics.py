@@ -48,7 +48,8 @@ class Metrics:
         throughput = rate[DELIVERED]
         consumed_power = self._inefficiency * mean[POWER] + circuit_power
         delay = mean[BACKLOG] / mean[DELIVERED] * units.slot  # Little's law
-        wait = np.where(mean[RESERVOIR] > 0, mean[RESERVOIR] / mean[ADMITTED], 0.0) * units.slot
+        accepted = mean[OFFERED] - mean[BLOCKED]
+        wait = np.where(mean[RESERVOIR] > 0, mean[RESERVOIR] / accepted, 0.0) * units.slot
         return {
             "admitted": rate[ADMITTED],
             "throughput": throughput,

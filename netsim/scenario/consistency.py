@@ -75,7 +75,7 @@ def _check_full_buffers(scenario: Schema, graph: nx.Graph, names: _Names) -> Non
         if len(linked) != 1:
             raise ValueError(
                 f"{needs} one link from each source to its destination, and flow.{number} has "
-                f"{len(linked) or 'none'}. For several hops, use 'planned'."
+                f"{len(linked) or 'none'}. For several hops, use 'low-delay'."
             )
         if (first := used.setdefault((source, linked[0]), number)) != number:
             raise ValueError(f"{needs} a link for each flow, but {first} and {number} share one")

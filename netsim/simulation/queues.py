@@ -69,7 +69,7 @@ class Queues:
         moving = np.zeros((len(network.links), 2), np.int64)
         # One reservoir's level serves `_join` and `_detach` as one commodity's backlog does.
         reservoirs = np.zeros((len(network.source), 4), np.int64), np.zeros(len(network.source))
-        loaded = (cargo.offers, cargo.holds, cargo.under_way) if cargo else (None, None, None)
+        loaded = (cargo.offers, cargo.holds, cargo.under_way) if cargo else None
         self._advance = partial(
             _advance,
             self.backlog,
@@ -81,7 +81,7 @@ class Queues:
             *rows,
             moving,
             *reservoirs,
-            *loaded,
+            loaded,
             record.reception.pages,
         )
         self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
@@ -148,9 +148,7 @@ def _advance(
     moving: Ints,
     reservoirs: Ints,
     level: Floats,
-    offers: Records | None,
-    holds: Records | None,
-    under_way: Floats | None,
+    cargo: tuple[Records, Records, Floats] | None,
     pages: Pages,
     tally: Floats,
     parcels: Records,
@@ -182,7 +180,8 @@ def _advance(
         link_totals[link, -1] += spent
         moving[k, 1], sent = 0, 0.0
         own = ends[node], backlog[node], link_totals[link], moving[k]
-        if offers is not None and holds is not None:
+        if cargo is not None:
+            offers, holds, _ = cargo
             for item in offers[link, : holds[link].offers]:
                 freed -= _send(parcels, *own, item.commodity, item.bits)
             sent = holds[link].moved
@@ -211,7 +210,8 @@ def _advance(
     if service != _STRAIGHT_THROUGH:
         freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
     _total(backlog, flows[_SOURCE], flow_rows, node_rows, turn, slot)
-    if under_way is not None:
+    if cargo is not None:
+        _, _, under_way = cargo
         for flow in range(len(under_way)):
             under_way[flow] = row[BACKLOG, flow]
     return freed

@@ -11,9 +11,9 @@ from allocators.numerics.compiled import lean_kernel
 from netsim.control.cargo import COMING, Cargo, Records, load, release
 from netsim.control.controller import Decision
 from netsim.control.link_rates import lone_rates
-from netsim.control.low_delay.learning import count_service, doubt, survey
+from netsim.control.low_delay.learning import count_service, survey
 from netsim.control.low_delay.link_queues import Habits, price_by_backlog, share_out
-from netsim.control.low_delay.routes import broken_routes, find_ways, sweep, weigh
+from netsim.control.low_delay.routes import find_ways, sweep, weigh
 from netsim.control.low_delay.state import COMMON, FLOW, LINK, QUEUE
 from netsim.control.low_delay.windows import admit, count_admitted, restock, set_windows
 from netsim.control.observation import Observation
@@ -159,9 +159,6 @@ class LowDelay:
         """Take the ways that are now allowed, and price them afresh."""
         ways = self._ways = find_ways(self._network, self._allowed)
         queues, listed, cargo = self._queues, tuple(ways.order.T), self.cargo
-        if len(broken := broken_routes(self._network, ways, self._split)):
-            self._split[:, broken] = 0.0  # or they could form loops
-            doubt(queues, ways.order)
         queues["first_way"][listed], queues["end_of_ways"][listed] = ways.first, ways.end
         queues["price"][listed] = np.inf
         routes = queues, ways.order, ways.links, self._links, self._split, self._common

@@ -3,7 +3,7 @@
 from allocators.core.referee import RATE
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import EMPTY, Records
+from netsim.control.cargo import EMPTY, Entry, Records
 
 _GAIN = 0.1
 """The part of a surprise that reaches the weights at once. More keeps links from waiting for good
@@ -41,7 +41,7 @@ def survey(queues: Records, order: Ints, common: Records, backlog: Floats) -> No
 
 
 @jitable
-def _adjust(queue: Records, bits: float, most_burst: float) -> float:
+def _adjust(queue: Entry, bits: float, most_burst: float) -> float:
     """Move the hop's price towards the queue's delay times its depth, and return that depth."""
     burst = queue.burst + _OF_THE_BATCH * max(queue.batch - queue.burst, 0.0)
     depth = 1 + bits / min(burst, most_burst)
@@ -109,10 +109,3 @@ def count_service(
     if airtime > 0:
         whole.airtime += airtime - whole.airtime / _SLOTS_REMEMBERED
         whole.time_price += (paid - whole.time_price * airtime) / whole.airtime
-
-
-def doubt(queues: Records, order: Ints) -> None:
-    """After a change of routes, let every queue learn as quickly as a young one."""
-    listed = order[:, 0], order[:, 1]
-    young = 3 * _FIRST_DELAYS * (queues["hop_delay"][listed] + 1)
-    queues["memory"][listed] = queues["memory"][listed].clip(max=young)

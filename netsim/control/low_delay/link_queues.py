@@ -1,4 +1,4 @@
-"""The queues as a scheduler sees them, link by link, and the prices for one that reads only those."""
+"""The queues link by link, and the prices for a scheduler that reads nothing else."""
 
 import numpy as np
 

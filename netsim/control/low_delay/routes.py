@@ -7,14 +7,15 @@ import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import Records, offer
+from netsim.control.cargo import Entry, Records, offer
 from netsim.network import Network
 
 _UNTRIED = 0.01
 """The split with which a queue's most promising way counts, whether or not it has been used."""
 _FORGOTTEN_AFTER = 900.0
-"""Idle slots. Then a queue's price is a guess from its airtime again, which data may put to the test."""
-_LEFT = 0.1
+"""Idle slots. Then a queue's price is a guess again, which data may put to the test."""
+_SEARCH_EVERY = 4
+"""Slots. Most queues are idle, and finding their best ways would be most of the work."""
 _LEAST_FALL = 0.2
 """Of the hop's price. Smaller falls would spread data over neighbours that bring it no nearer."""
 
@@ -26,7 +27,6 @@ class Ways(NamedTuple):
     first: Ints  # (queues,) where its ways begin in `links`
     end: Ints
     links: Ints  # (ways,)
-    commodity: Ints  # (ways,)
     connected: Bools  # (N, K)
 
 
@@ -49,18 +49,7 @@ def find_ways(network: Network, allowed: Bools) -> Ways:
     nearest = np.lexsort((hops[source[first], commodity[first]], commodity[first]))
     first, ways = first[nearest], ways[nearest]
     order = np.stack([commodity[first], source[first]], axis=1)
-    return Ways(order, first, first + ways, link, commodity, hops >= 0)
-
-
-def broken_routes(network: Network, ways: Ways, split: Floats) -> Ints:
-    """The commodities with a queue that has lost nearly all the ways that it was using."""
-    link, commodity = split.nonzero()
-    used, left = np.zeros((2, *network.is_sink.shape))
-    np.add.at(used, (network.links[link, 0], commodity), split[link, commodity])
-    np.add.at(
-        left, (network.links[ways.links, 0], ways.commodity), split[ways.links, ways.commodity]
-    )
-    return np.flatnonzero((left < _LEFT * used).any(axis=0))
+    return Ways(order, first, first + ways, link, hops >= 0)
 
 
 @lean_kernel
@@ -68,22 +57,23 @@ def sweep(
     queues: Records, order: Ints, ways: Ints, links: Records, split: Floats, common: Records
 ) -> None:
     """Price each queue from those behind its ways, the cheapest queues first."""
-    time_price = common[0].time_price
+    common[0].sweeps += 1
+    time_price, slot = common[0].time_price, common[0].sweeps
     for place in range(len(order)):
         commodity, node = order[place, 0], order[place, 1]
         own, queue = queues[commodity], queues[commodity, node]
-        best, least = ways[queue.first_way], inf
-        for way in ways[queue.first_way : queue.end_of_ways]:
-            guess = time_price * links[way].airtime + own[links[way].target].price
-            if guess < least:
-                best, least = way, guess
-        beyond, total = own[links[best].target], _UNTRIED
+        if queue.price == inf or (slot + node) % _SEARCH_EVERY == 0:
+            queue.best_way = _best_way(
+                own, ways[queue.first_way : queue.end_of_ways], links, time_price
+            )
+        best = links[queue.best_way]
+        beyond, total = own[best.target], _UNTRIED
         price, delay = total * beyond.price, total * beyond.delay
         if queue.drain == 0 or queue.idle > _FORGOTTEN_AFTER:
             for way in ways[queue.first_way : queue.end_of_ways if queue.drain else 0]:
                 split[way, commodity] = 0.0
-            queue.hop_price = queue.hop_delay = 1 + time_price * links[best].airtime
-            queue.burst = queue.rate = links[best].burst
+            queue.hop_price = queue.hop_delay = 1 + time_price * best.airtime
+            queue.burst = queue.rate = best.burst
             queue.pressure, queue.drain = 1.0, 0.0
         else:
             for way in ways[queue.first_way : queue.end_of_ways]:
@@ -94,6 +84,17 @@ def sweep(
         queue.price = queue.hop_price * queue.pressure + price / total
         queue.delay = queue.hop_delay * queue.pressure + delay / total
         _keep_in_order(own, order, place)
+
+
+@jitable
+def _best_way(queues: Records, ways: Ints, links: Records, time_price: float) -> int:
+    """The cheapest, if every hop cost its airtime."""
+    best, least = ways[0], inf
+    for way in ways:
+        guess = time_price * links[way].airtime + queues[links[way].target].price
+        if guess < least:
+            best, least = way, guess
+    return int(best)
 
 
 @jitable
@@ -109,7 +110,7 @@ def _keep_in_order(queues: Records, order: Ints, place: int) -> None:
 
 
 @jitable
-def open_fall(queues: Records, link: Records) -> float:
+def open_fall(queues: Records, link: Entry) -> float:
     """The fall in one commodity's price along a way, or 0 if it is too small to use."""
     queue = queues[link.source]
     fall: float = queue.price - queues[link.target].price

@@ -27,6 +27,7 @@ QUEUE = record_dtype(
         ("held", np.float64),  # its backlog at the start of the slot
         ("sent", np.float64),  # what has left of that
         ("unadmitted", np.float64),  # the room in the windows of its saturated flows
+        ("best_way", np.int64),  # the link that promises most
         ("first_way", np.int64),
         ("end_of_ways", np.int64),
     ]
@@ -68,6 +69,7 @@ COMMON = record_dtype(
         ("time_price", np.float64),  # what the bits lately moved have paid for their airtime
         ("airtime", np.float64),  # a fading sum of that airtime
         ("most_burst", np.float64),  # so that a queue of that depth leaves room in its buffer
+        ("sweeps", np.int64),
         ("by_rule", np.int64),  # 1 if a user's rule sets the weights
         (
             "by_backlog",

@@ -2,7 +2,7 @@
 
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import COMING, EMPTY, LEAVING, Records
+from netsim.control.cargo import COMING, EMPTY, LEAVING, Entry, Records
 
 _LEAST_RATE = 0.1
 """Of the mean rate. Under a flat utility, it lets a flow that has been priced out come back."""
@@ -20,7 +20,7 @@ _BACKLOG_DEPTH = 1.2
 def set_windows(
     flows: Records, queues: Records, common: Records, under_way: Floats, backlog: Floats
 ) -> None:
-    """Give each flow its room, and move V towards the value at which queues are as deep as asked."""
+    """Give each flow its room, and move V to where the queues are as deep as asked."""
     whole, least_rate = common[0], 0.0
     for flow in flows:
         least_rate += _LEAST_RATE * max(1 - 2 * whole.alpha, 0.0) * flow.rate / len(flows)
@@ -48,7 +48,7 @@ def set_windows(
 
 
 @jitable
-def _longest_queues(backlog: Floats, flow: Records) -> float:
+def _longest_queues(backlog: Floats, flow: Entry) -> float:
     """A flow's price under a routing rule. The longest queue shows a bottleneck on any route."""
     longest = 0.0
     for held in backlog[:, flow.commodity]:
@@ -83,7 +83,7 @@ def admit(
 
 
 @jitable
-def _claim(flow: Records, limit: Floats, backlog: Floats, claimed: Floats, bits: float) -> float:
+def _claim(flow: Entry, limit: Floats, backlog: Floats, claimed: Floats, bits: float) -> float:
     """As many of these bits as the source's buffer will have room for."""
     place = flow.source, flow.commodity
     free = limit[place] - backlog[place] + claimed[LEAVING][place] - claimed[COMING][place]
@@ -121,7 +121,7 @@ def restock(
 
 @lean_kernel
 def count_admitted(flows: Records, queues: Records, common: Records, admitted: Floats) -> None:
-    """Average each flow's rate over several of its delays, and more under a steep or flat utility."""
+    """Average each flow's rate over several delays, and more under a steep or flat utility."""
     for number, flow in enumerate(flows):
         if flow.cap > 0:
             delay = queues[flow.commodity, flow.source].delay
