@@ -61,6 +61,7 @@ nav:
       - files.md
       - gains.md
       - dynamics.md
+      - controllers.md
       - planned.md
       - plug-ins.md
       - learning.md

@@ -26,6 +26,15 @@ def data_file(name: str) -> Path:
 
 def leipzig_mesh() -> netsim.Scenario:
     """Two flows of several hops across 36 nodes of Freifunk Leipzig."""
-    graph = topologies.read(data_file("mesh-links.csv"), nodes=data_file("mesh-nodes.csv"))
+    return _community("mesh", [(1, 65), (13, 151)])
+
+
+def stuttgart_mesh() -> netsim.Scenario:
+    """Three flows of several hops across 65 nodes of Freifunk Stuttgart."""
+    return _community("town", [(42, 20), (34, 19), (56, 8)])
+
+
+def _community(name: str, flows: list[tuple[int, int]]) -> netsim.Scenario:
+    graph = topologies.read(data_file(f"{name}-links.csv"), nodes=data_file(f"{name}-nodes.csv"))
     radio = {"snr_db": 20, "snr_distance": 100, "path_loss_exponent": 3}
-    return netsim.Scenario.from_graph(graph, [(1, 65), (13, 151)], {"name": "mesh", "radio": radio})
+    return netsim.Scenario.from_graph(graph, flows, {"name": name, "radio": radio})

@@ -72,9 +72,7 @@ def init(
             *("-a", f"{allocator}:allocate", "--shadow", "optimal", "--capacity")
         ],
         "Run one with memory": ["-a", f"{scheduler}:Scheduler"],
-        "Route in your own way": [
-            *("--routing", f"{routing}:route", "--set", "control.method=published")
-        ],
+        "Route in your own way": ["--routing", f"{routing}:route"],
     }
     say(f"Wrote {', '.join(map(str, targets))}.")
     line = for_cmd if os.name == "nt" else for_posix
