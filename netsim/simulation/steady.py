@@ -16,7 +16,7 @@ _LEAST_SLOTS, _LEAST_SLOTS_WHILE_ADAPTING = 1000, 5000
 _DELAYS_MEASURED = 10
 """Each batch of an interval must last as long as a bit stays, or the batches are not apart."""
 _LEAST_WARMUP = 1 / 3
-"""Of the slots done. The totals settle before the flows have found their shares."""
+"""Of the slots done, under the low-delay controller. Its totals settle before its flows do."""
 _RISES_MEASURED = 3
 """The time that the queues took to fill shows how slowly they wander afterwards."""
 _LOOKS_IN_A_ROW = 3
@@ -52,7 +52,8 @@ class Steadiness:
             return False
         rows = record.flows[:done].sum(axis=2)
         warmup = max(_truncation(rows[:, field], starts) for field in (BACKLOG, DELIVERED))
-        warmup = max([warmup, *(mark for mark in starts if mark <= _LEAST_WARMUP * done)])
+        if self._method == "low-delay":
+            warmup = max([warmup, *(mark for mark in starts if mark <= _LEAST_WARMUP * done)])
         passes = (
             warmup <= done / 2
             and done - warmup >= _RISES_MEASURED * _rise(rows[:, BACKLOG], starts[0], warmup)
