@@ -10,7 +10,8 @@ from time import perf_counter
 from experiments.benchmarks.support import Target, conclude, print_figures
 
 COMMANDS = {
-    "compare mesh30 --set control.method=low-delay -a single-link -a homotopy -a greedy --capacity": 120,
+    "compare mesh30 --set control.method=low-delay -a single-link -a homotopy -a greedy "
+    "--capacity": 120,
     "compare grid9 -a single-link -a homotopy -a greedy": 60,
     "run square4 --shadow optimal": 60,
 }
