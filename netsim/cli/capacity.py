@@ -69,6 +69,7 @@ def capacity(
     path_loss: PathLoss = None,
 ) -> None:
     """Find the best that any controller and allocator can do in a scenario, with a bound."""
+    from netsim.cli.tables import print_capacity
     from netsim.optimum.computing import capacity as optimum
     from netsim.plug_ins.rules import check_changes
     from netsim.scenario.loading import load
@@ -102,7 +103,7 @@ def capacity(
         # After a hang-up there is no terminal to print to.
         with uninterrupted(), suppress(*[OSError] * bool(stop)):
             try:
-                _print(limit, as_json)
+                (_print_json if as_json else print_capacity)(limit)
             finally:
                 if out is not None:
                     save_or_rescue(out, limit.save)
@@ -152,14 +153,9 @@ def with_least_power(result: "Result", fading: str | None, path_loss: str | None
     return replace(result, summary=result.summary | power_scores(least.summary, result.summary))
 
 
-def _print(limit: "Capacity", as_json: bool) -> None:
-    from netsim.cli.tables import print_capacity
-
-    if as_json:
-        tables = {name: table.to_dict("records") for name, table in limit.tables.items()}
-        print_json(limit.summary | tables)
-    else:
-        print_capacity(limit)
+def _print_json(limit: "Capacity") -> None:
+    tables = {name: table.to_dict("records") for name, table in limit.tables.items()}
+    print_json(limit.summary | tables)
 
 
 @contextmanager

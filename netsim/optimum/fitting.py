@@ -4,7 +4,9 @@ The planned controller's prices learn too slowly from light traffic, and cannot 
 plan must fit its sample's luck, good or bad, so on average it is no better than the optimum.
 """
 
-from math import inf
+from math import inf, sqrt
+
+import numpy as np
 
 from netsim.optimum.confidence import LOOKS, Check
 from netsim.optimum.generation import Generation
@@ -27,12 +29,49 @@ _CLOSE = 0.7
 _NEARLY_FITS = 0.9
 
 
+class Sample(Generation):
+    """The same draws, which are solved again at each set of prices."""
+
+    def fit(self, reserve: float) -> None:
+        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
+        search, tolerance = self._search, self._search.rtol / 5
+        if search.plan:
+            self._guess = search.plan.rate
+        self._start(afresh=not search.has_plan)
+        while True:
+            last = self._converge(tolerance, reserve)
+            self._fill_in(search.rtol)
+            plan = self._plan()
+            if last or self._is_close(plan, tolerance):
+                break
+        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
+            return
+        search.plan, search.precision = plan, self._precision()
+        search.offer_plain_bound()
+
+    def conclude(self) -> None:
+        """Make the plan from the known schedules, and say how well it is known."""
+        super().conclude()
+        if self._search.plan:
+            self._search.precision = self._precision()
+
+    def _precision(self) -> float:
+        """The half-width of the plan's 95% interval, from how the sample's groups differ."""
+        search, earned = self._search, self._earned_by_group(self._search.duals)
+        stake = search.goal.stake(earned.sum() + search.duals.allowance, search.power)
+        chance = np.bincount(self._group, [case.probability for case in self.cases])
+        spread = (earned / chance).std(ddof=1) / sqrt(len(earned))
+        # A sample in which links pay off only a few times says little, however even it looks.
+        unseen = search.rare_fades.allowance(search.duals.weight, len(self.cases), 0.5)
+        return float(2 * spread + unseen) / (stake or inf)
+
+
 class Fitting:
     """Takes ever larger samples, until the gap is closed or the budget or the time is spent."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
-        self._first: Generation | None = None
+        self._first: Sample | None = None
 
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
@@ -42,7 +81,7 @@ class Fitting:
         budget = inf if clock.is_limited else min(max(_LINK_SLOTS / size, _LEAST_BUDGET), 1e6)
         for stage in range(LOOKS):
             began, asked = clock.seconds_left(), search.asked
-            sample = Generation(search, draws)
+            sample = Sample(search, draws)
             self._first = self._first or sample
             sample.fit(reserve)
             draws, room = len(sample.cases), budget - search.asked

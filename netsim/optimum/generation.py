@@ -1,10 +1,7 @@
-"""The search on a fixed channel or on replayed frames: column generation, with a proven bound.
-
-It also fits a plan to a sample of the fading.
-"""
+"""The search on a fixed channel or on replayed frames: column generation, with a proven bound."""
 
 from collections.abc import Callable
-from math import ceil, inf, sqrt
+from math import ceil, inf
 
 import numpy as np
 
@@ -13,6 +10,7 @@ from netsim.channel.draws import Case
 from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.control.routing import route_rates
 from netsim.optimum.clock import OutOfTime
+from netsim.optimum.energy import Power
 from netsim.optimum.master import Boxstep, Columns, Mixture, Plan
 from netsim.optimum.one_hop import OneHop, only_links
 from netsim.optimum.pricing import Duals
@@ -67,6 +65,7 @@ class Generation:
         self._start(afresh=True)
         while True:
             last = self._converge(search.rtol / 2, reserve)
+            self._fill_in(search.rtol / 2)
             self.conclude()
             if search.done or self._is_hopeless():
                 return True
@@ -79,22 +78,6 @@ class Generation:
             if search.done or last or not hopeful:
                 return search.done
 
-    def fit(self, reserve: float) -> None:
-        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
-        search, tolerance = self._search, self._search.rtol / 5
-        if search.plan:
-            self._guess = search.plan.rate
-        self._start(afresh=not search.has_plan)
-        while True:
-            last = self._converge(tolerance, reserve)
-            plan = self._plan()
-            if last or self._is_close(plan, tolerance):
-                break
-        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
-            return
-        search.plan, search.precision = plan, self._precision()
-        search.offer_plain_bound()
-
     def conclude(self) -> None:
         """Make the plan from the known schedules."""
         search = self._search
@@ -102,7 +85,6 @@ class Generation:
             plan = self._plan()
             if search.plan is None or plan.value >= search.plan.value:
                 search.plan = plan
-                search.precision = self._precision() if search.network.fades else None
         search.offer_plain_bound()
 
     def _start(self, afresh: bool) -> None:
@@ -136,24 +118,39 @@ class Generation:
 
     def _is_close(self, plan: Plan | None, tolerance: float) -> bool:
         """Whether the plan is. If not, the master problem relied on capacity that it bought."""
-        self._gaps[-1] = self._gap(self._search.duals, plan.value) if plan else inf
-        if self._gaps[-1] > tolerance:
-            self._reach *= 4
-        return self._gaps[-1] <= tolerance
+        if plan and self._gap(self._search.duals, plan.value) <= tolerance:
+            return True
+        self._reach *= 4
+        return False
+
+    def _fill_in(self, tolerance: float) -> None:
+        """Ask for the schedules that the least power lacks, with no capacity for sale.
+
+        A cheap link adds little to the bound, but the plan must serve it all the same.
+        """
+        search = self._search
+        if not isinstance(search.goal, Power) or self._is_hopeless():
+            return
+        for rounds in range(_PATIENCE if search.network.fades else _MOST_ROUNDS // 2):
+            mixture = self._mix(None)
+            value = search.goal.value(mixture.rate, mixture.paid)
+            if self._gap(search.duals, value) <= tolerance or (
+                rounds >= _PATIENCE and value > -inf
+            ):
+                return
+            duals = search.pricing.duals(mixture.weight, mixture.power_price)
+            earned = self._earned(duals)
+            self._explore(duals)
+            if self._estimate(duals) < self._estimate(search.duals):
+                search.duals = duals
+            elif self._earned(duals) <= (1 + tolerance / 100) * earned:
+                return
+            if self._is_hopeless():
+                return
 
     def _is_hopeless(self) -> bool:
         """Whether the prices say that the traffic needs more power than there is."""
         return self._estimate(self._search.duals) < self._search.goal.least
-
-    def _precision(self) -> float:
-        """The half-width of the plan's 95% interval, from how the sample's groups differ."""
-        search, earned = self._search, self._earned_by_group(self._search.duals)
-        stake = search.goal.stake(earned.sum() + search.duals.allowance, search.power)
-        chance = np.bincount(self._group, [case.probability for case in self.cases])
-        spread = (earned / chance).std(ddof=1) / sqrt(len(earned))
-        # A sample in which links pay off only a few times says little, however even it looks.
-        unseen = search.rare_fades.allowance(search.duals.weight, len(self.cases), 0.5)
-        return float(2 * spread + unseen) / (stake or inf)
 
     def _try_levels(self) -> None:
         """Start from the best prices at which every link earns the same alone."""
@@ -162,7 +159,8 @@ class Generation:
             weight = search.lone_links.weights(earned)
             trials.append(search.pricing.duals(weight, np.zeros(len(search.network.nodes))))
             self._explore(trials[-1])
-            search.duals = min(trials, key=self._estimate)
+            # Prices that are far too high all give the bound of a network with free power.
+            search.duals = min(reversed(trials), key=self._estimate)
             if not any(search.duals is each for each in trials[-2:]):
                 break
 

@@ -31,6 +31,7 @@ from netsim.simulation.consulting import Consultation
 Progress = Callable[[int, float | None], object]
 
 _LEAST_SECONDS = 1e-3
+_LOWER_PRICES = (1.0, 0.7, 0.3, 0.1, 0.01)
 
 
 class Solved(NamedTuple):
@@ -235,10 +236,13 @@ class Search:
     def offer_plain_bound(self) -> None:
         """The bound of a network without interference, which needs no allocator."""
         duals = self.duals._replace(power_price=0 * self.duals.power_price, allowance=0.0)
-        earned = float(duals.weight @ self.pricing.link_rate)
-        if self.goal.charge and not self.network.fades:
-            earned = self.lone_links.most(duals.weight)
-        self.offer_bound(duals, earned, sampled=False)
+        if self.network.fades or not self.goal.charge:
+            self.offer_bound(duals, float(duals.weight @ self.pricing.link_rate), sampled=False)
+            return
+        # Interference has raised the prices, so lower ones may suit this bound better.
+        for factor in _LOWER_PRICES:
+            lower = duals._replace(weight=factor * duals.weight, cost=factor * duals.cost)
+            self.offer_bound(lower, self.lone_links.most(lower.weight), sampled=False)
 
     def estimated_gap(self, duals: Duals, earned: float, value: float) -> float:
         """The gap of a plan of that `value`, if no schedule earned more than that."""

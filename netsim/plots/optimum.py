@@ -23,7 +23,7 @@ def routes(limit: Capacity) -> Figure:
     """A map of the plan in `limit`, which `netsim.capacity` gave.
 
     An arrow's width is the link's load. Its colour is the link's part in the price of all the load:
-    where that is 20%, 1% more on the link raises all rates by about 0.2%.
+    for the utility or the load, 20% means that 1% more on the link raises all rates by about 0.2%.
 
     Args:
         limit: What `netsim.capacity` returned.

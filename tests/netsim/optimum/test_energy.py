@@ -105,6 +105,17 @@ def test_efficiency_and_net_utility_water_fill_the_fading():
     assert utility <= net.bound <= net.utility + 0.1
 
 
+@pytest.mark.parametrize("objective", ["efficiency", "net-utility"])
+def test_light_traffic_is_carried_with_about_the_least_power(objective):
+    energy = {"circuit_power": 0.01, "penalty": 30}
+    scenario = offering(0.05, radio__fading="rayleigh", energy=energy)
+    limit = netsim.capacity(scenario, objective=objective, rtol=0.05)
+    power = water_filling(brentq(lambda x: water_filling(x)[0] - 0.05, 0.07, 20))[1]
+    assert limit.flows["rate"][0] == pytest.approx(0.05)
+    assert limit.power == pytest.approx(power, rel=0.3)
+    assert limit.status == "optimal"
+
+
 @pytest.mark.parametrize(
     ("frames", "load", "limit"), [(1, 1e-3, None), (1, 0.3, None), (2, 0.3, 0.02)]
 )
@@ -139,6 +150,15 @@ def test_powers_on_a_grid_do_not_beat_the_bound_under_shannons_rate(tmp_path):
     least = netsim.capacity(replayed(tmp_path, snr, {}), objective="power", throughput=offered)
     on_grid = -brute_force.best(snr, LINKS, FLOWS, lambda _: 0, levels, penalty=1, least=offered)
     assert least.power_bound <= on_grid <= 1.04 * least.power
+
+
+def test_links_whose_powers_differ_by_decades_are_all_served():
+    keys = {"topology.count": 15, "topology.side": 300, "control.method": "low-delay"}
+    scenario = netsim.load("d2d", keys | {"traffic": {"kind": "constant", "rate": 3e6}})
+    least = netsim.capacity(scenario, objective="power", rtol=0.1)
+    assert least.flows["rate"].to_numpy() == pytest.approx(3e6)
+    assert least.nodes["power"].max() > 50 * least.nodes.query("power > 0")["power"].min()
+    assert least.gap <= 0.1
 
 
 def test_an_allocator_that_cannot_lower_its_power_has_a_limit_of_its_own():
@@ -206,3 +226,13 @@ def test_the_commands(command):
     printed = command(run).stdout
     assert "net utility" in printed
     assert "power over the least" in printed
+
+
+@pytest.mark.filterwarnings("default::RuntimeWarning")
+def test_a_penalty_that_cannot_be_followed_is_not_dropped_in_silence(command):
+    line = "run two-way --set radio.fading=none --set slots=20 --capacity --set energy.penalty=1"
+    line += " --set radio.self_interference=1e-4 --set control.min_rate=0.1 -a optimal --json"
+    outcome = command(line)
+    assert "scored without energy.penalty" in outcome.stderr
+    assert "gets no least power" in outcome.stderr
+    assert json.loads(outcome.stdout)["capacity"]["objective"] == "utility"
