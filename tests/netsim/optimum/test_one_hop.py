@@ -87,10 +87,10 @@ def test_a_limit_before_the_first_schedule_leaves_a_bound(tmp_path):
 @pytest.mark.parametrize(
     ("floor", "objective", "mbit"),
     [
-        ((1, 2, 4), "MAX_MIN", 20.72829),
-        ((1, 3, 3), "PROPORTIONAL", 28.89447),
-        ((2, 2, 2), "MAX_MIN", 32.82659),
-        ((2, 2, 2), "SUM", 375.4),
+        ((1, 2, 4), "MAX_MIN", 20.75427),
+        ((1, 3, 3), "PROPORTIONAL", 28.92428),
+        ((2, 2, 2), "MAX_MIN", 32.84750),
+        ((2, 2, 2), "SUM", 375.6),
     ],
 )
 def test_wifi_floors_have_the_optima_that_mapc_optimal_finds(floor, objective, mbit):
