@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from netsim.results.result import Result
     from netsim.scenario.loading import Scenario
 
-_RTOL_OF_A_RUNS_POWER = 0.1
+_RTOL, _RTOL_IF_LARGE, _LARGE = 0.1, 0.5, 100
+"""For a run's least power, which must cost little beside the optimum. Large is in links."""
 
 AgainstOptimum = Annotated[
     bool, typer.Option("--capacity", help="Also score each run against the network's optimum.")
@@ -140,7 +141,7 @@ def with_least_power(result: "Result", fading: str | None, path_loss: str | None
                 result.scenario,
                 objective="power",
                 throughput=delivered,
-                rtol=_RTOL_OF_A_RUNS_POWER,
+                rtol=_RTOL if len(result.links) <= _LARGE else _RTOL_IF_LARGE,
                 fading=fading,
                 path_loss=path_loss,
                 progress=report,

@@ -60,6 +60,8 @@ class Check:
         search = self._search
         room = max(search.rtol - self.gap, search.rtol / 3)
         pilot, effort = self._choose(room)
+        if search.goal.charge and pilot.gap == inf and not search.clock.is_limited:
+            return True  # such proofs would not lift the least power's bound over 0
         # The pilots chose the prices and the effort, so they have no part in the estimate.
         values = self._values if pilot.place == self._finest else self._sample(pilot.place)
         draws = _PROOFS if self._is_within_reach(pilot) else _LEAST_DRAWS
