@@ -40,7 +40,8 @@ class Sample(Generation):
         self._start(afresh=not search.has_plan)
         while True:
             last = self._converge(tolerance, reserve)
-            self._fill_in(search.rtol)
+            if last:  # a sample's many groups seldom need it, and each round is dear
+                self._fill_in(search.rtol)
             plan = self._plan()
             if last or self._is_close(plan, tolerance):
                 break
