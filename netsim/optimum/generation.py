@@ -29,7 +29,7 @@ _FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
 """How far a link's dual may rise over its best weight, in what the link would then earn alone."""
 _EFFORT, _MOST_EFFORT, _LEAST_EFFORT = 400.0, 50.0, 0.5
 """For the proofs of all cases together, and for one."""
-_MOST_HARD_PROOFS = 3
+_MOST_HARD_PROOFS = 8
 _FOR_THE_PLAN = 0.7
 _UNUSED = 1e-6
 _FIRST_EARNINGS = 10.0 ** np.arange(1, -24, -1)
