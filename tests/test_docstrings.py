@@ -42,7 +42,7 @@ def arguments(name, item):
     if issubclass(item, BaseModel):
         return set(item.model_fields) if issubclass(item, allocators.Allocator) else set()
     if dataclasses.is_dataclass(item):
-        return {field.name for field in dataclasses.fields(item) if field.name[0] != "_"}
+        return {each.name for each in dataclasses.fields(item) if each.init and each.name[0] != "_"}
     return set(inspect.signature(item).parameters) if is_made_by_users(name, item) else set()
 
 

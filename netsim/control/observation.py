@@ -78,10 +78,10 @@ class Observation:
         [[0, 1], [0, 0], [0, 0], [1, 0]]
     """
 
-    __slots__ = ("_scene",)
+    __slots__ = ("_scene", "_shown_queues")
 
     def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+        self._scene, self._shown_queues = scene, False
 
     @property
     def slot(self) -> int:
@@ -157,6 +157,7 @@ class Observation:
     @property
     def backlog(self) -> Floats:
         """(N, K): the queues, in bits."""
+        self._shown_queues = True
         return read_only(self._scene.backlog * self.bits_per_rate)
 
     @property
@@ -167,7 +168,7 @@ class Observation:
         that has a route. Under any other, or a routing rule, it is the sender's whole queue of the
         link's commodity.
         """
-        scene = self._scene
+        scene, self._shown_queues = self._scene, True
         bits = scene.link_backlog
         if bits is None:
             held = scene.backlog[scene.network.links[:, 0], scene.commodity]
@@ -231,6 +232,11 @@ class Observation:
     def __repr__(self) -> str:
         nodes, commodities = self._scene.backlog.shape
         return f"<Observation of slot {self.slot}: {nodes} nodes, {commodities} commodities>"
+
+
+def has_shown_queues(observation: Observation) -> bool:
+    """Whether anyone has read its `backlog` or `link_backlog`."""
+    return observation._shown_queues  # noqa: SLF001
 
 
 def scene_of(observation: Observation) -> Scene:

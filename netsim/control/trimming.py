@@ -1,4 +1,4 @@
-"""Lowering the allocator's powers to the least that still carry the bits moved.
+"""Lowering the allocator's powers to the least that still carry the bits moved, and any `min_rate`.
 
 A *stream* is a link on a channel. Each stream gets a target SINR no higher than the one it has, so
 the allocator's powers meet all targets, and the least that do are nowhere higher.
@@ -50,7 +50,9 @@ def trim(feedback: Feedback, chosen_on: View | None, holds: Records) -> float:
         response = scale_response(true.response(), limits)
         beams = check_beams(answer.beams, answer.power, true.antennas)
     channel = snr, response, beams, sender, receiver
-    return _trim(*channel, limits.budget, limits.rate.curve, answer.power, holds, outcome)
+    return _trim(
+        *channel, limits.budget, limits.rate.curve, limits.min_rate, answer.power, holds, outcome
+    )
 
 
 @kernel
@@ -62,6 +64,7 @@ def _trim(
     receiver: Ints,
     budget: Floats,
     curve: Floats,
+    min_rate: Floats,
     power: Floats,
     holds: Records,
     outcome: Floats,
@@ -89,7 +92,7 @@ def _trim(
                 heard[channel, k, other] = gain * sends if sends > 0 else 0.0
             sinr[k, channel] = _sinr(heard[channel, k], k)
     for k in range(count):
-        _set_targets(curve, sinr[k], own[k], holds[on[k]].moved, target[k])
+        _set_targets(curve, sinr[k], own[k], max(holds[on[k]].moved, min_rate[on[k]]), target[k])
     factor, saved = np.empty(count), 0.0
     for channel in range(channels):
         _least_factors(heard[channel], target[:, channel], factor)
@@ -206,7 +209,7 @@ def _trim_by_rounds(
     power = np.where(spent[:, None] > 0, np.maximum(answer.power, 0.0), 0.0)
     sinr = np.array([sinr_of(view, answer) for view in views])
     target, curves = np.zeros(sinr.shape), (views[0].limits.rate.curve, true.limits.rate.curve)
-    _set_all_targets(*curves, sinr, power, holds, target)
+    _set_all_targets(*curves, true.limits.min_rate, sinr, power, holds, target)
     power[target[0] == 0] = 0.0
     for _ in range(_MOST_ROUNDS):
         lowered = answer._replace(power=power)
@@ -224,6 +227,7 @@ def _trim_by_rounds(
 def _set_all_targets(
     chosen_curve: Floats,
     true_curve: Floats,
+    min_rate: Floats,
     sinr: Floats,
     power: Floats,
     holds: Records,
@@ -244,7 +248,9 @@ def _set_all_targets(
             arrives = channel_rate(true_curve, sinr[-1, link, channel], 1) >= chosen * (1 - 1e-9)
             got[channel], missed[channel] = (own, 0.0) if arrives else (0.0, own)
         hold = holds[link]
-        _set_targets(chosen_curve, got, power[link], hold.moved, target[0, link])
+        _set_targets(
+            chosen_curve, got, power[link], max(hold.moved, min_rate[link]), target[0, link]
+        )
         for channel in range(channels if len(sinr) > 1 else 0):
             rate = channel_rate(chosen_curve, target[0, link, channel], 1)
             least = _least_sinr(true_curve, rate) if rate > 0 else 0.0

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from allocators import Allocation, Problem
 from allocators.core.problem import view_of
-from allocators.core.referee import RATE, SPENT
+from allocators.core.referee import SPENT
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats
 from netsim.channel.margin import Margin
@@ -113,11 +113,12 @@ class Engine:
         """Between the halves. A `verdict` takes the place of the allocator that steers."""
         # 4 and 5. Each allocator answers, and the referee computes its rates.
         known, true, _ = opened
+        read = self._observer.latest  # by whoever has given the verdict
         seen = self.observation(slot, opened) if self._watched else None
         if verdict is None:
-            verdict = self._ask(self._allocators[0], known, true, slot, seen)
-            if seen and self._allocators[0].observes and isinstance(self._controller, LowDelay):
-                self._controller.watch(seen, opened[2][2], verdict[1][RATE])
+            verdict, read = self._ask(self._allocators[0], known, true, slot, seen), seen
+        if read and read.slot == slot and isinstance(self._controller, LowDelay):
+            self._controller.watch(read, opened[2][2], verdict[1][SPENT])
         self._score(0, verdict)
         for shadow in () if slot % self._record.shadow_every else self._shadows:
             self._score(shadow, self._ask(self._allocators[shadow], known, true, slot, seen))

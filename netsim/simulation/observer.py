@@ -28,6 +28,7 @@ class Observer:
         self._lag = max(self._delay, 1)
         self.feedback: deque[Feedback] = deque(maxlen=self._lag)
         """The latest slots that are over, oldest first."""
+        self.latest: Observation | None = None
         self.waiting = np.full(len(network.source), np.inf)
         """What each flow can admit in the open slot."""
 
@@ -50,7 +51,8 @@ class Observer:
             link_backlog = self._splitter.link_backlog()
         of_links = commodity, routed, link_backlog
         fields = (self._network, slot, *of_queues, self._ways, *of_channel, *of_links)
-        return Observation(_new(Scene, fields))
+        self.latest = seen = Observation(_new(Scene, fields))
+        return seen
 
     def _known_positions(self, slot: int) -> Floats:
         places = self._places

@@ -331,7 +331,7 @@ def _join(
     """Add as much of a parcel as fits, and drop the rest. Return 1 if it fell vacant."""
     data, beside = parcels[parcel], parcels[ends[_HEAD if at_head else _TAIL]]
     kept = min(data.bits, max(buffer - backlog[commodity], 0.0))
-    row[DROPPED, data.flow] += data.bits - kept
+    row[DROPPED, data.flow] += data.bits - kept if data.bits - kept > _ROUNDING * buffer else 0.0
     backlog[commodity] += kept
     alike = beside.flow == data.flow and beside.born == data.born and beside.offered == data.offered
     if ends[_HEAD] and (kept == 0 or alike):

@@ -16,13 +16,13 @@ from netsim.control.low_delay.link_queues import Habits, price_by_backlog, share
 from netsim.control.low_delay.routes import find_ways, sweep, weigh
 from netsim.control.low_delay.state import COMMON, FLOW, LINK, QUEUE
 from netsim.control.low_delay.windows import admit, count_admitted, restock, set_windows
-from netsim.control.observation import Observation
+from netsim.control.observation import Observation, has_shown_queues
 from netsim.control.power_prices import ScaledPrices, is_priced
 from netsim.control.routing import shortest_paths
 from netsim.network import Network
 
-_BURSTS, _AT_V = 3.3, 100.0
-"""At this `control.v`, flow control lets queues hold this many bursts."""
+_LEAST_DEPTH, _DEPTH_BY_V = 1.7, 0.28
+"""Flow control aims for the first, plus the second times the root of `control.v`."""
 _OF_THE_BUFFER = 0.8
 """A queue any fuller would often have no room for a burst from upstream."""
 _AMPLE = 5.0
@@ -58,7 +58,7 @@ class LowDelay:
         flows["weight"] = network.flow_weight if self._controlled else 1.0
         self._common = np.zeros(1, COMMON)
         self._common["alpha"] = control.curvature if self._controlled else 1.0
-        self._common["depth"] = 1 + _BURSTS * sqrt(control.v / _AT_V)
+        self._common["depth"] = _LEAST_DEPTH + _DEPTH_BY_V * sqrt(control.v)
         self._common["most_burst"] = _OF_THE_BUFFER * buffer / (self._common["depth"] - 1)
         self._by_rule = "routing" in network.rules
         self._common["by_rule"] = self._common["by_backlog"] = self._by_rule
@@ -117,10 +117,10 @@ class LowDelay:
         backlog: Floats = self._links["backlog"].copy()
         return backlog
 
-    def watch(self, seen: Observation, weight: Floats, rate: Floats) -> None:
-        """Find out whether an allocator that has `seen` the queues goes by them or by `weight`."""
-        if seen.slot % _LOOK_EVERY == 0 and not self._by_rule:
-            self._habits.note(weight, seen.link_backlog, np.log1p(seen.snr), rate)
+    def watch(self, seen: Observation, weight: Floats, power: Floats) -> None:
+        """Find out whether an allocator that has read the queues goes by them or by `weight`."""
+        if seen.slot % _LOOK_EVERY == 0 and has_shown_queues(seen) and not self._by_rule:
+            self._habits.note(weight, seen.link_backlog, np.log1p(seen.snr), power > 0)
             if self._habits.by_backlog and not self._common[0].by_backlog:
                 logging.getLogger("netsim").warning(
                     "The allocator goes by backlog, so the controller lets the queues grow until "
@@ -143,12 +143,10 @@ class LowDelay:
         """Start as if the flows took turns on their fastest routes."""
         network, flows, common = self._network, self._flows, self._common[0]
         route, flows["bursts"] = _fastest_routes(network, self._links["airtime"])
-        offered = np.where(network.offered > 0, network.offered, np.inf)
-        flows["rate"] = np.minimum(route / len(flows), offered).clip(min=_WEAKEST)
-        worth = flows["weight"] * flows["rate"] ** (1 - common.alpha)
         common.time_price, common.airtime = max(np.median(route), _WEAKEST), 1.0
-        least_worth = worth[worth > 0].min() if worth.any() else 1.0
-        common.v = common.ample_v = _AMPLE * common.depth**2 * common.time_price / least_worth
+        flows["rate"] = rate = common.time_price / len(flows)
+        worth = (flows["weight"].max() or 1.0) * rate ** (1 - common.alpha)
+        common.v = common.ample_v = _AMPLE * common.depth**2 * common.time_price / worth
         if network.saturated.any():  # windows open faster than a backlog drains
             common.v /= 2 * sqrt(len(flows))
         if self._by_rule:  # its weights are in bits, as the published controller's are

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 from netsim.control.cargo import Records
 from netsim.control.low_delay.routes import open_fall
@@ -10,7 +10,7 @@ from netsim.control.low_delay.routes import open_fall
 _GOOD = 0.3
 """Data waits for the ways whose fall in price, for each slot of airtime, is this near the best."""
 _ROUNDS, _STEP = 3, 0.3
-_LOOKS_REMEMBERED, _MOSTLY, _CLEARLY = 40.0, 0.5, 0.15
+_LOOKS_REMEMBERED, _ABOUT, _MOSTLY, _CLEARLY = 40.0, 0.9, 0.7, 0.25
 
 
 @lean_kernel
@@ -71,20 +71,22 @@ def price_by_backlog(
 
 
 class Habits:
-    """How often an allocator has lately served the link that comes first by each of three rules.
+    """How often an allocator's choice has lately made sense by each of three scores.
 
-    Those are weight times rate, backlog times rate, and backlog.
+    Those are weight times rate, backlog times rate, and backlog. A choice makes sense if its links,
+    without interference, score about as much as the best single link.
     """
 
     def __init__(self) -> None:
-        self._served = np.zeros(3)
+        self._sensible = np.zeros(3)
         self.by_backlog = False
 
-    def note(self, weight: Floats, backlog: Floats, rate_alone: Floats, rate: Floats) -> None:
-        """Take one slot's arrays, by link. `rate` is what the referee gave."""
-        if weight.any():
-            first = np.argmax([weight * rate_alone, backlog * rate_alone, backlog], axis=1)
-            self._served += ((rate[first] > 0) - self._served) / _LOOKS_REMEMBERED
-            by_weight, by_backlog = self._served[0], self._served[1:].max()
-            if abs(by_backlog - by_weight) > _CLEARLY and self._served.max() > _MOSTLY:
+    def note(self, weight: Floats, backlog: Floats, rate_alone: Floats, sends: Bools) -> None:
+        """Take one slot's arrays, by link."""
+        if weight.any() and sends.any():
+            scores = np.array([weight * rate_alone, backlog * rate_alone, backlog])
+            sensible = scores @ sends >= _ABOUT * scores.max(axis=1)
+            self._sensible += (sensible - self._sensible) / _LOOKS_REMEMBERED
+            by_weight, by_backlog = self._sensible[0], self._sensible[1:].max()
+            if abs(by_backlog - by_weight) > _CLEARLY and self._sensible.max() > _MOSTLY:
                 self.by_backlog = bool(by_backlog > by_weight)

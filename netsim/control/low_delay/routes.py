@@ -74,6 +74,8 @@ def sweep(
                 split[way, commodity] = 0.0
             queue.hop_price = queue.hop_delay = 1 + time_price * best.airtime
             queue.burst = queue.rate = best.burst
+            # If a dear guess counted as delay alone, it would open windows that flood its route.
+            queue.depth = min(queue.hop_price, 2 * common[0].depth)
             queue.pressure, queue.drain = 1.0, 0.0
         else:
             for way in ways[queue.first_way : queue.end_of_ways]:
@@ -82,7 +84,7 @@ def sweep(
                     price, delay = price + part * beyond.price, delay + part * beyond.delay
                     total += part
         queue.price = queue.hop_price * queue.pressure + price / total
-        queue.delay = queue.hop_delay * queue.pressure + delay / total
+        queue.delay = queue.hop_price * queue.pressure / queue.depth + delay / total
         _keep_in_order(own, order, place)
 
 

@@ -13,9 +13,10 @@ from allocators.numerics.compiled import record_dtype
 QUEUE = record_dtype(
     [
         ("price", np.float64),  # of the whole route to the destination, in this slot
-        ("delay", np.float64),  # of the same
+        ("delay", np.float64),  # the part of that price which is delay
         ("hop_price", np.float64),  # of the next hop, in the long run
         ("hop_delay", np.float64),
+        ("depth", np.float64),  # its recent mean, which is that price over that delay
         ("pressure", np.float64),  # the factor on both in this slot
         ("mean_held", np.float64),  # its backlog in a slot with data
         ("drain", np.float64),  # the bits that make a hop in a slot with data; 0 while unknown
@@ -24,6 +25,7 @@ QUEUE = record_dtype(
         ("batch", np.float64),  # the bits that come to it at once
         ("memory", np.float64),  # the slots with data that these means cover
         ("idle", np.float64),  # the slots since it last held data
+        ("unserved", np.float64),  # the slots with data since any left
         ("held", np.float64),  # its backlog at the start of the slot
         ("sent", np.float64),  # what has left of that
         ("unadmitted", np.float64),  # the room in the windows of its saturated flows
@@ -64,7 +66,7 @@ COMMON = record_dtype(
         ("depth", np.float64),  # the mean depth that flow control aims for
         ("v", np.float64),  # what a unit of utility is worth
         ("ample_v", np.float64),  # the same while no window is full
-        ("payment", np.float64),  # the sum of backlog times depth, in this slot
+        ("blind", np.float64),  # the recent part of the rates that went to links without data
         ("value", np.float64),  # the recent mean of what a slot's traffic is worth
         ("time_price", np.float64),  # what the bits lately moved have paid for their airtime
         ("airtime", np.float64),  # a fading sum of that airtime

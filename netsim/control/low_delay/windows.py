@@ -12,6 +12,8 @@ _V_SLOTS = 100.0
 """V changes by at most a factor of e in this many slots."""
 _STOCK = 1.5
 """The mean bursts that a saturated source keeps ready, which covers a good fade."""
+_DEEPER, _BLIND = 3.0, 0.1
+"""An allocator that gives this part of its rates to empty links needs so much more data at hand."""
 _BACKLOG_DEPTH = 1.2
 """Where backlogs are the prices, a link's must be this many times deeper to be a steady one."""
 
@@ -24,7 +26,7 @@ def set_windows(
     whole, least_rate = common[0], 0.0
     for flow in flows:
         least_rate += _LEAST_RATE * max(1 - 2 * whole.alpha, 0.0) * flow.rate / len(flows)
-    held = filling = deepest = 0.0
+    held = filling = needed = deepest = 0.0
     for number, flow in enumerate(flows):
         queue, room = queues[flow.commodity, flow.source], 0.0
         if flow.cap > 0 and flow.weight > 0:
@@ -33,6 +35,7 @@ def set_windows(
             wish = whole.v * worth / price
             own = under_way[number] + flow.room * flow.saturated
             held, filling = held + own, filling + own * own / (wish * queue.delay)
+            needed += own * own / worth
             deepest = max(deepest, flow.rate * flow.bursts / worth)
             room = wish if whole.by_backlog else wish * queue.delay - under_way[number]
         flow.room = max(room, 0.0)
@@ -40,9 +43,11 @@ def set_windows(
         return
     if whole.by_backlog:
         whole.v = _BACKLOG_DEPTH * whole.depth * deepest or whole.v
-    elif whole.payment > EMPTY and held > 0:
+    elif held > EMPTY:
+        # A flow pays V · worth, which is its data times their depth. The fullest flows count most.
+        depth = whole.depth * (1 + _DEEPER * min(whole.blind / _BLIND, 1.0))
         full = min(filling / held, 1.0)
-        too_low = full * min(whole.depth * filling / whole.payment - 1, 1.0)
+        too_low = full * min(depth * needed / (held * whole.v) - 1, 1.0)
         too_low += (1 - full) ** 2 * max(1 - whole.v / whole.ample_v, 0.0)
         whole.v *= 1 + too_low / _V_SLOTS
 
