@@ -35,10 +35,10 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, logged: bool = True) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar with the time left, and the function that tells it how many steps are done.
 
-    If it is `logged`, a file or a notebook gets a line now and then.
+    In place of the bar, a file or a notebook gets a line now and then.
     """
     from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
 
@@ -51,7 +51,7 @@ def progress_bar(label: str, total: int, logged: bool = True) -> Iterator[Callab
         left = "" if seconds is None else f"about {duration(seconds)} left"
         show(f"{label}: {done:,} of {total:,}, {left}".rstrip(", "), completed=done, left=left)
 
-    with _display(columns, label, total, logged) as show:
+    with _display(columns, label, total) as show:
         yield advance
 
 
@@ -61,13 +61,13 @@ def progress_line(label: str) -> Iterator[Callable[[str], None]]:
     from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn())
-    with _display(columns, label, None, logged=True) as show:
+    with _display(columns, label, None) as show:
         yield lambda text: show(f"{label}: {text}", description=f"{label}: {text}")
 
 
 @contextmanager
 def _display(
-    columns: tuple[Any, ...], label: str, total: int | None, logged: bool
+    columns: tuple[Any, ...], label: str, total: int | None
 ) -> Iterator[Callable[..., None]]:
     """Its function takes the line for a log, and what changes on a terminal."""
     from rich.console import Console
@@ -88,7 +88,7 @@ def _display(
         nonlocal due, wait
         with suppress(OSError):  # work must not be lost because its terminal has closed
             display.update(task, refresh=True, **changes)
-            if logged and not console.is_terminal and monotonic() > due:
+            if not console.is_terminal and monotonic() > due:
                 print(line, file=sys.stderr)
                 wait = min(_GROWTH * wait, _MOST_SECONDS_BETWEEN_LINES)
                 due = monotonic() + wait

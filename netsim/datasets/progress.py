@@ -15,4 +15,4 @@ def listener(progress: bool | Listener, label: str, total: int) -> AbstractConte
         return nullcontext(progress)
     if not isinstance(progress, bool):
         raise ScenarioError(f"progress is True, False or a function, not {progress!r:.60}")
-    return progress_bar(label, total, logged=True) if progress else nullcontext(lambda done: None)
+    return progress_bar(label, total) if progress else nullcontext(lambda done: None)
