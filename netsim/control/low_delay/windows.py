@@ -37,7 +37,8 @@ def set_windows(
             held, filling = held + own, filling + own * own / (wish * queue.delay)
             needed += own * own / worth
             deepest = max(deepest, flow.rate * flow.bursts / worth)
-            room = wish if whole.by_backlog else wish * queue.delay - under_way[number]
+            # What arrives in this slot makes room only in the next, hence one slot's wish more.
+            room = wish if whole.by_backlog else wish * (queue.delay + 1) - under_way[number]
         flow.room = max(room, 0.0)
     if whole.by_rule:
         return

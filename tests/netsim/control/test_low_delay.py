@@ -6,9 +6,9 @@ import pytest
 import netsim
 import topologies
 from allocators import create
-from experiments.benchmarks.low_delay import longest_queue
+from experiments.benchmarks.low_delay import any_link, longest_queue
 from netsim import ScenarioError
-from tests.netsim.support import assert_conserved, assert_same_run, chain, recording
+from tests.netsim.support import assert_conserved, assert_same_run, chain, real_mesh, recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.BacklogWarning")
 
@@ -178,6 +178,69 @@ def test_a_scheduler_that_reads_only_the_queues_reaches_its_limit(caplog):
     result = netsim.simulate(scenario, longest_queue)
     assert netsim.capacity(scenario, "single-link").share(result) > 0.92
     assert "goes by backlog" in caplog.text
+
+
+def test_steps_are_watched_as_a_plug_in_is():
+    scenario = grid(slots=600)
+    simulation = netsim.Simulation(scenario, "greedy")
+    for _ in range(600):
+        simulation.step(longest_queue(*simulation.observe()))
+    assert_same_run(simulation.result(), netsim.simulate(scenario, longest_queue))
+
+
+def test_an_allocator_that_reads_the_queues_but_goes_by_weight_runs_as_before():
+    scenario = netsim.load("bipartite4", {"control.method": "low-delay", "slots": 1000})
+    greedy, held = create("greedy"), []
+
+    def logging(problem, observation):
+        held.append(observation.link_backlog.sum())
+        return greedy(problem)
+
+    assert_same_run(netsim.simulate(scenario, logging), netsim.simulate(scenario, "greedy"))
+
+
+def test_a_random_allocator_nears_its_limit():
+    """Each of the four links has a quarter of the slots."""
+    result = netsim.simulate(low_delay(3, [(1, 3), (3, 1)], 8000, warmup=2000), any_link)
+    np.testing.assert_allclose(result.flows["throughput"], 1, rtol=0.1)
+
+
+@pytest.mark.parametrize("length", [30, 100])
+def test_a_weak_flow_far_away_costs_a_strong_one_nothing(length):
+    places = {1: (0, 0), 2: (10, 0), 3: (1e5, 0), 4: (1e5 + length, 0)}
+    keys = {"radio.snr_db": 30, "radio.snr_distance": 10, "radio.fading": "none", "slots": 2000}
+    scenario = netsim.Scenario.from_graph(
+        topologies.from_positions(places, reach=200),
+        [(1, 2), (3, 4)],
+        keys | {"control.method": "low-delay"},
+    )
+    alone = np.log2(1 + 1000 * (10 / np.array([10, length])) ** 4)
+    np.testing.assert_allclose(netsim.simulate(scenario, "greedy").flows["throughput"], alone, 0.03)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"control.utility": "alpha-fair", "control.alpha": 20.0}, {"flow.0.weight": 1e-4}]
+)
+def test_extreme_utilities_do_not_flood_the_start(keys):
+    slots = netsim.simulate(grid(slots=1500, **keys), "greedy").slots
+    assert slots["backlog"].max() < 300
+    assert slots["delivered"][500:].mean() > 4.5
+
+
+def test_each_of_many_flows_delivers_what_it_admits():
+    mesh, rng = real_mesh(), np.random.default_rng(0)
+    nodes = [node.id for node in mesh.topology.nodes]
+    flows = [
+        dict(
+            zip(
+                ("source", "destination"), rng.choice(nodes, 2, replace=False).tolist(), strict=True
+            )
+        )
+        for _ in range(20)
+    ]
+    result = netsim.simulate(mesh.replace({"flow": flows, "control.method": "low-delay"}), "greedy")
+    np.testing.assert_allclose(result.flows["throughput"], result.flows["admitted"], rtol=0.15)
+    assert result.summary["starved_flows"] == 0
 
 
 def test_an_allocator_that_never_sends_fills_no_queue_without_end():

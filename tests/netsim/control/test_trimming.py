@@ -98,6 +98,12 @@ def test_under_a_margin_the_true_channel_still_carries_what_moved():
     assert missed
 
 
+def test_a_link_keeps_its_min_rate():
+    keys = {"control__min_rate": 1.0, "control__method": "low-delay"}
+    scenario = one_link(traffic={"kind": "constant", "rate": 0.1}, **keys)
+    assert netsim.simulate(scenario, "optimal").summary["power"] == pytest.approx((2**1 - 1) / 15)
+
+
 def test_padding_is_the_part_of_the_rate_that_carried_nothing():
     summary = netsim.simulate(chain(traffic={"kind": "constant", "rate": 1.0}), "greedy").summary
     assert summary["padding_power"] == pytest.approx(3 / 4)
