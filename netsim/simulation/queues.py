@@ -1,15 +1,4 @@
-"""The network's queues, and the movement of data through them.
-
-A queue is a list of *parcels* in the order of service: bits of one flow that were offered in one
-slot and *born*, or admitted, in one slot. Parcels live in one array and point to the next by index.
-Parcel 0 stands for none, and its `next` starts the list of the vacant ones. What waits for
-admission is such a list too.
-
-Parcels that came by different routes are not in order of age. So each notes in `eldest` the
-earliest birth from itself to the tail. A parcel that joins at the tail would change the notes of
-all before it. It is left unmarked instead, and counts in its queue's `_ELDEST_UNMARKED`. Only when
-the head is unmarked does `ages` mark them all, so each parcel is marked once in each queue.
-"""
+"""The network's queues, and the movement of data through them."""
 
 from functools import partial
 
@@ -17,7 +6,7 @@ import numpy as np
 
 from allocators.core.referee import GRANTED, RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
+from allocators.numerics.compiled import jitable, lean_kernel
 from netsim.control.cargo import Cargo, Records, heaviest_first
 from netsim.control.controller import Decision
 from netsim.network import Network
@@ -34,18 +23,23 @@ from netsim.results.record import (
     RESERVOIR,
     Record,
 )
-
-_PARCEL = record_dtype(
-    [
-        ("bits", np.float64),
-        *((name, np.int32) for name in ("born", "offered", "eldest", "flow", "next")),
-    ]
+from netsim.simulation.parcels import (
+    ELDEST_UNMARKED,
+    HEAD,
+    IS_SINK,
+    NEVER,
+    PARCEL,
+    ROUNDING,
+    UNMARKED,
+    detach,
+    join,
+    mark,
+    occupy,
+    vacate,
 )
-_HEAD, _TAIL, _IS_SINK, _ELDEST_UNMARKED = range(4)
-_UNMARKED, _NEVER = -1, 2**31 - 1
+
 _FIRST_IN_FIRST, _LAST_IN_FIRST, _STRAIGHT_THROUGH = range(3)
 _SOURCE, _COMMODITY, _SATURATED = range(3)
-_ROUNDING = 1e-12
 _TALLY_IS_FULL, _TO_BE_SUMMED = -(2**62), 1.0
 
 
@@ -58,7 +52,7 @@ class Queues:
     def __init__(self, network: Network, record: Record, cargo: Cargo | None = None) -> None:
         self.backlog, self._record = np.zeros(network.is_sink.shape), record
         self._ends = np.zeros((*self.backlog.shape, 4), np.int64)
-        self._ends[..., _IS_SINK] = network.is_sink
+        self._ends[..., IS_SINK] = network.is_sink
         flows = np.stack([network.source, network.commodity, network.saturated])
         control = network.scenario.control
         buffer = (control.buffer or np.inf) / record.units.bits
@@ -67,7 +61,7 @@ class Queues:
             service = _STRAIGHT_THROUGH
         rows = (record.link_totals, record.flows, record.nodes, record.delays, record.padding)
         moving = np.zeros((len(network.links), 2), np.int64)
-        # One reservoir's level serves `_join` and `_detach` as one commodity's backlog does.
+        # One reservoir's level serves `join` and `detach` as one commodity's backlog does.
         reservoirs = np.zeros((len(network.source), 4), np.int64), np.zeros(len(network.source))
         loaded = (cargo.offers, cargo.holds, cargo.under_way) if cargo else None
         self._advance = partial(
@@ -84,7 +78,7 @@ class Queues:
             loaded,
             record.reception.pages,
         )
-        self._parcels, self._vacant = np.zeros(1, _PARCEL), 0
+        self._parcels, self._vacant = np.zeros(1, PARCEL), 0
         self._most_new = len(network.links) + 2 * len(network.source)
         if cargo and buffer < np.inf:  # then any commodity can be cut short on any link
             self._most_new += len(network.links) * (self.backlog.shape[1] - 1)
@@ -122,11 +116,11 @@ class Queues:
                 parcel, self._vacant = parcels["next"][parcel], self._vacant + 1
             if head:
                 parcels["next"][tail], parcels["next"][0] = parcels["next"][0], head
-        self.backlog[node], self._ends[node, :, _HEAD] = 0.0, 0
+        self.backlog[node], self._ends[node, :, HEAD] = 0.0, 0
 
     def _grow(self) -> None:
         held = len(self._parcels)
-        added = np.zeros(max(held // 2, 4 * self._most_new), _PARCEL)
+        added = np.zeros(max(held // 2, 4 * self._most_new), PARCEL)
         added["next"] = np.append(np.arange(held + 1, held + len(added)), self._parcels["next"][0])
         self._parcels["next"][0] = held
         self._parcels, self._vacant = np.append(self._parcels, added), self._vacant + len(added)
@@ -190,21 +184,21 @@ def _advance(
             freed -= _send(parcels, *own, served, sent)
         granted = outcome[GRANTED if channels else RATE, link]
         padding[turn] += spent * (1 - sent / granted) if granted > sent else 0.0
-        waiting = ends[node, served, _HEAD] if served >= 0 else 0
+        waiting = ends[node, served, HEAD] if served >= 0 else 0
         _charge(parcels, moving[k, 1], waiting, spent, sent, row[POWER])
     for k in range(count):
         parcel, node = moving[k, 1], links[moving[k, 0], 1]
         while parcel:
             following, data = parcels[parcel].next, parcels[parcel]
             served = flows[_COMMODITY, data.flow]
-            if ends[node, served, _IS_SINK]:
+            if ends[node, served, IS_SINK]:
                 row[DELIVERED, data.flow] += data.bits
                 delays[min(slot - data.born, longest), IN_NETWORK, data.flow] += data.bits
                 delays[min(slot - data.offered, longest), END_TO_END, data.flow] += data.bits
-                freed += _vacate(parcels, parcel)
+                freed += vacate(parcels, parcel)
             else:
                 queue, held = ends[node, served], backlog[node]
-                freed += _join(parcels, parcel, queue, held, served, buffer, at_head, row)
+                freed += join(parcels, parcel, queue, held, served, buffer, at_head, row)
                 node_rows[turn, node] = _TO_BE_SUMMED
             parcel = following
     if service != _STRAIGHT_THROUGH:
@@ -231,7 +225,7 @@ def _send(
     bits = min(bits, backlog[commodity])
     if not bits > 0:
         return 0
-    first, split = _detach(parcels, ends[commodity], bits, backlog, commodity)
+    first, split = detach(parcels, ends[commodity], bits, backlog, commodity)
     if moving[1]:
         last = first
         while parcels[last].next:
@@ -263,44 +257,20 @@ def _admit(
         row[ADMITTED, flow] = admitted[flow]
         row[OFFERED, flow] += admitted[flow] * flows[_SATURATED, flow]
         arrived = row[RESERVOIR, flow] + admitted[flow] - level[flow]
-        if arrived > _ROUNDING * level[flow]:
-            parcel = _occupy(parcels, arrived, slot, slot, flow)
-            freed += _join(parcels, parcel, reservoirs[flow], level, flow, np.inf, False, row) - 1
+        if arrived > ROUNDING * level[flow]:
+            parcel = occupy(parcels, arrived, slot, slot, flow)
+            freed += join(parcels, parcel, reservoirs[flow], level, flow, np.inf, False, row) - 1
         parcel = 0
         if admitted[flow] > 0 and level[flow] > 0:
             bits = admitted[flow] if row[RESERVOIR, flow] > 0 else level[flow]
-            parcel, split = _detach(parcels, reservoirs[flow], bits, level, flow)
+            parcel, split = detach(parcels, reservoirs[flow], bits, level, flow)
             freed -= split
         while parcel:
             following, parcels[parcel].born = parcels[parcel].next, slot
             queue, held = ends[node, served], backlog[node]
-            freed += _join(parcels, parcel, queue, held, served, buffer, at_head, row)
+            freed += join(parcels, parcel, queue, held, served, buffer, at_head, row)
             parcel = following
     return freed
-
-
-@jitable
-def _detach(
-    parcels: Records, ends: Ints, bits: float, backlog: Floats, commodity: int
-) -> tuple[int, int]:
-    """Cut the first `bits` from a queue. Return their list, and 1 if a parcel was split."""
-    first = last = ends[_HEAD]
-    backlog[commodity] -= bits
-    while backlog[commodity] > 0 and parcels[last].bits < bits and parcels[last].next:
-        bits -= parcels[last].bits
-        last = parcels[last].next
-    rest, split = parcels[last].next if backlog[commodity] > 0 else 0, 0
-    if backlog[commodity] > 0 and parcels[last].bits > bits:
-        whole, split = parcels[last], 1
-        rest = _occupy(parcels, whole.bits - bits, whole.born, whole.offered, whole.flow)
-        parcels[rest].next, parcels[rest].eldest, whole.bits = whole.next, whole.eldest, bits
-        ends[_TAIL] = rest if ends[_TAIL] == last else ends[_TAIL]
-    if rest:
-        parcels[last].next = 0
-    else:
-        backlog[commodity] = 0.0
-    ends[_HEAD] = rest
-    return first, split
 
 
 @jitable
@@ -317,79 +287,17 @@ def _charge(
         first = parcels[first].next
 
 
-@jitable
-def _join(
-    parcels: Records,
-    parcel: int,
-    ends: Ints,
-    backlog: Floats,
-    commodity: int,
-    buffer: float,
-    at_head: bool,
-    row: Floats,
-) -> int:
-    """Add as much of a parcel as fits, and drop the rest. Return 1 if it fell vacant."""
-    data, beside = parcels[parcel], parcels[ends[_HEAD if at_head else _TAIL]]
-    kept = min(data.bits, max(buffer - backlog[commodity], 0.0))
-    row[DROPPED, data.flow] += data.bits - kept if data.bits - kept > _ROUNDING * buffer else 0.0
-    backlog[commodity] += kept
-    alike = beside.flow == data.flow and beside.born == data.born and beside.offered == data.offered
-    if ends[_HEAD] and (kept == 0 or alike):
-        beside.bits += kept
-        return _vacate(parcels, parcel)
-    data.bits = kept
-    if not ends[_HEAD]:
-        data.next, data.eldest = 0, data.born
-        ends[_HEAD], ends[_TAIL], ends[_ELDEST_UNMARKED] = parcel, parcel, _NEVER
-    elif at_head:
-        data.next, data.eldest = ends[_HEAD], min(data.born, beside.eldest)
-        ends[_HEAD] = parcel
-    else:
-        data.next, data.eldest, beside.next = 0, _UNMARKED, parcel
-        ends[_TAIL], ends[_ELDEST_UNMARKED] = parcel, min(ends[_ELDEST_UNMARKED], data.born)
-    return 0
-
-
 @lean_kernel
 def _ages(parcels: Records, ends: Ints, node_rows: Floats, done: int, slot: int, age: Ints) -> None:
     held = node_rows[done % len(node_rows) - 1]
     for node in range(age.shape[0]):
         for commodity in range(age.shape[1] if held[node] > 0 else 0):
             queue = ends[node, commodity]
-            if queue[_HEAD] and parcels[queue[_HEAD]].eldest == _UNMARKED:
-                _mark(parcels, queue[_HEAD])
-                queue[_ELDEST_UNMARKED] = _NEVER
-            eldest = min(parcels[queue[_HEAD]].eldest, queue[_ELDEST_UNMARKED])
-            age[node, commodity] = slot - eldest if queue[_HEAD] else 0
-
-
-@jitable
-def _mark(parcels: Records, head: int) -> None:
-    """Set `eldest` from the tail forwards, by turning the list round and back again."""
-    parcel, previous = head, 0
-    while parcel:
-        following = parcels[parcel].next
-        parcels[parcel].next, previous, parcel = previous, parcel, following
-    parcel, previous, eldest = previous, 0, _NEVER
-    while parcel:
-        following = parcels[parcel].next
-        eldest = parcels[parcel].eldest = min(eldest, parcels[parcel].born)
-        parcels[parcel].next, previous, parcel = previous, parcel, following
-
-
-@jitable
-def _occupy(parcels: Records, bits: float, born: int, offered: int, flow: int) -> int:
-    parcel: int = parcels[0].next
-    parcels[0].next = parcels[parcel].next
-    parcels[parcel].bits, parcels[parcel].born, parcels[parcel].flow = bits, born, flow
-    parcels[parcel].offered = offered
-    return parcel
-
-
-@jitable
-def _vacate(parcels: Records, parcel: int) -> int:
-    parcels[parcel].next, parcels[0].next = parcels[0].next, parcel
-    return 1
+            if queue[HEAD] and parcels[queue[HEAD]].eldest == UNMARKED:
+                mark(parcels, queue[HEAD])
+                queue[ELDEST_UNMARKED] = NEVER
+            eldest = min(parcels[queue[HEAD]].eldest, queue[ELDEST_UNMARKED])
+            age[node, commodity] = slot - eldest if queue[HEAD] else 0
 
 
 @jitable
