@@ -276,3 +276,10 @@ def test_physical_units_change_nothing_but_the_units():
 def test_keys_of_the_published_controller_are_refused(key):
     with pytest.raises(ScenarioError, match=r"bias|routing"):
         low_delay(**key)
+
+
+def test_init_recommends_it_and_its_routing_rule_runs(command):
+    command("init")
+    scenario = netsim.load("scenario.toml", {"slots": 2000})
+    assert scenario.control.method == "low-delay"
+    assert netsim.simulate(scenario, routing="my_routing.py:route").summary["throughput"] > 1

@@ -130,11 +130,9 @@ def test_data_is_conserved(overrides):
     assert_conserved(result)
 
 
-def test_a_bias_is_refused_and_init_writes_the_method(command):
+def test_a_bias_is_refused():
     with pytest.raises(ScenarioError, match="bias has no effect"):
         planned(control__bias=5)
-    command("init")
-    assert netsim.load("scenario.toml").control.method == "planned"
 
 
 def test_a_run_until_steady_is_the_ordinary_run_of_the_slots_that_it_chose(tmp_path):

@@ -50,7 +50,7 @@ def test_it_heeds_outages_and_the_cap_on_admission():
 @pytest.mark.parametrize(
     ("nodes", "flows", "overrides", "message"),
     [
-        (3, None, {}, "flow.0 has none. For several hops, use 'planned'"),
+        (3, None, {}, "flow.0 has none. For several hops, use 'low-delay'"),
         (3, [(2, [1, 3])], {}, "flow.0 has 2"),
         (2, [(1, 2), (1, 2)], {}, "0 and 1 share one"),
         (2, None, {"traffic": {"kind": "constant", "rate": 1}}, "needs saturated traffic"),

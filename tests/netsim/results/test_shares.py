@@ -85,4 +85,4 @@ def test_a_sweep_shows_both_ends(plug_ins, monkeypatch, tmp_path):
     assert means.rows[0] == ["50", "mine.py:half", "20.0% to 50.0% ± 0.0%"]
     assert differences.rows[0][2:] == ["0.200 ± 0.000", "0.500 ± 0.000"]
     levels = [line.get_ydata()[0] for line in plots.curves(sweep, "share").axes[0].lines]
-    assert levels == pytest.approx([0.5, 0.2, 1, 0.4])
+    assert levels == pytest.approx([0.2, 0.5, 0.4, 1])
