@@ -73,6 +73,11 @@ def corner(cost: Floats, rows: Any, most: Floats, clock: Clock) -> Solution | No
         highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(abandoned.is_set()))
         highs.passModel(program)
         highs.run()
+        if highs.getModelStatus().name != "kOptimal" and not abandoned.is_set():
+            # Presolve can call a program infeasible if some entries are near the tolerance.
+            highs.clearSolver()
+            highs.setOptionValue("presolve", "off")
+            highs.run()
         return highs
 
     if (highs := _in_time(solve, clock)) is None:

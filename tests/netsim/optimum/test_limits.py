@@ -152,3 +152,11 @@ def test_no_control_character_of_a_name_reaches_the_terminal(command):
         printed = command(f"capacity names.toml {options}", status).output
         assert "[2J" in printed
         assert not {"\x1b", "\x07"} & set(printed)
+
+
+def test_a_route_that_carries_next_to_nothing_leaves_the_program_feasible():
+    rows = sparse.csc_array([[1, 0], [0, 0.9999999992497111], [1.4450437739823985e-07, 1]])
+    cost, unlimited = np.array([-0.014450148731069189, -99999]), clock.Clock(np.inf, lambda: None)
+    found = linear.corner(cost, rows, np.ones(3), unlimited)
+    assert cost @ found.point == pytest.approx(-99999)
+    assert (rows @ found.point).max() <= 1 + 1e-8
