@@ -8,7 +8,7 @@ import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import lean_kernel
-from netsim.control.cargo import COMING, Cargo, Records, load, release
+from netsim.control.cargo import COMING, EMPTY, Cargo, Records, load, release
 from netsim.control.controller import Decision
 from netsim.control.link_rates import lone_rates
 from netsim.control.low_delay.learning import count_service, survey
@@ -75,12 +75,15 @@ class LowDelay:
         if not np.array_equal(allowed, self._allowed):
             self._allowed = allowed
             self._reroute()
+        self._steered = True
         routed = self._ways.connected[network.source, network.commodity] & working[network.source]
         self._flows["cap"] = np.where(routed, network.max_admit[network.source], 0.0)
 
     def decide(self, backlog: Floats) -> Decision:
         admitted, links = np.empty(len(self._flows)), len(self._links)
         commodity, weight = np.empty(links, np.int64), np.empty(links)
+        if self._steered:
+            self._count_stranded(backlog)
         self._decide(backlog, admitted, commodity, weight)
         return admitted, commodity, weight
 
@@ -127,6 +130,13 @@ class LowDelay:
                     "they serve as prices. By problem.weight, it would have shorter delays."
                 )
             self._common["by_backlog"] = self._habits.by_backlog
+
+    def _count_stranded(self, backlog: Floats) -> None:
+        """Flows share their commodity's stranded data as they share all of it."""
+        commodity, own = self._network.commodity, self.cargo.under_way
+        stranded = backlog.sum(axis=0, where=~self._ways.connected)[commodity]
+        self._flows["stranded"] = stranded * own / (np.bincount(commodity, own)[commodity] + EMPTY)
+        self._steered = False
 
     def _share_out(self) -> Floats:
         part = np.zeros(len(self._ways.links))

@@ -56,6 +56,7 @@ FLOW = record_dtype(
         ("bursts", np.float64),  # the sum of the rates along its fastest route
         ("rate", np.float64),  # what it has lately admitted in a slot
         ("room", np.float64),  # left in its window
+        ("stranded", np.float64),  # its data at nodes without a route, which no window counts
         ("stock", np.float64),  # its own part of its source's queue, if it is saturated
     ]
 )

@@ -33,12 +33,13 @@ def set_windows(
             worth = flow.weight * max(flow.rate, least_rate) ** (1 - whole.alpha)
             price = _longest_queues(backlog, flow) if whole.by_rule else queue.price
             wish = whole.v * worth / price
-            own = under_way[number] + flow.room * flow.saturated
+            moving = max(under_way[number] - flow.stranded, 0.0)
+            own = moving + flow.room * flow.saturated
             held, filling = held + own, filling + own * own / (wish * queue.delay)
             needed += own * own / worth
             deepest = max(deepest, flow.rate * flow.bursts / worth)
             # What arrives in this slot makes room only in the next, hence one slot's wish more.
-            room = wish if whole.by_backlog else wish * (queue.delay + 1) - under_way[number]
+            room = wish if whole.by_backlog else wish * (queue.delay + 1) - moving
         flow.room = max(room, 0.0)
     if whole.by_rule:
         return

@@ -158,6 +158,13 @@ def test_routes_go_round_a_failed_relay_and_come_back():
     assert_conserved(result)
 
 
+def test_data_in_a_failed_relay_does_not_hold_its_flow_back():
+    keys = {"control.v": 3000.0, "slots": 2300, "outage": [{"node": 2, "start": 2000}]}
+    result = netsim.simulate(diamond(**keys), "single-link")
+    assert result.backlog[2].iloc[-1] > 0
+    assert result.slots["delivered"][2100:].mean() > 0.5 * result.slots["delivered"][:2000].mean()
+
+
 def test_a_flow_without_a_route_waits_and_then_goes_on():
     outage = [{"link": [2, 3], "start": 500, "end": 1500}]
     result = netsim.simulate(low_delay(3, outage=outage), "single-link")
