@@ -236,7 +236,7 @@ class Observation:
 
 def has_shown_queues(observation: Observation) -> bool:
     """Whether anyone has read its `backlog` or `link_backlog`."""
-    return observation._shown_queues  # noqa: SLF001
+    return observation._shown_queues  # noqa: SLF001 (kept from users, whose reads it records)
 
 
 def scene_of(observation: Observation) -> Scene:

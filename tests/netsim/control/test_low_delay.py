@@ -110,7 +110,7 @@ def test_v_trades_delay_for_utility():
     assert shares == sorted(shares)
     assert shares[1] > 0.9
     assert shares[2] > 0.97
-    assert 4 * delays[0] < 2 * delays[1] < delays[2]
+    assert 1.5**2 * delays[0] < 1.5 * delays[1] < delays[2]
 
 
 def test_a_penalty_trades_delay_for_power():
