@@ -55,6 +55,7 @@ FLOW = record_dtype(
         ("cap", np.float64),  # its node's max_admit, or 0 while it has no route
         ("bursts", np.float64),  # the sum of the rates along its fastest route
         ("rate", np.float64),  # what it has lately admitted in a slot
+        ("window", np.float64),  # the data that it may have under way
         ("room", np.float64),  # left in its window
         ("stranded", np.float64),  # its data at nodes without a route, which no window counts
         ("stock", np.float64),  # its own part of its source's queue, if it is saturated

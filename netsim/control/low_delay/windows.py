@@ -10,6 +10,8 @@ _FLATTEST = 0.2
 """Below this α, rates are averaged no longer."""
 _V_SLOTS = 100.0
 """V changes by at most a factor of e in this many slots."""
+_LONG_DELAY, _DELAYS_REMEMBERED = 300.0, 10.0
+"""A slow flow's window is a mean, since each swing of it would take the flow long to deliver."""
 _STOCK = 1.5
 """The mean bursts that a saturated source keeps ready, which covers a good fade."""
 _DEEPER, _BLIND = 3.0, 0.1
@@ -39,7 +41,9 @@ def set_windows(
             needed += own * own / worth
             deepest = max(deepest, flow.rate * flow.bursts / worth)
             # What arrives in this slot makes room only in the next, hence one slot's wish more.
-            room = wish if whole.by_backlog else wish * (queue.delay + 1) - moving
+            memory = min(_DELAYS_REMEMBERED * (queue.delay - _LONG_DELAY), whole.sweeps / 2)
+            flow.window += (wish * (queue.delay + 1) - flow.window) / max(memory, 1.0)
+            room = wish if whole.by_backlog else flow.window - moving
         flow.room = max(room, 0.0)
     if whole.by_rule:
         return
