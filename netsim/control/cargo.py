@@ -37,10 +37,8 @@ class Cargo:
         links, commodities = len(network.links), network.is_sink.shape[1]
         self.offers, self.holds = np.zeros((links, commodities), _OFFER), np.zeros(links, _HOLD)
         self.under_way = np.zeros(len(network.source))
-        self.senders, self.claimed = (
-            np.zeros(links, np.int64),
-            np.zeros((2, *network.is_sink.shape)),
-        )
+        self.senders = np.zeros(links, np.int64)
+        self.claimed = np.zeros((2, *network.is_sink.shape))
         self._links, self.limit = network.links, np.where(network.is_sink, np.inf, buffer)
 
     def offer_chosen(self, commodity: Ints) -> None:

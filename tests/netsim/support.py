@@ -26,6 +26,13 @@ def one_link(**overrides):
     )
 
 
+def two_relays(method, **overrides):
+    """From node 1 to node 4, by the near relay 2 or the farther relay 3."""
+    graph = topologies.from_positions({1: (0, 0), 2: (10, 2), 3: (10, -9), 4: (20, 0)}, reach=14)
+    settings = {"radio.fading": "none", "radio.snr_distance": 10.0, "control.method": method}
+    return netsim.Scenario.from_graph(graph, [(1, 4)], settings | overrides)
+
+
 def recording(allocator):
     """The allocator, and the list in which it keeps every problem that it is given."""
     seen = []

@@ -20,7 +20,7 @@ _LEAST_FALL = 0.2
 """Of the hop's price. Smaller falls would spread data over neighbours that bring it no nearer."""
 
 
-class Ways(NamedTuple):
+class QueueWays(NamedTuple):
     """The queues that have a route, by commodity and with the nearest first, and their ways."""
 
     order: Ints  # (queues, 2)
@@ -30,7 +30,7 @@ class Ways(NamedTuple):
     connected: Bools  # (N, K)
 
 
-def find_ways(network: Network, allowed: Bools) -> Ways:
+def find_ways(network: Network, allowed: Bools) -> QueueWays:
     """Search outwards from the destinations, over the `allowed[link, commodity]`."""
     commodity, link = allowed.T.nonzero()
     source, target = network.links[link].T
@@ -49,7 +49,7 @@ def find_ways(network: Network, allowed: Bools) -> Ways:
     nearest = np.lexsort((hops[source[first], commodity[first]], commodity[first]))
     first, ways = first[nearest], ways[nearest]
     order = np.stack([commodity[first], source[first]], axis=1)
-    return Ways(order, first, first + ways, link, hops >= 0)
+    return QueueWays(order, first, first + ways, link, hops >= 0)
 
 
 @lean_kernel

@@ -15,9 +15,9 @@ QUEUE = record_dtype(
         ("price", np.float64),  # of the whole route to the destination, in this slot
         ("delay", np.float64),  # the part of that price which is delay
         ("hop_price", np.float64),  # of the next hop, in the long run
-        ("hop_delay", np.float64),
-        ("depth", np.float64),  # its recent mean, which is that price over that delay
-        ("pressure", np.float64),  # the factor on both in this slot
+        ("hop_delay", np.float64),  # of the same, which sets how long the queue remembers
+        ("depth", np.float64),  # its recent mean, which is about that price over that delay
+        ("pressure", np.float64),  # the factor on the hop's price in this slot
         ("mean_held", np.float64),  # its backlog in a slot with data
         ("drain", np.float64),  # the bits that make a hop in a slot with data; 0 while unknown
         ("rate", np.float64),  # of the link that serves it
@@ -73,12 +73,9 @@ COMMON = record_dtype(
         ("time_price", np.float64),  # what the bits lately moved have paid for their airtime
         ("airtime", np.float64),  # a fading sum of that airtime
         ("most_burst", np.float64),  # so that a queue of that depth leaves room in its buffer
-        ("sweeps", np.int64),
+        ("sweeps", np.int64),  # done so far: one a slot, and a few at each change of ways
         ("by_rule", np.int64),  # 1 if a user's rule sets the weights
-        (
-            "by_backlog",
-            np.int64,
-        ),  # 1 if that rule or the allocator goes by backlog, and not by price
+        ("by_backlog", np.int64),  # 1 under that rule, or if the allocator goes by backlog
     ]
 )
 """An array of one."""

@@ -40,8 +40,8 @@ def set_windows(
             held, filling = held + own, filling + own * own / (wish * queue.delay)
             needed += own * own / worth
             deepest = max(deepest, flow.rate * flow.bursts / worth)
-            # What arrives in this slot makes room only in the next, hence one slot's wish more.
             memory = min(_DELAYS_REMEMBERED * (queue.delay - _LONG_DELAY), whole.sweeps / 2)
+            # What arrives in this slot makes room only in the next, hence one slot's wish more.
             flow.window += (wish * (queue.delay + 1) - flow.window) / max(memory, 1.0)
             room = wish if whole.by_backlog else flow.window - moving
         flow.room = max(room, 0.0)

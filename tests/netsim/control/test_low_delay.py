@@ -1,5 +1,7 @@
 """The low-delay controller, against closed forms and the network's optimum."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,14 @@ import topologies
 from allocators import create
 from experiments.benchmarks.low_delay import any_link, longest_queue
 from netsim import ScenarioError
-from tests.netsim.support import assert_conserved, assert_same_run, chain, real_mesh, recording
+from tests.netsim.support import (
+    assert_conserved,
+    assert_same_run,
+    chain,
+    real_mesh,
+    recording,
+    two_relays,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.BacklogWarning")
 
@@ -22,11 +31,7 @@ def low_delay(nodes=2, flows=None, slots=3000, **overrides):
     return chain(nodes, flows, slots=slots, control__method="low-delay", **overrides)
 
 
-def diamond(**overrides):
-    """From node 1 to node 4, by the near relay 2 or the farther relay 3."""
-    graph = topologies.from_positions({1: (0, 0), 2: (10, 2), 3: (10, -9), 4: (20, 0)}, reach=14)
-    settings = {"radio.fading": "none", "radio.snr_distance": 10.0, "control.method": "low-delay"}
-    return netsim.Scenario.from_graph(graph, [(1, 4)], settings | overrides)
+diamond = partial(two_relays, "low-delay")
 
 
 def grid(**overrides):

@@ -1,6 +1,7 @@
 """The planned controller, runs until steady, and the warnings that keep a summary honest."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import netsim
 import topologies
 from allocators import create
 from netsim import BacklogWarning, ScenarioError
-from tests.netsim.support import assert_conserved, chain, real_mesh, recording
+from tests.netsim.support import assert_conserved, chain, real_mesh, recording, two_relays
 
 BOTH_WAYS = [(1, 2), (2, 1)]
 HARMONIC = np.array([1, 2**0.5]) * 4 / (2 + 2**0.5)
@@ -22,11 +23,7 @@ def planned(nodes=2, flows=None, slots=4000, **overrides):
     return chain(nodes, flows, slots=slots, control__method="planned", **overrides)
 
 
-def diamond(**overrides):
-    """From node 1 to node 4, by the near relay 2 or the farther relay 3."""
-    graph = topologies.from_positions({1: (0, 0), 2: (10, 2), 3: (10, -9), 4: (20, 0)}, reach=14)
-    settings = {"radio.fading": "none", "radio.snr_distance": 10.0, "control.method": "planned"}
-    return netsim.Scenario.from_graph(graph, [(1, 4)], settings | overrides)
+diamond = partial(two_relays, "planned")
 
 
 @pytest.mark.parametrize(
