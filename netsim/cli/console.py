@@ -46,6 +46,12 @@ def print_json(content: Any) -> None:
     print(json.dumps(finite(content), indent=2, allow_nan=False))
 
 
+def check_needs_out(out: Path | None, **options: object) -> None:
+    """Refuse those of these options that were given, if there is no `--out` for them to act on."""
+    for name in (name for name, value in options.items() if value and out is None):
+        raise ScenarioError(f"--{name} needs --out")
+
+
 def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
     """The command, with our own errors and each signal to stop as a message and an exit status."""
 

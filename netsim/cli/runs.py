@@ -17,13 +17,14 @@ from netsim.cli.console import (
     Overwrite,
     ScenarioName,
     Settings,
+    check_needs_out,
     print_json,
     say,
     users_code,
 )
 from netsim.cli.keeping import Keeper
 from netsim.cli.rules import Admission, Fading, PathLoss, Routing, RuleSpecs, rule_specs
-from netsim.cli.saved import Formats, draw_results, draw_routes
+from netsim.cli.saved import Formats, Width, draw_results, draw_routes
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.progress import progress_bar
@@ -61,6 +62,7 @@ def run(
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
+    width: Width = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     routing: Routing = None,
@@ -71,7 +73,7 @@ def run(
     """Simulate a scenario with one allocator: its own, unless -a names another."""
     if allocator and len(allocator) > 1:
         raise ScenarioError("run takes one allocator. Use compare, or --shadow, for more.")
-    _check_saving_options(out, formats, overwrite)
+    check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss)
     simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
     with claimed(out):
@@ -80,7 +82,9 @@ def run(
         limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
         runs = _Runs(limit, outputs, overwrite, fading, path_loss)
         runs.simulate(simulations, destinations)
-        runs.conclude(formats, (lambda summaries: print_json(summaries[0])) if as_json else None)
+        runs.conclude(
+            formats, width, (lambda summaries: print_json(summaries[0])) if as_json else None
+        )
 
 
 def compare(
@@ -91,6 +95,7 @@ def compare(
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
+    width: Width = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
     routing: Routing = None,
@@ -101,7 +106,7 @@ def compare(
     """Simulate a scenario with each of several allocators, on the same fading."""
     if not allocator:
         raise ScenarioError("Name the allocators to compare: -a single-link -a homotopy")
-    _check_saving_options(out, formats, overwrite)
+    check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss)
     simulations = _prepare(scenario, allocator, shadow, settings, capacity, rules)
     with claimed(out):
@@ -110,14 +115,7 @@ def compare(
         limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
         runs = _Runs(limit, outputs, overwrite, fading, path_loss)
         runs.simulate(simulations, destinations)
-        runs.conclude(formats, print_json if as_json else None)
-
-
-def _check_saving_options(
-    out: Path | None, formats: list[PlotFormat] | None, overwrite: bool
-) -> None:
-    if out is None and (formats or overwrite):
-        raise ScenarioError(f"--{'format' if formats else 'overwrite'} needs --out")
+        runs.conclude(formats, width, print_json if as_json else None)
 
 
 def _prepare(
@@ -227,6 +225,7 @@ class _Runs:
     def conclude(
         self,
         formats: list[PlotFormat] | None,
+        width: str | None,
         print_summaries: Callable[[list[dict[str, Any]]], None] | None,
     ) -> None:
         """Print, save and draw, in that order. Without `print_summaries` it prints tables."""
@@ -244,9 +243,9 @@ class _Runs:
                 say(f"Error: {error}" if isinstance(error, Exception) else f"{error}.")
             raise self._errors[-1]
         if self._outputs:
-            draw_results(self._results, self._outputs, formats)
+            draw_results(self._results, self._outputs, formats, width)
             if self._limit:
-                draw_routes(self._limit, self._outputs, formats)
+                draw_routes(self._limit, self._outputs, formats, width)
 
     def _run(self, simulation: "Simulation", folder: Path | None) -> None:
         slots = simulation.scenario.slots
@@ -289,7 +288,7 @@ class _Runs:
 
     def _print(self, print_summaries: Callable[[list[dict[str, Any]]], None] | None) -> None:
         from netsim.cli.tables import print_results
-        from netsim.results.diagnostics import doubts, loose_bounds, overloads
+        from netsim.results.advice import warnings_on
 
         if self._results and print_summaries:
             print_summaries([result.summary for result in self._results])
@@ -297,7 +296,5 @@ class _Runs:
             print_results(self._results)
         sys.stdout.flush()
         for result in self._results:
-            if result.summary["partial"]:
-                continue
-            for doubt in overloads(result) + doubts(result) + loose_bounds(result):
-                say(f"Warning: {doubt}")
+            for warning in () if result.summary["partial"] else warnings_on(result):
+                say(f"Warning: {warning}")

@@ -24,6 +24,27 @@ if TYPE_CHECKING:
 
 _GLYPH = re.compile(r"Glyph \d+ \(.*?\)(?= missing)", re.DOTALL)
 
+
+def _checked(width: str | None) -> str | None:
+    """A mistake must not show only after the run."""
+    if width is not None:
+        from netsim.plots.style import inches
+
+        try:
+            inches(width, 0.0)
+        except ResultError as error:
+            raise typer.BadParameter(str(error)) from None
+    return width
+
+
+Width = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LENGTH",
+        callback=_checked,
+        help="The plots' width: column (3.5in), page (7.2in), or a length such as 88mm.",
+    ),
+]
 Formats = Annotated[
     list[PlotFormat] | None, typer.Option("--format", help="The plots' file type; png by default.")
 ]
@@ -35,39 +56,29 @@ class _TableFormat(StrEnum):
     LATEX = "latex"
 
 
-def plot(folder: _Folder, formats: Formats = None) -> None:
+def plot(folder: _Folder, formats: Formats = None, width: Width = None) -> None:
     """Draw the plots of a saved run, comparison or sweep, into its folder."""
-    from netsim.plots.series import unlike
-
-    if folders.is_sweep(folder):
-        from netsim.sweeps.outcome import findings_of
-        from netsim.sweeps.store import load_sweep
-
-        sweep = load_sweep(folder)
-        if sweep.table.empty:
-            raise ResultError(f"No run of the sweep in {folder} has finished")
-        doubts = findings_of(sweep).gaps()
-        draw_sweep(sweep, folders.outputs_of(folder), formats)
+    saved, outputs = _load(folder), folders.outputs_of(folder)
+    if isinstance(saved, dict):
+        draw_results(list(saved.values()), outputs, formats, width)
+    elif saved.table.empty:
+        raise ResultError(f"No run of the sweep in {folder} has finished")
     else:
-        results = list(_load_results(folder).values())
-        doubts = unlike(results)
-        draw_results(results, folders.outputs_of(folder), formats)
-    for doubt in doubts:
-        say(f"Warning: {doubt}")
+        draw_sweep(saved, outputs, formats, width)
+    _warn_if_incomparable(saved)
 
 
 def report(folder: _Folder) -> None:
     """Write one HTML page on a saved run, comparison or sweep, into its folder."""
-    from netsim.report import runs, sweeps
-    from netsim.sweeps.store import load_sweep
+    from netsim.report.page import page_of_runs, page_of_sweep
 
     outputs = folders.outputs_of(folder)
     outputs.check([REPORT])
+    saved = _load(folder)
     with _plain_warnings():
-        if folders.is_sweep(folder):
-            page = sweeps.describe(folder, load_sweep(folder))
-        else:
-            page = runs.describe(folder, _load_results(folder))
+        page = (
+            page_of_runs(folder, saved) if isinstance(saved, dict) else page_of_sweep(folder, saved)
+        )
     path = outputs.write(REPORT, page.html().encode(errors="replace"))
     say(f"Report in {path}")
 
@@ -93,25 +104,16 @@ def export(
     ] = False,
 ) -> None:
     """Print the summary of a saved run, comparison or sweep as CSV or as a LaTeX table."""
-    from netsim.plots.series import unlike
     from netsim.report import exporting
-    from netsim.sweeps.outcome import findings_of
-    from netsim.sweeps.store import load_sweep
 
     if overwrite and out is None:
         raise ResultError("--overwrite needs --out")
-    source: Sweep | list[Result]
-    if folders.is_sweep(folder):
-        source = load_sweep(folder)
-        doubts = findings_of(source).gaps()
-    else:
-        source = list(_load_results(folder).values())
-        doubts = unlike(source)
+    saved = _load(folder)
+    source = list(saved.values()) if isinstance(saved, dict) else saved
     text = exporting.export(
         source, out, format=format, metrics=metric or None, baseline=baseline, overwrite=overwrite
     )
-    for doubt in doubts:
-        say(f"Warning: {doubt}")
+    _warn_if_incomparable(saved)
     if out is None:
         print(text, end="")
     else:
@@ -119,27 +121,34 @@ def export(
 
 
 def draw_results(
-    results: list["Result"], outputs: Outputs, formats: list[PlotFormat] | None
+    results: list["Result"],
+    outputs: Outputs,
+    formats: list[PlotFormat] | None,
+    width: str | None = None,
 ) -> None:
     """Save the plots of a run or a comparison, and say where."""
     from netsim.plots.files import all_figures
 
-    _say_where(_save(all_figures(results), outputs, formats), outputs)
+    _say_where(_save(all_figures(results, width), outputs, formats), outputs)
 
 
-def draw_routes(limit: "Capacity", outputs: Outputs, formats: list[PlotFormat] | None) -> None:
+def draw_routes(
+    limit: "Capacity", outputs: Outputs, formats: list[PlotFormat] | None, width: str | None = None
+) -> None:
     """The same for the map of an optimum."""
     from netsim.plots import routes
 
-    for path in _save(((ROUTES, routes(each)) for each in [limit]), outputs, formats):
+    for path in _save(((ROUTES, routes(each, width=width)) for each in [limit]), outputs, formats):
         say(f"The optimum's routes and bottlenecks in {path}")
 
 
-def draw_sweep(sweep: "Sweep", outputs: Outputs, formats: list[PlotFormat] | None) -> None:
+def draw_sweep(
+    sweep: "Sweep", outputs: Outputs, formats: list[PlotFormat] | None, width: str | None = None
+) -> None:
     """The same for a sweep."""
     from netsim.plots.sweeps import all_curves
 
-    _say_where(_save(all_curves(sweep), outputs, formats), outputs)
+    _say_where(_save(all_curves(sweep, width=width), outputs, formats), outputs)
 
 
 def _save(
@@ -163,9 +172,21 @@ def _say_where(paths: list[Path], outputs: Outputs) -> None:
         say(f"Plots in {outputs.folder / PLOTS}: {', '.join(path.name for path in paths)}")
 
 
-def _load_results(folder: Path) -> dict[Path, "Result"]:
-    from netsim.results.result import load_result
+def _warn_if_incomparable(saved: "Sweep | dict[Path, Result]") -> None:
+    from netsim.results.comparing import unlike
+    from netsim.sweeps.outcome import findings_of
 
+    for text in unlike([*saved.values()]) if isinstance(saved, dict) else findings_of(saved).gaps():
+        say(f"Warning: {text}")
+
+
+def _load(folder: Path) -> "Sweep | dict[Path, Result]":
+    """A sweep, or results under the paths that they came from."""
+    from netsim.results.result import load_result
+    from netsim.sweeps.store import load_sweep
+
+    if folders.is_sweep(folder):
+        return load_sweep(folder)
     paths = [folder] if folders.is_result(folder) else folders.results_in(folder)
     if not paths:
         raise ResultError(f"{folder} holds no result. Save one with run, compare or sweep.")

@@ -3,20 +3,15 @@
 Those that draw runs take one result, a list of them, or a mapping from your labels to them.
 """
 
-from netsim.plots.bars import comparison
 from netsim.plots.cellular import cells
-from netsim.plots.delays import delay
-from netsim.plots.distributions import sinr, steps, user_throughput
-from netsim.plots.energy import tradeoff
+from netsim.plots.distributions import delay, sinr, steps, user_throughput
 from netsim.plots.files import save_all
-from netsim.plots.iterations import convergence
-from netsim.plots.maps import network
-from netsim.plots.optimum import routes
+from netsim.plots.maps import network, routes
+from netsim.plots.means import comparison, tradeoff
 from netsim.plots.queues import backlog, congestion
-from netsim.plots.regions import rate_regions
 from netsim.plots.scores import share, value_ratio
+from netsim.plots.solutions import convergence, rate_regions, water_levels
 from netsim.plots.sweeps import curves, power_delay, utility_backlog
-from netsim.plots.water import water_levels
 
 __all__ = [
     "backlog",

@@ -14,9 +14,10 @@ from matplotlib.patches import Circle, Rectangle, RegularPolygon, Wedge
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style
-from netsim.plots.series import Results, labelled
-from netsim.plots.serving import has_cells, has_sites, users_by_station
+from netsim.plots.series import labelled
 from netsim.propagation.mean_gains import in_range
+from netsim.results.comparing import Results
+from netsim.results.serving import has_cells, has_sites, users_by_station
 from netsim.scenario.loading import Scenario
 
 _MOST_LABELS = 40
@@ -27,7 +28,7 @@ _Keys = dict[str, Any]
 _Served = dict[Any, list[Any]]
 
 
-def cells(source: Scenario | Results) -> Figure:
+def cells(source: Scenario | Results, *, width: style.Width = None) -> Figure:
     """The stations and users of a scenario, or of the first result's, where they start.
 
     A user has the colour of its station, and a line to it. With wrap-around, the line goes to the
@@ -35,6 +36,7 @@ def cells(source: Scenario | Results) -> Figure:
 
     Args:
         source: A cellular scenario, or results of one.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     scenario = source if isinstance(source, Scenario) else labelled(source)[0][1].scenario
     if not has_cells(scenario):
@@ -42,12 +44,13 @@ def cells(source: Scenario | Results) -> Figure:
     graph = scenario.graph
     served = users_by_station(graph)
     colours = _colours(graph, served)
-    size = float(np.clip(40 / np.sqrt(len(graph)), 3.2, 7))
-    width = style.PAGE * (1 if len(graph) > 200 else 0.75)
+    natural = style.PAGE if len(graph) > 200 else style.MEDIUM
+    side = style.inches(width, natural)
+    size = float(np.clip(40 / np.sqrt(len(graph)), 3.2, 7)) * min(side / natural, 1)
     across, up = np.ptp(_places(graph, graph), axis=0)
     shape = np.clip(up / (across or 1), 0.4, 0.8) if "floor" in graph.graph else 0.8
     radius = min(0.11 * _spacing(graph, served), 0.035 * max(across, up))
-    with style.drawing(width, shape * width + 0.9) as figure:
+    with style.drawing((side, shape * side + 0.7)) as figure:
         axes = figure.subplots()
         keys = _draw_stations(axes, graph, colours, radius, size)
         keys |= _draw_users(axes, scenario, served, colours, size)
@@ -61,8 +64,7 @@ def cells(source: Scenario | Results) -> Figure:
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.autoscale_view()
         axes.set_aspect("equal", adjustable="datalim")
-        columns = 3 if width == style.PAGE else 2
-        figure.legend(list(keys.values()), list(keys), loc="outside lower center", ncols=columns)
+        style.legend(figure, keys.items())
     return figure
 
 

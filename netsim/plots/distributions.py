@@ -1,4 +1,4 @@
-"""The distributions of SINR, of the users' throughput and of the steps used."""
+"""The distributions of delay, of SINR, of the users' throughput and of the steps used."""
 
 from typing import Any, NamedTuple
 
@@ -11,15 +11,61 @@ from matplotlib.ticker import MaxNLocator
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, labelled, remarks
+from netsim.plots.series import labelled, remarks, waits_for_admission
+from netsim.results.comparing import Results
 from netsim.results.formatting import Scale, quantity
+
+_MOST_FLOWS = 7
 
 _EDGE = 0.05
 _TAIL = 0.002
 """The part of the transmissions at either end that need not fit the axes."""
 _MOST_DB_BELOW = 12
-_LOG_SCALE_BEYOND = 8
+_WIDE_SPREAD = 8
 """The best user over the median one, beyond which the weakest would all sit on the axis."""
+
+
+def delay(results: Results, *, width: style.Width = None) -> Figure:
+    """The share of the delivered bits within each delay: for each result, or each flow of one.
+
+    Args:
+        results: One result, a list of them, or a mapping from your labels to them.
+        width: In inches, or "column", "page" or a length such as "88mm".
+    """
+    pairs = labelled(results)
+    curves = [(label, result.delays) for label, result in pairs]
+    flows, table = pairs[0][1].flows, curves[0][1]
+    if len(pairs) == 1 and 1 < len(flows) <= _MOST_FLOWS:
+        ends = enumerate(zip(flows["source"], flows["destination"], strict=True))
+        curves = [(style.literal(f"{a} to {b}"), table[table["flow"] == k]) for k, (a, b) in ends]
+    unit = pairs[0][1].units["delay"]
+    notes = remarks(pairs, "delay") + [
+        f"With the wait for admission, which is left out here, the mean delay of {label} is "
+        f"{quantity(result.summary['delay_end_to_end'], unit)}."
+        for label, result in pairs
+        if waits_for_admission(result)
+    ]
+    floors = [floor for _, result in pairs if (floor := result.summary.get("delay_floor"))]
+    with style.drawing((style.MEDIUM, 3.0), notes, width) as figure:
+        axes, lines, labels, medians = figure.subplots(), [], [], []
+        for number, (label, arrived) in enumerate(curves):
+            share = arrived.groupby("delay")["bits"].sum().cumsum() / arrived["bits"].sum()
+            steps = [*share.index[:1], *share.index], [0.0] * min(len(share), 1) + [*share]
+            lines += axes.step(*steps, where="post", **style.line(number))
+            labels.append(label if len(share) else f"{label} (nothing arrived)")
+            medians += [*share.index[share >= 0.5][:1]]
+        if len(floors) == len(pairs):
+            lines.append(axes.axvline(min(floors), **style.FLOOR))
+            labels.append("proven floor of the mean")
+        if medians and axes.get_xlim()[1] > style.LOG_SCALE_BEYOND * min(medians):
+            axes.set_xscale("log")
+        else:
+            axes.set_xlim(left=0)
+        ticks.label(axes.xaxis, "Delay", unit)
+        axes.set(ylabel="Share of delivered bits", ylim=(0, 1.02))
+        axes.grid(axis="y")
+        style.legend(figure, zip(labels, lines, strict=True))
+    return figure
 
 
 class _Curve(NamedTuple):
@@ -31,13 +77,14 @@ class _Curve(NamedTuple):
     fifth: float
 
 
-def sinr(results: Results) -> Figure:
+def sinr(results: Results, *, width: style.Width = None) -> Figure:
     """The distribution of SINR over all transmissions after the warm-up, with its fifth percentile.
 
     A transmission is one link with power on one channel in one slot.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs, curves = labelled(results), []
     for label, result in pairs:
@@ -53,7 +100,7 @@ def sinr(results: Results) -> Figure:
         raise ResultError(
             "There is no SINR to plot: no link sent, or the results were stored without it."
         )
-    with style.drawing(0.75 * style.PAGE, 3.2, remarks(pairs, "sinr_db")) as figure:
+    with style.drawing((style.MEDIUM, 3.2), remarks(pairs, "sinr_db"), width) as figure:
         axes = _draw(figure, curves, "Share of transmissions")
         ends = [each.values[np.searchsorted(each.share, [_TAIL, 1 - _TAIL])] for each in drawn]
         # A power that an allocator has all but turned off still counts, far below the rest.
@@ -62,11 +109,12 @@ def sinr(results: Results) -> Figure:
     return figure
 
 
-def user_throughput(results: Results) -> Figure:
+def user_throughput(results: Results, *, width: style.Width = None) -> Figure:
     """The distribution of the flows' mean throughputs, with its fifth percentile.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs, curves = labelled(results), []
     unit = pairs[0][1].units["throughput"]
@@ -75,12 +123,12 @@ def user_throughput(results: Results) -> Figure:
         fifth = float(np.quantile(rates, _EDGE))
         share = np.arange(1, len(rates) + 1) / len(rates)
         curves.append(_Curve(f"{label} ({quantity(fifth, unit)})", rates, share, fifth))
-    with style.drawing(0.75 * style.PAGE, 3.2, remarks(pairs, "throughput")) as figure:
+    with style.drawing((style.MEDIUM, 3.2), remarks(pairs, "throughput"), width) as figure:
         axes = _draw(figure, curves, "Share of users")
         best, least = max(each.values[-1] for each in curves), min(each.fifth for each in curves)
         middle = min(np.median(each.values) for each in curves)
         # A logarithmic axis has no place for users that get next to nothing.
-        if best > _LOG_SCALE_BEYOND * middle and least > 1e-4 * best:
+        if best > _WIDE_SPREAD * middle and least > 1e-4 * best:
             axes.set_xscale("log")
             axes.set_xlim(max(least / 10, min(each.values[0] for each in curves) / 1.2), 1.2 * best)
         else:
@@ -89,7 +137,7 @@ def user_throughput(results: Results) -> Figure:
     return figure
 
 
-def steps(results: Results) -> Figure:
+def steps(results: Results, *, width: style.Width = None) -> Figure:
     """The share of the transmissions after the warm-up at each step of the rate table.
 
     Step 0 lies below the first threshold, and carries nothing.
@@ -97,24 +145,25 @@ def steps(results: Results) -> Figure:
     Args:
         results: One result, a list of them, or a mapping from your labels to them. At least one
             must have run with a table as its `radio.rate`.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs = labelled(results)
     if all(result.steps.empty for _, result in pairs):
         raise ResultError("There are no steps to plot. They need a table of rates as radio.rate.")
-    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs)) as figure:
-        axes, width = figure.subplots(), 0.8 / len(pairs)
-        keys: list[Any] = []
-        for number, (_, result) in enumerate(pairs):
+    with style.drawing((style.MEDIUM, 3.0), remarks(pairs), width) as figure:
+        axes, bar, keys = figure.subplots(), 0.8 / len(pairs), []
+        for number, (label, result) in enumerate(pairs):
             counts = result.steps.groupby("step")["count"].sum()
-            places = counts.index.to_numpy(float) + (number + 0.5) * width - 0.4
-            axes.bar(places, counts / counts.sum(), width, color=style.colour(number))
-            keys.append(Line2D([], [], color=style.colour(number), lw=6, solid_capstyle="butt"))
+            places = counts.index.to_numpy(float) + (number + 0.5) * bar - 0.4
+            axes.bar(places, counts / counts.sum(), bar, color=style.colour(number))
+            key = Line2D([], [], color=style.colour(number), lw=6, solid_capstyle="butt")
+            keys.append((label + " (no steps)" * result.steps.empty, key))
         highest = max(result.steps["step"].to_numpy().max(initial=1) for _, result in pairs)
         axes.set(xlabel="Step of the rate table (0 carries nothing)", xlim=(-0.6, highest + 0.6))
         ticks.show_in(axes.yaxis, Scale(0.01, "%"), "Share of transmissions")
-        axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(int(4 * figure.get_figwidth()), integer=True))
         axes.grid(axis="y")
-        style.legend(figure, keys, [name + " (no steps)" * r.steps.empty for name, r in pairs])
+        style.legend(figure, keys)
     return figure
 
 
@@ -130,7 +179,6 @@ def _draw(figure: Figure, curves: list[_Curve], counted: str) -> Axes:
     axes.set(ylabel=f"{counted} at or below", ylim=(0, 1.02))
     axes.grid()
     lines.append(Line2D([], [], color="0.4", lw=0.6, ls="--", marker="o", markersize=4))
-    style.legend(
-        figure, lines, [*(curve.label for curve in curves), "5th percentile (in brackets)"]
-    )
+    labels = [*(curve.label for curve in curves), "5th percentile (in brackets)"]
+    style.legend(figure, zip(labels, lines, strict=True))
     return axes

@@ -8,21 +8,22 @@ from matplotlib.figure import Figure
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
-from netsim.plots.bars import comparison
 from netsim.plots.cellular import cells
-from netsim.plots.delays import delay
-from netsim.plots.distributions import sinr, steps, user_throughput
-from netsim.plots.energy import tradeoff
+from netsim.plots.distributions import delay, sinr, steps, user_throughput
 from netsim.plots.maps import network
+from netsim.plots.means import comparison, tradeoff
 from netsim.plots.queues import backlog, congestion
 from netsim.plots.scores import has_bounds, has_shadows, share, value_ratio
-from netsim.plots.series import Results, labelled
-from netsim.plots.serving import has_cells, has_sites, has_users
-from netsim.plots.style import rendered
+from netsim.plots.series import labelled
+from netsim.plots.style import Width, rendered
+from netsim.results.comparing import Results
+from netsim.results.serving import has_cells, has_sites, has_users
 from netsim.storage.outputs import Outputs, PlotFormat
 
 
-def save_all(results: Results, folder: str | PathLike[str], format: str = "png") -> list[Path]:
+def save_all(
+    results: Results, folder: str | PathLike[str], format: str = "png", *, width: Width = None
+) -> list[Path]:
     """Write each figure that applies, named after its function.
 
     It replaces only the files that it wrote. Another Matplotlib figure is kept under a new name.
@@ -31,24 +32,26 @@ def save_all(results: Results, folder: str | PathLike[str], format: str = "png")
         results: One result, a list of them, or a mapping from your labels to them.
         folder: Where to write them. It is made if need be.
         format: "png", "pdf" or "svg".
+        width: Of every figure: in inches, or "column" (3.5), "page" (7.2) or a length such as
+            "88mm", in mm, cm, in or pt. Text keeps its 8 points, and panels are stacked to fit.
 
     Returns:
         The paths of the files.
     """
     if format not in list(PlotFormat):
         raise ResultError(f"Unknown plot format '{format}'. {suggest(str(format), PlotFormat)}")
-    figures = {f"{name}.{format}": figure for name, figure in all_figures(results)}
+    figures = {f"{name}.{format}": figure for name, figure in all_figures(results, width)}
     outputs = Outputs(Path(folder), unsealed=True)
     outputs.check(figures)
     return [outputs.write(name, rendered(figure, format)) for name, figure in figures.items()]
 
 
-def all_figures(results: Results) -> Iterator[tuple[str, Figure]]:
+def all_figures(results: Results, width: Width = None) -> Iterator[tuple[str, Figure]]:
     """Each figure that applies, under the name of its function."""
     each = [result for _, result in labelled(results)]
     if not isinstance(results, Mapping):
         results = each  # an iterator is spent by now
-    figures: list[Callable[[Results], Figure]] = [backlog, congestion, network, comparison, delay]
+    figures: list[Callable[..., Figure]] = [backlog, congestion, network, comparison, delay]
     figures += [tradeoff] * (len(each) > 1)
     if not any(result.scenario.control.has_queues for result in each):
         figures = [network, comparison]
@@ -59,4 +62,4 @@ def all_figures(results: Results) -> Iterator[tuple[str, Figure]]:
     figures += [cells] * has_cells(each[0].scenario)
     if has_sites(each[0].scenario):
         figures.remove(network)  # it knows nothing of sectors and wrap-around
-    return ((draw.__name__, draw(results)) for draw in figures)
+    return ((draw.__name__, draw(results, width=width)) for draw in figures)

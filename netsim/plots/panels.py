@@ -13,11 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from allocators.numerics.arrays import Floats
 from netsim.plots import style, ticks
-from netsim.plots.intervals import interval
-from netsim.plots.labels import key_scale, metric_name, metric_scale, setting, setting_label
 from netsim.plots.references import COMPANIONS, draw_optimum, off_the_axes
 from netsim.results.caveats import footnotes, marks
 from netsim.results.formatting import Scale
+from netsim.results.vocabulary import described, key_scale, metric_scale, setting, setting_label
 from netsim.sweeps.demand import LOAD, LOADS
 from netsim.sweeps.outcome import Sweep, findings_of
 from netsim.sweeps.plan import points
@@ -27,9 +26,8 @@ if TYPE_CHECKING:
 
 X, BESIDE, CAVEATS = "mean on the x axis", "mean of the companion", "caveats"
 _ENDS = ("lower end", "upper end")
-_MARKERS = "osD^vPX"
-_MOST_COLUMNS = 3
-_LOG_SCALE_BEYOND = 30
+_NARROWEST_PANEL = 2.2
+"""In inches."""
 _WAITING = ("congestion", "delay")
 
 
@@ -40,6 +38,7 @@ def draw(
     baseline: str | None = None,
     x_metric: str | None = None,
     notes: Iterable[str] = (),
+    width: style.Width = None,
 ) -> Figure:
     """The figure of one metric's `rows`, which have the columns `CAVEATS` and `BESIDE`.
 
@@ -52,13 +51,13 @@ def draw(
     others = [key for key in changing if key != against]
     by = others.pop(0) if others and len(values["allocator"]) == 1 else "allocator"
     panels = points({key: values[key] for key in others})
-    columns = min(len(panels), 2 if len(panels) == 4 else _MOST_COLUMNS)
+    across = style.inches(width, 1.3 * style.COLUMN if len(panels) == 1 else style.PAGE)
+    columns = style.columns(across, len(panels), _NARROWEST_PANEL)
     tiers, units = ceil(len(panels) / columns), sweep.units
-    width = 1.3 * style.COLUMN if columns == 1 else style.PAGE
     optima = findings.optima()[: None if baseline is None else 0]
     mean, half_width = rows[["mean", "ci"]].to_numpy(float).T
     gaps = optima["gap"].fillna(np.inf) if metric == "network_share" and len(optima) else [np.inf]
-    ends = interval(metric, mean, half_width, baseline is not None, most=1 + max(gaps))
+    ends = ticks.interval(metric, mean, half_width, baseline is not None, most=1 + max(gaps))
     rows = rows.assign(**dict(zip(_ENDS, ends, strict=True)))
     x_name, x_scale = key_scale(against, values[against], units)
     fixed = sweep.vary.keys() - changing
@@ -70,7 +69,8 @@ def draw(
         *notes,
         *findings.gaps(),
     ]
-    with style.drawing(width, 0.6 + 2.3 * tiers + 0.3 * bool(len(optima)), notes) as figure:
+    height = 0.5 + tiers * float(np.clip(0.53 * across / columns, 2.1, 4))
+    with style.drawing((across, height), notes) as figure:
         handles: dict[str, Any] = {}
         keys: dict[str, Any] = {}
         for number, panel in enumerate(panels):
@@ -90,10 +90,7 @@ def draw(
                 _name_points(axes, _where(rows, panel), against, by, units)
             if baseline is not None:
                 axes.axhline(0, color="0.5", linewidth=0.6, zorder=1)
-            elif (
-                metric.startswith(_WAITING)
-                and rows["mean"].max() > _LOG_SCALE_BEYOND * rows["mean"].min() > 0
-            ):
+            elif metric.startswith(_WAITING) and style.spans_decades(rows["mean"].dropna()):
                 axes.set_yscale("log")
             if len(optima) and place is None:
                 own = _where(optima, panel)
@@ -101,7 +98,7 @@ def draw(
             title = "\n".join(setting_label(key, value, units) for key, value in panel.items())
             axes.set(title=style.literal(title), xlabel=style.literal(x_scale.label(x_name)))
             if x_metric:
-                ticks.label(axes.xaxis, metric_name(x_metric), units.get(x_metric, ""))
+                ticks.label(axes.xaxis, described(x_metric).name, units.get(x_metric, ""))
             elif place is None:
                 ticks.show_in(axes.xaxis, x_scale)
             axes.grid(axis="y")
@@ -112,7 +109,7 @@ def draw(
             dashes = Line2D([], [], **style.FLOOR)
             keys |= style.share_key() if metric == "share" else {COMPANIONS[metric].label: dashes}
         if keys := (handles if by != against else {}) | keys:
-            style.legend(figure, list(keys.values()), list(keys))
+            style.legend(figure, keys.items())
     return figure
 
 
@@ -149,7 +146,7 @@ def _name_metric(
         panels[0].set_ylim(0, 1.1 * most)
     ticks.show_in(panels[0].yaxis, scale)
     for axes in panels:
-        axes.set_ylabel(style.literal(fill(scale.label(metric_name(metric)), 36) + less))
+        axes.set_ylabel(style.literal(fill(scale.label(described(metric).name), 34) + less))
 
 
 def _set_up(axes: Axes, key: str, values: list[Any], scale: Scale) -> dict[Any, int] | None:
@@ -161,8 +158,7 @@ def _set_up(axes: Axes, key: str, values: list[Any], scale: Scale) -> dict[Any, 
         axes.set_xticks(range(len(values)), names, **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
         return {value: place for place, value in enumerate(values)}
-    least, most = min(values), max(values)
-    spread = most > _LOG_SCALE_BEYOND * least > 0 and np.median(values) < most / 3
+    spread = style.spans_decades(values) and np.median(values) < max(values) / 3
     if spread and not key.endswith(("_db", "_dbm")):
         axes.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
@@ -179,8 +175,7 @@ def _series(
     dodge: float,
 ) -> Any:
     """A line in its band. Between named values, or around a lone one, there is nothing to fill."""
-    look = style.line(number)
-    look.update(marker=_MARKERS[number % len(_MARKERS)], markersize=3.5)
+    look: dict[str, Any] = style.marked_line(number) | {"markersize": 3.5}
     along = rows[against] if place is None else rows[against].map(place) + 0.4 * dodge
     order, is_joined = np.argsort(along.to_numpy()), place is None and len(rows) > 1
     columns = [rows.get(X, along), rows["mean"], *(rows[end] for end in _ENDS), rows[BESIDE]]

@@ -9,31 +9,31 @@ from matplotlib.figure import Figure
 
 from allocators.numerics.arrays import Floats, Ints
 from netsim.plots import style, ticks
-from netsim.plots.series import Results, centres, labelled, remarks, thinned
-from netsim.plots.serving import has_cells, is_single_hop, users_by_station
+from netsim.plots.series import centres, labelled, remarks, thinned
+from netsim.results.comparing import Results
 from netsim.results.formatting import Scale
 from netsim.results.result import Result
+from netsim.results.serving import has_cells, is_single_hop, users_by_station
 
 _MOST_POINTS = 1000
 _MOST_LABELS = 40
-_LOG_SCALE_BEYOND = 30
-"""An unstable network beside stable ones would flatten them on a linear scale."""
 
 
-def backlog(results: Results) -> Figure:
+def backlog(results: Results, *, width: style.Width = None) -> Figure:
     """The network's total backlog over time, with a line for each result.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs = labelled(results)
-    with style.drawing(0.75 * style.PAGE, 3.0, remarks(pairs, "congestion")) as figure:
+    with style.drawing((style.MEDIUM, 3.0), remarks(pairs, "congestion"), width) as figure:
         axes, lines, peaks = figure.subplots(), [], []
         for number, (_, result) in enumerate(pairs):
             edges, total = thinned(result.slots["backlog"].to_numpy(), _MOST_POINTS)
             lines += axes.plot(centres(edges), total, **style.line(number))
             peaks.append(total.max())
-        if max(peaks) > _LOG_SCALE_BEYOND * min(peaks) > 0:
+        if style.spans_decades(peaks):  # as when one network is unstable
             axes.set_yscale("log")
         else:
             axes.set_ylim(bottom=0)
@@ -46,7 +46,7 @@ def backlog(results: Results) -> Figure:
         ticks.label(axes.yaxis, "Total backlog", "bit")
         axes.margins(x=0)
         axes.grid(axis="y")
-        style.legend(figure, lines, labels)
+        style.legend(figure, zip(labels, lines, strict=True))
     return figure
 
 
@@ -59,13 +59,14 @@ class _Queues(NamedTuple):
     starts: Ints
 
 
-def congestion(results: Results) -> Figure:
+def congestion(results: Results, *, width: style.Width = None) -> Figure:
     """Each node's backlog over time, as a heat map for each result.
 
     Where every flow takes one hop, as in cells, a row is a user's queue instead.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs = labelled(results)
     queues = [_queues(result) for _, result in pairs]
@@ -74,8 +75,9 @@ def congestion(results: Results) -> Figure:
     one_scale = max(peaks) <= 5 * min(peaks)
     rows = max(each.backlog.shape[1] for each in queues)
     height = 0.5 + 0.115 * min(max(rows, 7), _MOST_LABELS)
+    size = style.inches(width, style.MEDIUM), 0.4 + height * len(pairs)
     notes = remarks(pairs, "congestion")
-    with style.drawing(0.75 * style.PAGE, 0.4 + height * len(pairs), notes) as figure:
+    with style.drawing(size, notes) as figure:
         panels = figure.subplots(len(pairs), sharex=True, squeeze=False)[:, 0]
         for axes, (label, _), own, (edges, means), peak in zip(
             panels, pairs, queues, maps, peaks, strict=True

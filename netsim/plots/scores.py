@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
 from netsim.plots import style
-from netsim.plots.series import Results, labelled, remarks, thinned
+from netsim.plots.series import labelled, remarks, thinned
+from netsim.results.comparing import Results
 from netsim.results.result import Result
 
 if TYPE_CHECKING:
@@ -22,12 +23,13 @@ _Series = dict[str, "pd.Series"]
 """Each is indexed by the slots that were shadowed."""
 
 
-def value_ratio(results: Results) -> Figure:
+def value_ratio(results: Results, *, width: style.Width = None) -> Figure:
     """Each shadow allocator's weighted sum rate over that of the allocator that steers.
 
     Args:
         results: One result, a list of them, or a mapping from your labels to them. They must have
             been run with a shadow.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs, series = labelled(results), {}
     for label, result in pairs:
@@ -36,10 +38,11 @@ def value_ratio(results: Results) -> Figure:
             series[f"{name} over {label}"] = value / steering.where(steering > 0)
     if not series:
         raise ResultError("There are no shadow allocators to plot. Run with one.")
-    return _per_slot(series, "Ratio of weighted sum rates", {}, remarks(pairs, "value_ratio"))
+    notes = remarks(pairs, "value_ratio")
+    return _per_slot(series, "Ratio of weighted sum rates", {}, notes, width)
 
 
-def share(results: Results) -> Figure:
+def share(results: Results, *, width: style.Width = None) -> Figure:
     """Each allocator's weighted sum rate over the slot's proven bound.
 
     Hatching reaches up to its share of the best point that any allocator found. Its share of the
@@ -48,6 +51,7 @@ def share(results: Results) -> Figure:
     Args:
         results: One result, a list of them, or a mapping from your labels to them. One allocator of
             each run must prove bounds.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     pairs = labelled(results)
     ends: dict[str, _Series] = {"share": {}, "share_of_best": {}}
@@ -60,7 +64,9 @@ def share(results: Results) -> Figure:
     if not ends["share"]:
         raise ResultError("No allocator proved a bound. Run with 'optimal' as a shadow.")
     notes = remarks(pairs, "share")
-    return _per_slot(ends["share"], "Share of the proven bound", ends["share_of_best"], notes)
+    return _per_slot(
+        ends["share"], "Share of the proven bound", ends["share_of_best"], notes, width
+    )
 
 
 def has_shadows(result: Result) -> bool:
@@ -85,12 +91,14 @@ def _running_mean(values: "pd.Series") -> tuple[Floats, Floats]:
     return slots, total / np.where(count > 0, count, np.nan)
 
 
-def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]) -> Figure:
+def _per_slot(
+    series: _Series, quantity: str, of_best: _Series, notes: list[str], width: style.Width
+) -> Figure:
     """On the left, slots as dots under their running mean. On the right, their distribution."""
     percent = np.linspace(0, 100, 401)
-    with style.drawing(style.PAGE, 3.0, notes) as figure:
+    with style.drawing((style.PAGE, 3.0), notes, width) as figure:
         over_time, spread = figure.subplots(1, 2, sharey=True, width_ratios=(5, 2))
-        lines, labels = [], []
+        keys = {}
         for number, (label, values) in enumerate(series.items()):
             look, defined = style.line(number), values.notna()
             shown = values.iloc[:: -(-len(values) // _MOST_DOTS)]
@@ -98,8 +106,7 @@ def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]
                 shown.index, shown, 2, look["color"], alpha=0.25, linewidths=0, rasterized=True
             )
             slots, mean = _running_mean(values)
-            lines += over_time.plot(slots, mean, zorder=3, **look)
-            labels.append(label)
+            (keys[label],) = over_time.plot(slots, mean, zorder=3, **look)
             if defined.any():
                 ranked = np.percentile(values[defined], percent)
                 spread.plot(percent, ranked, **look)
@@ -113,11 +120,10 @@ def _per_slot(series: _Series, quantity: str, of_best: _Series, notes: list[str]
         bottom = min(float(np.nanmin(everything)), 0.98)
         margin = 0.04 * (top - bottom)
         over_time.set(xlabel="Slot", ylabel=quantity, ylim=(bottom - margin, top + margin))
-        spread.set(xlabel="Slots at or below (%)")
+        spread.set(xlabel="Percentile")
         for axes in (over_time, spread):
             axes.axhline(1, color="0.5", linewidth=0.6, zorder=1)
             axes.margins(x=0)
             axes.grid(axis="y")
-        key = style.share_key() if of_best else {}
-        style.legend(figure, [*lines, *key.values()], [*labels, *key])
+        style.legend(figure, (keys | (style.share_key() if of_best else {})).items())
     return figure

@@ -1,42 +1,19 @@
 """What the figures do to results before they draw them."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats
-from netsim.errors import ResultError
 from netsim.plots.style import literal
 from netsim.results.caveats import caveats_of, concerning, judged
+from netsim.results.comparing import Results, named
 from netsim.results.result import Result
-
-Results = Result | Iterable[Result] | Mapping[str, Result]
 
 
 def labelled(results: Results) -> list[tuple[str, Result]]:
     """The same as `named`, with labels that Matplotlib draws as they are."""
     return [(literal(label), result) for label, result in named(results)]
-
-
-def named(results: Results) -> list[tuple[str, Result]]:
-    """Each result under its label, which is its allocator unless a mapping gives another."""
-    given = results.values() if isinstance(results, Mapping) else results
-    listed = list(given) if isinstance(given, Iterable) else [given]
-    if not listed or not all(isinstance(result, Result) for result in listed):
-        raise ResultError(f"Expected one or more results, not {results!r:.60}")
-    if any(result.units != listed[0].units for result in listed):
-        raise ResultError(
-            "These results have different units, so they cannot share a plot or a table"
-        )
-    names = results if isinstance(results, Mapping) else (r.summary["allocator"] for r in listed)
-    seen: Counter[str] = Counter()
-    pairs = []
-    for name, result in zip(names, listed, strict=True):
-        seen[name] += 1
-        notes = [str(seen[name])] * (seen[name] > 1) + ["partial"] * result.summary["partial"]
-        pairs.append((str(name) + (f" ({', '.join(notes)})" if notes else ""), result))
-    return pairs
 
 
 def remarks(pairs: list[tuple[str, Result]], *metrics: str) -> list[str]:
@@ -55,13 +32,6 @@ def waits_for_admission(result: Result) -> bool:
     """Whether that adds to its delay. It is unknown in a result that was stored without it."""
     whole, inside = (result.summary.get(key) for key in ("delay_end_to_end", "delay"))
     return bool(whole and inside and whole > 1.01 * inside)
-
-
-def unlike(results: list[Result]) -> list[str]:
-    """A warning, if these runs are no fair comparison of their allocators."""
-    first, *others = [result.scenario.model_dump(exclude={"allocator"}) for result in results]
-    keys = [key for key in first if any(other[key] != first[key] for other in others)]
-    return [f"These runs differ in more than their allocator: {', '.join(keys)}."] * bool(keys)
 
 
 def thinned(rows: Floats, most: int) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """A sweep's metrics against a varied key."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
-from netsim.plots.labels import is_idle
+from netsim.plots import style
 from netsim.plots.panels import BESIDE, CAVEATS, X, draw
 from netsim.plots.references import COMPANIONS
+from netsim.results.vocabulary import is_idle
 from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.sweeps.findings import POWER_DELAY
 from netsim.sweeps.outcome import Sweep, findings_of
@@ -43,6 +44,7 @@ def curves(
     *,
     against: str | None = None,
     baseline: str | None = None,
+    width: style.Width = None,
 ) -> Figure:
     """A metric's mean over seeds with its 95% band, against a varied key.
 
@@ -57,6 +59,7 @@ def curves(
         metric: A key of the summary.
         against: The key along the x axis, by default the first that is varied.
         baseline: An allocator's label, to draw the paired differences from it.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     if not isinstance(sweep, Sweep):
         raise ResultError(f"Expected a sweep to plot, not {sweep!r:.60}")
@@ -72,20 +75,21 @@ def curves(
         raise ResultError(
             f"The sweep has no {'values' if baseline is None else 'pairs'} of {metric}"
         )
-    return draw(sweep, rows, against, baseline)
+    return draw(sweep, rows, against, baseline, width=width)
 
 
-def utility_backlog(sweep: Sweep) -> Figure:
+def utility_backlog(sweep: Sweep, *, width: style.Width = None) -> Figure:
     """The utility of the delivered rates against the backlog, with a point for each `control.v`.
 
     Args:
         sweep: It must vary that key. If it was run with `capacity`, the optimum is drawn too.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     _check_varies(sweep, _V)
-    return _trade_off(sweep, _V, "congestion", _UTILITY)
+    return _trade_off(sweep, _V, "congestion", _UTILITY, [], width)
 
 
-def power_delay(sweep: Sweep) -> Figure:
+def power_delay(sweep: Sweep, *, width: style.Width = None) -> Figure:
     """Transmit power against the mean delay, with a point for each `energy.penalty`.
 
     The delay includes the wait for admission, unless the sweep was stored without that.
@@ -93,11 +97,12 @@ def power_delay(sweep: Sweep) -> Figure:
     Args:
         sweep: It must vary that key. If it was run with `capacity` or "traffic.load", and its
             traffic fits, the least power that carries that traffic is a line.
+        width: In inches, or "column", "page" or a length such as "88mm".
     """
     _check_varies(sweep, _PENALTY)
     delay = "delay_end_to_end" if _has_values(sweep, "delay_end_to_end") else "delay"
     notes = findings_of(sweep).least_power() + _less_carried(sweep)
-    return _trade_off(sweep, _PENALTY, delay, "power", notes)
+    return _trade_off(sweep, _PENALTY, delay, "power", notes, width)
 
 
 def _less_carried(sweep: Sweep) -> list[str]:
@@ -113,7 +118,9 @@ def _has_values(sweep: Sweep, metric: str) -> bool:
     return metric in sweep.table and bool(sweep.table[metric].notna().any())
 
 
-def all_curves(sweep: Sweep, baseline: str | None = None) -> Iterator[tuple[str, Figure]]:
+def all_curves(
+    sweep: Sweep, baseline: str | None = None, width: style.Width = None
+) -> Iterator[tuple[str, Figure]]:
     """The `curves` of each metric that has something of its own to show, under its key."""
     rows, means = _statistics(sweep, baseline), sweep.means()
     companions = [each.metric for each in COMPANIONS.values()]
@@ -121,13 +128,13 @@ def all_curves(sweep: Sweep, baseline: str | None = None) -> Iterator[tuple[str,
         own = rows[rows["metric"] == metric]
         idle = is_idle(metric, own["mean"])
         if len(own) and not (idle or metric in companions) and not _repeats(means, metric):
-            yield metric, draw(sweep, own, baseline=baseline)
+            yield metric, draw(sweep, own, baseline=baseline, width=width)
     for name, key, metric, figure in (
         (UTILITY_BACKLOG, _V, _UTILITY, utility_backlog),
         (POWER_DELAY, _PENALTY, "delay", power_delay),
     ):
         if baseline is None and len(sweep.vary.get(key, ())) > 1 and _has_values(sweep, metric):
-            yield name, figure(sweep)
+            yield name, figure(sweep, width=width)
 
 
 def differences(sweep: Sweep, baseline: str) -> "pd.DataFrame":
@@ -177,7 +184,7 @@ def _statistics(sweep: Sweep, baseline: str | None) -> "pd.DataFrame":
 
 
 def _trade_off(
-    sweep: Sweep, key: str, x_metric: str, metric: str, notes: Iterable[str] = ()
+    sweep: Sweep, key: str, x_metric: str, metric: str, notes: list[str], width: style.Width
 ) -> Figure:
     """One metric against another, with a point for each value of the key."""
     rows, place = _statistics(sweep, None), findings_of(sweep).place
@@ -188,7 +195,7 @@ def _trade_off(
         raise ResultError(f"The sweep has no values of both {metric} and {x_metric}")
     rows[BESIDE] = np.nan
     rows[CAVEATS] = [list(dict.fromkeys(both)) for both in rows[CAVEATS] + rows[x_metric]]
-    return draw(sweep, rows, key, x_metric=x_metric, notes=notes)
+    return draw(sweep, rows, key, x_metric=x_metric, notes=notes, width=width)
 
 
 def _check_varies(sweep: Sweep, key: str) -> None:

@@ -1,12 +1,15 @@
-"""Axes that read in Mbit/s or ms, while their data stays in the units of the results."""
+"""Axes that read in Mbit/s or ms while their data keeps its units, and the ends of error bars."""
 
 from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, LogLocator, NullFormatter
 
+from allocators.numerics.arrays import Floats
 from netsim.results.formatting import Scale
+from netsim.results.vocabulary import described
 
 _FEW_DECADES = 300
 
@@ -49,3 +52,21 @@ def label(axis: Axis, name: str, unit: str) -> None:
     ends = axis.get_data_interval()
     scale = Scale.of(unit, np.abs(ends).max() if axis.get_scale() == "linear" else ends)
     show_in(axis, scale, name)
+
+
+def interval(
+    metric: str, mean: Floats, half_width: Floats, paired: bool = False, most: float = inf
+) -> Floats:
+    """The lower and the upper ends, of shape (2, means). `paired` means are differences.
+
+    `most` is a limit that the metric does not have by its nature. A mean that is itself out of
+    range keeps that end, as the share of an allocator that cancels interference does.
+    """
+    least, highest = described(metric).span
+    most = min(most, highest)
+    least = -most if paired else least
+    low, high = mean - half_width, mean + half_width
+    slack = 1e-9  # rounding can put Jain's index of equal flows above 1
+    low = np.where(mean >= least - slack, np.maximum(low, np.minimum(least, mean)), low)
+    high = np.where(mean <= most + slack, np.minimum(high, np.maximum(most, mean)), high)
+    return np.array([low, high])

@@ -1,1 +1,1 @@
-"""One self-contained HTML page for a run, a comparison or a sweep."""
+"""Summaries as tables, as files for a paper, and as one self-contained HTML page."""

@@ -1,10 +1,10 @@
 """What the report says under each plot: a title, and how to read it."""
 
-from netsim.plots.labels import metric_name
+from netsim.results.vocabulary import described
 from netsim.storage.outputs import UTILITY_BACKLOG
 from netsim.sweeps.findings import POWER_DELAY
 
-OF_RUNS = {
+CAPTIONS_OF_RUNS = {
     "comparison": ("The main figures", "Each bar is a mean, with its 95% interval."),
     "user_throughput": (
         "Throughput of the users",
@@ -39,27 +39,8 @@ OF_RUNS = {
 }
 """In the order of the page."""
 
-_MEANINGS = {
-    "throughput": "What all flows together deliver.",
-    "throughput_p5": "One user in twenty gets less than this.",
-    "fairness": "It is 1 when all flows get the same.",
-    "sinr_db_median": "Half of the transmissions are received below this.",
-    "sinr_db_p5": "One transmission in twenty is received below this.",
-    "error_rate": "The transmissions whose true SINR missed the rate that was chosen.",
-    "share": "Hatching reaches up to the share of the best point found.",
-    "network_share": "The delivered rates against those of the best plan.",
-    "congestion": "All data that waits in the network.",
-    "delay": "The backlog over the throughput, by Little's law.",
-    "delay_end_to_end": "It includes the wait for admission.",
-    "delay_tracked": "Of the bits that arrived.",
-    "power": "What all nodes together send.",
-    "padding_power": "The part of the transmit power whose rate carried no data.",
-    "consumed_power": "What amplifiers and circuits draw.",
-    "energy_efficiency": "Throughput over consumed power.",
-}
 
-
-def of_sweep(name: str, baseline: str | None = None) -> tuple[str, str]:
+def caption_of_curves(name: str, baseline: str | None = None) -> tuple[str, str]:
     """For the curves of a metric, or for their differences from the allocator `baseline`."""
     if name == UTILITY_BACKLOG:
         return (
@@ -71,9 +52,10 @@ def of_sweep(name: str, baseline: str | None = None) -> tuple[str, str]:
             "Power against delay",
             "Each point is a penalty on power. Down and to the left is better.",
         )
+    metric = described(name)
     if baseline is None:
-        return metric_name(name), f"{_MEANINGS.get(name, '')} Means, with 95% intervals.".lstrip()
+        return metric.name, f"{metric.meaning} Means, with 95% intervals.".lstrip()
     return (
-        f"{metric_name(name)}, less that of {baseline}",
+        f"{metric.name}, less that of {baseline}",
         "Differences on the same seeds, which cancels the luck that both share.",
     )

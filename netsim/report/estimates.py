@@ -5,13 +5,13 @@ from math import inf, isclose
 from typing import Any, NamedTuple
 
 from netsim.optimum.scoring import describe, headline
-from netsim.plots.labels import is_idle, key_scale, metric_scale, setting
-from netsim.plots.series import unlike
-from netsim.plots.serving import FEWEST_USERS, has_users
-from netsim.plots.sweeps import differences
 from netsim.results.caveats import Caveat, caveats_of, concerning, judged
+from netsim.results.comparing import unlike
 from netsim.results.formatting import Scale
 from netsim.results.result import Result
+from netsim.results.serving import FEWEST_USERS, has_users
+from netsim.results.shares import OF_BEST
+from netsim.results.vocabulary import described, is_idle, key_scale, metric_scale, setting
 from netsim.storage.strict_json import finite
 from netsim.sweeps.findings import metrics_of
 from netsim.sweeps.outcome import Sweep, findings_of
@@ -29,8 +29,16 @@ _HEADLINES = (
     *("throughput", "throughput_p5", "fairness", "congestion", "error_rate"),
     *("delay", "delay_end_to_end", "delay_floor", "share", "share_of_best", "network_share"),
 )
-_TWINS = {"delay_end_to_end": "delay", "delay_end_to_end_p95": "delay_p95", "power_asked": "power"}
 _ALIKE = 0.01
+
+
+class Column(NamedTuple):
+    """A metric in a table. It `is_range` if it shows both ends of a share."""
+
+    key: str
+    name: str
+    scale: Scale
+    is_range: bool
 
 
 class Estimates(NamedTuple):
@@ -71,18 +79,8 @@ class Estimates(NamedTuple):
     def notes(self, metrics: Sequence[str]) -> list[str]:
         """What else such a table must say."""
         references = _references(self.optima) if "network_share" in metrics else ()
-        rate_notes = filter(None, dict.fromkeys(self.column("rate_note")))
+        rate_notes = filter(None, dict.fromkeys(self.values("rate_note")))
         return [*self.limits, *references, *rate_notes, *self.warnings]
-
-    def telling(self) -> list[str]:
-        """The metrics, less those of queues, losses and trimming where there are none."""
-        idle = [key for key in self.metrics if is_idle(key, self.column(key))]
-        idle += [key for key, twin in _TWINS.items() if self._are_alike(key, twin)]
-        return [key for key in self.metrics if key not in idle]
-
-    def _are_alike(self, one: str, other: str) -> bool:
-        pairs = zip(self.column(one), self.column(other), strict=True)
-        return all(isclose(a or 0, b or 0, rel_tol=_ALIKE) for a, b in pairs)
 
     def headlines(self) -> list[str]:
         """The few that fit across a page."""
@@ -90,21 +88,47 @@ class Estimates(NamedTuple):
         wanted = set(_HEADLINES) - set(others)
         if any(key.startswith("energy.") for key in self.varied):
             wanted |= {"power", "power_asked"}
-        return [key for key in self.telling() if key in wanted]
+        return [key for key in telling(self.metrics, self.rows) if key in wanted]
 
-    def column(self, key: str) -> list[Any]:
+    def columns(self, metrics: Sequence[str]) -> list[Column]:
+        """Two differences of shares bracket nothing, so only they keep a column each."""
+        ranges = OF_BEST.keys() & metrics if self.baseline is None else set()
+        return [
+            Column(key, "Share of the slot's optimum", Scale(), True)
+            if key in ranges
+            else Column(key, described(key).name, self.scale(key), False)
+            for key in metrics
+            if key not in map(OF_BEST.get, ranges)
+        ]
+
+    def values(self, key: str) -> list[Any]:
         """Its value in each row, or None."""
         return [row.get(key) for row in self.rows]
 
     def scale(self, metric: str) -> Scale:
         """The unit that suits its column, or the part of it whose queues were stable."""
         stable = [row.get(metric) for row in self.rows if not row.get("backlog_climbing")]
-        return metric_scale(metric, self.units, stable or self.column(metric))
+        return metric_scale(metric, self.units, stable or self.values(metric))
 
     def settings(self, key: str) -> tuple[str, Scale, list[str]]:
         """A varied key's name and unit, and its value in each row."""
-        name, scale = key_scale(key, self.column(key), self.units)
-        return name, scale, [setting(value, scale) for value in self.column(key)]
+        name, scale = key_scale(key, self.values(key), self.units)
+        return name, scale, [setting(value, scale) for value in self.values(key)]
+
+
+def telling(metrics: Iterable[str], rows: Sequence[Row]) -> list[str]:
+    """Those that some row has and that repeat no other, less those of idle queues and losses."""
+
+    def repeats(key: str, other: str) -> bool:
+        return all(isclose(row.get(key) or 0, row.get(other) or 0, rel_tol=_ALIKE) for row in rows)
+
+    return [
+        key
+        for key in metrics
+        if any(row.get(key) is not None for row in rows)
+        and not is_idle(key, (row.get(key) for row in rows))
+        and not ((other := described(key).repeats) and repeats(key, other))
+    ]
 
 
 def caveats_in(row: Row, metrics: Iterable[str]) -> list[Caveat]:
@@ -142,6 +166,8 @@ def of_runs(results: Sequence[tuple[str, Result]]) -> Estimates:
 
 def of_sweep(sweep: Sweep, baseline: str | None = None) -> Estimates:
     """The means over seeds, or the paired differences from the allocator `baseline`."""
+    from netsim.plots.sweeps import differences
+
     findings = findings_of(sweep)
     plan, place = findings.plan, findings.place
     seeds, flows = len(plan.seeds), plan.scenario.get("flow", ())

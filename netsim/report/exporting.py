@@ -9,9 +9,9 @@ import pandas as pd
 
 from allocators.errors import suggest
 from netsim.errors import ResultError
-from netsim.plots.series import Results, named
 from netsim.report.estimates import FLAGS, Estimates, caveats_in, of_runs, of_sweep
 from netsim.report.latex import as_latex
+from netsim.results.comparing import Results, named
 from netsim.results.formatting import Scale
 from netsim.storage.files import content_of, set_aside, write_whole
 from netsim.storage.seals import is_intact, sealed
@@ -106,18 +106,18 @@ def _checked(keys: list[str], estimates: Estimates) -> list[str]:
 
 def _as_csv(estimates: Estimates, metrics: list[str]) -> str:
     present = {key for row in estimates.rows for key, value in row.items() if value is not None}
-    columns = {key: estimates.column(key) for key in (*estimates.varied, "allocator")}
+    columns = {key: estimates.values(key) for key in (*estimates.varied, "allocator")}
     if estimates.baseline is not None:
         columns["baseline"] = [estimates.baseline] * len(estimates.rows)
     for metric in metrics:
         unit = Scale(unit=estimates.units.get(metric, ""))
         for key in (metric, f"{metric}_ci"):
             if key in present:
-                columns[unit.label(key)] = estimates.column(key)
+                columns[unit.label(key)] = estimates.values(key)
         if (key := f"{metric}_seeds") in present:
             counts = (row.get(key, row["seeds"] * (metric in row)) for row in estimates.rows)
             columns[key] = list(counts)
-    columns |= {key: estimates.column(key) for key in ("seeds", *FLAGS) if key in present}
+    columns |= {key: estimates.values(key) for key in ("seeds", *FLAGS) if key in present}
     columns[WARNINGS] = [
         " ".join([*map(str, caveats_in(row, metrics)), *estimates.warnings])
         for row in estimates.rows

@@ -4,12 +4,11 @@ import re
 import unicodedata
 from textwrap import wrap
 
-from netsim.plots.labels import metric_name
 from netsim.report.estimates import Estimates, Row, caveats_on
 from netsim.report.tables import widest_interval
 from netsim.results.caveats import Caveat, marks
 from netsim.results.formatting import Scale, last_place
-from netsim.results.shares import OF_BEST, share_range
+from netsim.results.shares import share_range
 from netsim.storage.printable import printable
 
 _MOST_ROWS = 40
@@ -56,22 +55,15 @@ def as_latex(estimates: Estimates, metrics: list[str]) -> str:
         columns.append([_heading(name, scale.unit, "l"), *map(_setting, texts)])
     labels = (escaped(row["allocator"]) + _raised(caveats_on(row)) for row in estimates.rows)
     columns.append(["Allocator", *labels])
-    left, ranges = len(columns), estimates.baseline is None
-    for key in metrics:
-        if ranges and key in OF_BEST:
-            name, unit = "Share of the slot's optimum", "%"
-            texts = [_range(row, key) for row in estimates.rows]
-        elif ranges and key == OF_BEST["share"] and "share" in metrics:
-            continue
-        else:
-            scale = estimates.scale(key)
-            name, unit = metric_name(key), scale.unit
-            texts = [_estimate(row, key, scale) for row in estimates.rows]
-        marked = (
-            text + _seeds(row, key) + _raised(caveats_on(row, key))
-            for text, row in zip(texts, estimates.rows, strict=True)
+    left = len(columns)
+    for key, name, scale, is_range in estimates.columns(metrics):
+        cells = (
+            (_range(row, key) if is_range else _estimate(row, key, scale))
+            + _seeds(row, key)
+            + _raised(caveats_on(row, key))
+            for row in estimates.rows
         )
-        columns.append([_heading(name, unit, "r"), *marked])
+        columns.append([_heading(name, "%" if is_range else scale.unit, "r"), *cells])
     header, *rows = (" & ".join(row) + r" \\" for row in zip(*columns, strict=True))
     layout = _floating if len(rows) <= _MOST_ROWS else _long
     alignment = "l" * left + "r" * (len(columns) - left)

@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from netsim.plots.labels import metric_name, metric_scale
-from netsim.report.estimates import Estimates, Row, caveats_on
-from netsim.results.caveats import footnotes, marked
+from netsim.optimum.scoring import power_range
+from netsim.report.estimates import Column, Estimates, Row, caveats_on, of_sweep
+from netsim.results.caveats import caveats_of, concerning, footnotes, judged, marked
 from netsim.results.formatting import Scale
+from netsim.results.result import Result
 from netsim.results.shares import OF_BEST, share_range
+from netsim.results.vocabulary import metric_scale
 from netsim.storage.strict_json import finite
+from netsim.sweeps.outcome import Sweep, findings_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,9 +29,16 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     left: int = 1
-    folded: bool = False
     keys: Mapping[str, str] = {}
     notes: Sequence[str] = ()
+
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        """With these names in place of the keys in its headings. Units stay."""
+        header = [
+            each.replace(key, names[key], 1) if (key := self.keys.get(each, "")) in names else each
+            for each in self.header
+        ]
+        return self._replace(header=header)
 
     def turned(self) -> "Table":
         """With its rows as columns."""
@@ -63,15 +73,10 @@ def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> Table
         keys[columns[-1][0]] = key
     labels = (marked(row["allocator"], caveats_on(row)) for row in estimates.rows)
     columns.append(["Allocator" if in_words else "allocator", *labels])
-    # Two differences of shares bracket nothing, so each keeps its own column.
-    ranges = estimates.baseline is None
-    for key in metrics:
-        if not (ranges and key in OF_BEST.values()):
-            scale = estimates.scale(key)
-            name = "Share of the slot's optimum" if ranges and key == "share" else metric_name(key)
-            texts = [_estimate(row, key, scale, ranges) for row in estimates.rows]
-            columns.append([scale.label(name if in_words else key), *texts])
-            keys[columns[-1][0]] = key
+    for column in estimates.columns(metrics):
+        heading = column.scale.label(column.name if in_words else column.key)
+        columns.append([heading, *(_estimate(row, column) for row in estimates.rows)])
+        keys[heading] = column.key
     header, *rows = map(list, zip(*columns, strict=True))
     basis = estimates.basis(metrics)
     notes = footnotes(estimates.caveats(metrics)) + estimates.notes(metrics)
@@ -79,13 +84,27 @@ def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> Table
     return Table(basis[0].upper() + basis[1:], header, rows, left, keys=keys, notes=notes)
 
 
-def _estimate(row: Row, metric: str, scale: Scale, ranges: bool) -> str:
-    if ranges and metric in OF_BEST:
+def statistics(
+    sweep: Sweep, metrics: list[str] | None = None, in_words: bool = False
+) -> list[Table]:
+    """The means, and any differences from the first allocator. By default, of the main metrics."""
+    both = [of_sweep(sweep), of_sweep(sweep, findings_of(sweep).plan.allocators[0])]
+    shown = both[0].headlines() if metrics is None else metrics
+    compared = [key for key in shown if key != "delay_floor"]
+    pairs = zip(both, (shown, compared), strict=True)
+    return [tabulated(each, keys, in_words) for each, keys in pairs if each.rows]
+
+
+def _estimate(row: Row, column: Column) -> str:
+    metric = column.key
+    if metric == "power_over_least":
+        text = power_range(row)
+    elif column.is_range:
         text = share_range(row, metric)
         if (width := widest_interval(row, metric)) is not None:
             text += f" ± {width:.1%}"
     else:
-        text = _cell(row, metric, scale)
+        text = _cell(row, metric, column.scale)
     if (seeds := row.get(f"{metric}_seeds")) is not None:
         text += f" ({seeds} of {row['seeds']} seeds)"
     return marked(text, caveats_on(row, metric))
@@ -97,7 +116,7 @@ def widest_interval(row: Row, share: str) -> float | None:
     return max((width for width in widths if width is not None), default=None)
 
 
-def folded(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: int = 0) -> Table:
+def of_frame(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: int = 0) -> Table:
     """A DataFrame with intervals beside their values. The first `exact` columns are not rounded."""
     shown = [key for key in frame if not (str(key).endswith("_ci") or key in OF_BEST.values())]
     scales = {
@@ -110,4 +129,26 @@ def folded(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: int 
         for row in frame.to_dict("records")
     ]
     header = [*map(str, shown[:exact]), *(each.label(str(key)) for key, each in scales.items())]
-    return Table(title, header, rows, exact, folded=True)
+    return Table(
+        title, header, rows, exact, keys=dict(zip(header[exact:], map(str, scales), strict=True))
+    )
+
+
+def of_result(
+    title: str, frame: "pd.DataFrame", result: Result, units: dict[str, str], exact: int = 0
+) -> Table:
+    """The same for a table of a run, with the run's caveats that concern its columns."""
+    caveats = concerning(caveats_of(judged(result)), map(str, frame))
+    return of_frame(title, frame, units, exact)._replace(notes=list(map(str, caveats)))
+
+
+def of_shadows(result: Result, figures: Sequence[str] | None = None) -> list[Table]:
+    """The scorecards of a run's allocators, if it had shadows. By default, all their figures."""
+    import pandas as pd
+
+    cards, steering = result.summary["shadow"], result.summary["allocator"]
+    frame = pd.DataFrame([{"allocator": name, **card} for name, card in cards.items()])
+    if figures is not None:
+        frame = frame.filter(["allocator", *figures, *OF_BEST.values()])
+    title = f"On the same slots, with {steering} steering"
+    return [of_result(title, frame, result, result.units, exact=1)] * (len(cards) > 1)

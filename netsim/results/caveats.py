@@ -11,15 +11,14 @@ from typing import Any, NamedTuple, Self
 
 from netsim.errors import BacklogWarning
 from netsim.propagation.validity import range_warning
-from netsim.results.diagnostics import POWER_TOLERANCE, kept_start
+from netsim.results.advice import MUCH_DROPPED, POWER_TOLERANCE, kept_start
 from netsim.results.result import Result
 from netsim.scenario.rates import rate_notes
 
 Summary = Mapping[str, Any]
 
 _OF_SLOT_BOUNDS = ("share", "worst_share")
-_MUCH_DROPPED, _LOOSE_GAP = 0.1, 0.1
-_MUCH_PADDING = 0.25
+_LOOSE_GAP, _MUCH_PADDING = 0.1, 0.25
 _WHOLE = 1.0005
 """A greater share prints as more than 100.0%."""
 _NOISE = 1.5
@@ -132,9 +131,9 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "x",
         "lossy",
-        f"over {_MUCH_DROPPED:.0%} of the admitted data was dropped",
+        f"over {MUCH_DROPPED:.0%} of the admitted data was dropped",
         ("admitted", "dropped", "throughput", "congestion", "delay"),
-    ): lambda run: (run.get("dropped") or 0) > _MUCH_DROPPED * (run.get("admitted") or 0),
+    ): lambda run: (run.get("dropped") or 0) > MUCH_DROPPED * (run.get("admitted") or 0),
     Caveat(
         "z",
         "padded",

@@ -7,7 +7,7 @@ import pytest
 
 import netsim
 from netsim import plots
-from netsim.plots.intervals import interval
+from netsim.plots.ticks import interval
 from tests.netsim.support import chain
 from tests.netsim.sweeps.support import run_inline
 

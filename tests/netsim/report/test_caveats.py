@@ -12,7 +12,7 @@ import netsim
 import topologies
 from netsim import plots
 from netsim.plots.files import all_figures
-from netsim.report import runs, sweeps
+from netsim.report.page import page_of_runs, page_of_sweep
 from netsim.results.caveats import SYMPTOMS, caveats_of
 from tests.netsim.support import chain
 from tests.netsim.sweeps.support import run_inline
@@ -168,7 +168,7 @@ def test_a_sweep_marks_a_point_if_any_seed_has_the_symptom(monkeypatch, tmp_path
     figure = plots.curves(sweep)
     assert [(text.get_text(), text.xy[0]) for text in figure.axes[0].texts] == [("s", 10)]
     assert "[s] Starved" in notes(figure)
-    page = sweeps.describe(Path("out"), sweep).html()
+    page = page_of_sweep(Path("out"), sweep).html()
     assert "single-link [s]" in page
     assert "[s] Starved" in page
 
@@ -178,7 +178,7 @@ def test_no_control_character_of_a_name_reaches_a_page_or_an_export():
     graph = topologies.from_positions({odd: (0, 0), "b": (10, 0)})
     scenario = netsim.Scenario.from_graph(graph, [(odd, "b")], {"slots": 20, "name": odd})
     result = netsim.simulate(scenario, lambda problem: [0, 0])
-    page = runs.describe(Path("out"), {Path("out"): result}).html()
+    page = page_of_runs(Path("out"), {Path("out"): result}).html()
     assert r"a\x1b[2J" in page
     assert "[s] Starved" in page
     for text in (page, netsim.export({odd: result}), netsim.export({odd: result}, format="latex")):

@@ -18,8 +18,8 @@ import netsim
 import topologies
 from netsim import ResultError, plots
 from netsim.plots.style import rendered
-from netsim.report import runs as report_of_runs
-from netsim.report.captions import OF_RUNS
+from netsim.report.captions import CAPTIONS_OF_RUNS
+from netsim.report.commands import repeating_runs
 from netsim.report.shells import for_posix
 from netsim.storage.outputs import RUN_PLOTS
 from tests.netsim.support import STORED
@@ -144,7 +144,7 @@ def test_a_report_opens_with_its_table_in_words_and_says_who_assumed_shannon(com
 
 
 def test_every_plot_of_a_run_has_a_caption_and_is_known_to_storage():
-    assert sorted(OF_RUNS) == sorted(RUN_PLOTS)
+    assert sorted(CAPTIONS_OF_RUNS) == sorted(RUN_PLOTS)
 
 
 def test_a_function_does_not_pass_for_the_built_in_allocator_of_its_name(command):
@@ -188,7 +188,7 @@ def test_a_runs_command_gives_the_same_options(command, text, value):
     netsim.simulate(netsim.load("two-way", {"slots": 5}), f"my lab/mine.py:f:mode={text},n=2").save(
         "out"
     )
-    words = report_of_runs.describe_commands(Path("out"), {Path("out"): netsim.load_result("out")})
+    words = repeating_runs(Path("out"), {Path("out"): netsim.load_result("out")}).words
     again = command(for_posix(words[0][1:-2]) + " --json")
     assert json.loads(again.stdout)["power"] == 1
 

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from allocators import Allocation, Allocator
-from netsim.results.diagnostics import overloads
+from netsim.results.advice import overloads
 from tests.netsim.support import chain, recording
 
 TABLE = {"sinr_db": [0, 6, 12], "rate": [0.5, 1.5, 3]}

@@ -9,8 +9,7 @@ import pytest
 import netsim
 from allocators import Allocation
 from netsim import plots
-from netsim.report.sweeps import statistics
-from netsim.report.tables import entry
+from netsim.report.tables import entry, statistics
 from netsim.results.shares import share_range, shares
 from tests.netsim.support import chain
 from tests.netsim.sweeps.support import run_inline
