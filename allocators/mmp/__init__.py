@@ -1,7 +1,7 @@
 """Global maximisation of a mixed monotonic objective under mixed monotonic constraints."""
 
 from allocators.bnb.search import Result
-from allocators.mmp.ordered import hierarchy
-from allocators.mmp.solver import solve
+from allocators.solvers.mmp.ordered import hierarchy
+from allocators.solvers.mmp.solver import solve
 
 __all__ = ["Result", "hierarchy", "solve"]

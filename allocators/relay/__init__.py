@@ -1,5 +1,0 @@
-"""Optimal powers, rates and decoders for three users who exchange messages through a relay."""
-
-from allocators.relay.solver import Solution, solve
-
-__all__ = ["Solution", "solve"]

@@ -1,5 +1,0 @@
-"""Fair schedules, which share time among several allocations of one `Problem`."""
-
-from allocators.sharing.solver import Schedule, balance, proportional_fair
-
-__all__ = ["Schedule", "balance", "proportional_fair"]

@@ -1,0 +1,1 @@
+"""The best access probabilities for slotted ALOHA, under minimum rates."""

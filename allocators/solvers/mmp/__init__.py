@@ -1,0 +1,1 @@
+"""Global maximisation of a mixed monotonic objective under mixed monotonic constraints."""

@@ -1,0 +1,1 @@
+"""Optimal powers, rates and decoders for three users who exchange messages through a relay."""

@@ -1,0 +1,1 @@
+"""Fair schedules, which share time among several allocations of one `Problem`."""

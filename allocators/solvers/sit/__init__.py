@@ -1,0 +1,1 @@
+"""Global optimisation of problems that are convex in all but a few variables."""
