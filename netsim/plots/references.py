@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from allocators.numerics.arrays import Floats
 from netsim.plots import style
-from netsim.results.shares import OF_BEST
+from netsim.results.formatting import OF_BEST
 from netsim.sweeps.demand import LOADS
 
 if TYPE_CHECKING:

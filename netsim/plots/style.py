@@ -33,7 +33,7 @@ FLOOR: dict[str, Any] = {"c": "0.45", "ls": "-.", "lw": 0.8, "zorder": 1}
 # Okabe and Ito's colours, which stay apart under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _NOTE_POINTS, _NOTE_LETTERS_AN_INCH = 6.5, 19
-_KEY_INCHES, _LETTER_INCHES, _ROW_INCHES = 0.6, 0.062, 0.17
+_KEY_INCHES, _LETTER_INCHES, _ROW_INCHES = 0.5, 0.058, 0.17
 _NAMED_WIDTHS = {"column": COLUMN, "page": PAGE}
 _IN_AN_INCH = {"mm": 25.4, "cm": 2.54, "in": 1.0, "pt": 72.27}  # the point is TeX's
 _LENGTH = re.compile(rf"(\d*\.?\d+) ?({'|'.join(_IN_AN_INCH)})")
@@ -171,7 +171,9 @@ def legend(figure: Figure, keys: Iterable[tuple[str, Any]]) -> None:
     labels, lines = zip(*keys, strict=True)
     across = figure.get_figwidth()
     labels = tuple(fill(label, int((across - _KEY_INCHES) / _LETTER_INCHES)) for label in labels)
-    fitting = max(int(across / (_KEY_INCHES + _LETTER_INCHES * max(map(len, labels)))), 1)
+    needs = _KEY_INCHES + _LETTER_INCHES * np.array([len(label) for label in labels])
+    counts = range(len(labels), 1, -1)
+    fitting = next((n for n in counts if sum(map(max, np.array_split(needs, n))) < across), 1)
     rows = ceil(len(labels) / fitting) + sum(label.count("\n") for label in labels)
     figure.set_figheight(figure.get_figheight() + _ROW_INCHES * (rows - 1))
-    figure.legend(lines, labels, loc="outside upper center", ncols=fitting)
+    figure.legend(lines, labels, loc="outside upper center", ncols=fitting, columnspacing=1.2)

@@ -11,7 +11,7 @@ from allocators.numerics.arrays import Floats
 from netsim.results.formatting import Scale
 from netsim.results.vocabulary import described
 
-_FEW_DECADES = 300
+_FEW_DECADES, _MANY_DECADES = 300, 1e5
 
 
 class _Scaled(Formatter):
@@ -45,6 +45,8 @@ def show_in(axis: Axis, scale: Scale, name: str | None = None) -> None:
         least, most = sorted(axis.get_view_interval())
         if most < _FEW_DECADES * least:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        elif most > _MANY_DECADES * least:  # written out, they would run into each other
+            axis.set_major_formatter(lambda x, _: f"$10^{{{np.log10(x / scale.factor):z.0f}}}$")
 
 
 def label(axis: Axis, name: str, unit: str) -> None:

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 from netsim.optimum.scoring import describe, headline
 from netsim.results.caveats import Caveat, caveats_of, concerning, judged
 from netsim.results.comparing import unlike
-from netsim.results.formatting import Scale
+from netsim.results.formatting import OF_BEST, Scale
 from netsim.results.result import Result
 from netsim.results.serving import FEWEST_USERS, has_users
-from netsim.results.shares import OF_BEST
 from netsim.results.vocabulary import described, is_idle, key_scale, metric_scale, setting
 from netsim.storage.strict_json import finite
 from netsim.sweeps.findings import metrics_of

@@ -7,8 +7,7 @@ from textwrap import wrap
 from netsim.report.estimates import Estimates, Row, caveats_on
 from netsim.report.tables import widest_interval
 from netsim.results.caveats import Caveat, marks
-from netsim.results.formatting import Scale, last_place
-from netsim.results.shares import share_range
+from netsim.results.formatting import Scale, last_place, share_range
 from netsim.storage.printable import printable
 
 _MOST_ROWS = 40

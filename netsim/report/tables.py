@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from netsim.optimum.scoring import power_range
 from netsim.report.estimates import Column, Estimates, Row, caveats_on, of_sweep
 from netsim.results.caveats import caveats_of, concerning, footnotes, judged, marked
-from netsim.results.formatting import Scale
+from netsim.results.formatting import OF_BEST, Scale, share_range
 from netsim.results.result import Result
-from netsim.results.shares import OF_BEST, share_range
 from netsim.results.vocabulary import metric_scale
 from netsim.storage.strict_json import finite
 from netsim.sweeps.outcome import Sweep, findings_of
@@ -50,6 +49,8 @@ def entry(figures: Mapping[str, Any], key: str, scale: Scale = _AS_STORED) -> st
     """The cell of one key in a summary or a row, with its interval. A share is a range."""
     if key in OF_BEST:
         return share_range(figures, key)
+    if key == "value_ratio" and finite(figures[key]) is not None:
+        return f"{figures[key]:,.3f}"
     return _cell(figures, key, scale)
 
 

@@ -1,5 +1,6 @@
 """Figures as people read them."""
 
+from collections.abc import Mapping
 from math import floor, isfinite, log10
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +11,9 @@ _POWERS = {"bit": (0, 4), "Hz": (0, 4), "s": (-3, 0), "W": (-4, 1)}
 """The least and the greatest power of 1,000 that each unit is spoken in."""
 _READABLE = 1e4
 _MOST_FIGURES = 5
+
+OF_BEST = {"share": "share_of_best", "worst_share": "worst_share_of_best"}
+"""For each key that holds a share of a bound, the key of the other end of its range."""
 
 
 class Scale(NamedTuple):
@@ -93,3 +97,13 @@ def last_place(value: float, half_width: float | None) -> int:
 def _exponent(value: float, figures: int = 3) -> int:
     """The power of ten of its first digit, once it is rounded."""
     return floor(log10(abs(float(f"{value:.{figures}g}")))) if value else 0
+
+
+def share_range(figures: Mapping[str, Any], key: str = "share") -> str:
+    """Such as "44.0% to 100.0%", or one figure where both ends print alike."""
+    of_bound, of_best = figures.get(key), figures.get(OF_BEST[key])
+    if of_bound is None or of_bound != of_bound:
+        return "-"
+    if of_best is None or of_best != of_best:  # stored before the best point was recorded
+        return f"at least {of_bound:.1%}"
+    return " to ".join(dict.fromkeys(f"{end:.1%}" for end in sorted((of_bound, of_best))))

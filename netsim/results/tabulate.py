@@ -1,40 +1,32 @@
 """From a run's record to its summary and tables."""
 
-from math import ceil, isfinite
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import Status
-from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.arrays import Floats, Ints
 from netsim.network import Network
 from netsim.plug_ins.naming import OBJECT
 from netsim.results.batch_means import estimate, is_climbing
-from netsim.results.delays import delay_figures, delay_floors
 from netsim.results.link_figures import LinkFigures
-from netsim.results.metrics import Metrics
+from netsim.results.metrics import Metrics, delay_figures, delay_floors
 from netsim.results.record import (
     ADMITTED,
     BACKLOG,
     BLOCKED,
-    BOUND,
-    CANCELS,
     DELIVERED,
     DROPPED,
     IN_NETWORK,
     OFFERED,
     POWER,
     RESERVOIR,
-    RESTRICTED,
     SECONDS,
-    STATUS,
-    STATUS_CODES,
     VALUE,
     Record,
 )
 from netsim.results.result import Result
-from netsim.results.shares import shares
+from netsim.results.scorecards import Scorecards, plain_numbers
 from netsim.results.symptoms import (
     backlog_climbs,
     delays_disagree,
@@ -45,9 +37,6 @@ from netsim.results.symptoms import (
 )
 from netsim.scenario.loading import filled_in
 from netsim.versions import versions
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _ACTIONS = "step actions"
 
@@ -68,10 +57,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         scenario = filled_in(scenario, {"allocator": {"name": OBJECT + label}})
     labels, warmup = list(specs), record.warmup if done > record.warmup else 0
     flows, scores = record.flows[:done], record.scores[:done]
-    compared = scores[:: record.shadow_every]
-    first_compared = min(ceil(warmup / record.shadow_every), len(compared) - 1)
-    claimed, beaten = _claims(compared)
-    share, of_best = _shares(compared, np.where(beaten.any(axis=0), np.nan, claimed))
+    compared = Scorecards(record, labels)
     totals = np.einsum("sfk->sf", flows)
     delays, link_totals, counts = record.measured_totals()
     received = LinkFigures(network, counts, done - warmup)
@@ -80,17 +66,15 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
     power = np.bincount(network.links[:, 0], spent[:, 0], len(network.nodes))
     limited = np.isfinite(network.average_power).any()
     metrics = Metrics(network)
-    scorecards = {
-        label: _scorecard(compared, share, of_best, beaten, number, first_compared)
-        | {"assumes_shannon": number in record.assumed_shannon}
-        for number, label in enumerate(labels)
-    }
+    scorecards = compared.cards(warmup)
     steering = scorecards[labels[0]]
     solver = estimate(scores[warmup:, 0, SECONDS], lambda mean: {"solver_seconds": mean})
-    figures = _numbers(estimate(flows, metrics.total, warmup) | solver)
-    figures |= _numbers({name: value[0] for name, value in overall.items()} | received.overall())
+    figures = plain_numbers(estimate(flows, metrics.total, warmup) | solver)
+    figures |= plain_numbers(
+        {name: value[0] for name, value in overall.items()} | received.overall()
+    )
     floors = delay_floors(network, scripted) * units.slot
-    figures |= _numbers(_floor_and_waste(record, floors, warmup, scenario.control.trims_power))
+    figures |= plain_numbers(_floor_and_waste(record, floors, warmup, scenario.control.trims_power))
     mean = flows[warmup:].mean(axis=0)
     starving = starved(network, mean)
     settling = unsettled(mean, done - warmup) & ~starving
@@ -167,7 +151,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         scenario=scenario,
         summary=summary,
         slots=pd.DataFrame(slots),
-        shadow=_shadow_table(compared, share, of_best, labels, record.shadow_every),
+        shadow=compared.table(),
         flows=pd.DataFrame(per_flow),
         nodes=pd.DataFrame(nodes),
         links=pd.DataFrame(links),
@@ -215,65 +199,3 @@ def _net(links: Ints, load: Floats) -> Floats:
     returned = np.vstack([load, np.zeros(load.shape[1])])[back]
     net: Floats = np.maximum(load - returned, 0).sum(axis=1)
     return net
-
-
-def _claims(scores: Floats) -> tuple[Floats, Bools]:
-    """The bounds that claim to hold for the whole problem, and which of them a value refutes."""
-    bound = np.where(scores[:, :, RESTRICTED], np.nan, scores[:, :, BOUND])
-    reached = np.where(scores[:, :, CANCELS], 0.0, scores[:, :, VALUE]).max(axis=1, keepdims=True)
-    return bound, bound < reached - 1e-6 * abs(reached)
-
-
-def _shares(scores: Floats, bounds: Floats) -> tuple[Floats, Floats]:
-    """Each value over the slot's tightest bound, and over its best value."""
-    value, cancels = scores[:, :, VALUE], scores[:, :, CANCELS] > 0
-    # The bound treats interference as noise, so a point that cancels it counts only if all do.
-    counts = ~cancels | cancels.all(axis=1, keepdims=True)
-    best = np.where(counts, value, -np.inf).max(axis=1, keepdims=True)
-    return shares(value, best, np.fmin.reduce(bounds, axis=1)[:, None])
-
-
-def _scorecard(
-    scores: Floats, share: Floats, of_best: Floats, beaten: Bools, number: int, warmup: int
-) -> dict[str, Any]:
-    own, steering_value = scores[:, number], scores[warmup:, 0, VALUE].sum()
-    unproven = (own[:, STATUS] == STATUS_CODES[Status.LIMIT]) & ~np.isnan(own[:, BOUND])
-    figures = {
-        "value_ratio": own[warmup:, VALUE].sum() / steering_value if steering_value else np.nan,
-        "share": share[warmup:, number].mean(),
-        "worst_share": share[warmup:, number].min(),
-        "share_of_best": of_best[warmup:, number].mean(),
-        "worst_share_of_best": of_best[warmup:, number].min(),
-        "solver_seconds": own[warmup:, SECONDS].mean(),
-        "unimproved": (own[warmup:, STATUS] == STATUS_CODES[Status.UNIMPROVED]).mean(),
-    }
-    return _numbers(figures) | {
-        "unproven": int(unproven.sum()),
-        "bound_beaten": int(beaten[:, number].sum()),
-    }
-
-
-def _shadow_table(
-    scores: Floats, share: Floats, of_best: Floats, labels: list[str], every: int
-) -> "pd.DataFrame":
-    import pandas as pd
-
-    slots, rows = len(scores), scores.reshape(-1, scores.shape[2])
-    statuses = [status.value for status in Status]
-    return pd.DataFrame(
-        {
-            "slot": every * np.arange(slots).repeat(len(labels)),
-            "allocator": np.tile(np.array(labels, object), slots),
-            "value": rows[:, VALUE],
-            "bound": rows[:, BOUND],
-            "seconds": rows[:, SECONDS],
-            "status": np.array(statuses, object)[rows[:, STATUS].astype(int)],
-            "share": share.ravel(),
-            "share_of_best": of_best.ravel(),
-        }
-    )
-
-
-def _numbers(figures: dict[str, Any]) -> dict[str, Any]:
-    """Plain floats, with None for those that are undefined, as JSON needs them."""
-    return {name: float(value) if isfinite(value) else None for name, value in figures.items()}

@@ -10,7 +10,8 @@ import netsim
 from allocators import Allocation
 from netsim import plots
 from netsim.report.tables import entry, statistics
-from netsim.results.shares import share_range, shares
+from netsim.results.formatting import share_range
+from netsim.results.scorecards import shares
 from tests.netsim.support import chain
 from tests.netsim.sweeps.support import run_inline
 
