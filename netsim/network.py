@@ -2,24 +2,35 @@
 
 from collections.abc import Hashable
 from copy import copy
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import networkx as nx
 import numpy as np
+from numpy.random import Generator
 
 from allocators import InputError, Problem
 from allocators.core.slots import SlotProblems
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.errors import ScenarioError
-from netsim.path_loss.paths import positions_of, shifts_of
+from netsim.plug_ins.channel import UsersFading, UsersPathLoss, fading_apart
 from netsim.plug_ins.rules import Rules
 from netsim.propagation import mean_gains
-from netsim.propagation.recording import Recording
+from netsim.propagation.channel import ChannelProcess, Medium
+from netsim.propagation.draws import Draws, Margin
+from netsim.propagation.mean_gains import Propagation, Recording
+from netsim.propagation.paths import positions_of, shifts_of
+from netsim.scenario.gains.names import whole_name
+from netsim.scenario.gains.options import Replay
+from netsim.scenario.gains.replay import gains_of
+from netsim.scenario.gains.trace import Names
 from netsim.scenario.listing import node_id
 from netsim.scenario.loading import Scenario, filled_in, graph_of
 from netsim.scenario.radio import Radio
-from netsim.scenario.units import Units, watts
+from netsim.scenario.units import Units, from_db, watts
+from netsim.seeds import Stream
 from topologies import TopologyError
+from topologies.errors import some
 from topologies.io import limits
 
 _LEAST_DEFAULT_CAP = 10.0
@@ -33,7 +44,8 @@ class Network:
     and the `allocator` table if one is given. `gain` holds the mean gains at the start, `template`
     is their problem, and `problems` makes that of each slot. `offered` is each flow's mean traffic
     in bit/s/Hz, and infinite where it is saturated. `rules` are the run's plug-ins, and
-    `shifts` those of any wrap-around.
+    `shifts` those of any wrap-around. `chosen_rate` is the model by which senders choose their
+    rates: the scenario's, less any `margin`.
     """
 
     rehearsal: Any = None
@@ -68,12 +80,16 @@ class Network:
             resolved["radio.snr_distance"] = typical = self._typical_hop(radio)
             radio = radio.model_copy(update={"snr_distance": typical})
         snr_gain = self._propagate(scenario, graph, radio)
-        self.template = self._mean_problem(scenario, *mean_gains.power_and_noise(radio, snr_gain))
+        self.template = self._mean_problem(scenario, *_power_and_noise(radio, snr_gain))
         mobility = scenario.mobility
         if graph.graph.get("cellular") and mobility and mobility.speed and mobility.nodes is None:
             resolved["mobility.nodes"] = _users(graph)
         in_range = mean_gains.in_range(graph, radio) if radio.interference_radius else None
         self.problems = SlotProblems(self.template, in_range)
+        self.medium = Medium(radio, self.problems, self.positions, self.shifts)
+        rate, margin_db = self.template.rate, radio.rate_margin_db
+        self.chosen_rate = rate.with_margin(margin_db) if margin_db else rate
+        self.margin = Margin(margin_db is not None, self.chosen_rate)
         if cap is None and scenario.control.flow_control:
             resolved["control.max_admit"] = cap = self._ample_cap(radio)
         self.max_admit = self._by_node(scenario, "max_admit", cap or np.inf)
@@ -81,12 +97,39 @@ class Network:
         self.average_power = self._by_node(scenario, "average_power", limit)
         self.scenario = filled_in(scenario, resolved)
 
-    def rerun(self, seed: int, slots: int, rules: Rules) -> "Network":
-        """The same placement and shadowing, for a run of another seed and length."""
+    def replaced(self, **members: Any) -> Self:
+        """A copy with these members in place of its own."""
         network = copy(self)
-        network.scenario = self.scenario.model_copy(update={"seed": seed, "slots": slots})
-        network.rules = rules
+        vars(network).update(members)
         return network
+
+    def rerun(self, seed: int, slots: int, rules: Rules) -> Self:
+        """The same placement and shadowing, for a run of another seed and length."""
+        scenario = self.scenario.model_copy(update={"seed": seed, "slots": slots})
+        return self.replaced(scenario=scenario, rules=rules)
+
+    def channel(self) -> ChannelProcess:
+        """That of a run, from its first slot."""
+        medium, rng = self.medium, Stream.FADING.generator(self.scenario.seed)
+        rule = self.rules.get("fading")
+        return ChannelProcess(
+            medium, UsersFading(rule, medium, rng, "slot") if rule else medium.fader(rng)
+        )
+
+    def frames(self, most: int | None = None) -> Floats:
+        """[frame, channel or 1, transmitter, receiver]: the mean gains of a run's first frames."""
+        if not isinstance(recording := self.propagation, Recording):
+            return self.gain[None]
+        count = min(recording.frames, most or recording.frames)
+        return np.fromiter(recording.play(), np.dtype((np.float64, self.gain.shape)), count)
+
+    def draws(self, frames: Floats, rng: Generator, stale: bool) -> Draws:
+        """Independent channels on these `frames`, which allocators know late if `stale`."""
+        medium, replay, rule = self.medium, self.scenario.gains, self.rules.get("fading")
+        slots_per_frame = replay.slots_per_frame if replay else 1
+        delay = medium.radio.knowledge_delay if stale else 0
+        users_fader = partial(fading_apart, rule, medium) if rule else None
+        return Draws(medium, frames, slots_per_frame, delay, self.margin, rng, users_fader)
 
     def number(self, node: Hashable) -> int:
         """The number of the node of that name."""
@@ -122,14 +165,15 @@ class Network:
 
     def _propagate(self, scenario: Scenario, graph: nx.Graph, radio: Radio) -> float:
         """Set `propagation` and `gain`. Return the gain at which the radio's SNR holds."""
-        self.propagation: mean_gains.Propagation | Recording
+        self.propagation: Propagation | Recording
         if scenario.gains is not None:
-            self.propagation = Recording(scenario.gains, graph, radio)
+            self.propagation = _recording(scenario.gains, graph, radio)
             self.gain = self.propagation.gain(self.positions)
             return 1.0
         rule = self.rules.get("path_loss")
-        self.propagation = mean_gains.Propagation(
-            graph, self.links, self.reach, radio, rule, scenario.seed
+        users_gain = UsersPathLoss(radio, rule).gain if rule else None
+        self.propagation = Propagation(
+            graph, self.links, self.reach, radio, users_gain, scenario.seed
         )
         self.gain = self.propagation.gain(self.positions)
         if rule and (stations := getattr(scenario.topology, "choices", 0)):
@@ -204,6 +248,57 @@ class Network:
         best = self.snr(self.template.link_gain.max(axis=1)).max()
         capacity = radio.antennas * self.template.rate(best)
         return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * capacity)))
+
+
+def range_warning(scenario: Scenario) -> str | None:
+    """What a run without a path-loss rule would warn of on the topology's links, if anything."""
+    if scenario.radio.extrapolate:
+        return None
+    graph = graph_of(scenario)
+    number = {node: k for k, node in enumerate(graph)}
+    links = np.array([(number[a], number[b]) for a, b in graph.edges], np.int64).reshape(-1, 2)
+    lengths = mean_gains.link_lengths(links, positions_of(graph), shifts_of(graph))
+    return mean_gains.out_of_range(scenario.radio.model(), lengths)
+
+
+def _power_and_noise(radio: Radio, snr_gain: float) -> tuple[float, float]:
+    """Both in watts, or in units of a node's budget if the scenario gives the SNR at that gain."""
+    if radio.max_power_dbm is None:
+        return 1.0, snr_gain / from_db(radio.snr_db or 0.0)
+    if radio.noise_dbm_per_hz is None or radio.bandwidth is None:
+        return watts(radio.max_power_dbm), watts(radio.noise_dbm or 0.0)
+    density = watts(radio.noise_dbm_per_hz + (radio.noise_figure_db or 0.0))
+    return watts(radio.max_power_dbm), density * radio.bandwidth
+
+
+def _recording(replay: Replay, graph: nx.Graph, radio: Radio) -> Recording:
+    gains, links = gains_of(replay), graph.to_directed(as_view=True)
+    channels, senders, receivers = gains.shape
+    if channels != radio.channels:
+        raise ScenarioError(f"radio.channels is {radio.channels}, but {replay.file} has {channels}")
+    rows = _match(graph, gains.senders, senders, dict(links.out_degree), "senders")
+    columns = _match(graph, gains.receivers, receivers, dict(links.in_degree), "receivers")
+    return Recording(gains, len(gains), rows, columns, radio.self_gain)
+
+
+def _match(
+    graph: nx.Graph, names: Names | None, count: int, degree: dict[Any, int], role: str
+) -> list[int]:
+    """Each node's row or column in the file, or -1 for none."""
+    active = [node for node in graph if degree[node]]
+    if names is not None:
+        place = {str(whole_name(name)): k for k, name in enumerate(names)}
+        place |= {str(name): k for k, name in enumerate(names)}
+        if absent := [node for node in active if str(node) not in place]:
+            raise ScenarioError(f"gains: the file's {role} do not include node {some(absent)}")
+    elif count in (len(graph), len(active)):
+        place = {str(node): k for k, node in enumerate(graph if count == len(graph) else active)}
+    else:
+        raise ScenarioError(
+            f"gains: the file has {count} {role}, but the topology has {len(graph)} nodes, "
+            f"of which {len(active)} are {role}"
+        )
+    return [place.get(str(node), -1) for node in graph]
 
 
 def _users(graph: nx.Graph) -> tuple[Any, ...]:

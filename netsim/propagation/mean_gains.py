@@ -1,58 +1,32 @@
-"""Mean gains between nodes, from path loss and shadowing, and the powers that go with them."""
+"""The mean gains between a network's nodes: from their positions, or from a recording."""
 
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, repeat
 from math import inf
 
 import networkx as nx
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
-from netsim.errors import warn
-from netsim.path_loss.models.power_law import PowerLaw
-from netsim.path_loss.paths import Ends, Paths, positions_of, shifts_of
-from netsim.plug_ins.rules import Rule
-from netsim.propagation.users_path_loss import UsersPathLoss
-from netsim.propagation.validity import Validity
-from netsim.scenario.radio import Radio
-from netsim.scenario.units import from_db, watts
-from topologies.wrapping import Shifts, as_complex, wrapped
+from netsim.errors import ScenarioError, warn
+from netsim.propagation.keys import ChannelKeys
+from netsim.propagation.model import PathLoss
+from netsim.propagation.path_loss import PowerLaw
+from netsim.propagation.paths import Ends, Paths, distances, positions_of, shifts_of
+from topologies.wrapping import Shifts
 
-
-def distances(one: Floats, other: Floats, shifts: Shifts = ()) -> Floats:
-    """Metres between positions that broadcast, by the shortest way under any wrap-around."""
-    way = wrapped(as_complex(other - one), shifts)
-    distance: Floats = np.hypot(way.real, way.imag)
-    return distance
-
-
-def link_lengths(links: Ints, positions: Floats, shifts: Shifts) -> Floats:
-    """In metres."""
-    return distances(positions[links[:, 0]], positions[links[:, 1]], shifts)
-
-
-def in_range(graph: nx.Graph, radio: Radio) -> Bools:
-    """[transmitter, receiver]: whether they are linked, or within the interference radius."""
-    positions = positions_of(graph)
-    distance = distances(positions[:, None], positions, shifts_of(graph))
-    linked = nx.to_numpy_array(graph, dtype=bool, weight=None)
-    within: Bools = (distance <= (radio.interference_radius or inf)) | linked
-    return within
-
-
-def power_and_noise(radio: Radio, snr_gain: float = 1.0) -> tuple[float, float]:
-    """Both in watts, or in units of a node's budget if the scenario gives the SNR at that gain."""
-    if radio.max_power_dbm is None:
-        return 1.0, snr_gain / from_db(radio.snr_db or 0.0)
-    if radio.noise_dbm_per_hz is None or radio.bandwidth is None:
-        return watts(radio.max_power_dbm), watts(radio.noise_dbm or 0.0)
-    density = watts(radio.noise_dbm_per_hz + (radio.noise_figure_db or 0.0))
-    return watts(radio.max_power_dbm), density * radio.bandwidth
+UsersGain = Callable[[Floats, Floats | None], Floats]
+"""A user's path loss, as gains at distances: (N, N) between the positions, or else any."""
+OUT_OF_RANGE = "Path loss '.*' is outside its range of validity"
+"""What `warnings.filterwarnings` takes, for those who say it once for many runs."""
 
 
 class Propagation:
     """A network's gains before fading, wherever its nodes stand.
 
     Only the paths from the senders of `links` to their receivers count, and the rest are 0. Any two
-    nodes are linked while within a `reach`. A user's `rule` takes the place of the radio's model.
+    nodes are linked while within a `reach`. `users_gain` takes the place of the radio's path loss.
     """
 
     frames = 1
@@ -63,54 +37,116 @@ class Propagation:
         graph: nx.Graph,
         links: Ints,
         reach: float | None,
-        radio: Radio,
-        rule: Rule | None,
+        radio: ChannelKeys,
+        users_gain: UsersGain | None,
         seed: int,
     ) -> None:
         self._radio, self._links, self._reach, self._shifts = radio, links, reach, shifts_of(graph)
         self._senders, self._receivers = map(np.unique, links.T)
-        self._users = None if rule is None else UsersPathLoss(radio, rule)
-        own = radio.model()
-        shadowing = radio.shadowing_db or 0.0, own.shadowing_distance
-        model = own if rule is None else _only_shadowing(*shadowing)
-        self._paths = Paths(model, radio.pattern(), own.rise, graph, seed)
-        self._azimuth = Ends.of(graph).azimuth
-        self._validity = None if radio.extrapolate or rule else Validity(model)
-        fixed: Floats | float = model.scale
+        self._users_gain, self._azimuth = users_gain, Ends.of(graph).azimuth
+        self._paths = Paths(radio, graph, seed, _only_shadowing(radio) if users_gain else None)
+        self._may_warn = self._paths.model.has_range and not radio.extrapolate
+        self._fixed = self._paths.by_pair(graph)
         if radio.coupling is not None:
             pair = np.array([pair for _, pair in graph.nodes(data="pair")])
-            fixed *= radio.coupling ** np.abs(pair[:, None] - pair)
-        self._fixed = fixed * self._paths.by_pair(graph)
-        self._linked = (
-            nx.to_numpy_array(graph, dtype=bool, weight=None) if radio.truncated else None
-        )
+            self._fixed *= radio.coupling ** np.abs(pair[:, None] - pair)
+        self._linked = _linked(graph) if radio.truncated else None
 
     def gain(self, positions: Floats) -> Floats:
-        """[1, transmitter, receiver], with self-interference on the diagonal."""
+        """[1, transmitter, receiver], with self-interference on the diagonal.
+
+        The first time that a link lies outside the model's range of validity, this warns.
+        """
         ends, gain = Ends.at(positions, self._azimuth), np.zeros((len(positions),) * 2)
         used = self._paths.gain(ends.take(self._senders), ends.take(self._receivers))
         gain[self._senders[:, None], self._receivers] = used
-        if self._users or self._linked is not None:
+        if self._users_gain or self._linked is not None:
             distance = distances(positions[:, None], positions, self._shifts)
-            if self._users:
-                gain *= self._users.gain(distance, positions)
+            if self._users_gain:
+                gain *= self._users_gain(distance, positions)
             if self._linked is not None:
                 gain *= self._linked | (distance <= (self._radio.interference_radius or inf))
         gain *= self._fixed
-        np.fill_diagonal(gain, self_gain(self._radio))
-        if self._validity and self._validity.watching:
+        np.fill_diagonal(gain, self._radio.self_gain)
+        if self._may_warn:
             lengths = link_lengths(self._links, positions, self._shifts)
-            self._validity.check(lengths[lengths <= (self._reach or inf)])
+            if message := out_of_range(self._paths.model, lengths[lengths <= (self._reach or inf)]):
+                self._may_warn = False
+                warn(message, RuntimeWarning)
         return gain[None]
 
     def snr_gain(self) -> float:
-        """The median gain over `radio.snr_distance`, without any antenna's."""
-        model, distance = self._paths.model, self._radio.snr_distance
-        if distance is None:
-            return model.scale
-        if self._users:
-            return float(self._users.gain(np.array(distance), None))
-        return model.scale * float(model.gain(np.array(distance)))
+        """The median gain over `radio.snr_distance`, without any antenna's. Without one it is 1."""
+        if self._radio.snr_distance is None:
+            return 1.0
+        distance, users_gain = np.array(self._radio.snr_distance), self._users_gain
+        return float(users_gain(distance, None) if users_gain else self._paths.model.gain(distance))
+
+
+@dataclass(frozen=True)
+class Recording:
+    """So many `frames` of a file, in place of path loss.
+
+    `rows` and `columns` hold each node's place in a frame of `gains`, or -1 for none.
+    """
+
+    gains: Iterable[Floats]
+    frames: int
+    rows: list[int]
+    columns: list[int]
+    self_gain: float
+
+    def gain(self, positions: Floats) -> Floats:
+        """The first frame, wherever the nodes stand."""
+        return next(self.play())
+
+    def play(self) -> Iterator[Floats]:
+        """Each frame, again and again, as [channel, transmitter, receiver].
+
+        The diagonal holds the self-interference.
+        """
+        return map(self._between_nodes, chain.from_iterable(repeat(self.gains)))
+
+    def _between_nodes(self, frame: Floats) -> Floats:
+        padded = np.pad(frame, ((0, 0), (0, 1), (0, 1)))
+        gain = padded.take(self.rows, axis=1).take(self.columns, axis=2)
+        own = np.arange(len(self.rows))
+        gain[:, own, own] = self.self_gain
+        if np.isnan(gain).any():
+            raise ScenarioError("gains: an entry of the diagonal is missing, but is a link's own")
+        return gain
+
+
+def link_lengths(links: Ints, positions: Floats, shifts: Shifts) -> Floats:
+    """In metres."""
+    return distances(positions[links[:, 0]], positions[links[:, 1]], shifts)
+
+
+def in_range(graph: nx.Graph, radio: ChannelKeys) -> Bools:
+    """[transmitter, receiver]: whether they are linked, or within the interference radius."""
+    positions = positions_of(graph)
+    distance = distances(positions[:, None], positions, shifts_of(graph))
+    within: Bools = (distance <= (radio.interference_radius or inf)) | _linked(graph)
+    return within
+
+
+def out_of_range(model: PathLoss, lengths: Floats) -> str | None:
+    """A warning if the model's keys, or links of these lengths, lie outside its range of validity.
+
+    It has no counts, so that it is the same for most seeds, and is shown once.
+    """
+    doubts, (least, most) = [*model.doubts()], model.valid_distances
+    if (short := lengths < least * (1 - 1e-9)).any():
+        doubts.append(f"it holds from {round(least, 1):,g} m, and {_how_many(short)} shorter")
+    if (long := lengths > most * (1 + 1e-9)).any():
+        doubts.append(f"it holds up to {most:,.0f} m, and {_how_many(long)} longer")
+    if not doubts:
+        return None
+    return (
+        f"Path loss '{model.name}' is outside its range of validity: {'; '.join(doubts)}. Its "
+        "formula is used all the same. Choose another model, or accept that with "
+        "radio.extrapolate = true."
+    )
 
 
 def check_service(gain: Floats, links: Ints, stations: int) -> None:
@@ -125,10 +161,15 @@ def check_service(gain: Floats, links: Ints, stations: int) -> None:
         )
 
 
-def _only_shadowing(deviation_db: float, distance: float | None) -> PowerLaw:
+def _only_shadowing(radio: ChannelKeys) -> PathLoss:
+    deviation_db, distance = radio.shadowing_db or 0.0, radio.model().shadowing_distance
     return PowerLaw(path_loss_exponent=0, shadowing_db=deviation_db, shadowing_distance=distance)
 
 
-def self_gain(radio: Radio) -> float:
-    """A node's gain to itself."""
-    return inf if radio.self_interference == "half-duplex" else radio.self_interference
+def _linked(graph: nx.Graph) -> Bools:
+    linked: Bools = nx.to_numpy_array(graph, dtype=bool, weight=None)
+    return linked
+
+
+def _how_many(links: Bools) -> str:
+    return f"{'all' if links.all() else 'most' if links.mean() > 0.5 else 'some'} links are"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.path_loss.antenna import Pattern
-from tests.netsim.path_loss.support import losses_db, star
+from netsim.propagation.antenna import Pattern
+from tests.netsim.propagation.support import losses_db, star
 
 
 def test_a_sector_loses_3_db_at_half_its_beamwidth():

@@ -2,17 +2,14 @@
 
 import re
 import warnings
-from typing import get_args
 
 import numpy as np
 import pytest
 
 import netsim
-from netsim.network import Network
-from netsim.path_loss.models import MODELS
-from netsim.propagation.validity import OUT_OF_RANGE, range_warning
-from netsim.scenario.radio import Radio
-from tests.netsim.path_loss.support import losses_db, star
+from netsim.network import Network, range_warning
+from netsim.propagation.mean_gains import OUT_OF_RANGE
+from tests.netsim.propagation.support import losses_db, star
 
 UMA = {"path_loss": "3gpp-uma", "carrier_frequency": 5e9}
 MACRO = {
@@ -68,11 +65,6 @@ def test_an_snr_holds_at_its_distance(radio):
     powers = {"max_power_dbm": None, "noise_dbm": None, "snr_db": 20, "snr_distance": 300}
     network = Network(star([300, 600], **radio | powers))
     assert network.snr(network.link_gain(network.gain))[0] == pytest.approx(100)
-
-
-def test_the_radio_takes_every_model():
-    names, _ = get_args(Radio.model_fields["path_loss"].annotation)
-    assert {*get_args(names)} == {*MODELS, "none"}
 
 
 @pytest.mark.parametrize(

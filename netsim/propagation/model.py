@@ -1,9 +1,9 @@
-"""What every model of path loss has."""
+"""Models whose fields are keys of [radio], and what every model of path loss has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, fields
 from math import inf
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from allocators.numerics.arrays import Floats
 
@@ -11,19 +11,59 @@ Normal = Callable[[int, float], Floats]
 """A standard normal number for each path, from a field's number and its correlation distance."""
 Ranges = dict[str, tuple[float, float]]
 
-_UNITS = {"carrier_frequency": "hertz", "intercept_db": "dB", "slope_db": "dB a decade"}
+USUAL_SHADOWING_DISTANCE = 50.0
+"""The correlation distance in metres, where one is needed and the model has none."""
+_UNITS = {
+    "frequency": "hertz",
+    "slope_db": "dB a decade",
+    "_db": "dB",
+    **dict.fromkeys(("distance", "height", "width"), "metres"),
+}
+"""By the end of a key's name."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
-    """A subclass gives its `name` and `loss_db`. Its fields are its keys in [radio].
+class KeyedModel:
+    """The key `kind` of [radio] chooses it by its `name`.
+
+    Each field is a further key, with the field's type. One without a default must be given.
+    """
+
+    kind: ClassVar[str]
+    name: ClassVar[str]
+    limits: ClassVar[Ranges] = {}
+    """A key outside these is an error."""
+
+    @classmethod
+    def own_keys(cls) -> list[str]:
+        """Its keys, apart from those that every model of its kind takes."""
+        return [each.name for each in fields(cls)]
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> Self:
+        """The model with a radio's `values`. Raises ValueError if one is missing or impossible."""
+        given, who = {}, f"{cls.kind} '{cls.name}'"
+        for each in fields(cls):
+            key, value, unit = each.name, values[each.name], _unit(each.name)
+            if value is not None:
+                given[key] = value
+            elif each.default is MISSING:
+                raise ValueError(f"{who} needs {key}" + (unit and f", in {unit}"))
+        for key, (least, most) in cls.limits.items():
+            if key in given and not least <= given[key] <= most:
+                wanted = f"{least:.12g} to {most:.12g} {_unit(key)}".rstrip()
+                raise ValueError(f"{key} is {given[key]:.12g}, but {who} needs {wanted}")
+        return cls(**given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathLoss(KeyedModel):
+    """A subclass gives its `name` and `loss_db`.
 
     Distances are along the ground, in metres, and never below `reference_distance`.
     """
 
-    name: ClassVar[str]
-    limits: ClassVar[Ranges] = {}
-    """A key outside these is an error."""
+    kind = "path_loss"
     valid: ClassVar[Ranges] = {}
     """A key outside these draws a warning."""
 
@@ -35,18 +75,13 @@ class Model:
         """The median loss."""
         raise NotImplementedError
 
-    @property
-    def scale(self) -> float:
-        """A factor that `gain` and `shadowed` leave out."""
-        return 1.0
-
     def gain(self, distance: Floats) -> Floats:
-        """The median gain, over `scale`."""
+        """The median gain."""
         gain: Floats = 10 ** (-self.loss_db(distance) / 10)
         return gain
 
     def shadowed(self, distance: Floats, normal: Normal) -> Floats:
-        """Each path's gain over `scale`, with whatever is random in space."""
+        """Each path's gain, with whatever is random in space."""
         gain = self.gain(distance)
         if self.shadowing_db and self.shadowing_distance:
             gain = gain * 10 ** (self.shadowing_db * normal(0, self.shadowing_distance) / 10)
@@ -79,33 +114,17 @@ class Model:
 
     @classmethod
     def own_keys(cls) -> list[str]:
-        """Its keys, apart from those that every model takes."""
-        return [each.name for each in fields(cls)[len(fields(Model)) :]]
+        return [each.name for each in fields(cls)[len(fields(PathLoss)) :]]
 
     @classmethod
     def defaults(cls) -> dict[str, Any]:
-        """Those that a scenario writes out. A key without one must be given."""
+        """Those that a scenario writes out."""
         written = {"reference_distance", "shadowing_db", *cls.own_keys()}
         return {
             each.name: each.default
             for each in fields(cls)
             if each.name in written and each.default is not MISSING
         }
-
-    @classmethod
-    def of(cls, values: dict[str, Any]) -> "Model":
-        """The model with a radio's `values`. Raises ValueError if one is missing or impossible."""
-        given = {each.name: values[each.name] for each in fields(cls)}
-        for key, (least, most) in cls.limits.items():
-            value = given[key]
-            if value is None:
-                raise ValueError(f"path_loss '{cls.name}' needs {key}, in {_unit(key)}")
-            if not least <= value <= most:
-                raise ValueError(
-                    f"{key} is {value:.12g}, but path_loss '{cls.name}' needs "
-                    f"{least:.12g} to {most:.12g} {_unit(key)}"
-                )
-        return cls(**{key: value for key, value in given.items() if value is not None})
 
     def doubts(self) -> Iterator[str]:
         """A phrase for each key that lies outside the range of validity."""
@@ -117,7 +136,7 @@ class Model:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AtHeights(Model):
+class AtHeights(PathLoss):
     """A model in which every path joins one antenna of each height."""
 
     carrier_frequency: float
@@ -130,4 +149,4 @@ class AtHeights(Model):
 
 
 def _unit(key: str) -> str:
-    return _UNITS.get(key, "metres")
+    return next((unit for end, unit in _UNITS.items() if key.endswith(end)), "")

@@ -1,11 +1,16 @@
-"""The pattern of a sector's antenna."""
+"""The pattern of a sector's antenna, and the table `radio.sector_antenna` that sets it."""
 
 from math import pi, radians, sin
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from allocators.numerics.arrays import Floats
+from netsim.keys import Table
+
+VERTICAL_KEYS = ("vertical_beamwidth", "elements", "tilt")
+_Beamwidth = Annotated[float, Field(ge=1, le=360)]
 
 
 class Pattern(NamedTuple):
@@ -37,3 +42,18 @@ class Pattern(NamedTuple):
         lag = pi * (np.sin(np.radians(below)) - sin(radians(self.tilt)))
         factor: Floats = self.elements * diric(lag, self.elements) ** 2
         return factor
+
+
+class SectorAntenna(Table):
+    """What differs from the default `Pattern`. Angles are in degrees."""
+
+    gain_db: Annotated[float, Field(ge=-50, le=100)] | None = None
+    beamwidth: _Beamwidth | None = None
+    front_to_back_db: Annotated[float, Field(ge=0, le=100)] | None = None
+    vertical_beamwidth: _Beamwidth | None = None
+    elements: Annotated[int, Field(ge=1, le=1000)] | None = None
+    tilt: Annotated[float, Field(ge=-90, le=90)] | None = None
+
+    def pattern(self) -> Pattern:
+        """With the defaults filled in."""
+        return Pattern(**self.model_dump(exclude_none=True))

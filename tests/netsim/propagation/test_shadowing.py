@@ -8,9 +8,9 @@ import pytest
 import netsim
 import topologies
 from netsim.network import Network
-from netsim.path_loss.shadowing import Field
+from netsim.propagation.paths import ShadowingField
 from netsim.scenario.randomness import follows_seed
-from tests.netsim.path_loss.support import POWERS, star
+from tests.netsim.propagation.support import POWERS, star
 
 ENDS, SEEDS = 32, 4
 
@@ -27,7 +27,7 @@ def sample_db(model, *ways):
         stations, users = np.random.default_rng(seed).uniform(0, 1e6, (2, ENDS, 2)) @ (1, 1j)
 
         def normal(number, reach):
-            field = Field(reach, np.random.default_rng([seed, number]))
+            field = ShadowingField(reach, np.random.default_rng([seed, number]))
             return field.between(stations, users + way).ravel()
 
         return -10 * np.log10(model.shadowed(np.full(ENDS**2, abs(way)), normal))
@@ -94,7 +94,7 @@ def test_the_deviation_and_correlation_of_shadowing(name, radio, metres, deviati
 
 def test_one_field_follows_the_law_whichever_end_moves():
     rng = np.random.default_rng(0)
-    field, (one, other) = Field(50, rng), rng.uniform(0, 1e5, (2, 150, 2)) @ (1, 1j)
+    field, (one, other) = ShadowingField(50, rng), rng.uniform(0, 1e5, (2, 150, 2)) @ (1, 1j)
     here = field.between(one, other)
     np.testing.assert_allclose(field.between(other, one), here.T, atol=1e-6)
     for metres in (5, 25, 50, 150):
@@ -106,7 +106,7 @@ def test_one_field_follows_the_law_whichever_end_moves():
 
 def test_the_deviation_holds_between_close_ends():
     places = 1e4 * np.arange(16) + 0j
-    fields = (Field(50, np.random.default_rng(seed)) for seed in range(100))
+    fields = (ShadowingField(50, np.random.default_rng(seed)) for seed in range(100))
     drawn = [field.between(places, places + 2).diagonal() for field in fields]
     assert np.std(drawn) == pytest.approx(1, abs=0.05)
 

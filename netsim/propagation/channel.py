@@ -1,0 +1,169 @@
+"""Each slot's channel: the mean gains of the moment, times the fading."""
+
+from collections import deque
+from collections.abc import Iterator
+from math import prod, sqrt
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from allocators.core.beams import power_gain
+from allocators.core.slots import SlotProblems
+from allocators.numerics.arrays import Complexes, Floats, Ints
+from netsim.propagation.keys import ChannelKeys
+from topologies.wrapping import Shifts, wrapped
+
+Drawn = tuple[Floats, Floats, Complexes | None]
+"""Gains, SNRs, and responses for antennas."""
+_GAINS_A_BLOCK = 2**15
+
+
+class Medium(NamedTuple):
+    """What a network's channels are made from. `problems` has its senders and receivers."""
+
+    radio: ChannelKeys
+    problems: SlotProblems
+    positions: Floats
+    shifts: Shifts
+
+    def fader(
+        self, rng: Generator, longest: int = _GAINS_A_BLOCK, pair_lag: int | None = None
+    ) -> "LawFader":
+        """The radio's fading, in blocks of at most `longest` slots.
+
+        With a `pair_lag`, each two slots lie that far apart, and independent of all others.
+        """
+        return LawFader(self, rng, longest, pair_lag)
+
+
+class Fader(Protocol):
+    """A source of fading."""
+
+    direct: float
+    """The amplitude of the line of sight."""
+
+    def follow(self, positions: Floats) -> None:
+        """Take the nodes' positions from now on."""
+
+    def draw(self) -> NDArray[Any]:
+        """The next block of slots: power factors, or with antennas the scattered amplitudes."""
+
+
+class Ties:
+    """What holds between the paths from senders to receivers, however each one fades."""
+
+    def __init__(self, medium: Medium) -> None:
+        senders, receivers = medium.problems.senders, medium.problems.receivers
+        self._own = np.nonzero(senders[:, None] == receivers)
+        twinned = medium.radio.reciprocal and medium.radio.antennas == 1
+        self._twin = _reciprocal_twins(senders, receivers) if twinned else None
+
+    def applied(self, fading: Floats) -> Floats:
+        """[slot, channel, sender, receiver], with reciprocity. Self-interference does not fade."""
+        if self._twin is not None:
+            fading = fading.reshape(*fading.shape[:2], -1).take(self._twin, axis=2)
+        fading[:, :, self._own[0], self._own[1]] = 1.0
+        return fading
+
+
+class LawFader:
+    """The `Fader` of the radio's law. Blocks spare calls, and their size changes no number."""
+
+    def __init__(self, medium: Medium, rng: Generator, longest: int, pair_lag: int | None) -> None:
+        radio, problems = medium.radio, medium.problems
+        self._law, self._rng, self._ties = radio.fading_law(), rng, Ties(medium)
+        paths = (radio.channels, len(problems.senders), len(problems.receivers), radio.antennas)
+        self._shape = (max(1, min(_GAINS_A_BLOCK // prod(paths), longest)), *paths)
+        self.direct, self._correlation = self._law.direct, self._law.correlation
+        if pair_lag is not None:
+            self._correlation = self._correlation**pair_lag if pair_lag else 0.0
+        self._in_pairs = pair_lag is not None
+        self._last: Floats | None = None
+
+    def follow(self, positions: Floats) -> None:
+        """These laws are the same at any distance."""
+
+    def draw(self) -> NDArray[Any]:
+        if self._shape[-1] > 1:
+            return self._scattered()
+        if self._correlation:
+            return self._ties.applied(self._law.power_of(self._scattered()[..., 0]))
+        return self._ties.applied(self._law.powers(self._rng, self._shape[:-1]))
+
+    def _scattered(self) -> Complexes:
+        scattered, correlation = self._law.scattered(self._rng, self._shape), self._correlation
+        if correlation:
+            # The very first slot keeps its full variance, so the process is stationary from it.
+            for now in scattered.view(np.float64):
+                if self._last is not None:
+                    now *= sqrt(1 - correlation**2)
+                    now += correlation * self._last
+                self._last = None if self._in_pairs and self._last is not None else now
+        return scattered
+
+
+class ChannelProcess:
+    """Draws the channel of each slot, from `slots`."""
+
+    def __init__(self, medium: Medium, fader: Fader) -> None:
+        radio, self._problems, positions, self._shifts = medium
+        self._senders, self._receivers = self._problems.senders, self._problems.receivers
+        self._antennas, self._fader = radio.antennas, fader
+        self._past: deque[Drawn] = deque(maxlen=radio.knowledge_delay + 1)
+        self._mean, self._steady = self._problems.mean_gain, True
+        self._aim(positions)
+        self._block, self._done = np.empty(0), 0
+        self.slots: Iterator[Drawn] = iter(self._draw, None)  # a generator could not be copied
+
+    def change(self, gain: Floats, positions: Floats) -> None:
+        """Take other mean gains between all nodes, [channel or 1, transmitter, receiver]."""
+        self._mean, self._steady = gain.take(self._senders, 1).take(self._receivers, 2), False
+        self._aim(positions)
+
+    def recall(self, drawn: Drawn) -> Drawn:
+        """What is known when `drawn` is true: an older channel, and at first the oldest."""
+        self._past.append(drawn)
+        return self._past[0]
+
+    def _aim(self, positions: Floats) -> None:
+        """The line of sight. Antennas stand in a line along x, half a wavelength apart."""
+        self._fader.follow(positions)
+        if self._antennas > 1:
+            place = positions @ (1, 1j)
+            bearing = np.angle(
+                wrapped(place[self._receivers] - place[self._senders, None], self._shifts)
+            )
+            lag = np.cos(bearing)[..., None] * np.arange(self._antennas)
+            self._sight = self._fader.direct * np.exp(1j * np.pi * lag)
+
+    def _draw(self) -> Drawn:
+        # A whole block is worked out ahead only while the mean has never changed.
+        if self._done == len(self._block):
+            self._block, self._done = self._fader.draw(), 0
+            if self._steady:
+                self._ahead = self._apply(self._block)
+        slot, self._done = self._done, self._done + 1
+        if self._steady:
+            gain, snr, responses = self._ahead
+        else:
+            (gain, snr, responses), slot = self._apply(self._block[slot : slot + 1]), 0
+        return gain[slot], snr[slot], None if responses is None else responses[slot]
+
+    def _apply(self, fading: NDArray[Any]) -> Drawn:
+        """The channels of a block, each with an axis of slots."""
+        if self._antennas == 1:
+            gain, responses = fading * self._mean, None
+        else:
+            responses = (fading + self._sight) * np.sqrt(self._mean)[..., None]
+            gain = power_gain(responses)
+        return gain, self._problems.snr(gain), responses
+
+
+def _reciprocal_twins(senders: Ints, receivers: Ints) -> Ints:
+    """For each (sender, receiver), the flat index of the first entry between those two nodes."""
+    low, high = np.minimum.outer(senders, receivers), np.maximum.outer(senders, receivers)
+    pair = (low * (high.max() + 1) + high).ravel()
+    _, first, inverse = np.unique(pair, return_index=True, return_inverse=True)
+    return first[inverse].reshape(low.shape)
