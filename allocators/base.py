@@ -7,12 +7,15 @@ from typing import ClassVar
 from pydantic import BaseModel, ConfigDict
 
 from allocators.core.allocation import Allocation, Status, answer_of
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import PLAIN
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem
 from allocators.registry import supporting
+
+ASSUMES_SHANNON = "assumes Shannon's rate in place of the rate model, so it claims no bound"
+"""What to tell a user of an allocator for which `assumes_shannon` holds, after its name."""
 
 
 class Allocator(BaseModel):
@@ -66,7 +69,7 @@ class Allocator(BaseModel):
         if not isinstance(problem, Problem):
             hint = " Use 'sinr-bb' or 'mmp'." if isinstance(problem, MulticastProblem) else ""
             raise InputError(f"'{self.name}' takes a Problem, not {type(problem).__name__}.{hint}")
-        if not (features := view_of(problem).features):
+        if not view_of(problem).features:
             return self._allocate(problem)
         if not (asked := self.asked_of(problem)) <= self.supports:
             lacking = sorted(asked - self.supports - {Feature.RATE_MODEL})
@@ -74,7 +77,7 @@ class Allocator(BaseModel):
             able = " or ".join(f"'{name}'" for name in supporting(problem))
             advice = f"Use {able}" if able else f"None supports {' with '.join(sorted(asked))}"
             raise InputError(f"'{self.name}' does not support {missing}. {advice}.")
-        if Feature.RATE_MODEL in features and Feature.RATE_MODEL not in self.supports:
+        if self.assumes_shannon(problem):
             return assuming_shannon(self._allocate, problem)
         return self._allocate(problem)
 
@@ -99,19 +102,33 @@ class Allocator(BaseModel):
         # An answer for Shannon's rate is still an answer, unless it has to meet minimum rates.
         return features if Feature.MIN_RATE in features else features - {Feature.RATE_MODEL}
 
+    @classmethod
+    def assumes_shannon(cls, problem: Problem) -> bool:
+        """Whether it optimises log2(1 + SINR) in place of the rate model, and claims no bound.
+
+        Args:
+            problem: Any problem.
+        """
+        return Feature.RATE_MODEL in view_of(problem).features - cls.supports
+
     @abstractmethod
     def _allocate(self, problem: Problem) -> Allocation:
         """Solve a problem that asks for nothing beyond `supports`."""
 
 
+def assumes_shannon(allocator: object, problem: Problem) -> bool:
+    """As `Allocator.assumes_shannon`. Any other callable is taken to follow the rate model."""
+    return isinstance(allocator, Allocator) and allocator.assumes_shannon(problem)
+
+
 def assuming_shannon(allocate: Callable[[Problem], Allocation], problem: Problem) -> Allocation:
     """The answer for log2(1 + SINR), without its claims, which are void under the true rate."""
     plain = problem_of(view_of(problem).with_rate(PLAIN), type(problem))
-    power, status, _, _, order, beams, stats = answer_of(allocate(plain))
+    power, status, _, _, order, precoders, stats = answer_of(allocate(plain))
     return Allocation(
         power,
         status=Status.CONVERGED if status is Status.OPTIMAL else status,
         order=order,
-        beams=beams,
+        precoders=precoders,
         stats=stats | {"assumes_shannon": True},
     )

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from allocators.core.allocation import Allocation
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
 from allocators.registry import create, definition

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators.core.beams import Radiation, check_response, power_gain
+from allocators.core.channel import Channel, power_gain
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import Shannon, Table
 from allocators.errors import InputError
-from allocators.numerics.arrays import Complexes, read_only
+from allocators.numerics.arrays import Complexes, complex_array, read_only
 
 __all__ = ["SimoProblem"]
 
@@ -44,9 +43,11 @@ class SimoProblem(Problem):
         power_price: ArrayLike | None = None,
         rate: Shannon | Table | None = None,
     ) -> None:
-        amplitudes = check_response(arrival)
-        if amplitudes.shape[:2] != (1, amplitudes.shape[2]):
-            raise InputError(f"arrival must have shape (K, K, antennas), not {np.shape(arrival)}")
+        given = complex_array("arrival", arrival)
+        amplitudes = given[None] if given.ndim == 3 else given
+        is_square = amplitudes.ndim == 4 and amplitudes.shape[:2] == (1, amplitudes.shape[2])
+        if not (is_square and given.shape[-1]):
+            raise InputError(f"arrival must have shape (K, K, antennas), not {given.shape}")
         gains = Problem.interference_channel(
             power_gain(amplitudes),
             weight,
@@ -56,7 +57,8 @@ class SimoProblem(Problem):
             power_price=power_price,
             rate=rate,
         )
-        self._view = view_of(gains).with_radiation(Radiation(None, None, amplitudes))
+        channel = Channel(1, amplitudes.shape[3], amplitudes[..., None])
+        self._view = view_of(gains).with_channel(channel)
 
     @property
     def arrival(self) -> Complexes:
@@ -80,6 +82,6 @@ class SimoProblem(Problem):
 
 def arrival_of(problem: SimoProblem) -> Complexes:
     """(1, K, K, antennas): `problem.arrival` with an axis for its channel, as a response has."""
-    arrival = view_of(problem).radiation.arrival
-    assert arrival is not None
-    return arrival
+    response = view_of(problem).channel.response
+    assert response is not None
+    return response[..., 0]

@@ -1,4 +1,4 @@
-"""An allocator's answer."""
+"""An allocator's answer, and how any solver ended."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -8,10 +8,10 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from allocators.errors import InputError, suggest
-from allocators.numerics.arrays import Complexes, Floats, Ints, read_only, real_array
+from allocators.numerics.arrays import Complexes, Floats, Ints, complex_array, read_only, real_array
 
 
 class Status(StrEnum):
@@ -61,8 +61,12 @@ class Answer(NamedTuple):
     bound: float | None
     restricted: bool
     order: Ints | None  # (L, C)
-    beams: Complexes | None  # (L, C, antennas)
+    precoders: Complexes | None  # (L, C, antennas, layers)
     stats: dict[str, Any]
+
+    @property
+    def beams(self) -> Complexes | None:  # INTERIM
+        return None if self.precoders is None else self.precoders[..., 0]
 
 
 class Allocation:
@@ -80,6 +84,9 @@ class Allocation:
         order: (L, C), or (L,) for the same on every channel. When each link is decoded and
             cancelled, lowest first. Without it, all interference is noise.
         beams: (L, C, antennas). Complex beams of norm 1, where senders have several antennas.
+        precoders: (L, C, antennas, layers), in place of `beams`: a column for each layer that a
+            link sends. On each channel, the squared magnitudes of a link's entries sum to 1. It
+            can have as many layers as the end with fewer antennas has antennas.
         stats: The solver's statistics, such as `iterations` or `boxes`.
     """
 
@@ -95,6 +102,7 @@ class Allocation:
         restricted: bool = False,
         order: ArrayLike | None = None,
         beams: ArrayLike | None = None,
+        precoders: ArrayLike | None = None,
         stats: Mapping[str, Any] | None = None,
     ) -> None:
         array = real_array("power", power)
@@ -111,7 +119,7 @@ class Allocation:
             None if bound is None else float(bound),
             bool(restricted),
             None if order is None else _check_order(order, array.shape),
-            None if beams is None else read_only(np.array(beams, np.complex128)),
+            None if beams is None and precoders is None else _check_precoders(beams, precoders),
             dict(stats) if stats else {},
         )
 
@@ -130,9 +138,15 @@ class Allocation:
         return None if self._answer.order is None else read_only(self._answer.order)
 
     @property
-    def beams(self) -> NDArray[np.complex128] | None:
-        """Unit-norm beams, indexed [link, channel, antenna], or None for single antennas."""
-        return self._answer.beams
+    def beams(self) -> Complexes | None:
+        """Unit-norm beams, [link, channel, antenna]. None for single antennas or several layers."""
+        precoders = self.precoders
+        return precoders[..., 0] if precoders is not None and precoders.shape[-1] == 1 else None
+
+    @property
+    def precoders(self) -> Complexes | None:
+        """Indexed [link, channel, antenna, layer], or None for single antennas."""
+        return None if self._answer.precoders is None else read_only(self._answer.precoders)
 
     @property
     def status(self) -> Status:
@@ -221,3 +235,17 @@ def _check_order(order: ArrayLike, shape: tuple[int, ...]) -> Ints:
     ranks = np.empty(shape, np.int64)
     ranks[:] = array if array.ndim == 2 else array[:, None]
     return ranks
+
+
+def _check_precoders(beams: ArrayLike | None, precoders: ArrayLike | None) -> Complexes:
+    """A beam is a precoder of one layer. The referee checks the lengths of the axes."""
+    if precoders is None:
+        return complex_array("beams", beams)[..., None]
+    if beams is not None:
+        raise InputError("Give beams or precoders, but not both")
+    array = complex_array("precoders", precoders)
+    if array.ndim != 4:
+        raise InputError(
+            f"precoders must have shape (links, channels, antennas, layers), not {array.shape}"
+        )
+    return array

@@ -6,33 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.core.allocation import Allocation, answer_of
-from allocators.core.beams import check_response, power_gain
-from allocators.core.constraints import (
-    Nodes,
+from allocators.core.arguments import (
     bipartite_setting,
+    bipartite_view,
     check_cells,
     check_nodes,
-    setting_of,
-)
-from allocators.core.gains import (
-    bipartite_view,
     check_signs,
+    doubt_axes,
+    downlink_channel,
+    downlink_response,
+    lay_out,
     network_view,
+    setting_of,
     square_gains,
-    with_response,
 )
-from allocators.core.layout import lay_out
+from allocators.core.channel import power_gain
+from allocators.core.compact import Nodes
 from allocators.core.rate_models import Shannon, Table, check_model
 from allocators.core.referee import RATE, judge
 from allocators.core.view import View
 from allocators.errors import InputError, suggest
-from allocators.numerics.arrays import (
-    Bools,
-    Complexes,
-    Floats,
-    Ints,
-    read_only,
-)
+from allocators.numerics.arrays import Bools, Complexes, Floats, Ints, read_only
 
 _Kind = TypeVar("_Kind", bound="Problem")
 
@@ -173,13 +167,20 @@ class Problem:
 
         Returns:
             A problem with S + U nodes.
+
+        Raises:
+            InputError: An argument is invalid, or their lengths show that `response` has an axis
+                of receive antennas.
         """
-        amplitudes = check_response(response)
+        per_user, per_station = [cell, weight, noise, min_rate], [max_power, power_price, in_range]
+        amplitudes = downlink_response(response, per_user, per_station)
         kept = power_gain(amplitudes)
         cells = check_cells(cell, *kept.shape[1:])
         setting = bipartite_setting(kept.shape[1], cells, noise, max_power, min_rate, power_price)
         view = bipartite_view(setting, kept, weight, seed).with_rate(check_model(rate))
-        return problem_of(with_response(view, amplitudes, in_range), cls)
+        doubt_axes(np.shape(response), cells, np.ndim(cell) == 0)
+        channel = downlink_channel(amplitudes, setting.layout.senders, in_range)
+        return problem_of(view.with_channel(channel), cls)
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some of the constructor's arguments changed.
@@ -194,11 +195,11 @@ class Problem:
         for name in changes.keys() - names:
             raise InputError(f"Problem has no argument '{name}'. {suggest(name, names)}")
         same_paths = not changes.keys() & {"gain", "links"}
-        if self.antennas > 1 and not same_paths:
+        if self._view.channel.features and not same_paths:
             raise InputError("With several antennas, other gains or links need Problem.downlink")
         problem = Problem(**{name: getattr(self, name) for name in names} | changes)
         if same_paths:
-            return problem_of(view_of(problem).with_radiation(self._view.radiation))
+            return problem_of(view_of(problem).with_channel(self._view.channel))
         return problem
 
     @property
@@ -214,7 +215,7 @@ class Problem:
     @property
     def antennas(self) -> int:
         """The number at each sender. With several, a gain is that of the best beam."""
-        return self._view.antennas
+        return self._view.channel.transmit_antennas
 
     @property
     def response(self) -> Complexes:

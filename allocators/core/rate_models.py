@@ -1,29 +1,34 @@
-"""What a channel carries at each SINR: Shannon's formula as radios reach it, or steps."""
+"""What a channel carries at each SINR: Shannon's formula as radios reach it, or steps.
+
+These are the two forms that the referee and the searches know. Any other rate is a `Table` with
+fine steps: see `allocators/rates.py`. Kernels take a model as its `curve`: the five fields below,
+then each step's threshold, then each step's rate. SINRs in it are linear.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from math import inf, isfinite, log
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from math import inf, isfinite, log, log1p
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators.core.rates import (
-    CAP,
-    FIRST_THRESHOLD,
-    FLOOR,
-    INVERSE_GAP,
-    THRESHOLD_RTOL,
-)
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, Ints, real_array
+from allocators.numerics.compiled import jitable, kernel
+
+STEPS, FLOOR, CAP, INVERSE_GAP, EFFICIENCY, FIRST_THRESHOLD = range(6)
+
+THRESHOLD_RTOL = 1e-9
+"""An SINR reaches a threshold or a floor if it is short by at most this part, which is rounding."""
 
 _MOST_DB = 300
 
 
 @dataclass(frozen=True)
-class _Model(ABC):
+class _BaseRate(ABC):
     curve: Floats = field(init=False, repr=False, compare=False)
 
     def __call__(self, sinr: ArrayLike) -> Floats:
@@ -42,6 +47,57 @@ class _Model(ABC):
         """The highest rate, in bit/s/Hz. It is infinite for Shannon's formula without a cap."""
         return float(self(inf))
 
+    @property
+    def steps(self) -> int:
+        """The number of a table's steps, and 0 for a formula."""
+        return int(self.curve[STEPS])
+
+    @property
+    def floor(self) -> float:
+        """The linear SINR below which the rate is 0."""
+        return float(self.curve[FLOOR])
+
+    @property
+    def cap(self) -> float:
+        """The linear SINR above which the rate grows no more. It may be infinite."""
+        return float(self.curve[CAP])
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is one formula at every SINR, with neither a floor nor a cap."""
+        return self.floor == 0 and self.cap == inf
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is log2(1 + SINR)."""
+        return self == PLAIN
+
+    @abstractmethod
+    def concave(self, sinr: ArrayLike) -> Floats:
+        """A concave function that is nowhere below the rate, and so bounds its mean under fading.
+
+        Args:
+            sinr: Linear SINRs, in any shape.
+        """
+
+    def most_earned(self, weight: Floats, price: Floats, most_sinr: Floats) -> Floats:
+        """The maximum of weight · rate − price · SINR, for arrays that broadcast together.
+
+        Args:
+            weight: What a bit/s/Hz is worth.
+            price: What a unit of linear SINR costs. Positive.
+            most_sinr: The highest linear SINR within reach.
+        """
+        best = np.zeros(np.broadcast(weight, price, most_sinr).shape)
+        for choice in self._best_sinrs(weight, price):
+            sinr = np.minimum(choice, most_sinr)
+            best = np.maximum(best, weight * self(sinr) - price * sinr)
+        return best
+
+    @abstractmethod
+    def _best_sinrs(self, weight: Floats, price: Floats) -> Iterable[Floats]:
+        """SINRs among which one earns most, unless silence does."""
+
     @abstractmethod
     def _rate(self, sinr: Floats) -> Floats:
         """What `rate_at` gives, in NumPy, so that loading a scenario compiles nothing."""
@@ -52,7 +108,7 @@ class _Model(ABC):
 
 
 @dataclass(frozen=True)
-class Shannon(_Model):
+class Shannon(_BaseRate):
     """A rate of `efficiency` · log2(1 + SINR / gap), between a floor and a cap. Immutable.
 
     Call it with linear SINRs for their rates. Each argument is also an attribute.
@@ -104,7 +160,7 @@ class Shannon(_Model):
         wanted = real_array("rate", rate)
         with np.errstate(over="ignore"):
             sinr = np.expm1(wanted * log(2) / self.efficiency) / self.curve[INVERSE_GAP]
-        sinr = np.where(wanted > 0, np.clip(sinr, self.curve[FLOOR], self.curve[CAP]), 0.0)
+        sinr = np.where(wanted > 0, np.clip(sinr, self.floor, self.cap), 0.0)
         return np.where(wanted <= self.peak, sinr, inf)[()]
 
     def with_margin(self, margin_db: float) -> "Shannon":
@@ -119,15 +175,27 @@ class Shannon(_Model):
         )
         return Shannon(self.gap_db + margin_db, self.efficiency, *ends)
 
+    def concave(self, sinr: ArrayLike) -> Floats:
+        """The rate without its floor, which is concave.
+
+        Args:
+            sinr: Linear SINRs, in any shape.
+        """
+        return replace(self, min_sinr_db=None)(sinr)
+
+    def _best_sinrs(self, weight: Floats, price: Floats) -> Iterable[Floats]:
+        level = weight * self.efficiency / (price * log(2)) - 1 / self.curve[INVERSE_GAP]
+        return [np.clip(level, self.floor * (1 - THRESHOLD_RTOL), self.cap)]
+
     def _rate(self, sinr: Floats) -> Floats:
-        nats = np.log1p(np.minimum(sinr, self.curve[CAP]) * self.curve[INVERSE_GAP])
-        reaches_floor = sinr >= self.curve[FLOOR] * (1 - THRESHOLD_RTOL)
+        nats = np.log1p(np.minimum(sinr, self.cap) * self.curve[INVERSE_GAP])
+        reaches_floor = sinr >= self.floor * (1 - THRESHOLD_RTOL)
         rate: Floats = self.efficiency * nats / log(2) * reaches_floor
         return rate
 
 
 @dataclass(frozen=True, init=False)
-class Table(_Model):
+class Table(_BaseRate):
     """The rate of the highest step whose threshold the SINR reaches, or else 0. Immutable.
 
     Call it with linear SINRs for their rates. Each argument is also an attribute, as a tuple. An
@@ -169,8 +237,7 @@ class Table(_Model):
         Args:
             sinr: Linear SINRs, in any shape.
         """
-        reached = self._thresholds() * (1 - THRESHOLD_RTOL)
-        return np.asarray(reached.searchsorted(_linear_sinr(sinr), "right"), np.int64)[()]
+        return np.asarray(self._reached().searchsorted(_linear_sinr(sinr), "right"), np.int64)[()]
 
     def least_sinr(self, rate: ArrayLike) -> Floats:
         """The least linear SINR that gives a rate, and infinity above the peak.
@@ -192,12 +259,32 @@ class Table(_Model):
             np.add(self.sinr_db, checked_number("margin_db", margin_db, 0, _MOST_DB)), self.rate
         )
 
+    def concave(self, sinr: ArrayLike) -> Floats:
+        """The least concave function that is nowhere below the steps.
+
+        Args:
+            sinr: Linear SINRs, in any shape.
+        """
+        x, y, corners = np.append(0.0, self._reached()), np.append(0.0, self.rate), [0]
+        while (last := corners[-1]) < self.steps:
+            slope = (y[last + 1 :] - y[last]) / (x[last + 1 :] - x[last])
+            corners.append(last + 1 + int(slope.argmax()))
+        envelope: Floats = np.interp(_linear_sinr(sinr), x[corners], y[corners])
+        return envelope
+
+    def _best_sinrs(self, weight: Floats, price: Floats) -> Iterable[Floats]:
+        return self._reached()
+
     def _rate(self, sinr: Floats) -> Floats:
         rate: Floats = np.array([0, *self.rate])[self.step(sinr)]
         return rate
 
     def _thresholds(self) -> Floats:
-        return self.curve[FIRST_THRESHOLD : FIRST_THRESHOLD + len(self.rate)]
+        return self.curve[FIRST_THRESHOLD : FIRST_THRESHOLD + self.steps]
+
+    def _reached(self) -> Floats:
+        """The least SINR that counts as reaching each threshold."""
+        return self._thresholds() * (1 - THRESHOLD_RTOL)
 
 
 RateModel = Shannon | Table
@@ -247,3 +334,54 @@ def _linear_sinr(sinr: ArrayLike) -> Floats:
 
 PLAIN = Shannon()
 """log2(1 + SINR), the model of a problem that is given none."""
+
+
+@jitable
+def step_at(curve: Floats, sinr: float) -> int:
+    """How many of a table's thresholds the SINR reaches."""
+    reached, beyond = 0, int(curve[STEPS]) + 1
+    while beyond - reached > 1:
+        middle = (reached + beyond) // 2
+        if sinr >= curve[FIRST_THRESHOLD + middle - 1] * (1 - THRESHOLD_RTOL):
+            reached = middle
+        else:
+            beyond = middle
+    return reached
+
+
+@jitable
+def channel_rate(curve: Floats, sinr: float, channels: int) -> float:
+    """What one of so many channels carries at this SINR, in bit/s/Hz of the whole band.
+
+    This is the referee's only rate formula.
+    """
+    if sinr < curve[FLOOR] * (1 - THRESHOLD_RTOL):
+        return 0.0
+    if curve[STEPS] > 0:
+        return float(
+            curve[FIRST_THRESHOLD + int(curve[STEPS]) + step_at(curve, sinr) - 1] / channels
+        )
+    nats = log1p(min(sinr, curve[CAP]) * curve[INVERSE_GAP])
+    return float(curve[EFFICIENCY] * nats / (channels * log(2.0)))
+
+
+@jitable
+def rate_at(curve: Floats, sinr: float) -> float:
+    """The bit/s/Hz of a channel at this SINR."""
+    return channel_rate(curve, sinr, 1)
+
+
+def link_rates(curve: Floats, sinr: Floats) -> Floats:
+    """Each link's rate over all its channels."""
+    rate = np.empty(len(sinr))
+    _fill_link_rates(curve, np.array(sinr, np.float64, order="C"), rate)
+    return rate
+
+
+@kernel
+def _fill_link_rates(curve: Floats, sinr: Floats, rate: Floats) -> None:
+    links, channels = sinr.shape
+    for link in range(links):
+        rate[link] = 0.0
+        for channel in range(channels):
+            rate[link] += channel_rate(curve, sinr[link, channel], channels)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from allocators.core.beams import Radiation
-from allocators.core.constraints import Feature
-from allocators.core.layout import Scaled, scale_gains
+from allocators.core.channel import Channel
+from allocators.core.compact import Feature, Scaled, scale_gains
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Complexes, Floats
@@ -17,18 +16,17 @@ class SlotProblems:
     """Makes finished problems on the network of a checked `template`, with no checks or copies.
 
     Gains have a row for each of `senders` and a column for each of `receivers`.
-    `in_range[transmitter, receiver]` says whom a distributed station knows of.
+    `in_range[transmitter, receiver]` says whom a distributed station knows of. `channel` is that of
+    every slot, with so many `antennas` at each sender, but without a response.
     """
 
-    def __init__(self, template: Problem, in_range: Bools | None = None) -> None:
+    def __init__(self, template: Problem, in_range: Bools | None = None, antennas: int = 1) -> None:
         view = view_of(template)
         self.senders, self.receivers = view.layout.senders, view.layout.receivers
         self.mean_gain = view.gain
-        if in_range is not None:
-            view = view.with_radiation(
-                Radiation(None, in_range[np.ix_(self.senders, self.receivers)])
-            )
-        self._template = view
+        known = None if in_range is None else in_range[np.ix_(self.senders, self.receivers)]
+        self.channel = Channel(antennas, in_range=known)
+        self._template = view.with_channel(self.channel)
 
     def snr(self, gain: Floats) -> Floats:
         """Gains of the shape (slots, C, S, R) in the units of `Scaled`."""
@@ -50,17 +48,17 @@ class SlotProblems:
         seed: int,
     ) -> Problem:
         """One slot's problem, which owns these arrays. `power_price` is for each node."""
-        mean, limits, layout, nodes, features, _, radiation, _ = self._template
+        mean, limits, layout, nodes, features, _, channel, _ = self._template
         if response is not None:
-            radiation = Radiation(response, radiation.in_range)
-            features |= {Feature.ANTENNAS}
+            channel = Channel(response.shape[3], 1, response[:, :, :, None], channel.in_range)
+            features |= channel.features
         if power_price is not None:
             nodes = nodes._replace(power_price=power_price)
             limits = limits._replace(price=power_price[layout.senders] * limits.budget)
             features |= {Feature.POWER_PRICE}
         scaled = _new(Scaled, (snr, mean.sender, mean.receiver, mean.own_receiver, weight))
         return problem_of(
-            _new(View, (scaled, limits, layout, nodes, features, gain, radiation, seed))
+            _new(View, (scaled, limits, layout, nodes, features, gain, channel, seed))
         )
 
 

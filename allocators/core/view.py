@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.beams import Radiation
-from allocators.core.constraints import Feature, Nodes
-from allocators.core.layout import Layout, Limits, Scaled
-from allocators.core.rate_models import PLAIN, RateModel
+from allocators.core.channel import Channel
+from allocators.core.compact import Feature, Layout, Limits, Nodes, Scaled
+from allocators.core.rate_models import RateModel
 from allocators.numerics.arrays import Complexes, Floats
 
 
@@ -24,34 +23,34 @@ class View(NamedTuple):
     nodes: Nodes
     features: frozenset[Feature]
     gain: Floats  # (C, S, R) the rows and columns of `layout`, in the user's units
-    radiation: Radiation
+    channel: Channel
     seed: int
 
     @property
-    def antennas(self) -> int:
-        """The number at each sender."""
-        response = self.radiation.response
-        return 1 if response is None else response.shape[3]
+    def antennas(self) -> int:  # INTERIM
+        return self.channel.transmit_antennas
+
+    @property
+    def radiation(self) -> Channel:  # INTERIM
+        return self.channel
 
     def response(self) -> Complexes:
-        """(C, S, R, antennas). Where only gains are known, their square roots."""
-        known = self.radiation.response
-        return np.sqrt(self.gain)[..., None].astype(np.complex128) if known is None else known
+        """(C, S, R, antennas) to one receive antenna. Where none is known, the gains' roots."""
+        known = self.channel.response
+        if known is None or self.channel.receive_antennas > 1:
+            return np.sqrt(self.gain)[..., None].astype(np.complex128)
+        return known[:, :, :, 0]
 
     def with_rate(self, rate: RateModel) -> "View":
         """The same under another rate model."""
         if rate is self.limits.rate:
             return self
         features = self.features - {Feature.RATE_MODEL}
-        if rate != PLAIN:
+        if not rate.is_plain:
             features |= {Feature.RATE_MODEL}
         return self._replace(limits=self.limits._replace(rate=rate), features=features)
 
-    def with_radiation(self, radiation: Radiation) -> "View":
-        """A copy with vector channels, whose squared norms are the gains, or with ranges."""
-        view = self._replace(radiation=radiation)
-        if view.antennas > 1:
-            return view._replace(features=self.features | {Feature.ANTENNAS})
-        if radiation.arrival is not None:
-            return view._replace(features=self.features | {Feature.RECEIVE_ANTENNAS})
-        return view
+    def with_channel(self, channel: Channel) -> "View":
+        """The same on another channel, whose power gains are this view's."""
+        features = (self.features - self.channel.features) | channel.features
+        return self._replace(channel=channel, features=features)

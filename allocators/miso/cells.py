@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, Status, ending
-from allocators.core.beams import power_gain, scale_response
-from allocators.core.constraints import Feature
+from allocators.core.channel import power_gain, scale_response
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.errors import InputError
@@ -52,7 +52,7 @@ class Beamformer(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        layout, channels, antennas = view.layout, problem.channels, view.antennas
+        layout, channels, antennas = view.layout, problem.channels, problem.antennas
         for row in np.flatnonzero(layout.own_receiver >= 0):
             raise InputError(
                 f"'{self.name}' does not support relays, and node {layout.senders[row]} both sends "
@@ -79,7 +79,7 @@ class Beamformer(Allocator):
 
 
 def _cells_of(view: View, link: Ints, channel: Ints) -> Cells:
-    layout, response, in_range = view.layout, view.response(), view.radiation.in_range
+    layout, response, in_range = view.layout, view.response(), view.channel.in_range
     weight = view.scaled.weight[link]
     rows, station = np.unique(layout.sender[link], return_inverse=True)
     channels, users, column = len(response), np.arange(len(link)), layout.receiver[link]

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from allocators.core.beams import power_gain
+from allocators.core.channel import power_gain
 from allocators.miso.cells import Beamformer, Beamforming, Cells, even_shares
 from allocators.numerics.arrays import Complexes, Floats
 from allocators.numerics.waterfill import water_fill

@@ -16,7 +16,7 @@ import numpy as np
 from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, copy, run
 from allocators.core.allocation import Status
-from allocators.core.beams import power_gain
+from allocators.core.channel import power_gain
 from allocators.exact.base import GlobalSolver
 from allocators.miso.cells import Beamformer, Beamforming, Cells, unit_beams
 from allocators.miso.socp import Newton, empty_newton, reprice, retreat

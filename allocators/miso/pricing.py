@@ -6,7 +6,7 @@ which the other cells' users keep the leakage weights that they last announced: 
 
 import numpy as np
 
-from allocators.core.beams import power_gain
+from allocators.core.channel import power_gain
 from allocators.miso.cells import even_shares, slnr_beams
 from allocators.miso.station import Knowledge
 from allocators.miso.wmmse import receive, transmit

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from allocators.core.allocation import Status
-from allocators.core.beams import power_gain
+from allocators.core.channel import power_gain
 from allocators.miso.cells import (
     Beamformer,
     Beamforming,

@@ -41,6 +41,14 @@ def real_array(name: str, value: ArrayLike) -> Floats:
     return array.astype(np.float64, copy=False)
 
 
+def complex_array(name: str, value: object) -> Complexes:
+    """A copy of `value`, as complex numbers."""
+    try:
+        return np.array(value, np.complex128, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of complex numbers: {error}") from None
+
+
 def one_each(name: str, value: ArrayLike, count: int, per: str, positive: bool = False) -> Floats:
     """A new array of `count` finite, non-negative numbers, from one for all or one for each."""
     result = np.empty(count)

@@ -43,6 +43,19 @@ def lean_kernel(function: _Function) -> _Function:
     return _compile(function, forceinline=False, **_LEAN)
 
 
+def template(function: _Function) -> _Function:
+    """For a function of functions: paste it into its caller, and never compile it by itself.
+
+    Numba would optimise it again in every caller, which takes seconds.
+    """
+    return cast(_Function, numba.njit(function, inline="always"))
+
+
+def in_python(function: _Function) -> _Function:
+    """A `template` as Python runs it, with any functions as its arguments."""
+    return cast(_Function, getattr(function, "py_func", function))
+
+
 def record_dtype(fields: Sequence[tuple[str, Any]]) -> np.dtype[Any]:
     """A structured type whose fields are attributes in Python, as they are in compiled code."""
     return np.dtype((np.record, list(fields)))

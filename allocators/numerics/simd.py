@@ -101,7 +101,7 @@ _ARRAY = types.float64[::1]
 
 
 @register_model(_Register)
-class _Model(models.PrimitiveModel):  # type: ignore[misc]
+class _RegisterModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, register: _Register) -> None:
         super().__init__(manager, register, _MACHINE_TYPE[register])
 

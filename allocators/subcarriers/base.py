@@ -8,7 +8,7 @@ import numpy as np
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, Status, adopt
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.subcarriers.front import Front, Plan, fronts, plan_value
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import lean_kernel
 from allocators.numerics.waterfill import water_fill

@@ -130,3 +130,18 @@ def test_the_cellular_layout_takes_its_published_cap():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("name", rates.names())
+def test_a_model_describes_itself_as_a_fine_grid_does(name):
+    model, sinr = rates.create(name), np.linspace(0, 2000, 400_001)
+    rate, concave = model(sinr), model.concave(sinr)
+    assert sinr[rate > 0][0] == pytest.approx(model.floor, abs=0.006)
+    assert (rate[sinr >= model.cap] == model.peak).all()
+    assert model.steps in (0, len(np.unique(rate)) - 1)
+    assert model.is_plain == model.is_smooth == (name == "shannon")
+    assert (concave >= rate).all()
+    assert (np.diff(concave, 2) <= 1e-12).all()
+    for price, most in ((0.002, 2000), (0.05, 2000), (0.05, 3), (9, 2000)):
+        on_grid = (1.5 * rate - price * sinr)[sinr <= most].max()
+        assert on_grid - 1e-9 <= model.most_earned(1.5, price, most) <= on_grid + 0.005
