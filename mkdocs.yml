@@ -47,44 +47,63 @@ plugins:
             show_root_heading: true
             show_source: false
 
-# The hooks add the examples and the reference.
+# The hooks add the Python reference and the examples.
 nav:
-  - Starting:
-      - Home: index.md
-      - tutorial.md
-      - model.md
-      - Rate models: rates.md
-  - Simulating:
-      - scenarios.md
-      - path-loss.md
-      - cells.md
-      - files.md
-      - gains.md
-      - dynamics.md
-      - controllers.md
-      - planned.md
-      - plug-ins.md
-      - learning.md
-      - capacity.md
-      - results.md
-      - plots.md
-      - sweeps.md
-      - commands.md
-  - Allocating:
-      - allocators.md
-      - datasets.md
-      - optimal.md
-      - steps.md
-      - global-solvers.md
-      - energy.md
-      - fairness.md
-      - beamforming.md
-      - sit.md
-      - separable.md
-  - Evidence:
-      - published-results.md
-      - performance.md
-      - data.md
-      - bibliography.md
+  - Home: index.md
+  - tutorial.md
+  - Guides:
+      - Overview: guides/index.md
+      - guides/allocator.md
+      - guides/scheduler.md
+      - guides/plug-ins.md
+      - guides/learning.md
+      - guides/datasets.md
+      - guides/delay.md
+      - guides/energy.md
+      - guides/network.md
+      - guides/cells.md
+      - guides/paper.md
+      - guides/global.md
+      - guides/homotopy.md
+      - guides/sic.md
+      - guides/ofdma.md
+      - guides/miso.md
+  - Reference:
+      - Overview: reference/index.md
+      - reference/glossary.md
+      - reference/commands.md
+      - reference/python.md
+      - reference/upgrading.md
+      - reference/scenarios.md
+      - reference/rates.md
+      - reference/path-loss.md
+      - reference/cells.md
+      - reference/files.md
+      - reference/gains.md
+      - reference/allocators.md
+      - reference/solvers.md
+      - reference/capacity.md
+      - reference/plug-ins.md
+      - reference/environments.md
+      - reference/datasets.md
+      - reference/results.md
+      - reference/sweeps.md
+      - reference/plots.md
+      - reference/performance.md
+      - reference/published-results.md
+      - reference/data.md
+      - reference/bibliography.md
+  - Theory:
+      - Overview: theory/index.md
+      - theory/model.md
+      - theory/traffic.md
+      - theory/controllers.md
+      - theory/capacity.md
+      - theory/statistics.md
+      - theory/methods.md
+      - theory/beamforming.md
+      - theory/optimal.md
+      - theory/steps.md
+      - theory/solvers.md
   - Contributing:
       - architecture.md

@@ -19,6 +19,7 @@ CLAIMS = {
 """What holds for the decimal numbers in each one's output."""
 
 TRAINING = EXAMPLES / "train_agent.py"
+SLOW = {"label_channels", "snr_sweep"}  # they start worker processes
 
 
 def numbers(printed):
@@ -26,7 +27,11 @@ def numbers(printed):
 
 
 @pytest.mark.parametrize(
-    "script", sorted({*EXAMPLES.glob("*.py")} - {TRAINING}), ids=lambda path: path.stem
+    "script",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW))
+        for path in sorted({*EXAMPLES.glob("*.py")} - {TRAINING})
+    ],
 )
 def test_the_example_makes_its_point(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -35,6 +40,7 @@ def test_the_example_makes_its_point(script, tmp_path, monkeypatch, capsys):
     assert CLAIMS[script.stem](*numbers(printed)), printed
 
 
+@pytest.mark.slow
 def test_an_agent_is_plotted_between_full_power_and_the_optimum(tmp_path, monkeypatch, capsys):
     """Training takes minutes, so a fixed policy stands in: the links of most worth are on."""
     monkeypatch.chdir(tmp_path)

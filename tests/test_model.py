@@ -1,4 +1,4 @@
-"""The equations of docs/model.md, written out plainly, follow a run slot by slot."""
+"""The equations of docs/theory/model.md, written out plainly, follow a run slot by slot."""
 
 import numpy as np
 import pytest

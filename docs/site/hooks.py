@@ -16,7 +16,8 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
-MODULE_LINK = re.compile(r"\[`([\w.]+)`\]\(\.\./(?:allocators|netsim|topologies)/[\w/]*\.py\)")
+MODULES_PAGE = "reference/python.md"
+MODULE = re.compile(r"^- `([\w.]+)`:", re.MULTILINE)
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -25,7 +26,7 @@ def read(path):
 
 
 def public_modules():
-    return MODULE_LINK.findall(read("docs/python.md"))
+    return MODULE.findall(read(f"docs/{MODULES_PAGE}"))
 
 
 def examples():
@@ -39,7 +40,7 @@ def rank(module, name):
     return not isfunction(member), not is_class
 
 
-def reference_page(name):
+def module_page(name):
     """The docstring of the module, and of each name in its `__all__`."""
     module = import_module(name)
     members = [each for each in module.__all__ if f"{name}.{each}" not in public_modules()]
@@ -48,9 +49,9 @@ def reference_page(name):
 
 
 def on_config(config):
-    reference = [{name: f"reference/{name}.md"} for name in public_modules()]
-    config.nav.insert(1, {"Examples": [f"examples/{name}.md" for name in examples()]})
-    config.nav.insert(-1, {"Python reference": [{"Modules": "python.md"}, *reference]})
+    modules = [{name: f"python/{name}.md"} for name in public_modules()]
+    config.nav.insert(-1, {"Python reference": modules})
+    config.nav.insert(-1, {"Examples": [f"examples/{name}.md" for name in examples()]})
 
 
 def on_files(files, config):
@@ -58,16 +59,17 @@ def on_files(files, config):
     for name in examples():
         code = read(f"examples/{name}.py")
         pages[f"examples/{name}.md"] = f"# {name}.py\n\n```python\n{code}```"
-    pages |= {f"reference/{name}.md": reference_page(name) for name in public_modules()}
+    pages |= {f"python/{name}.md": module_page(name) for name in public_modules()}
     for path, content in pages.items():
         files.append(File.generated(config, path, content=content))
 
 
-def on_page_markdown(markdown, **_):
-    """Point links that leave docs/, and each `help(NAME)`, at the pages made above."""
-    markdown = markdown.replace("](../README.md", "](index.md")
-    markdown = re.sub(r"\]\((?:\.\./)?(examples/\w+)\.py\)", r"](\1.md)", markdown)
-    markdown = MODULE_LINK.sub(r"[`\1`](reference/\1.md)", markdown)
+def on_page_markdown(markdown, page, **_):
+    """Point links that leave docs/, each module and each `help(NAME)` at the pages made above."""
+    if page.file.src_uri == MODULES_PAGE:
+        markdown = MODULE.sub(r"- [`\1`](../python/\1.md):", markdown)
+    markdown = markdown.replace("../README.md", "index.md")
+    markdown = re.sub(r"\.\./(examples/\w+)\.py\)", r"\1.md)", markdown)
     markdown = re.sub(r"`help\(([\w.]+)\)`", r"[\g<0>][\1]", markdown)
     return re.sub(r"^```math\n(.*?)^```", r"$$\n\1$$", markdown, flags=re.DOTALL | re.MULTILINE)
 
