@@ -40,13 +40,18 @@ _Kind = TypeVar("_Kind", bound=BaseResult)
 
 
 def conclude_search(
-    kind: Callable[..., _Kind], *point: Any, value: float, bound: float, proven: bool, boxes: int
+    kind: Callable[..., _Kind],
+    *point: Any,
+    value: float,
+    bound: float | None,
+    proven: bool,
+    boxes: int,
 ) -> _Kind:
     """The result of a search that has stopped. `point` holds the fields that are the kind's own.
 
-    A bound of -inf shows that nothing is feasible. `proven` says whether the gap counts as closed.
+    A bound of None or -inf shows that nothing is feasible. `proven` says that the gap is closed.
     """
     own = (read_only(each) if isinstance(each, np.ndarray) else each for each in point)
-    if bound == -inf:
+    if bound in (None, -inf):
         return kind(*own, value, None, Status.INFEASIBLE, boxes)
     return kind(*own, value, bound, Status.OPTIMAL if proven else Status.LIMIT, boxes)

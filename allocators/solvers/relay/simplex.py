@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-11  # in a table whose rows are scaled to 1
 _MOST_PIVOTS = 100
 
 
-class Program(NamedTuple):
+class FractionalProgram(NamedTuple):
     """A program, its answer, and room to work."""
 
     matrix: Floats  # (rows, columns)
@@ -29,16 +29,18 @@ class Program(NamedTuple):
     label: Ints  # the variable or slack that each column, and then each row, stands for
 
 
-def empty_program(rows: int, columns: int) -> Program:
+def empty_program(rows: int, columns: int) -> FractionalProgram:
     """A program of zeros."""
     gain, cost, point = np.zeros((3, columns))
     limit, price = np.zeros((2, rows))
     table, label = np.zeros((rows + columns + 2, columns + 1)), np.arange(rows + 2 * columns)
-    return Program(np.zeros((rows, columns)), limit, gain, cost, point, price, table, label)
+    return FractionalProgram(
+        np.zeros((rows, columns)), limit, gain, cost, point, price, table, label
+    )
 
 
 @lean_kernel
-def maximise(program: Program, fixed_cost: float) -> float:
+def maximise(program: FractionalProgram, fixed_cost: float) -> float:
     """Fill `point` and `price`. The bound returned holds even if the pivots went astray."""
     table = program.table
     rows, columns = program.matrix.shape
@@ -66,7 +68,7 @@ def maximise(program: Program, fixed_cost: float) -> float:
 
 
 @jitable
-def _fill_table(program: Program, fixed_cost: float) -> None:
+def _fill_table(program: FractionalProgram, fixed_cost: float) -> None:
     """Each row of the table is its constant plus its coefficients times the columns."""
     table = program.table
     rows, columns = program.matrix.shape
@@ -132,7 +134,7 @@ def _pivot(table: Floats, row: int, column: int) -> None:
 
 
 @jitable
-def _surplus(program: Program, ratio: float) -> float:
+def _surplus(program: FractionalProgram, ratio: float) -> float:
     """A bound on (gain − ratio × cost) @ v, by weak duality at the prices."""
     total = 0.0
     for i in range(len(program.limit)):

@@ -1,4 +1,8 @@
-"""The relay solver's entry point: its checks, and the regions that each decoding searches."""
+"""The relay channel, and its rate regions: Lemmas 1 and 2 of Matthiesen and Jorswieck (2019).
+
+Message k goes to user k + 1, who removes its own signal and is left with message k + 2 as
+interference. Indices are modulo 3, and the regions' arrays are indexed by message.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -8,22 +12,43 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators.bnb.stopping import Stopping, stopping_rule
+from allocators.bnb.stopping import stopping_rule
 from allocators.core.allocation import Status
-from allocators.core.results import BaseResult
+from allocators.core.results import BaseResult, conclude_search
 from allocators.errors import InputError
-from allocators.numerics.arrays import Floats, one_each, read_only, real_array
-from allocators.solvers.relay.regions import USERS, Channel, Region, rate_splitting, single_message
-from allocators.solvers.relay.search import Choice, Goal, search
-from allocators.solvers.sit.options import check_choice, consumption
+from allocators.numerics.arrays import Floats, one_each, real_array
+from allocators.solvers.checks import check_choice, check_consumption
+from allocators.solvers.relay.search import USERS, Efficiency, Region, search
 
 _DEFAULT_BOXES = 10_000_000
 _MOST_DB = 150
+
+# For each message, whether its receiver decodes the interferer too. None is rate splitting.
+_Decoder = tuple[bool, ...] | None
 _NOISE, _JOINT = (False,) * USERS, (True,) * USERS
 _MIXED = [joint for joint in product((False, True), repeat=USERS) if 0 < sum(joint) < USERS]
-_EVERY = [_NOISE, _JOINT, *_MIXED]
-# For each message, whether its receiver decodes the interferer too.
-_DECODERS = {"noise": [_NOISE], "joint": [_JOINT], "snd": _EVERY, "rate-splitting": _EVERY}
+_DECODERS: dict[str, list[_Decoder]] = {
+    "noise": [_NOISE],
+    "joint": [_JOINT],
+    "snd": [_NOISE, _JOINT, *_MIXED],
+    "rate-splitting": [_NOISE, _JOINT, *_MIXED, None],
+}
+
+_OWN = np.eye(USERS)
+_NEXT, _INTERFERER = np.roll(_OWN, 1, axis=1), np.roll(_OWN, 2, axis=1)
+_NONE, _ALL = np.zeros((USERS, USERS)), np.ones((1, USERS))
+
+# Equations 11a to 11e. The terms are A, B, C and D of each message.
+_SPLIT_COMBINATION = np.vstack((_OWN, _OWN + _NEXT, np.ones((USERS, USERS)), _OWN + 1, _ALL))
+_SPLIT_TERMS = np.block(
+    [
+        [_NONE, _OWN, _NONE, _NONE],
+        [_OWN, _NONE, _NONE, _NEXT],
+        [_OWN, _NONE, _NEXT, _INTERFERER],
+        [_OWN, _NONE, _NEXT + _INTERFERER, _OWN],
+        [0 * _ALL, 0 * _ALL, _ALL, 0 * _ALL],
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,64 +124,61 @@ def solve(
         >>> print(solution.status, f"{solution.value:.1f}")
         optimal 3.8
     """
-    check_choice("decoding", decoding, list(_DECODERS))
+    check_choice("decoding", decoding, _DECODERS)
     check_choice("objective", objective, ("throughput", "gee"))
     max_power = _check_power(snr_db)
     up = _check_snr("h", h, max_power)
-    channel = Channel.from_snr(
-        up, up if h_down is None else _check_snr("h_down", h_down, max_power)
-    )
-    (slope,), (fixed,) = consumption(objective, inefficiency, circuit_power, USERS)
-    goal = Goal(one_each("weight", weight, USERS, "user") / fixed, slope * max_power / fixed)
+    down = up if h_down is None else _check_snr("h_down", h_down, max_power)
+    (slope,), (fixed,) = check_consumption(objective, inefficiency, circuit_power, USERS)
+    goal = Efficiency(one_each("weight", weight, USERS, "user") / fixed, slope * max_power / fixed)
     stopping = stopping_rule(atol, rtol, time_limit, max_boxes).with_default_boxes(_DEFAULT_BOXES)
-    searches = _Searches(goal, stopping)
-    common = np.zeros(USERS)  # the part of each user's power that both others decode
-    for joint in _DECODERS[decoding]:
+
+    power, common, rates = np.zeros((3, USERS))
+    value, bound, boxes = -inf, 0.0, 0
+    for decoder in _DECODERS[decoding]:
         # These two are searched as they would be alone, so that SND is never below either.
-        if searches.add(single_message(channel, joint), afresh=joint in (_NOISE, _JOINT)):
-            common = np.roll(np.array(joint, float), -1)
-    if decoding == "rate-splitting" and searches.add(rate_splitting(channel)):
-        whole, private = searches.best.powers.reshape(2, USERS)
-        common = 1 - np.divide(private, whole, out=np.ones(USERS), where=whole > 0)
-        common[common < 1e-13] = 0  # rounding, which would name the wrong decoder
-    return _solution(searches, common, max_power)
+        known = -inf if decoder in (_NOISE, _JOINT) else value
+        left = stopping._replace(max_boxes=stopping.splits_left(boxes))
+        found, its_rates = search(_region(up, down, decoder), goal, left, known)
+        bound, boxes = max(bound, found.bound or 0.0), boxes + found.boxes
+        if found.x is not None and found.value > value:
+            value, rates = found.value, its_rates
+            power, common = found.x[:USERS] * max_power, _common_part(decoder, found.x)
 
-
-class _Searches:
-    """Searches of several regions, which share an incumbent and the limits."""
-
-    def __init__(self, goal: Goal, stopping: Stopping) -> None:
-        self.goal, self.stopping = goal, stopping
-        self.best = Choice(np.zeros(USERS), np.zeros(USERS), -inf)
-        self.bound, self.boxes = 0.0, 0
-
-    def add(self, region: Region, afresh: bool = False) -> bool:
-        """Search one more region, and say whether it holds the best point so far."""
-        left = self.stopping._replace(max_boxes=self.stopping.splits_left(self.boxes))
-        choice, found = search(region, self.goal, left, -inf if afresh else self.best.value)
-        self.bound, self.boxes = max(self.bound, found.bound or 0.0), self.boxes + found.boxes
-        if choice is None or choice.value <= self.best.value:
-            return False
-        self.best = choice
-        return True
-
-
-def _solution(searches: _Searches, common: Floats, max_power: float) -> Solution:
-    best, stopping = searches.best, searches.stopping
-    power = best.powers[:USERS] * max_power
     names = {0.0: "noise", 1.0: "joint"}
     # The interferer of a user is the one to whom it sends.
     decoders = tuple(names.get(part, "rate-splitting") for part in np.roll(common, -1))
-    return Solution(
-        read_only(power),
-        read_only(power * common),
-        read_only(best.rates),
-        decoders,
-        best.value,
-        searches.bound,
-        stopping.status(best.value, searches.bound),
-        searches.boxes,
-    )
+    point, proven = (power, power * common, rates, decoders), stopping.is_met(value, bound)
+    return conclude_search(Solution, *point, value=value, bound=bound, proven=proven, boxes=boxes)
+
+
+def _region(up: Floats, down: Floats, decoder: _Decoder) -> Region:
+    """From each user's SNR at the relay, and the relay's SNR at each user."""
+    # What the receiver of each message hears at full power, over the noise of both hops.
+    back = (_NEXT @ down)[:, None]
+    heard = up * (back / (1 + back))
+    own, other = _OWN * heard, _INTERFERER * heard
+    relay_load = up / (1 + back)  # the relay's power is fixed, so each sender lowers its gain
+    if decoder is None:
+        # Equations 11 and 12, with a common power written as the whole less the private part.
+        signal = np.block([[_NONE, own], [own, _NONE], [other, own - other], [own + other, -other]])
+        return Region(_SPLIT_COMBINATION, _SPLIT_TERMS, signal, np.block([[relay_load, other]] * 4))
+    # Equation 10 where a message is decoded jointly with its interferer, and 9 elsewhere.
+    joint = np.array(decoder)
+    combination = np.vstack((_OWN, (_OWN + _INTERFERER)[joint]))
+    signal = np.vstack((own, (own + other)[joint]))
+    interference = np.vstack((relay_load + other * ~joint[:, None], relay_load[joint]))
+    return Region(combination, np.eye(len(signal)), signal, interference)
+
+
+def _common_part(decoder: _Decoder, point: Floats) -> Floats:
+    """The part of each user's power that both others decode, at a point of the decoder's region."""
+    if decoder is not None:
+        return np.roll(np.array(decoder, float), -1)
+    whole, private = point[: 2 * USERS].reshape(2, USERS)
+    common: Floats = 1 - np.divide(private, whole, out=np.ones(USERS), where=whole > 0)
+    common[common < 1e-13] = 0  # rounding, which would name the wrong decoder
+    return common
 
 
 def _check_power(snr_db: float) -> float:

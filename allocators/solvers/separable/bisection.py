@@ -12,9 +12,7 @@ from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats
 from allocators.numerics.compiled import lean_kernel
 from allocators.solvers.separable.costs import CostView
-from allocators.solvers.separable.functions import REACH, last_true, within_reach
-from allocators.solvers.separable.sums import top_up
-from allocators.solvers.separable.usage import Usage
+from allocators.solvers.separable.usage import REACH, Usage, last_true, top_up, within_reach
 
 
 def solve_by_bisection(
@@ -26,7 +24,10 @@ def solve_by_bisection(
     least, most = within_reach(bottom), within_reach(top)
 
     def too_low(trial: Floats) -> Bools:
-        position = _respond(cost, usage, trial, least, most)
+        # Each variable goes as far as its cost falls by more than the multiplier charges.
+        position = last_true(
+            lambda at: _fall(cost, usage, at) >= trial * usage.derivative(at), least, most
+        )
         overspent = np.empty(count, np.bool_)
         _mark_overspent(usage(position), limits, trial, overspent)
         np.copyto(most, position, where=overspent)
@@ -40,6 +41,15 @@ def solve_by_bisection(
     position = usage.inverse(used, least, most)
     _check_within_reach(position >= REACH)
     return position, multipliers
+
+
+def find_minimiser(cost: CostView, lower: Floats, upper: Floats) -> Floats:
+    """Where each variable's cost is least within its bounds, or NaN if it is constant."""
+    low, high = within_reach(lower), within_reach(upper)
+    # The ends decide first, since a derivative that only tends to 0 underflows on the way.
+    falls, rises = cost.derivative(low) < 0, cost.derivative(high) > 0
+    turn = last_true(lambda x: cost.derivative(x) <= 0, np.where(rises, low, high), high)
+    return np.where(falls, np.where(rises, turn, upper), np.where(rises, lower, np.nan))
 
 
 def saving(cost: CostView, usage: Usage, position: Floats) -> Floats:
@@ -57,17 +67,6 @@ def check_convex(cost: CostView, usage: Usage, bottom: Floats, ceiling: Floats) 
 
 def _fall(cost: CostView, usage: Usage, position: Floats) -> Floats:
     return -usage.mirror(cost.derivative(usage.mirror(position)))
-
-
-def _respond(
-    cost: CostView, usage: Usage, multipliers: Floats, least: Floats, most: Floats
-) -> Floats:
-    """The positions up to which each cost falls by more than the multiplier charges."""
-    return last_true(
-        lambda position: _fall(cost, usage, position) >= multipliers * usage.derivative(position),
-        least,
-        most,
-    )
 
 
 @lean_kernel

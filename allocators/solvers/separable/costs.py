@@ -1,33 +1,37 @@
-"""The costs. Each parameter is one number for all variables, or one for each."""
+"""The costs and the transform. Each parameter is one number for all variables, or one for each."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from math import inf
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass
+from math import inf, nan, nextafter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.errors import InputError
-from allocators.numerics.arrays import Bools, Floats, read_only, real_array
-from allocators.solvers.separable.functions import (
-    Elementwise,
-    call,
-    check_callable,
-    last_true,
-    within_reach,
-)
+from allocators.numerics.arrays import Floats, read_only, real_array
+from allocators.solvers.checks import check_function
+
+Elementwise = Callable[[Floats], ArrayLike]
 
 _TINY = np.finfo(np.float64).tiny  # below this, a reciprocal may overflow
+_LEAST_ALLOWED = {
+    "finite": nextafter(-inf, 0),
+    "finite and at least 0": 0.0,
+    "finite and positive": nextafter(0, 1),
+}
 
 
-class Curve(NamedTuple):
-    """Where a cost puts each variable at a water level, which rises as the multiplier falls.
+class ClosedForm(NamedTuple):
+    """All that is known of a built-in cost, in new arrays.
 
-    Each cost measures the level so that x = offset + slope · level, before the bounds apply.
-    The exception is `bent`: there x · (1 + slope · x) = level².
+    At a water level, which rises as the multiplier falls, x = offset + slope · level before the
+    bounds apply. The exception is `bent`: there x · (1 + slope · x) = level².
     """
 
+    terms: Callable[[Floats], Floats]  # each variable's cost at x
+    minimiser: Floats | float  # of each, without bounds: NaN where the cost is constant
     offset: Floats
     slope: Floats
     multiplier: Callable[[Floats], Floats]  # of the levels, which it may overwrite
@@ -37,44 +41,17 @@ class Curve(NamedTuple):
 class CostView(NamedTuple):
     """A cost as the solver sees it. `view_of_cost` gives it."""
 
-    name: str
     least: float  # where the domain begins
     derivative: Callable[[Floats], Floats]
-    minimiser: Callable[[Floats, Floats], Floats]  # of the lower and upper bounds
-    curve: Callable[[int], Curve] | None  # None without an inverse of the derivative
+    closed_form: ClosedForm | None
 
 
 class Cost(ABC):
     """A sum of convex functions, one of each variable."""
 
-    _least: ClassVar[float] = -inf  # where the domain begins
-
     @abstractmethod
-    def _derivative(self, x: Floats) -> Floats: ...
-
-    @abstractmethod
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        """Where each function is least within its bounds, or NaN if it is constant."""
-
     def _view(self, count: int) -> CostView:
-        return CostView(type(self).__name__, self._least, self._derivative, self._minimiser, None)
-
-
-class CompiledCost(Cost):
-    """A cost whose derivative has an inverse in closed form."""
-
-    @abstractmethod
-    def _curve(self, count: int) -> Curve:
-        """A curve for `count` variables, in new arrays."""
-
-    def _view(self, count: int) -> CostView:
-        for name, parameter in vars(self).items():
-            if parameter.shape not in ((), (count,)):
-                raise InputError(
-                    f"{name} must be one number or one per limit ({count}), not {len(parameter)}"
-                )
-        name = type(self).__name__
-        return CostView(name, self._least, self._derivative, self._minimiser, self._curve)
+        """For `count` variables."""
 
 
 def view_of_cost(cost: object, count: int) -> CostView:
@@ -83,10 +60,13 @@ def view_of_cost(cost: object, count: int) -> CostView:
         raise InputError(
             f"cost must be one such as WaterFilling(gain) or Custom(derivative), not {cost!r:.60}"
         )
+    for name, parameter in vars(cost).items():
+        if isinstance(parameter, np.ndarray):
+            check_length(name, parameter, count)
     return cost._view(count)  # noqa: SLF001 (the one way in, so that a cost offers users no methods)
 
 
-class WaterFilling(CompiledCost):
+class WaterFilling(Cost):
     """−weight · ln(1 + gain · x), for x ≥ 0. With upper bounds this is cave-filling.
 
     Args:
@@ -94,24 +74,16 @@ class WaterFilling(CompiledCost):
         weight: One number or (n,), at least 0.
     """
 
-    _least = 0.0
-
     def __init__(self, gain: ArrayLike, weight: ArrayLike = 1.0) -> None:
-        self.gain = _non_negative("gain", gain)
-        self.weight = _non_negative("weight", weight)
+        self.gain = _parameter("gain", gain)
+        self.weight = _parameter("weight", weight)
 
-    def _derivative(self, x: Floats) -> Floats:
-        return -self.weight * self.gain / (1 + self.gain * x)
-
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(self.weight * self.gain > _TINY, upper, np.nan)
-
-    def _curve(self, count: int) -> Curve:
+    def _view(self, count: int) -> CostView:
+        gain, weight = self.gain, np.full(count, self.weight)
+        floor = weight * gain
+        minimiser = np.where(floor > _TINY, inf, nan)
         # Levels count from the lowest floor, so that a budget is not lost beside a huge 1/gain.
-        weight = np.full(count, self.weight)
-        floor = weight * self.gain
-        np.reciprocal(floor, out=floor)
-        lowest = floor.min(initial=1 / _TINY)
+        lowest = np.reciprocal(floor, out=floor).min(initial=1 / _TINY)
         offset = np.subtract(lowest, floor, out=floor)
         offset *= weight
 
@@ -119,32 +91,32 @@ class WaterFilling(CompiledCost):
             level += lowest
             return np.reciprocal(np.maximum(level, 0, out=level), out=level)
 
-        return Curve(offset, weight, multiplier)
+        form = ClosedForm(
+            lambda x: -self.weight * np.log1p(gain * x), minimiser, offset, weight, multiplier
+        )
+        return CostView(0.0, lambda x: -self.weight * gain / (1 + gain * x), form)
 
 
-class Reciprocal(CompiledCost):
+class Reciprocal(Cost):
     """weight / x, for x ≥ 0.
 
     Args:
         weight: One number or (n,), at least 0.
     """
 
-    _least = 0.0
-
     def __init__(self, weight: ArrayLike) -> None:
-        self.weight = _non_negative("weight", weight)
+        self.weight = _parameter("weight", weight)
 
-    def _derivative(self, x: Floats) -> Floats:
-        return np.where(self.weight > 0, -self.weight / x**2, 0.0)
+    def _view(self, count: int) -> CostView:
+        weight, varies = self.weight, self.weight > 0
+        curve = np.zeros(count), np.full(count, np.sqrt(weight)), _inverse_square
+        form = ClosedForm(
+            lambda x: np.where(varies, weight / x, 0.0), np.where(varies, inf, nan), *curve
+        )
+        return CostView(0.0, lambda x: np.where(varies, -weight / x**2, 0.0), form)
 
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(self.weight > 0, upper, np.nan)
 
-    def _curve(self, count: int) -> Curve:
-        return Curve(np.zeros(count), np.full(count, np.sqrt(self.weight)), _inverse_square)
-
-
-class Exponential(CompiledCost):
+class Exponential(Cost):
     """weight · exp(−x).
 
     Args:
@@ -152,21 +124,16 @@ class Exponential(CompiledCost):
     """
 
     def __init__(self, weight: ArrayLike) -> None:
-        self.weight = _non_negative("weight", weight)
+        self.weight = _parameter("weight", weight)
 
-    def _derivative(self, x: Floats) -> Floats:
-        return -np.exp(np.log(self.weight) - x)
-
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(self.weight > 0, upper, np.nan)
-
-    def _curve(self, count: int) -> Curve:
-        return Curve(
-            np.full(count, np.log(self.weight)), np.ones(count), lambda level: np.exp(-level)
-        )
+    def _view(self, count: int) -> CostView:
+        log_weight, minimiser = np.log(self.weight), np.where(self.weight > 0, inf, nan)
+        curve = np.full(count, log_weight), np.ones(count), lambda level: np.exp(-level)
+        form = ClosedForm(lambda x: np.exp(log_weight - x), minimiser, *curve)
+        return CostView(-inf, lambda x: -np.exp(log_weight - x), form)
 
 
-class MultiHop(CompiledCost):
+class MultiHop(Cost):
     """ln(1 + 1 / (gain · x)), for x ≥ 0: the powers of a chain of amplify-and-forward relays.
 
     The SNR at the chain's end is 1 / (exp(total cost) − 1).
@@ -175,22 +142,17 @@ class MultiHop(CompiledCost):
         gain: One number or (n,): each hop's linear SNR for a unit of x, above 0.
     """
 
-    _least = 0.0
-
     def __init__(self, gain: ArrayLike) -> None:
-        self.gain = _parameter("gain", gain, "finite and positive", lambda each: each > 0)
+        self.gain = _parameter("gain", gain, "finite and positive")
 
-    def _derivative(self, x: Floats) -> Floats:
-        return -1 / (x * (1 + self.gain * x))
-
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return upper.copy()
-
-    def _curve(self, count: int) -> Curve:
-        return Curve(np.zeros(count), np.full(count, self.gain), _inverse_square, bent=True)
+    def _view(self, count: int) -> CostView:
+        gain = self.gain
+        curve = np.zeros(count), np.full(count, gain), _inverse_square
+        form = ClosedForm(lambda x: np.log1p(1 / (gain * x)), inf, *curve, bent=True)
+        return CostView(0.0, lambda x: -1 / (x * (1 + gain * x)), form)
 
 
-class Quadratic(CompiledCost):
+class Quadratic(Cost):
     """weight · (x − target)².
 
     Args:
@@ -199,17 +161,15 @@ class Quadratic(CompiledCost):
     """
 
     def __init__(self, target: ArrayLike, weight: ArrayLike = 1.0) -> None:
-        self.target = _parameter("target", target, "finite", np.isfinite)
-        self.weight = _non_negative("weight", weight)
+        self.target = _parameter("target", target, "finite")
+        self.weight = _parameter("weight", weight)
 
-    def _derivative(self, x: Floats) -> Floats:
-        return 2 * self.weight * (x - self.target)
-
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        return np.where(self.weight > _TINY, np.clip(self.target, lower, upper), np.nan)
-
-    def _curve(self, count: int) -> Curve:
-        return Curve(np.full(count, self.target), np.full(count, 0.5 / self.weight), np.negative)
+    def _view(self, count: int) -> CostView:
+        target, weight = self.target, self.weight
+        minimiser = np.where(weight > _TINY, target, nan)
+        curve = np.full(count, target), np.full(count, 0.5 / weight), np.negative
+        form = ClosedForm(lambda x: weight * (x - target) ** 2, minimiser, *curve)
+        return CostView(-inf, lambda x: 2 * weight * (x - target), form)
 
 
 class Custom(Cost):
@@ -220,33 +180,66 @@ class Custom(Cost):
     """
 
     def __init__(self, derivative: Elementwise) -> None:
-        check_callable("derivative", derivative)
+        check_function("derivative", derivative, "the array x")
         self._function = derivative
 
-    def _derivative(self, x: Floats) -> Floats:
-        return call("The cost's derivative", self._function, x)
+    def _view(self, count: int) -> CostView:
+        return CostView(-inf, lambda x: call("The cost's derivative", self._function, x), None)
 
-    def _minimiser(self, lower: Floats, upper: Floats) -> Floats:
-        low, high = within_reach(lower), within_reach(upper)
-        # The ends decide first, since a derivative that only tends to 0 underflows on the way.
-        falls, rises = self._derivative(low) < 0, self._derivative(high) > 0
-        turn = last_true(lambda x: self._derivative(x) <= 0, np.where(rises, low, high), high)
-        return np.where(falls, np.where(rises, turn, upper), np.where(rises, lower, np.nan))
+
+@dataclass(frozen=True)
+class Transform:
+    """Makes the limits bound the running sums of `function(x)`.
+
+    Attributes:
+        function: Maps x, of shape (n,), to one number for each variable. Within its bounds, each
+            variable's function must be strictly increasing or strictly decreasing.
+        derivative: Maps x to the derivative of each of those.
+    """
+
+    function: Elementwise
+    derivative: Elementwise
+
+    def __post_init__(self) -> None:
+        check_function("function", self.function, "the array x")
+        check_function("derivative", self.derivative, "the array x")
+
+
+def call(name: str, function: Elementwise, x: Floats) -> Floats:
+    """What a user's function returns: one number for each variable, none of them NaN."""
+    # The sum is a copy that the function may change, and has no -0.0 to flip the sign of 1/x.
+    result = real_array(f"The result of {name}", function(x + 0.0))
+    if result.shape not in ((), x.shape):
+        raise InputError(
+            f"{name} must return one number per variable ({len(x)}), not the shape {result.shape}"
+        )
+    if result.ndim == 0:
+        result = np.full(x.shape, result)
+    if np.isnan(result).any():
+        k = np.isnan(result).argmax()
+        raise InputError(
+            f"{name} is NaN for variable {k} at x = {x[k]:g}. Set bounds within which it is defined"
+        )
+    return result
+
+
+def check_length(name: str, array: Floats, count: int) -> None:
+    """Refuse all but one number, or one for each variable."""
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} must be one number or one per limit ({count}), not of shape {array.shape}"
+        )
 
 
 def _inverse_square(level: Floats) -> Floats:
     return np.reciprocal(np.square(np.maximum(level, 0)))
 
 
-def _non_negative(name: str, value: ArrayLike) -> Floats:
-    return _parameter(name, value, "finite and at least 0", lambda each: each >= 0)
-
-
-def _parameter(name: str, value: ArrayLike, rule: str, obeys: Callable[[Floats], Bools]) -> Floats:
+def _parameter(name: str, value: ArrayLike, rule: str = "finite and at least 0") -> Floats:
     array = real_array(name, value).copy()
     if array.ndim > 1:
         raise InputError(f"{name} must be one number or a vector, not of shape {array.shape}")
-    valid = obeys(array) & np.isfinite(array)
+    valid = (array >= _LEAST_ALLOWED[rule]) & (array < inf)
     if not valid.all():
         k = valid.argmin()
         where = f" of variable {k}" if array.ndim else ""

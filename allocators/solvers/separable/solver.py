@@ -1,7 +1,7 @@
 """The entry point: its checks, and the cases that need no search."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,16 @@ from allocators.core.allocation import Status
 from allocators.core.results import BaseResult
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, real_array
-from allocators.solvers.separable.bisection import check_convex, saving, solve_by_bisection
-from allocators.solvers.separable.costs import Cost, CostView, view_of_cost
-from allocators.solvers.separable.functions import within_reach
+from allocators.solvers.checks import check_flag
+from allocators.solvers.separable.bisection import (
+    check_convex,
+    find_minimiser,
+    saving,
+    solve_by_bisection,
+)
+from allocators.solvers.separable.costs import Cost, CostView, Transform, check_length, view_of_cost
 from allocators.solvers.separable.merging import solve_by_merging
-from allocators.solvers.separable.sums import compare_with_limits
-from allocators.solvers.separable.usage import Transform, Usage
+from allocators.solvers.separable.usage import Usage, compare_with_limits, within_reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +31,24 @@ class Solution(BaseResult):
         multipliers: (n,): for each variable, the sum of the Lagrange multipliers of the limits that
             it counts towards. They are at least 0 and never rise. A drop after variable k is the
             multiplier of limit k.
+        value: The total cost at `x`. NaN for `Custom`, which gives only its derivative.
+        bound: The same as `value`, since the method is exact.
+        boxes: Always 0.
         status: Always "optimal", since a problem without an optimum raises an error.
     """
 
     x: Floats
     multipliers: Floats
+    value: float = nan
+    bound: float = nan
 
     status = Status.OPTIMAL
+    boxes = 0
+
+    @property
+    def gap(self) -> float:
+        """Always 0, even where the cost itself is unknown."""
+        return 0.0
 
 
 def solve(
@@ -72,19 +87,23 @@ def solve(
         [2.0, 1.0]
     """
     limits = _check_limits(limits)
-    view = view_of_cost(cost, len(limits))
-    _check_options(at_least, transform)
-    lower, upper = _check_box(view, lower, upper, len(limits))
+    sign = -1.0 if check_flag("at_least", at_least) else 1.0
+    if not isinstance(transform, Transform | None):
+        raise InputError(
+            f"transform must be a Transform(function, derivative), not {transform!r:.60}"
+        )
     # Infinite bounds and zero weights are ordinary here, and searches probe far from the optimum.
     with np.errstate(all="ignore"):
-        usage = Usage(transform, -1.0 if at_least else 1.0, lower, upper)
+        view = view_of_cost(cost, len(limits))
+        lower, upper = _check_box(type(cost).__name__, view.least, lower, upper, len(limits))
+        usage = Usage(transform, sign, lower, upper)
         return _solve(view, usage, -limits if at_least else limits, lower, upper)
 
 
 def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: Floats) -> Solution:
     bottom, ceiling = usage.box(lower, upper)
-    curve = cost.curve if usage.transform is None else None
-    if curve is None:
+    form = cost.closed_form
+    if not form or usage.transform:
         check_convex(cost, usage, bottom, ceiling)
     least = usage(bottom)
     broken, pinned = compare_with_limits(least, limits)
@@ -92,7 +111,10 @@ def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: F
         raise _infeasible(broken, least, limits, usage.sign)
 
     # No variable passes its cost's own minimum, and one with a constant cost stays at its bottom.
-    top = usage.mirror(cost.minimiser(lower, upper))
+    if form:
+        top = usage.mirror(np.minimum(np.maximum(form.minimiser, lower), upper))
+    else:
+        top = usage.mirror(find_minimiser(cost, lower, upper))
     constant = np.flatnonzero(np.isnan(top))
     top[constant] = bottom[constant]
     # If such a variable has no bottom, it can pay for every limit from there on.
@@ -104,10 +126,8 @@ def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: F
         binding[bottomless[0] :] = inf
 
     _check_bounded(usage, binding, top)
-    if curve is not None:
-        position, multipliers = solve_by_merging(
-            curve(len(limits)), usage.sign, binding, bottom, top
-        )
+    if form and not usage.transform:
+        position, multipliers = solve_by_merging(form, usage.sign, binding, bottom, top)
     else:
         position, multipliers = solve_by_bisection(cost, usage, binding, bottom, top)
 
@@ -120,7 +140,9 @@ def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: F
         multipliers[:pinned] = np.fmax.reduce(wanted, initial=following)
     if not np.isfinite(position).all():
         raise InputError("The problem's numbers span more than floating point can hold")
-    return Solution(usage.mirror(position), multipliers)
+    x = usage.mirror(position)
+    value = float(form.terms(x).sum()) if form else nan
+    return Solution(x, multipliers, value, value)
 
 
 def _pay_for_limits(usage: Usage, limits: Floats, position: Floats, payer: int) -> None:
@@ -162,24 +184,14 @@ def _check_limits(limits: ArrayLike) -> Floats:
     return _vector("limits", array, len(array))
 
 
-def _check_options(at_least: object, transform: object) -> None:
-    if not isinstance(at_least, bool | np.bool_):
-        raise InputError(f"at_least must be True or False, not {at_least!r:.60}")
-    if not isinstance(transform, Transform | None):
-        raise InputError(
-            f"transform must be a Transform(function, derivative), not {transform!r:.60}"
-        )
-
-
 def _check_box(
-    cost: CostView, lower: ArrayLike | None, upper: ArrayLike, count: int
+    name: str, least: float, lower: ArrayLike | None, upper: ArrayLike, count: int
 ) -> tuple[Floats, Floats]:
-    low = _vector("lower", cost.least if lower is None else lower, count)
+    low = _vector("lower", least if lower is None else lower, count)
     high = _vector("upper", upper, count)
-    if low.min() < cost.least:
+    if low.min() < least:
         raise InputError(
-            f"lower of variable {low.argmin()} is {low.min()}, "
-            f"but {cost.name} needs x ≥ {cost.least:g}"
+            f"lower of variable {low.argmin()} is {low.min()}, but {name} needs x ≥ {least:g}"
         )
     empty = (low > high) | (low == inf) | (high == -inf)
     if empty.any():
@@ -191,10 +203,7 @@ def _check_box(
 def _vector(name: str, value: ArrayLike, count: int) -> Floats:
     """`count` numbers in the one layout that the kernels are compiled for."""
     array = real_array(name, value)
-    if array.shape not in ((), (count,)):
-        raise InputError(
-            f"{name} must be one number or one per limit ({count}), not of shape {array.shape}"
-        )
+    check_length(name, array, count)
     if np.isnan(array).any():
         where = f"[{np.isnan(array).argmax()}]" if array.ndim else ""
         raise InputError(f"{name}{where} is NaN")

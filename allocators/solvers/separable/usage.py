@@ -1,36 +1,20 @@
 """Turns every form of the constraints into one: a variable uses more of a limit as it grows."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from math import inf
 
 import numpy as np
 
 from allocators.errors import InputError
-from allocators.numerics.arrays import Floats
-from allocators.solvers.separable.functions import (
-    Elementwise,
-    call,
-    check_callable,
-    last_true,
-    within_reach,
-)
+from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.compiled import lean_kernel
+from allocators.solvers.separable.costs import Transform, call
 
+EPSILON = 2.0**-52
+REACH = 1e150
+"""Stands for an infinite bound in a search. Its square is still finite."""
 
-@dataclass(frozen=True)
-class Transform:
-    """Makes the limits bound the running sums of `function(x)`.
-
-    Attributes:
-        function: Maps x, of shape (n,), to one number for each variable. Within its bounds, each
-            variable's function must be strictly increasing or strictly decreasing.
-        derivative: Maps x to the derivative of each of those.
-    """
-
-    function: Elementwise
-    derivative: Elementwise
-
-    def __post_init__(self) -> None:
-        check_callable("function", self.function)
-        check_callable("derivative", self.derivative)
+_MAGNITUDE = np.int64(2**63 - 1)
 
 
 class Usage:
@@ -88,3 +72,66 @@ def _direction(transform: Transform, lower: Floats, upper: Floats) -> Floats:
                 "or its derivative has the wrong sign"
             )
     return direction
+
+
+@lean_kernel
+def compare_with_limits(least: Floats, limits: Floats) -> tuple[int, int]:
+    """The first limit that the least usage breaks, or -1, and how many variables have no room."""
+    total, rounding, pinned = 0.0, 0.0, 0
+    for k in range(len(limits)):
+        total += least[k]
+        if limits[k] == -inf or total == inf:
+            return k, pinned
+        if total > -inf:
+            rounding += EPSILON * (abs(total) + abs(least[k]))
+            if total > limits[k] + rounding:
+                return k, pinned
+            if total >= limits[k] - rounding:
+                pinned = k + 1
+    return -1, pinned
+
+
+@lean_kernel
+def top_up(used: Floats, most: Floats, limits: Floats, room: Floats) -> None:
+    """Raise `used` towards `most` as far as the limits allow, earliest first. `room` is scratch.
+
+    The two are the usage at neighbouring floats of the multiplier. They lie far apart where a
+    cost is linear, or nearly so: there no multiplier spends a budget exactly.
+    """
+    total = 0.0
+    for k in range(len(limits)):
+        total += used[k]
+        room[k] = limits[k] - total
+    for k in range(len(limits) - 2, -1, -1):
+        room[k] = min(room[k], room[k + 1])
+    added = 0.0
+    for k in range(len(limits)):
+        if most[k] > used[k] and room[k] > added:
+            raised = min(most[k], used[k] + (room[k] - added))
+            added += raised - used[k]
+            used[k] = raised
+
+
+def within_reach(x: Floats) -> Floats:
+    """With `REACH` for infinity."""
+    return np.clip(x, -REACH, REACH)
+
+
+def last_true(holds: Callable[[Floats], Bools], low: Floats, high: Floats) -> Floats:
+    """For each variable, the last float in [low, high] at which `holds`, or else `low`.
+
+    Halving the count of floats between the ends takes at most 64 steps, at any scale.
+    """
+    good, bad = _ordered(low.view(np.int64)), _ordered(high.view(np.int64)) + 1
+    while True:
+        middle = (good & bad) + ((good ^ bad) >> 1)  # their mean, without overflow
+        trial = _ordered(middle).view(np.float64)
+        if (middle == good).all():
+            return trial + 0.0
+        passed = holds(trial)
+        good, bad = np.where(passed, middle, good), np.where(passed, bad, middle)
+
+
+def _ordered(bits: Ints) -> Ints:
+    """Maps the bits of floats to integers in the same order, and back."""
+    return bits ^ ((bits >> 63) & _MAGNITUDE)

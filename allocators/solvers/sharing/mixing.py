@@ -1,24 +1,92 @@
-"""The best time fractions for the allocations in a pool, by linear programs.
+"""The allocations found so far, and the best time fractions for them, by linear programs.
 
 Their duals put a weight on each rate and a price on each mean power. Whatever their accuracy, no
 schedule beats `offset` plus the most that one allocation earns at those weights and prices.
 """
 
+from abc import ABC, abstractmethod
 from functools import partial
-from math import inf
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
 
+from allocators.bnb.stopping import LEAST_RTOL
+from allocators.core.allocation import Allocation
+from allocators.core.problem import Problem
 from allocators.core.tolerances import SCHEDULE_RTOL
 from allocators.numerics.arrays import Floats
-from allocators.solvers.sharing.pool import Pool
+from allocators.registry import create
 
+_ALONE = 1e-3  # the rtol of a link on its own
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _LARGEST = 1e9  # a rate counts as at most this many times what is asked of it
 _FIRST_KNOTS = np.append(0, np.geomspace(1e-3, 1, 30))
 _MOST_REFINEMENTS = 20
 _NUMERICAL_TROUBLE = 4
+
+
+class Pool:
+    """Starts with the best allocation for each link that has a weight or a minimum rate.
+
+    If `coded`, budgets limit only the mean power, and later allocations may exceed them.
+    """
+
+    def __init__(self, problem: Problem, coded: bool) -> None:
+        self._problem, self._sender = problem.replace(min_rate=0.0), problem.links[:, 0]
+        links = len(self._sender)
+        self.coded = coded
+        self.budget = problem.max_power
+        self.served = np.flatnonzero((problem.weight > 0) | (problem.min_rate > 0))
+        self.averaged = np.unique(self._sender[self.served]) if coded else self.served[:0]
+        """The nodes whose mean power is limited."""
+        self.allocations: list[Allocation] = []
+        self.rates = np.empty((links, 0))
+        """Indexed [link, allocation]."""
+        self.spent = np.empty((len(self.budget), 0))
+        """Power, indexed [node, allocation]."""
+        solver = create("optimal", rtol=_ALONE)
+        for link in self.served:
+            single = self._problem.replace(weight=np.arange(links) == link)
+            self._add(single, solver(single))
+        self.alone = self.rates.max(axis=1)
+        """Each served link's rate when it has the network to itself."""
+
+    def extend(self, weight: Floats, price: Floats, atol: float, seconds: float) -> float:
+        """Add the allocation that maximises weight · rate − price · power. Returns its bound."""
+        peak = self._useful_power(weight, price) if self.coded else self.budget
+        priced = self._problem.replace(weight=weight, power_price=price, max_power=peak)
+        limit = None if seconds == inf else seconds
+        allocation = create("optimal", atol=atol, rtol=LEAST_RTOL, time_limit=limit)(priced)
+        self._add(priced, allocation)
+        assert allocation.bound is not None
+        return allocation.bound
+
+    def mean_rates(self, fractions: Floats) -> Floats:
+        """Each link's rate when the first allocations get these fractions of the time."""
+        return self.rates[:, : len(fractions)] @ fractions
+
+    def best(self, weight: Floats, price: Floats) -> float:
+        """The greatest weight · rate − price · power in the pool."""
+        return float((weight @ self.rates - price @ self.spent).max())
+
+    def _add(self, problem: Problem, allocation: Allocation) -> None:
+        spent = np.bincount(self._sender, allocation.power.sum(axis=1), len(self.budget))
+        self.allocations.append(allocation)
+        self.rates = np.column_stack((self.rates, problem.rates(allocation)))
+        self.spent = np.column_stack((self.spent, spent))
+
+    def _useful_power(self, weight: Floats, price: Floats) -> Floats:
+        """A peak for each node that cuts off no optimum.
+
+        Above its water level, a link's power costs more than it gains even without interference.
+        """
+        problem, gain = self._problem, self._problem.link_gain
+        cost, noise = log(2) * price[self._sender], problem.noise[problem.links[:, 1], None]
+        level = np.divide(weight, cost, where=cost > 0, out=np.zeros(len(cost)))
+        floor = np.divide(noise, gain, where=gain > 0, out=np.full(gain.shape, inf))
+        power = np.maximum(level[:, None] - floor, 0).mean(axis=1)
+        return np.bincount(self._sender, power, len(self.budget)).astype(np.float64)
 
 
 class Mixture(NamedTuple):
@@ -31,7 +99,9 @@ class Mixture(NamedTuple):
     offset: float
 
 
-class _Solution(NamedTuple):
+class _Vertex(NamedTuple):
+    """The optimum of a linear program, and its duals."""
+
     fractions: Floats
     feasible: bool
     goal_weight: Floats  # (L,) from the objective
@@ -39,15 +109,29 @@ class _Solution(NamedTuple):
     price: Floats  # (N,)
 
 
-class Balance:
-    """Maximises the least ratio of a link's mean rate to its target: problems (57) and (58)."""
+class Fairness(ABC):
+    """An objective of the mean rates, which must meet `demand`, over the mixtures of a pool."""
 
-    def __init__(self, pool: Pool, target: Floats, demand: Floats) -> None:
-        self._pool, self._target, self._demand = pool, target, demand
+    def __init__(self, pool: Pool, weight: Floats, demand: Floats) -> None:
+        self.pool, self._weight, self._demand, self._on = pool, weight, demand, weight > 0
 
-    def __call__(self, accuracy: float) -> Mixture | None:
-        """None if the linear program fails. The offset is at most `accuracy` above its least."""
-        pool, target, on = self._pool, self._target, self._target > 0
+    @abstractmethod
+    def value(self, rates: Floats) -> float:
+        """The objective at these mean rates."""
+
+    @abstractmethod
+    def mix(self, accuracy: float) -> Mixture | None:
+        """The pool's best mixture, or None if the linear program fails.
+
+        It aims for a value and an offset that are within `accuracy` of their best.
+        """
+
+
+class Balance(Fairness):
+    """Maximises the least ratio of a link's mean rate to its weight: problems (57) and (58)."""
+
+    def mix(self, accuracy: float) -> Mixture | None:
+        pool, target, on = self.pool, self._weight, self._on
         in_turns = 1 / (target[on] / pool.alone[on]).sum()
         uses, worth, most = np.ones((on.sum(), 1)), np.ones(1), np.full(1, inf)
         found = _solve(pool, self._demand, in_turns * target, uses, worth, most)
@@ -64,24 +148,21 @@ class Balance:
         return Mixture(found.fractions, value, weight, price, offset)
 
     def value(self, rates: Floats) -> float:
-        """The objective at these mean rates."""
-        on = self._target > 0
-        return float((rates[on] / self._target[on]).min())
+        return float((rates[self._on] / self._weight[self._on]).min())
 
 
-class ProportionalFair:
+class ProportionalFair(Fairness):
     """Maximises Σ weight · log(mean rate): problems (51) to (56).
 
     Each logarithm is replaced by chords between knots, which are added where they are needed.
     """
 
     def __init__(self, pool: Pool, weight: Floats, demand: Floats) -> None:
-        self._pool, self._weight, self._demand, self._on = pool, weight, demand, weight > 0
+        super().__init__(pool, weight, demand)
         self._knots = [_FIRST_KNOTS] * int(self._on.sum())  # in units of the link's rate alone
 
-    def __call__(self, accuracy: float) -> Mixture | None:
-        """None if the linear program fails. Aims for the pool's best value within `accuracy`."""
-        pool, on, mixture = self._pool, self._on, None
+    def mix(self, accuracy: float) -> Mixture | None:
+        pool, on, mixture = self.pool, self._on, None
         for _ in range(_MOST_REFINEMENTS):
             found = _solve(pool, self._demand, pool.alone * on, *self._chords())
             if found is None:
@@ -96,16 +177,13 @@ class ProportionalFair:
         return mixture
 
     def value(self, rates: Floats) -> float:
-        """The objective at these mean rates."""
         served = rates[self._on]
         return float(self._weight[self._on] @ np.log(served)) if served.all() else -inf
 
     def _chords(self) -> tuple[Floats, Floats, Floats]:
         """Which link each chord belongs to, its slope, and its width."""
-        slopes, widths = [], []
-        for knots, part in zip(
-            self._knots, self._weight[self._on] / self._weight.sum(), strict=True
-        ):
+        slopes, widths, parts = [], [], self._weight[self._on] / self._weight.sum()
+        for knots, part in zip(self._knots, parts, strict=True):
             width = np.diff(knots)
             # The chord from 0 would be vertical. This one is steeper than the tangent at its end.
             slopes.append(part * np.append(2.0, np.log1p(width[1:] / knots[1:-1])) / width)
@@ -113,9 +191,9 @@ class ProportionalFair:
         uses = np.repeat(np.eye(len(widths)), [len(each) for each in widths], axis=1)
         return uses, np.concatenate(slopes), np.concatenate(widths)
 
-    def _appraise(self, found: _Solution) -> tuple[Mixture, Floats]:
+    def _appraise(self, found: _Vertex) -> tuple[Mixture, Floats]:
         """The mixture, and the rates that the links would buy at its weights: problem (55a)."""
-        pool, own, on, fractions = self._pool, self._weight, self._on, found.fractions
+        pool, own, on, fractions = self.pool, self._weight, self._on, found.fractions
         if not pool.mean_rates(fractions)[on].all():
             # A link's time was below the program's resolution. The first allocations serve all.
             fractions = fractions * (1 - SCHEDULE_RTOL / 10)
@@ -130,7 +208,7 @@ class ProportionalFair:
 
 def _solve(
     pool: Pool, demand: Floats, unit: Floats, uses: Floats, worth: Floats, most: Floats
-) -> _Solution | None:
+) -> _Vertex | None:
     """Maximise worth · y over 0 ≤ y ≤ most and the fractions, within the demands and budgets.
 
     The links with a positive `unit` need a mean rate of unit · (uses @ y).
@@ -167,4 +245,4 @@ def _solve(
     (goal_weight, demand_weight), price = np.zeros((2, len(unit))), np.zeros(len(pool.budget))
     goal_weight[on], demand_weight[asked] = duals[0] / unit[on], duals[1] / demand[asked]
     price[nodes] = duals[2] / pool.budget[nodes]
-    return _Solution(fractions, bool(feasible), goal_weight, demand_weight, price)
+    return _Vertex(fractions, bool(feasible), goal_weight, demand_weight, price)

@@ -1,24 +1,30 @@
-"""The entry points, their checks and their result."""
+"""The cutting-plane method: mix the known allocations, and ask the global solver for a better one.
+
+Source: Matthiesen, Hellings, Jorswieck and Utschick (2020), sections IV-C and IV-D.
+"""
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from allocators.bnb.stopping import Stopping, stopping_rule
 from allocators.core.allocation import Allocation, Status
-from allocators.core.problem import Problem
+from allocators.core.constraints import Feature
+from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import PLAIN
-from allocators.core.results import BaseResult
+from allocators.core.results import BaseResult, conclude_search
 from allocators.core.tolerances import SCHEDULE_RTOL
 from allocators.errors import InputError
-from allocators.exact.mixed_bound import has_antennas
-from allocators.numerics.arrays import Bools, Floats, read_only
-from allocators.solvers.sharing.cutting import Outcome, cut
-from allocators.solvers.sharing.mixing import Balance, ProportionalFair
-from allocators.solvers.sharing.pool import Pool
+from allocators.numerics.arrays import Bools, Floats
+from allocators.numerics.compiled import work_clock
+from allocators.solvers.checks import check_flag
+from allocators.solvers.sharing.mixing import Balance, Fairness, Pool, ProportionalFair
 
-_Objective = type[Balance] | type[ProportionalFair]
+_ROUNDS_A_LINK = 200
+_LEAST_SECONDS = 1e-3
+_ROUNDING = 1e-13  # the part of its terms by which a bound is raised
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,7 @@ class Schedule(BaseResult):
         value: The objective at `rates`, or -inf if the schedule is empty.
         bound: No feasible schedule has a greater objective. None if there is none.
         status: "optimal", "limit" or "infeasible".
+        boxes: The number that `optimal` bounded, in all the steps together.
     """
 
     allocations: tuple[Allocation, ...]
@@ -43,11 +50,7 @@ class Schedule(BaseResult):
     value: float
     bound: float | None
     status: Status
-
-    @property
-    def gap(self) -> float | None:
-        """The most by which another schedule can be better: bound − value."""
-        return None if self.bound is None else self.bound - self.value
+    boxes: int = 0
 
 
 def proportional_fair(
@@ -108,61 +111,103 @@ def balance(
         >>> sharing.balance(problem).shares.round(2).tolist()
         [0.67, 0.33]
     """
-    if not isinstance(coded, bool | np.bool_):
-        raise InputError(f"coded must be True or False, not {coded!r}")
-    return _schedule(problem, Balance, bool(coded), stopping_rule(atol, rtol, time_limit))
+    coded = check_flag("coded", coded)
+    return _schedule(problem, Balance, coded, stopping_rule(atol, rtol, time_limit))
 
 
-def _schedule(problem: Problem, kind: _Objective, coded: bool, stopping: Stopping) -> Schedule:
-    _check_problem(problem)
-    if problem.rate != PLAIN and (coded or has_antennas(problem)):
-        what = "Coded time sharing" if coded else "A schedule with several antennas"
-        raise InputError(f"{what} needs Shannon's rate. Leave out rate.")
+class _Bracket(NamedTuple):
+    """The best time fractions, for the allocations that the pool had then, and the bound."""
+
+    fractions: Floats  # empty if none are feasible
+    value: float
+    bound: float  # -inf if the minimum rates are infeasible
+
+
+def _schedule(problem: Problem, kind: type[Fairness], coded: bool, stopping: Stopping) -> Schedule:
+    _check_problem(problem, coded)
     if problem.min_rate[_dead(problem)].any():
-        return _empty(problem, None)
+        nothing = (), np.empty(0), np.zeros(len(problem.links))
+        return conclude_search(Schedule, *nothing, value=-inf, bound=None, proven=True, boxes=0)
     pool = Pool(problem, coded)
-    outcome = _optimise(problem, pool, kind, stopping)
-    if outcome is None:
-        return _empty(problem, None)
-    fractions, value, bound = outcome
+    fractions, value, bound = _optimise(problem, pool, kind, stopping)
     if bound == inf:
         # One round without the minimum rates bounds the problem with them.
         free = kind(pool, problem.weight, np.zeros(len(problem.links)))
-        bound = max(cut(pool, free, stopping._replace(seconds=-inf)).bound, value)
-    if not len(fractions):
-        return _empty(problem, bound)
+        bound = max(_cut(free, stopping._replace(seconds=-inf)).bound, value)
     used = np.argsort(-fractions, kind="stable")[: np.count_nonzero(fractions)]
-    return Schedule(
+    return conclude_search(
+        Schedule,
         tuple(pool.allocations[index] for index in used),
-        read_only(fractions[used]),
-        read_only(pool.rates[:, used] @ fractions[used]),
-        value,
-        bound,
-        stopping.status(value, bound),
+        fractions[used],
+        pool.rates[:, used] @ fractions[used],
+        value=value,
+        bound=bound,
+        proven=stopping.is_met(value, bound),
+        boxes=sum(allocation.stats.get("boxes", 0) for allocation in pool.allocations),
     )
 
 
-def _optimise(problem: Problem, pool: Pool, kind: _Objective, stopping: Stopping) -> Outcome | None:
-    """None if the minimum rates are infeasible."""
+def _optimise(problem: Problem, pool: Pool, kind: type[Fairness], stopping: Stopping) -> _Bracket:
     demand = problem.min_rate
     if not demand.any():
-        return cut(pool, kind(pool, problem.weight, demand), stopping)
+        return _cut(kind(pool, problem.weight, demand), stopping)
     # The minimum rates are feasible if, as targets, they can be balanced at a level of 1.
     decided = stopping._replace(atol=SCHEDULE_RTOL / 2, rtol=0.0)
     enough, too_little = 1 - SCHEDULE_RTOL, 1 - SCHEDULE_RTOL / 2
-    reach = cut(pool, Balance(pool, demand, np.zeros(len(demand))), decided, enough, too_little)
+    reach = _cut(Balance(pool, demand, np.zeros(len(demand))), decided, enough, too_little)
     if reach.value < enough:
-        return None if reach.bound < too_little else Outcome(np.empty(0), -inf, inf)
-    objective = kind(pool, problem.weight, demand * min(reach.value * (1 - SCHEDULE_RTOL), 1.0))
-    outcome = cut(pool, objective, stopping)
-    if len(outcome.fractions):
-        return outcome
+        return _Bracket(np.empty(0), -inf, -inf if reach.bound < too_little else inf)
+    fairness = kind(pool, problem.weight, demand * min(reach.value * (1 - SCHEDULE_RTOL), 1.0))
+    best = _cut(fairness, stopping)
+    if len(best.fractions):
+        return best
     # At the very edge, a linear program may not find again the schedule that has just been found.
-    value = objective.value(pool.mean_rates(reach.fractions))
-    return Outcome(reach.fractions, value, max(outcome.bound, value))
+    value = fairness.value(pool.mean_rates(reach.fractions))
+    return _Bracket(reach.fractions, value, max(best.bound, value))
 
 
-def _check_problem(problem: Problem) -> None:
+def _cut(
+    fairness: Fairness, stopping: Stopping, enough: float = inf, too_little: float = -inf
+) -> _Bracket:
+    """Close the gap. It takes one round even after the deadline, so that there is a bound.
+
+    It also ends at a value that is `enough`, and at a bound below `too_little`.
+    """
+    fractions, value, bound, stalled = np.empty(0), -inf, inf, False
+    pool, timed, rounds = fairness.pool, stopping.deadline < inf, 0
+    while timed or rounds < _ROUNDS_A_LINK * len(pool.served):
+        rounds, before = rounds + 1, bound - value
+        mixture = fairness.mix(before / 10)
+        if mixture is None:
+            break
+        if mixture.value > value:
+            fractions, value = mixture.fractions, mixture.value
+        if stopping.is_met(value, bound) or value >= enough:
+            break
+        if work_clock() >= stopping.deadline and rounds > 1:
+            break
+
+        _, _, weight, price, offset = mixture
+        earned = float(weight @ pool.mean_rates(mixture.fractions))
+        # While the gap is wide, a rough answer is as useful and far cheaper.
+        atol = max(min(bound - value, earned) / 10, stopping.tolerance(value) / 2)
+        seconds = (stopping.deadline - work_clock()) / (1 if stalled else 4)
+        known = pool.best(weight, price)
+        most = pool.extend(weight, price, atol, max(seconds, _LEAST_SECONDS))
+        bound = min(bound, offset + most + _ROUNDING * (abs(offset) + abs(most) + earned))
+        if stopping.is_met(value, bound) or bound < too_little:
+            break
+
+        # A round narrows the gap or finds a better allocation, unless boxes or digits ran out.
+        gap = bound - value
+        stuck = gap > 0.9 * before and pool.best(weight, price) - known < gap / 20
+        if stuck and (stalled or not timed):
+            break
+        stalled = stuck
+    return _Bracket(fractions, value, max(bound, value))
+
+
+def _check_problem(problem: Problem, coded: bool) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"A schedule needs a Problem, not {type(problem).__name__}")
     if problem.power_price.any():
@@ -174,6 +219,10 @@ def _check_problem(problem: Problem) -> None:
             f"link {link} has no gain or no budget, or too little for any rate, so every schedule "
             "is equally unfair to it. Set its weight to 0."
         )
+    antennas = view_of(problem).features & {Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS}
+    if problem.rate != PLAIN and (coded or antennas):
+        what = "Coded time sharing" if coded else "A schedule with several antennas"
+        raise InputError(f"{what} needs Shannon's rate. Leave out rate.")
 
 
 def _dead(problem: Problem) -> Bools:
@@ -182,9 +231,3 @@ def _dead(problem: Problem) -> Bools:
     snr = problem.link_gain.max(axis=1) * problem.max_power[source] / problem.noise[target]
     dead: Bools = problem.rate(snr * problem.channels) == 0
     return dead
-
-
-def _empty(problem: Problem, bound: float | None) -> Schedule:
-    status = Status.INFEASIBLE if bound is None else Status.LIMIT
-    rates = read_only(np.zeros(len(problem.links)))
-    return Schedule((), read_only(np.empty(0)), rates, -inf, bound, status)

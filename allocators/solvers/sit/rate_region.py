@@ -2,24 +2,26 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from math import inf
-from typing import Literal, get_args
+from numbers import Integral
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.bnb.stopping import stopping_rule
 from allocators.core.allocation import Status
-from allocators.core.results import BaseResult
+from allocators.core.results import BaseResult, conclude_search
 from allocators.errors import InputError
-from allocators.numerics.arrays import Floats, one_each, read_only, real_array
-from allocators.solvers.sit.decoding import multiple_access_rows
-from allocators.solvers.sit.goals import Goal
-from allocators.solvers.sit.options import check_choice, consumption
-from allocators.solvers.sit.powers import Coefficients, search_powers
-from allocators.solvers.sit.solver import DEFAULT_BOXES
+from allocators.numerics.arrays import Floats, one_each, real_array
+from allocators.solvers.checks import check_choice, check_consumption
+from allocators.solvers.sit.region_search import Coefficients, RegionGoal, RegionSearch
+from allocators.solvers.sit.subproblems import DEFAULT_BOXES
 
 Objective = Literal["throughput", "rate-profile", "gee", "min-efficiency", "proportional-fair"]
+
+_MOST_DECODED = 12  # a receiver has a constraint for every subset
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +104,22 @@ class RateRegion:
         users = len(gains)
         if gains.shape != (users, users):
             raise InputError(f"gain must be square, not of shape {gains.shape}")
-        combination, signal, interference, receivers = multiple_access_rows(
-            gains, [()] * users if decodes is None else decodes
-        )
+        decodes = [()] * users if decodes is None else decodes
+        if not isinstance(decodes, Sequence | np.ndarray) or len(decodes) != users:
+            raise InputError(f"decodes must list the messages of each of the {users} receivers")
+        # Equation 14: a constraint for each subset of the messages that a receiver decodes.
+        blocks, ignored = [], np.ones((users, users))
+        for receiver, others in enumerate(decodes):
+            messages = _messages(receiver, others, users)
+            block = np.zeros((2 ** len(messages) - 1, users))
+            block[:, messages] = list(product((0, 1), repeat=len(messages)))[1:]
+            blocks.append(block)
+            ignored[receiver, messages] = 0
+        combination = np.vstack(blocks)
+        receivers = np.repeat(np.arange(users), [len(block) for block in blocks])
+        heard = gains.T[receivers]
         noise = one_each("noise", noise, users, "receiver", True)[receivers]
-        return cls(combination, signal, interference, noise, max_power)
+        return cls(combination, heard * combination, heard * ignored[receivers], noise, max_power)
 
     def solve(
         self,
@@ -157,17 +170,23 @@ class RateRegion:
         weights = one_each("weight", weight, rates, "rate")
         if not weights.any():
             raise InputError("weight must be positive for at least one rate")
-        slope, fixed = consumption(objective, inefficiency, circuit_power, powers)
+        slope, fixed = check_consumption(objective, inefficiency, circuit_power, powers)
         if objective == "min-efficiency":
             slope, fixed = slope[weights > 0], fixed[weights > 0]
-        goal = Goal(objective, weights, slope * self._max_power, fixed)
-        stopping = stopping_rule(atol, rtol, time_limit, max_boxes).with_default_boxes(
-            DEFAULT_BOXES
+        goal = RegionGoal(objective, weights, slope * self._max_power, fixed)
+        stopping = stopping_rule(atol, rtol, time_limit, max_boxes)
+        search = RegionSearch(self._scaled, goal, stopping.with_default_boxes(DEFAULT_BOXES))
+        found = search.maximise()
+        return conclude_search(
+            Solution,
+            search.power * self._max_power,
+            search.rates,
+            value=found.value,
+            # Every choice of powers is feasible, whatever a convex solver has said.
+            bound=inf if found.bound is None else found.bound,
+            proven=found.status is Status.OPTIMAL,
+            boxes=found.boxes,
         )
-        found, part, best = search_powers(self._scaled, goal, stopping)
-        power, bound = part * self._max_power, inf if found.bound is None else found.bound
-        status = Status.OPTIMAL if found.status == Status.OPTIMAL else Status.LIMIT
-        return Solution(read_only(power), read_only(best), found.value, bound, status, found.boxes)
 
 
 def _matrix(name: str, value: ArrayLike) -> Floats:
@@ -177,3 +196,19 @@ def _matrix(name: str, value: ArrayLike) -> Floats:
     for i, j in np.argwhere(~((array >= 0) & (array < inf))):
         raise InputError(f"{name}[{i}, {j}] is {array[i, j]}, but must be finite and at least 0")
     return array
+
+
+def _messages(receiver: int, others: Any, users: int) -> list[int]:
+    if not isinstance(others, Iterable):
+        raise InputError(f"decodes[{receiver}] must be a list of users, not {others!r}")
+    messages = {receiver}
+    for each in others:
+        if isinstance(each, bool) or not (isinstance(each, Integral) and 0 <= int(each) < users):
+            raise InputError(f"decodes[{receiver}] holds {each}, but users are 0 to {users - 1}")
+        messages.add(int(each))
+    if len(messages) > _MOST_DECODED:
+        raise InputError(
+            f"receiver {receiver} decodes {len(messages)} messages, "
+            f"but at most {_MOST_DECODED} are supported"
+        )
+    return sorted(messages)

@@ -5,20 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocators.bnb.stopping import Stopping
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
-from allocators.solvers.sit.cones import Cones
-from allocators.solvers.sit.programs import Answer, Program, program
+from allocators.solvers.sit.programs import Cones, Minimum, WarmProgram, warm_program
 
+DEFAULT_BOXES = 200_000
 _MOST_STEPS = 30
+_STEP = 0.99  # of the tolerance, so that rounding never keeps a deleted box open
 
 
-class Best(NamedTuple):
+class Maximum(NamedTuple):
     """The outcome of maximising the objective."""
 
     value: float
-    z: Floats | None
-    price: Floats | None
+    z: Floats | None  # the program's whole vector
+    price: Floats | None  # of each limit
+
+
+NO_POINT = Maximum(-inf, None, None)
 
 
 class Subproblems:
@@ -27,15 +32,18 @@ class Subproblems:
     def __init__(self, cones: Cones, fractional: bool, margin: float) -> None:
         self.cones, self.at, self.fractional, self.margin = cones, cones.columns, fractional, margin
         surplus, violation = self.at.surplus[0], self.at.violation[0]
-        self.bounding, self.fixing = program(cones, surplus, -1), program(cones, surplus, -1)
-        self.deepening = program(cones, violation, 1)
+        self.bounding, self.fixing = (
+            warm_program(cones, surplus, -1),
+            warm_program(cones, surplus, -1),
+        )
+        self.deepening = warm_program(cones, violation, 1)
         self.least_denominator = np.ones(len(self.at.denominator))
 
     def prepare(self, low: Floats, high: Floats, limit: Floats) -> bool:
         """Bound the denominators over the whole space. False if nothing in it is feasible."""
         bounds = self._bounds(low, high, limit, (-self.margin / 2,) * 2, (-inf, inf))
         for j, column in enumerate(self.at.denominator if self.fractional else ()):
-            least = program(self.cones, column, 1).solve(*bounds).least
+            least = warm_program(self.cones, column, 1).solve(*bounds).least
             if least == inf:
                 return False
             if not least > 0:
@@ -50,7 +58,7 @@ class Subproblems:
         """Let the limits of a box, but not those of a point, grow by slope @ x."""
         self.bounding.slope[:] = self.deepening.slope[:] = slope
 
-    def bound(self, low: Floats, high: Floats, limit: Floats, level: float) -> Best:
+    def bound(self, low: Floats, high: Floats, limit: Floats, level: float) -> Maximum:
         """A bound on the objective where the limits hold with the margin.
 
         It is at most `level` exactly when the paper deletes the box: when (P9) exceeds −margin.
@@ -59,17 +67,17 @@ class Subproblems:
         bounds = self._bounds(low, high, limit, (-self.margin,) * 2, (-inf, inf))
         answer = _solve_at(self.bounding, pivot, self.least_denominator, bounds)
         if answer.least == inf:
-            return Best(-inf, None, None)
+            return NO_POINT
         surplus = inf if isnan(answer.least) else -answer.least
         bound = pivot + (max(surplus, 0.0) if self.fractional else surplus)
         if answer.accurate or bound <= level:
-            return Best(bound, answer.z, answer.price)
+            return Maximum(bound, answer.z, answer.price)
         # Solvers struggle where this program has no interior. (P9) always has one.
         deepest = self.deepest(low, high, limit, level)
         guide = deepest if answer.z is None else answer
-        return Best(level if deepest.least > -self.margin else bound, guide.z, guide.price)
+        return Maximum(level if deepest.least > -self.margin else bound, guide.z, guide.price)
 
-    def deepest(self, low: Floats, high: Floats, limit: Floats, level: float) -> Answer:
+    def deepest(self, low: Floats, high: Floats, limit: Floats, level: float) -> Minimum:
         """(P9): of the points that reach the level, the one farthest inside the limits."""
         pivot = self._pivot(level)
         # Any depth beyond the margin will do, and a floor keeps the program bounded.
@@ -78,14 +86,14 @@ class Subproblems:
 
     def best(
         self, x: Floats, limit: Floats, incumbent: float, tolerance: float, rough: bool = False
-    ) -> Best:
+    ) -> Maximum:
         """(P12) and (P13): the best point at `x` with half the margin, if it beats the incumbent.
 
         Ratios take the steps of Crouzeix, Ferland and Schaible (1985), in the other variables only.
         `rough` admits an inaccurate point, for a caller who can repair it.
         """
         bounds = self._bounds(x, x, limit, (-self.margin / 2,) * 2, (-inf, inf))
-        best, scale = Best(-inf, None, None), self.least_denominator
+        best, scale = NO_POINT, self.least_denominator
         pivot = self._pivot(incumbent)
         for _ in range(_MOST_STEPS):
             answer = _solve_at(self.fixing, pivot, scale, bounds)
@@ -95,7 +103,7 @@ class Subproblems:
             value = float((answer.z[self.at.numerator] / scale).min())
             gain = value - max(best.value, incumbent)
             if value > best.value:
-                best = Best(value, answer.z, answer.price)
+                best = Maximum(value, answer.z, answer.price)
             if not self.fractional or gain <= tolerance / 100:
                 break
             pivot = value
@@ -120,9 +128,24 @@ class Subproblems:
         return bounds[0], bounds[1]
 
 
-def _solve_at(each: Program, level: float, scale: Floats, bounds: tuple[Floats, Floats]) -> Answer:
+def _solve_at(
+    each: WarmProgram, level: float, scale: Floats, bounds: tuple[Floats, Floats]
+) -> Minimum:
     each.level[:], each.scale[:] = level, scale
     answer = each.solve(*bounds)
     if answer.least == -inf:
         raise InputError("The objective is unbounded. Add limits or constraints on its variables.")
     return answer
+
+
+def tolerance_at(value: float, stopping: Stopping) -> float:
+    """The gap that is accepted above an incumbent.
+
+    `rtol` counts up to 1, or else a level below 0 would fall as the incumbent rises.
+    """
+    return stopping._replace(rtol=min(stopping.rtol, 1.0)).tolerance(value)
+
+
+def level_above(value: float, stopping: Stopping) -> float:
+    """The paper's γ: a box that cannot reach it is deleted."""
+    return value + _STEP * tolerance_at(value, stopping)

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from allocators import InputError, sit
-from allocators.solvers.sit.planes import cover, empty_planes
+from allocators.solvers.planes import cover, empty_planes
 
 CHANNEL = sit.RateRegion.interference_channel
 GAIN, WEIGHT, MAX_POWER = np.array([[8.0, 2.0], [3.0, 5.0]]), np.array([1, 1.5]), np.array([1, 2])

@@ -1,8 +1,8 @@
 """Planes above the terms log(1 + signal @ p / (1 + interference @ p)), over a box of powers p.
 
-There are three: one from the two logarithms whose difference the term is, one from its SINR, and a
-constant. The errors of the first two fall with the square of the box's width. Each term gets the
-plane that is lowest at the middle of the box.
+They bound the rate regions of `relay` and `sit`. There are three: one from the two logarithms whose
+difference the term is, one from its SINR, and a constant. The errors of the first two fall with the
+square of the box's width. Each term gets the plane that is lowest at the middle of the box.
 """
 
 from math import log, log1p
@@ -138,9 +138,8 @@ def _chord(start: float, span: float) -> tuple[float, float]:
     """The slope of the logarithm's chord from `start`, and how far above it the tangent lies."""
     ratio = span / start
     if ratio < 1e-4:
-        return (
-            1 - ratio / 2 + ratio * ratio / 3
-        ) / start, ratio * ratio / 4  # the formula below would cancel
+        # The formula below would cancel.
+        return (1 - ratio / 2 + ratio * ratio / 3) / start, ratio * ratio / 4
     part = log1p(ratio) / ratio
     return part / start, part - 1 - log(part) + _ROUNDING
 

@@ -4,21 +4,23 @@ The convex programs see numbers near 1: each rate and each constraint in units o
 and the place within a box instead of the powers.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from math import inf, log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from allocators.bnb.search import Result, advance, geometric_middle, run
 from allocators.bnb.stopping import Stopping
+from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
 from allocators.numerics.inlining import in_python
-from allocators.solvers.sit.cones import to_cones
-from allocators.solvers.sit.goals import Goal
-from allocators.solvers.sit.planes import cover, empty_planes, negligible_powers, push_to_limit
-from allocators.solvers.sit.search import level_above, tolerance_at
-from allocators.solvers.sit.subproblems import Subproblems
+from allocators.solvers.planes import cover, empty_planes, negligible_powers, push_to_limit
+from allocators.solvers.sit.programs import to_cones
+from allocators.solvers.sit.subproblems import Subproblems, level_above, tolerance_at
+
+_PROFILES = ("rate-profile", "min-efficiency")
 
 
 class Coefficients(NamedTuple):
@@ -40,20 +42,50 @@ class Coefficients(NamedTuple):
         return least
 
 
-def search_powers(
-    region: Coefficients, goal: Goal, stopping: Stopping
-) -> tuple[Result, Floats, Floats]:
-    """How the search ended, and the best powers and rates."""
-    state = _Search(region, goal, stopping)
-    step = partial(in_python(advance), _Search.examine, _Search.branch, state)
-    corners = np.zeros(len(state.free) + 1), np.ones(len(state.free) + 1)
-    return run(step, *corners, stopping, best_first=True), state.power, state.rates
+@dataclass(frozen=True)
+class RegionGoal:
+    """An objective of section II-A of Matthiesen and Jorswieck (2019).
+
+    Its denominators are slope @ power + fixed, where the powers are fractions of their limits.
+    """
+
+    name: str
+    weight: Floats
+    slope: Floats
+    fixed: Floats
+
+    def numerator(self, scaled: Any, size: Floats) -> tuple[Any, float]:
+        """The numerators over `fixed` at the rates scaled × size, and the unit they are in."""
+        import cvxpy as cp
+
+        counted = np.flatnonzero(self.weight)
+        weight, scaled, size = self.weight[counted], scaled[counted], size[counted]
+        if self.name == "proportional-fair":
+            for k in counted[size == 0]:
+                raise InputError(f"rate {k} can only be 0, so it needs the weight 0 here")
+            unit = float(weight.max())
+            return cp.vec(weight / unit @ (cp.log(scaled) + np.log(size)), order="C"), unit
+        if self.name in _PROFILES:
+            worth = size / weight / self.fixed
+            unit = float(worth.min()) or 1.0
+            return cp.multiply(worth / unit, scaled), unit
+        worth = size * weight / self.fixed
+        unit = float(worth.max()) or 1.0
+        return cp.vec(worth / unit @ scaled, order="C"), unit
+
+    def value(self, power: Floats, rates: Floats) -> float:
+        """The objective at a point."""
+        weight, rates = self.weight[self.weight > 0], rates[self.weight > 0]
+        if self.name == "proportional-fair":
+            return float(weight @ np.log(rates)) if rates.all() else -inf
+        gained = rates / weight if self.name in _PROFILES else weight @ rates
+        return float((gained / (self.slope @ power + self.fixed)).min())
 
 
-class _Search:
+class RegionSearch:
     """A box holds the free powers, and one coordinate more for the edge to cut."""
 
-    def __init__(self, region: Coefficients, goal: Goal, stopping: Stopping) -> None:
+    def __init__(self, region: Coefficients, goal: RegionGoal, stopping: Stopping) -> None:
         import cvxpy as cp
 
         self.region, self.goal, self.stopping = region, goal, stopping
@@ -87,6 +119,12 @@ class _Search:
         # Every choice of powers is feasible, so no point is isolated and no margin is needed.
         self.problems = Subproblems(cones, fractional, 0.0)
         self.origin, self.far = np.zeros(place.size), np.ones(place.size)
+
+    def maximise(self) -> Result:
+        """How the search ended. Its best point is then in `power` and `rates`."""
+        step = partial(in_python(advance), RegionSearch.examine, RegionSearch.branch, self)
+        corners = np.zeros(len(self.free) + 1), np.ones(len(self.free) + 1)
+        return run(step, *corners, self.stopping, best_first=True)
 
     def examine(
         self, box_low: Floats, box_high: Floats, incumbent: float, point: Floats

@@ -1,1 +1,0 @@
-"""The best access probabilities for slotted ALOHA, under minimum rates."""
