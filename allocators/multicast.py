@@ -92,10 +92,10 @@ class MulticastProblem:
         Raises:
             Violation: The powers break a node's limits. Its `link` is the group at fault.
         """
-        share = self._shares(allocation)
-        group = np.repeat(np.arange(len(share)), np.diff(self._first_member))
-        self._check_reception(share[group] > 0, group)
-        return link_rates(PLAIN.curve, self._worst_sinr(share, group))
+        fraction = self._fractions(allocation)
+        group = np.repeat(np.arange(len(fraction)), np.diff(self._first_member))
+        self._check_reception(fraction[group] > 0, group)
+        return link_rates(PLAIN.curve, self._worst_sinr(fraction, group))
 
     def value(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate.
@@ -108,19 +108,19 @@ class MulticastProblem:
         """
         return float(self._leaders.weight @ self.rates(allocation))
 
-    def _worst_sinr(self, share: Floats, group: Ints) -> Floats:
+    def _worst_sinr(self, fraction: Floats, group: Ints) -> Floats:
         """(G, C): the least among each group's members. `group` is that of each member."""
         scaled, first = view_of(self._members).scaled, self._first_member[:-1]
         # [channel, group, member]. A silent node has no self-interference, even under half duplex.
         snr = scaled.snr[:, scaled.sender[first, None], scaled.receiver]
-        heard = np.where(share.T[..., None] > 0, snr, 0.0) * share.T[..., None]
-        own = np.arange(len(share))[:, None] == group
+        heard = np.where(fraction.T[..., None] > 0, snr, 0.0) * fraction.T[..., None]
+        own = np.arange(len(fraction))[:, None] == group
         sinr = heard.sum(axis=1, where=own) / (1 + heard.sum(axis=1, where=~own))
         worst: Floats = np.minimum.reduceat(sinr, first, axis=1)
         return worst.T
 
-    def _shares(self, allocation: Allocation | ArrayLike) -> Floats:
-        """Checked powers as parts of their budgets, without their rounding error."""
+    def _fractions(self, allocation: Allocation | ArrayLike) -> Floats:
+        """Checked powers as fractions of their budgets, without their rounding error."""
         allocation = as_allocation(allocation)
         try:
             self._leaders.rates(allocation)
@@ -129,8 +129,8 @@ class MulticastProblem:
         view = view_of(self._leaders)
         power, row, budget = allocation.power.clip(0), view.layout.sender, view.limits.link_budget
         whole = np.maximum(budget, np.bincount(row, power.sum(axis=1))[row, None])
-        share: Floats = np.divide(power, whole, out=np.zeros(power.shape), where=budget > 0)
-        return share
+        fraction: Floats = np.divide(power, whole, out=np.zeros(power.shape), where=budget > 0)
+        return fraction
 
     def _check_reception(self, receiving: Bools, group: Ints) -> None:
         receiver = self._members.links[:, 1]

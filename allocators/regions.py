@@ -18,12 +18,11 @@ from allocators.exact.mixed_bound import has_antennas
 from allocators.exact.streams import Origin, Streams, streams_of
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import kernel
 
 __all__ = ["average", "direct", "instantaneous"]
 
 _STEP = 0.01  # in the logarithm of the ratio of the two powers
-_NEGLIGIBLE_SNR = 1e-4  # an SNR
+_NEGLIGIBLE_SNR = 1e-4
 _SLOPES = 1000  # at which an average boundary is found
 
 
@@ -56,7 +55,7 @@ def instantaneous(problem: Problem | MulticastProblem) -> Floats:
     Returns:
         (points, 2): the boundary, in bit/s/Hz, from the second link's axis to the first's.
     """
-    return _without_repeats(_hull(_frontier(*_two_streams(problem))))
+    return _hull(_frontier(*_two_streams(problem)))
 
 
 def average(problems: Iterable[Problem | MulticastProblem]) -> Floats:
@@ -118,33 +117,29 @@ def _frontier(streams: Streams, origin: Origin) -> Floats:
         strongest = max(streams.signal.max(), streams.coupling.max(), 1.0)
         steps = int(log(strongest / _NEGLIGIBLE_SNR) / _STEP)
         log_ratio = _STEP * np.arange(-steps, steps + 1)[:, None]
-        share = np.exp(np.minimum(np.where(origin.link == 0, log_ratio, -log_ratio), 0))
+        fraction = np.exp(np.minimum(np.where(origin.link == 0, log_ratio, -log_ratio), 0))
         if streams.sender[0] == streams.sender[1]:
-            share /= share.sum(axis=1, keepdims=True)
-        per_share = streams.signal / (1 + share @ streams.coupling)
-        sinr = share * np.minimum.reduceat(per_share, streams.first_listener[:-1], axis=1)
+            fraction /= fraction.sum(axis=1, keepdims=True)
+        per_fraction = streams.signal / (1 + fraction @ streams.coupling)
+        sinr = fraction * np.minimum.reduceat(per_fraction, streams.first_listener[:-1], axis=1)
         inner = np.log1p(sinr[:, np.argsort(origin.link)]) / log(2)
     return np.vstack(([0, second], inner, [first, 0]))
 
 
-def _hull(points: Floats) -> Floats:
-    return points[: _keep_corners(points)]
+def _hull(curve: Floats) -> Floats:
+    """The corners of a falling curve's upper hull."""
+    from scipy.optimize import isotonic_regression
 
-
-@kernel
-def _keep_corners(points: Floats) -> int:
-    """Move the corners of a falling curve's upper hull to the front, and count them."""
-    kept = 0
-    for k in range(len(points)):
-        x, y = points[k, 0], points[k, 1]
-        while kept >= 2:
-            left, last = points[kept - 2], points[kept - 1]
-            if (last[1] - left[1]) * (x - left[0]) > (y - left[1]) * (last[0] - left[0]):
-                break
-            kept -= 1
-        points[kept, 0], points[kept, 1] = x, y
-        kept += 1
-    return kept
+    # Turned by 45°, the curve has no vertical piece, and the hull's slopes are the falling fit.
+    curve = _without_repeats(curve)
+    run, drop = (np.abs(np.diff(curve, axis=0)) / curve.max(axis=0).clip(1e-300)).T
+    if len(run) == 0:
+        return curve
+    return curve[
+        isotonic_regression(
+            (run - drop) / (run + drop), weights=run + drop, increasing=False
+        ).blocks
+    ]
 
 
 def _without_repeats(points: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The working set of the local methods, and the steps that they share.
+"""The working set of the local methods, and the steps that they fraction.
 
 A *stream* is one link on one channel. Only streams with power are kept, grouped by sender.
 Interference is summed over nodes, not over pairs of streams, so a step costs
@@ -6,7 +6,7 @@ streams + channels × senders × receivers.
 """
 
 from math import log
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ _STREAM = record_dtype(
             "weight",
             "snr",
             "price",  # of a whole budget, in weighted nats
-            "share",
+            "fraction",
             "interference",  # with the noise
             "sinr",
             "last_sinr",  # when the iteration began
@@ -44,65 +44,74 @@ VANISHING = 1e-4
 """Of the best stream's worth. Weeraddana (2011), section 3.2.4, gives the rule but no number."""
 
 
+class Coupling(NamedTuple):
+    """The gains among the streams, and room for sums over the nodes."""
+
+    snr: Floats  # (C, S, R) as in `Scaled`, but with self-interference capped
+    by_sender: Floats  # (C, S)
+    by_receiver: Floats  # (C, R)
+
+
+@kernel
+def couple(snr: Floats, own_receiver: Ints, cap: float) -> Coupling:
+    """With no node's self-interference above `cap`."""
+    channels, rows, columns = snr.shape
+    capped = snr.copy()
+    for channel in range(channels):
+        for row, column in enumerate(own_receiver):
+            if column >= 0:
+                capped[channel, row, column] = min(snr[channel, row, column], cap)
+    return Coupling(capped, np.zeros((channels, rows)), np.zeros((channels, columns)))
+
+
 @kernel
 def gather(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, share: Floats
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, fraction: Floats
 ) -> Streams:
-    """A stream for each positive share, once those whose first watt does not pay are zeroed."""
+    """A stream for each positive fraction, once those whose first watt does not pay are zeroed."""
     channels, rows, _ = snr.shape
     position, nats = np.zeros(rows + 1, np.int64), channels * log(2.0)
     for link in range(len(weight)):
         row = sender[link]
         for channel in range(channels):
             if weight[link] * snr[channel, row, receiver[link]] < price[row] * nats:
-                share[link, channel] = 0.0
-            position[row + 1] += share[link, channel] > 0
+                fraction[link, channel] = 0.0
+            position[row + 1] += fraction[link, channel] > 0
     for row in range(rows):
         position[row + 1] += position[row]
     streams = np.zeros(position[rows], _STREAM)
     for link in range(len(weight)):
         for channel in range(channels):
-            if share[link, channel] > 0:
+            if fraction[link, channel] > 0:
                 stream = streams[position[sender[link]]]
                 position[sender[link]] += 1
                 stream.link, stream.channel = link, channel
                 stream.sender, stream.receiver = sender[link], receiver[link]
-                stream.weight, stream.share = weight[link], share[link, channel]
+                stream.weight, stream.fraction = weight[link], fraction[link, channel]
                 stream.snr = snr[channel, sender[link], receiver[link]]
                 stream.price = price[sender[link]] * nats
     return streams
 
 
 @lean_kernel
-def scatter(streams: Streams, share: Floats) -> None:
-    """Write the streams' shares back, and zero for those that were dropped."""
-    for link in range(share.shape[0]):
-        for channel in range(share.shape[1]):
-            share[link, channel] = 0.0
+def scatter(streams: Streams, fraction: Floats) -> None:
+    """Write the streams' fractions back, and zero for those that were dropped."""
+    for link in range(fraction.shape[0]):
+        for channel in range(fraction.shape[1]):
+            fraction[link, channel] = 0.0
     for stream in streams:
-        share[stream.link, stream.channel] = stream.share
-
-
-@kernel
-def cap_self_interference(snr: Floats, own_receiver: Ints, cap: float) -> Floats:
-    """A copy of `snr` in which no node's self-interference is above `cap`."""
-    capped = snr.copy()
-    for channel in range(len(snr)):
-        for row, column in enumerate(own_receiver):
-            if column >= 0:
-                capped[channel, row, column] = min(snr[channel, row, column], cap)
-    return capped
+        fraction[stream.link, stream.channel] = stream.fraction
 
 
 @lean_kernel
-def measure(streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Floats) -> None:
-    """Set each stream's interference and SINR. The last two arguments are scratch space."""
+def measure(streams: Streams, coupling: Coupling) -> None:
+    """Set each stream's interference and SINR."""
+    snr, sent, heard = coupling
     channels, rows, columns = snr.shape
-    sent, heard = by_sender, by_receiver
     _clear(sent)
     _clear(heard)
     for stream in streams:
-        sent[stream.channel, stream.sender] += stream.share
+        sent[stream.channel, stream.sender] += stream.fraction
     for channel in range(channels):
         for row in range(rows):
             power = sent[channel, row]
@@ -110,17 +119,15 @@ def measure(streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Float
                 for column in range(columns):
                     heard[channel, column] += power * snr[channel, row, column]
     for stream in streams:
-        signal = stream.share * stream.snr
+        signal = stream.fraction * stream.snr
         stream.interference = 1 + max(heard[stream.channel, stream.receiver] - signal, 0.0)
         stream.sinr = signal / stream.interference
 
 
 @lean_kernel
-def price_interference(
-    streams: Streams, snr: Floats, by_sender: Floats, by_receiver: Floats
-) -> None:
+def price_interference(streams: Streams, coupling: Coupling) -> None:
     """Set each stream's cost from its price and every stream's interference price."""
-    price, at_receiver = by_sender, by_receiver
+    snr, price, at_receiver = coupling
     _clear(at_receiver)
     for stream in streams:
         at_receiver[stream.channel, stream.receiver] += stream.interference_price
@@ -129,20 +136,20 @@ def price_interference(
         if price[stream.channel, stream.sender] < 0:
             total = 0.0
             for column in range(snr.shape[2]):
-                coupling = snr[stream.channel, stream.sender, column]
-                total += coupling * at_receiver[stream.channel, column]
+                reach = snr[stream.channel, stream.sender, column]
+                total += reach * at_receiver[stream.channel, column]
             price[stream.channel, stream.sender] = total
         stream.cost = price[stream.channel, stream.sender] + stream.price
 
 
 @lean_kernel
 def spend(streams: Streams, exponent: float) -> float:
-    """Set each share to (demand / cost)^exponent within the budgets. Return the most spent."""
-    demand, cost, share = streams["demand"], streams["cost"], streams["share"]
+    """Set each fraction to (demand / cost)^exponent within the budgets. Return the most spent."""
+    demand, cost, fraction = streams["demand"], streams["cost"], streams["fraction"]
     most, first = 0.0, 0
     for end in range(1, len(streams) + 1):
         if end == len(streams) or streams[end].sender != streams[first].sender:
-            most = max(most, ration(demand, cost, exponent, first, end, share))
+            most = max(most, ration(demand, cost, exponent, first, end, fraction))
             first = end
     return most
 

@@ -1,26 +1,21 @@
-"""What the iterative methods have in common."""
+"""What the local methods have in common: where they start, and how they end.
 
-from collections.abc import Callable
+Half duplex would trap a node that both sends and receives at zero SINR. So a start gives each such
+node one role, greedily, as in Weeraddana (2011), section 3.4.2.
+"""
+
 from math import log, log1p
-from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, PositiveInt
 
 from allocators.base import Allocator
-from allocators.baselines.single_link import single_link_shares
-from allocators.baselines.starts import single_link_start
+from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation, Status, adopt, ending
-from allocators.core.constraints import Feature
+from allocators.core.layout import Scaled
 from allocators.core.view import View
-from allocators.local.active_set import NO_CAP
-from allocators.local.cgp_cvxpy import successive_programs_cvxpy
-from allocators.local.geometric import successive_programs
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
-
-Ending = tuple[int, bool, dict[str, int]]
-"""The iterations, whether they settled, and any other statistics."""
 
 
 class Iterative(Allocator):
@@ -35,94 +30,105 @@ class Iterative(Allocator):
     max_iterations: PositiveInt = 1000
 
 
-class Successive(Iterative):
-    """Runs Algorithm 3.2 of Weeraddana (2011), whose iteration is one geometric program.
+def workable_uniform_start(scaled: Scaled, everyone: bool = False) -> Floats:
+    """The uniform start, over the links that remain once `assign_roles` has chosen."""
+    fraction = uniform_start(scaled)
+    return (
+        uniform_start(scaled, fraction > 0)
+        if assign_roles(scaled, fraction, everyone)
+        else fraction
+    )
 
-    Attributes:
-        backend: "compiled" solves each program by a fixed point, and "cvxpy" as printed.
-        trust_region: With "cvxpy", the largest factor by which an SINR moves in an iteration.
+
+def assign_roles(scaled: Scaled, fraction: Floats, everyone: bool = False) -> bool:
+    """Zero fractions so that no half-duplex node both sends and receives on a channel.
+
+    Heavier links win. With `everyone`, that holds for all nodes. False if it holds for none.
     """
+    snr, sender, receiver, own_receiver, weight = scaled
+    if not (everyone or _has_half_duplex(snr, own_receiver)):
+        return False
+    heaviest_first = np.argsort(-weight, kind="stable")
+    _claim_roles(snr, sender, receiver, own_receiver, heaviest_first, everyone, fraction)
+    return True
 
-    supports: ClassVar[frozenset[Feature]] = frozenset({Feature.POWER_PRICE})
 
-    backend: Literal["compiled", "cvxpy"] = "compiled"
-    trust_region: float = Field(default=1.1, gt=1.05)
+@kernel
+def _has_half_duplex(snr: Floats, own_receiver: Ints) -> bool:
+    for channel in range(len(snr)):
+        for row, column in enumerate(own_receiver):
+            if column >= 0 and snr[channel, row, column] == np.inf:
+                return True
+    return False
 
-    @model_validator(mode="after")
-    def _trust_region_needs_cvxpy(self) -> Self:
-        if "trust_region" in self.model_fields_set and self.backend != "cvxpy":
-            raise ValueError("trust_region applies only with backend='cvxpy'")
-        return self
 
-    def _ascend(self, view: View, share: Floats, cap: float = NO_CAP) -> tuple[int, bool]:
-        """Improve `share` in place, with the self-interference SNR held to `cap`."""
-        scaled, price = view.scaled, view.limits.price
-        if self.backend == "cvxpy":
-            return successive_programs_cvxpy(
-                scaled, price, share, cap, self.trust_region, self.tolerance, self.max_iterations
-            )
-        return successive_programs(*scaled, price, share, cap, self.tolerance, self.max_iterations)
-
-    def _from(self, view: View, start: Floats) -> Allocation:
-        share = start.copy()
-        return conclude(view, start, share, *self._ascend(view, share))
-
-    def _from_single_link(self, view: View, ascend: Callable[[Floats], Ending]) -> Allocation:
-        """Ascend from near the best single link, and never end below that link alone."""
-        lead = single_link_shares(view.scaled, view.limits.price)
-        least, total = _objective(view, lead), 0
-        for protect in (False, True):
-            share = single_link_start(view.scaled, lead, protect)
-            iterations, settled, stats = ascend(share)
-            total += iterations
-            if _objective(view, share) >= (1 - self.tolerance) * least:
-                break
-        return conclude(view, lead, share, total, settled, keep_start=True, **stats)
+@kernel
+def _claim_roles(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    own_receiver: Ints,
+    order: Ints,
+    everyone: bool,
+    fraction: Floats,
+) -> None:
+    for channel in range(len(snr)):
+        role = np.zeros(snr.shape[2])  # by column: 1 sends, -1 receives
+        for link in order:
+            row, target = sender[link], receiver[link]
+            source = own_receiver[row]
+            exclusive = source >= 0 and (everyone or snr[channel, row, source] == np.inf)
+            if role[target] > 0 or (exclusive and role[source] < 0):
+                fraction[link, channel] = 0.0
+            elif fraction[link, channel] > 0:
+                role[target] = -1.0
+                if exclusive:
+                    role[source] = 1.0
 
 
 def conclude(
     view: View,
     start: Floats | None,
-    share: Floats,
+    fraction: Floats,
     iterations: int,
     settled: bool,
     *,
     keep_start: bool = False,
     **stats: int,
 ) -> Allocation:
-    """The allocation for the shares at which an iteration ended, judged against any `start`.
+    """The allocation for the fractions at which an iteration ended, judged against any `start`.
 
     With `keep_start`, the start is the answer if its objective is higher beyond rounding.
     """
     status = Status.CONVERGED if settled else Status.LIMIT
     if start is not None:
-        first, reached = _objective(view, start), _objective(view, share)
+        first, reached = objective(view, start), objective(view, fraction)
         status = ending(status, first, reached)
         if keep_start and first > reached * (1 + 1e-12):
-            share = start
+            fraction = start
     stats = {"iterations": iterations, **stats}
-    return adopt(share * view.limits.link_budget, status, stats=stats)
+    return adopt(fraction * view.limits.link_budget, status, stats=stats)
 
 
-def _objective(view: View, share: Floats) -> float:
-    """`Problem.objective` of these shares under Shannon's rate, but faster, and to rounding."""
+def objective(view: View, fraction: Floats) -> float:
+    """`Problem.objective` of these fractions under Shannon's rate, but faster, and to rounding."""
     snr, sender, receiver, _, weight = view.scaled
-    return _net_rate(snr, sender, receiver, weight, view.limits.price, share)
+    return _net_rate(snr, sender, receiver, weight, view.limits.price, fraction)
 
 
 @kernel
 def _net_rate(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, share: Floats
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, fraction: Floats
 ) -> float:
     channels, rows, _ = snr.shape
     sent, nats, paid = np.zeros((channels, rows)), 0.0, 0.0
     for link, row in enumerate(sender):
         for channel in range(channels):
-            sent[channel, row] += share[link, channel]
-            paid += price[row] * share[link, channel]
+            sent[channel, row] += fraction[link, channel]
+            paid += price[row] * fraction[link, channel]
     for link, row in enumerate(sender):
         for channel in range(channels):
-            own = share[link, channel]
+            own = fraction[link, channel]
             if own > 0:
                 interference = 1.0
                 for other in range(rows):

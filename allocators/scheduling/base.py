@@ -14,7 +14,6 @@ from allocators.core.layout import Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import kernel
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 """Within these limits the ratio is neither 0 nor infinite, which zero gains would turn to NaN."""
@@ -86,13 +85,3 @@ def falling(priority: Floats) -> Ints:
 def ratio_of(decibels: float) -> float:
     """A ratio of powers, from dB."""
     return float(10 ** (decibels / 10))
-
-
-@kernel
-def take_free_nodes(links: Ints, queue: Ints, nodes: int, on: Bools) -> None:
-    """Switch on each link of the queue whose ends are in no link yet."""
-    busy = np.zeros(nodes, np.bool_)
-    for link in queue:
-        source, target = links[link, 0], links[link, 1]
-        if not (busy[source] or busy[target]):
-            on[link] = busy[source] = busy[target] = True

@@ -2,7 +2,7 @@
 
 The tests follow the MATLAB code in willtop/A_Clustering_Approach_to_Wireless_Scheduling. Each
 kernel schedules one channel. Its `snr[row, column]` is for a whole budget, of which a channel has
-`share`.
+`fraction`.
 """
 
 from typing import Annotated, ClassVar
@@ -62,10 +62,7 @@ class ItLinq(Scheduler):
     exponent: _Exponent = 0.7
 
     def _schedule(self, view: View, on: Bools) -> None:
-        snr, sender, receiver, _, weight = view.scaled
-        order, rule = falling(weight), (1 / len(snr), ratio_of(self.margin_db), self.exponent)
-        for channel in range(len(snr)):
-            _itlinq(snr[channel], sender, receiver, order, *rule, on[channel])
+        _by_inr(view, on, self.exponent, margin=ratio_of(self.margin_db))
 
 
 class ItLinqPlus(Scheduler):
@@ -92,11 +89,24 @@ class ItLinqPlus(Scheduler):
     test_second: bool = True
 
     def _schedule(self, view: View, on: Bools) -> None:
-        snr, sender, receiver, _, weight = view.scaled
-        order, untested = falling(weight), 1 if self.test_second else 2
-        rule = (1 / len(snr), self.exponent, self.discount, untested)
-        for channel in range(len(snr)):
-            _itlinq_plus(snr[channel], sender, receiver, order, *rule, on[channel])
+        _by_inr(
+            view, on, self.exponent, discount=self.discount, untested=1 if self.test_second else 2
+        )
+
+
+def _by_inr(
+    view: View,
+    on: Bools,
+    exponent: float,
+    margin: float = 1.0,
+    discount: float = 0.0,
+    untested: int = 1,
+) -> None:
+    """Schedule by the test of ITLinQ+ with a margin. Without a discount, that is ITLinQ's."""
+    snr, sender, receiver, _, weight = view.scaled
+    order, rule = falling(weight), (1 / len(snr), margin, exponent, discount, untested)
+    for channel in range(len(snr)):
+        _itlinq(snr[channel], sender, receiver, order, *rule, on[channel])
 
 
 @lean_kernel
@@ -136,31 +146,8 @@ def _itlinq(
     sender: Ints,
     receiver: Ints,
     order: Ints,
-    share: float,
+    fraction: float,
     margin: float,
-    exponent: float,
-    on: Bools,
-) -> None:
-    active, count = np.empty(len(order), np.int64), 0
-    for link in order:
-        row, column = sender[link], receiver[link]
-        limit, passes = margin * (share * snr[row, column]) ** exponent, True
-        for other in active[:count]:
-            passes = share * max(snr[row, receiver[other]], snr[sender[other], column]) <= limit
-            if not passes:
-                break
-        if passes and _can_join(snr, sender, receiver, active[:count], link):
-            on[link], active[count] = True, link
-            count += 1
-
-
-@kernel
-def _itlinq_plus(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    order: Ints,
-    share: float,
     exponent: float,
     discount: float,
     untested: int,
@@ -171,16 +158,17 @@ def _itlinq_plus(
     relief_in, relief_out = np.ones(len(on)), np.ones(len(on))
     for link in order:
         row, column = sender[link], receiver[link]
-        limit, passes = (share * snr[row, column]) ** exponent, True
+        limit, passes = margin * (fraction * snr[row, column]) ** exponent, True
         for other in active[: count if count >= untested else 0]:
-            caused, heard = share * snr[row, receiver[other]], share * snr[sender[other], column]
+            caused = fraction * snr[row, receiver[other]]
+            heard = fraction * snr[sender[other], column]
             passes = caused <= limit * relief_in[other] and heard <= limit * relief_out[other]
             if not passes:
                 break
         if passes and _can_join(snr, sender, receiver, active[:count], link):
-            for other in active[:count]:
-                caused = share * snr[row, receiver[other]]
-                heard = share * snr[sender[other], column]
+            for other in active[: count if discount else 0]:
+                caused = fraction * snr[row, receiver[other]]
+                heard = fraction * snr[sender[other], column]
                 _note_inr(least_in, relief_in, other, caused, discount)
                 _note_inr(least_out, relief_out, link, caused, discount)
                 _note_inr(least_in, relief_in, link, heard, discount)

@@ -1,6 +1,7 @@
-"""Awkward problems, and what every plain reading of a rule needs. Only public attributes."""
+"""Awkward problems, and a plain reading of each rule. They use only public attributes."""
 
 from itertools import permutations
+from math import inf, log2
 
 import numpy as np
 
@@ -52,6 +53,48 @@ def neighbours(problem, inr, threshold_db=9.0, conflicts=None):
             graph[i].add(j)
             graph[j].add(i)
     return graph
+
+
+def flashlinq(inr, i, active, threshold_db=9):
+    ratio = 10 ** (threshold_db / 10)
+    spares = all(inr[j][j] > ratio * inr[i][j] for j in active)
+    return spares and inr[i][i] > ratio * sum(inr[j][i] for j in active)
+
+
+def itlinq(inr, i, active, margin_db=25, exponent=0.7):
+    worst = max((max(inr[i][j], inr[j][i]) for j in active), default=0)
+    return worst <= 10 ** (margin_db / 10) * inr[i][i] ** exponent
+
+
+def itlinq_plus(inr, i, active, exponent=0.9, discount=0.1, test_second=True):
+    for j in active if test_second or len(active) > 1 else ():
+        into = min((inr[k][j] for k in active if k != j and inr[k][j]), default=1)
+        out = min((inr[j][k] for k in active if k != j and inr[j][k]), default=1)
+        if inr[i][i] ** exponent < max(inr[i][j] / into**discount, inr[j][i] / out**discount):
+            return False
+    return True
+
+
+def plain_schedule(problem, channel, joins):
+    inr, active = inr_table(problem, channel), []
+    for i in sorted(candidates(problem, inr), key=lambda link: -problem.weight[link]):
+        same_end = any((problem.links[i] == problem.links[j]).any() for j in active)
+        deaf = any(inf in (inr[i][j], inr[j][i]) for j in active)
+        if not same_end and not deaf and joins(inr, i, active):
+            active.append(i)
+    return active
+
+
+def rounds(problem, channel, **options):
+    inr = inr_table(problem, channel)
+    graph, chosen = neighbours(problem, inr, **options), []
+    rank = {k: (problem.weight[k] * log2(1 + inr[k][k]), -k) for k in candidates(problem, inr)}
+    undecided = set(rank)
+    while undecided:
+        won = [k for k in undecided if all(rank[k] > rank[j] for j in graph[k] & undecided)]
+        undecided = undecided.difference(won, *(graph[k] for k in won))
+        chosen += won
+    return chosen
 
 
 def full_power(problem, schedules):

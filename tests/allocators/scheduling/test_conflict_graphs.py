@@ -2,7 +2,7 @@
 
 from collections import Counter
 from itertools import combinations
-from math import log2, prod
+from math import prod
 
 import networkx as nx
 import numpy as np
@@ -16,6 +16,7 @@ from tests.allocators.scheduling.support import (
     inr_table,
     neighbours,
     pairs_db,
+    rounds,
     sending,
 )
 
@@ -35,18 +36,6 @@ def test_local_greedy_by_hand():
     assert sending(create("local-greedy", threshold_db=6)(problem)) == [0, 1, 2]
     # The gains no longer count, and the tie goes to 0.
     assert sending(create("local-greedy", conflicts=[(2, 0)])(problem)) == [0, 1, 3]
-
-
-def rounds(problem, channel, **options):
-    inr = inr_table(problem, channel)
-    graph, chosen = neighbours(problem, inr, **options), []
-    rank = {k: (problem.weight[k] * log2(1 + inr[k][k]), -k) for k in candidates(problem, inr)}
-    undecided = set(rank)
-    while undecided:
-        won = [k for k in undecided if all(rank[k] > rank[j] for j in graph[k] & undecided)]
-        undecided = undecided.difference(won, *(graph[k] for k in won))
-        chosen += won
-    return chosen
 
 
 @pytest.mark.parametrize("options", GRAPHS, ids=str)

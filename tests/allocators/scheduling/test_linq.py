@@ -7,10 +7,12 @@ import pytest
 from allocators import InputError, Problem, create
 from tests.allocators.scheduling.support import (
     awkward_problems,
-    candidates,
+    flashlinq,
     full_power,
-    inr_table,
+    itlinq,
+    itlinq_plus,
     pairs_db,
+    plain_schedule,
     sending,
 )
 
@@ -59,36 +61,6 @@ def test_itlinq_plus_admits_any_second_link_only_on_request():
 def test_itlinq_plus_bars_nobody_because_two_links_do_not_hear_each_other():
     problem = Problem.interference_channel([[100, 0, 2], [0, 100, 2], [2, 2, 100]])
     assert sending(create("itlinq-plus")(problem)) == [0, 1, 2]
-
-
-def flashlinq(inr, i, active, threshold_db=9):
-    ratio = 10 ** (threshold_db / 10)
-    spares = all(inr[j][j] > ratio * inr[i][j] for j in active)
-    return spares and inr[i][i] > ratio * sum(inr[j][i] for j in active)
-
-
-def itlinq(inr, i, active, margin_db=25, exponent=0.7):
-    worst = max((max(inr[i][j], inr[j][i]) for j in active), default=0)
-    return worst <= 10 ** (margin_db / 10) * inr[i][i] ** exponent
-
-
-def itlinq_plus(inr, i, active, exponent=0.9, discount=0.1, test_second=True):
-    for j in active if test_second or len(active) > 1 else ():
-        into = min((inr[k][j] for k in active if k != j and inr[k][j]), default=1)
-        out = min((inr[j][k] for k in active if k != j and inr[j][k]), default=1)
-        if inr[i][i] ** exponent < max(inr[i][j] / into**discount, inr[j][i] / out**discount):
-            return False
-    return True
-
-
-def plain_schedule(problem, channel, joins):
-    inr, active = inr_table(problem, channel), []
-    for i in sorted(candidates(problem, inr), key=lambda link: -problem.weight[link]):
-        same_end = any((problem.links[i] == problem.links[j]).any() for j in active)
-        deaf = any(inf in (inr[i][j], inr[j][i]) for j in active)
-        if not same_end and not deaf and joins(inr, i, active):
-            active.append(i)
-    return active
 
 
 @pytest.mark.parametrize(

@@ -116,6 +116,10 @@ def assert_matches_cvxpy(case, solution):
     best = problem.solve(solver="CLARABEL")
     assert problem.status == "optimal"
     assert case.expression(cp.Constant(solution.x)).value == pytest.approx(best, rel=1e-6, abs=1e-6)
+    if isinstance(case.cost, separable.Custom | None):
+        assert np.isnan(solution.value)
+    else:
+        assert solution.value == pytest.approx(best, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("compiled", [True, False])

@@ -166,7 +166,7 @@ P, RATE = cp.Variable(2), cp.Variable(2)
         ({"constraints": [cp.norm(P) >= 1]}, "constraint 0 must be convex"),
         ({"constraints": [cp.Variable(integer=True) <= 1]}, "must be continuous"),
         ({"x": [0, 1]}, "x must be a real CVXPY variable"),
-        ({"upper": [1, np.inf]}, r"x\[1\] needs finite"),
+        ({"upper": [1, np.inf]}, "variable 1 runs from 0.0 to inf, but needs finite"),
         ({"lower": [0, 0, 0]}, "one per variable"),
         ({"limit": 3}, "limit must be a function"),
         ({"limit": lambda x, y: 1.0}, "returned 1 values, but usage has 2"),
