@@ -18,6 +18,7 @@ from allocators.exact.mixed_bound import has_antennas
 from allocators.exact.streams import Origin, Streams, streams_of
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
+from allocators.numerics.compiled import kernel
 
 __all__ = ["average", "direct", "instantaneous"]
 
@@ -55,7 +56,7 @@ def instantaneous(problem: Problem | MulticastProblem) -> Floats:
     Returns:
         (points, 2): the boundary, in bit/s/Hz, from the second link's axis to the first's.
     """
-    return _hull(_frontier(*_two_streams(problem)))
+    return _without_repeats(_hull(_frontier(*_two_streams(problem))))
 
 
 def average(problems: Iterable[Problem | MulticastProblem]) -> Floats:
@@ -126,20 +127,24 @@ def _frontier(streams: Streams, origin: Origin) -> Floats:
     return np.vstack(([0, second], inner, [first, 0]))
 
 
-def _hull(curve: Floats) -> Floats:
-    """The corners of a falling curve's upper hull."""
-    from scipy.optimize import isotonic_regression
+def _hull(points: Floats) -> Floats:
+    return points[: _keep_corners(points)]
 
-    # Turned by 45°, the curve has no vertical piece, and the hull's slopes are the falling fit.
-    curve = _without_repeats(curve)
-    run, drop = (np.abs(np.diff(curve, axis=0)) / curve.max(axis=0).clip(1e-300)).T
-    if len(run) == 0:
-        return curve
-    return curve[
-        isotonic_regression(
-            (run - drop) / (run + drop), weights=run + drop, increasing=False
-        ).blocks
-    ]
+
+@kernel
+def _keep_corners(points: Floats) -> int:
+    """Move the corners of a falling curve's upper hull to the front, and count them."""
+    kept = 0
+    for k in range(len(points)):
+        x, y = points[k, 0], points[k, 1]
+        while kept >= 2:
+            left, last = points[kept - 2], points[kept - 1]
+            if (last[1] - left[1]) * (x - left[0]) > (y - left[1]) * (last[0] - left[0]):
+                break
+            kept -= 1
+        points[kept, 0], points[kept, 1] = x, y
+        kept += 1
+    return kept
 
 
 def _without_repeats(points: Floats) -> Floats:

@@ -92,9 +92,7 @@ class LocalGreedy(ConflictScheduler):
         graph, curve = self._graph(view), view.limits.rate.curve
         for channel, snr in enumerate(own_snr(view.scaled)):
             worth = view.scaled.weight * link_rates(curve, snr[:, None])
-            # The best undecided link outweighs its neighbours, so one pass does all the rounds.
-            on[channel] = worth > 0
-            _thin_out(graph, channel, falling(worth), on[channel], np.full(len(snr), np.inf))
+            _take_in_order(graph, channel, falling(worth), on[channel])
 
 
 class QCsma(ConflictScheduler, Remembering):
@@ -177,6 +175,14 @@ def _neighbours(name: str, pairs: _Pairs, links: int) -> tuple[Ints, Ints]:
 
 
 @kernel
+def _take_in_order(graph: _ConflictGraph, channel: int, order: Ints, on: Bools) -> None:
+    """The best undecided link always outweighs its neighbours, so one pass does all the rounds."""
+    for link in order:
+        on[link] = True
+    _thin_out(graph, channel, order, on)
+
+
+@kernel
 def _step(
     graph: _ConflictGraph,
     by_weight: Ints,
@@ -187,8 +193,7 @@ def _step(
 ) -> None:
     """Turn the last slot's `on[channel, link]` into this one's."""
     for channel in range(len(on)):
-        busy = np.full(on.shape[1], np.inf)
-        _thin_out(graph, channel, by_weight, on[channel], busy)
+        busy = _thin_out(graph, channel, by_weight, on[channel])
         intent = _contend(graph, channel, backoff[channel], by_backoff[channel])
         for link in by_weight:
             if backoff[channel, link] < intent[link]:
@@ -196,15 +201,17 @@ def _step(
 
 
 @kernel
-def _thin_out(graph: _ConflictGraph, channel: int, order: Ints, on: Bools, busy: Floats) -> None:
-    """Of the links that are on, keep each that conflicts with none kept before it in `order`.
+def _thin_out(graph: _ConflictGraph, channel: int, order: Ints, on: Bools) -> Floats:
+    """Keep each link on unless it conflicts with one kept earlier in `order`.
 
-    `busy` starts as inf, and becomes finite for a link with a neighbour on.
+    The result is finite for a link with a neighbour on.
     """
+    busy = np.full(len(on), np.inf)
     for link in order:
         on[link] = on[link] and busy[link] == np.inf
         if on[link]:
             _announce(graph, channel, link, 0.0, busy)
+    return busy
 
 
 @kernel

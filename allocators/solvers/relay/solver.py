@@ -4,6 +4,7 @@ Message k goes to user k + 1, who removes its own signal and is left with messag
 interference. Indices are modulo 3, and the regions' arrays are indexed by message.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import inf
@@ -135,11 +136,11 @@ def solve(
 
     power, common, rates = np.zeros((3, USERS))
     value, bound, boxes = -inf, 0.0, 0
-    for decoder in _DECODERS[decoding]:
+    for decoder, region in _regions(up, down, decoding):
         # These two are searched as they would be alone, so that SND is never below either.
         known = -inf if decoder in (_NOISE, _JOINT) else value
         left = stopping._replace(max_boxes=stopping.splits_left(boxes))
-        found, its_rates = search(_region(up, down, decoder), goal, left, known)
+        found, its_rates = search(region, goal, left, known)
         bound, boxes = max(bound, found.bound or 0.0), boxes + found.boxes
         if found.x is not None and found.value > value:
             value, rates = found.value, its_rates
@@ -152,23 +153,26 @@ def solve(
     return conclude_search(Solution, *point, value=value, bound=bound, proven=proven, boxes=boxes)
 
 
-def _region(up: Floats, down: Floats, decoder: _Decoder) -> Region:
-    """From each user's SNR at the relay, and the relay's SNR at each user."""
+def _regions(up: Floats, down: Floats, decoding: str) -> Iterator[tuple[_Decoder, Region]]:
+    """Those to search, from each user's SNR at the relay, and the relay's SNR at each user."""
     # What the receiver of each message hears at full power, over the noise of both hops.
     back = (_NEXT @ down)[:, None]
     heard = up * (back / (1 + back))
     own, other = _OWN * heard, _INTERFERER * heard
     relay_load = up / (1 + back)  # the relay's power is fixed, so each sender lowers its gain
-    if decoder is None:
-        # Equations 11 and 12, with a common power written as the whole less the private part.
-        signal = np.block([[_NONE, own], [own, _NONE], [other, own - other], [own + other, -other]])
-        return Region(_SPLIT_COMBINATION, _SPLIT_TERMS, signal, np.block([[relay_load, other]] * 4))
-    # Equation 10 where a message is decoded jointly with its interferer, and 9 elsewhere.
-    joint = np.array(decoder)
-    combination = np.vstack((_OWN, (_OWN + _INTERFERER)[joint]))
-    signal = np.vstack((own, (own + other)[joint]))
-    interference = np.vstack((relay_load + other * ~joint[:, None], relay_load[joint]))
-    return Region(combination, np.eye(len(signal)), signal, interference)
+    for decoder in _DECODERS[decoding]:
+        if decoder is None:
+            # Equations 11 and 12, with a common power written as the whole less the private part.
+            blocks = [[_NONE, own], [own, _NONE], [other, own - other], [own + other, -other]]
+            signal, interference = np.block(blocks), np.block([[relay_load, other]] * 4)
+            yield decoder, Region(_SPLIT_COMBINATION, _SPLIT_TERMS, signal, interference)
+        else:
+            # Equation 10 where a message is decoded jointly with its interferer, and 9 elsewhere.
+            joint = np.array(decoder)
+            combination = np.vstack((_OWN, (_OWN + _INTERFERER)[joint]))
+            signal = np.vstack((own, (own + other)[joint]))
+            interference = np.vstack((relay_load + other * ~joint[:, None], relay_load[joint]))
+            yield decoder, Region(combination, np.eye(len(signal)), signal, interference)
 
 
 def _common_part(decoder: _Decoder, point: Floats) -> Floats:

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.errors import InputError
-from allocators.numerics.arrays import Floats, read_only, real_array
+from allocators.numerics.arrays import Bools, Floats, read_only, real_array
 from allocators.solvers.checks import check_function
 
 Elementwise = Callable[[Floats], ArrayLike]
+_Minimiser = Callable[[Floats, Floats], Floats]
+"""From the bounds, where each variable's cost is least within them, or NaN if it is constant."""
 
 _TINY = np.finfo(np.float64).tiny  # below this, a reciprocal may overflow
 _LEAST_ALLOWED = {
@@ -31,7 +33,7 @@ class ClosedForm(NamedTuple):
     """
 
     terms: Callable[[Floats], Floats]  # each variable's cost at x
-    minimiser: Floats | float  # of each, without bounds: NaN where the cost is constant
+    minimiser: _Minimiser
     offset: Floats
     slope: Floats
     multiplier: Callable[[Floats], Floats]  # of the levels, which it may overwrite
@@ -81,7 +83,7 @@ class WaterFilling(Cost):
     def _view(self, count: int) -> CostView:
         gain, weight = self.gain, np.full(count, self.weight)
         floor = weight * gain
-        minimiser = np.where(floor > _TINY, inf, nan)
+        minimiser = _falling(floor > _TINY)
         # Levels count from the lowest floor, so that a budget is not lost beside a huge 1/gain.
         lowest = np.reciprocal(floor, out=floor).min(initial=1 / _TINY)
         offset = np.subtract(lowest, floor, out=floor)
@@ -110,9 +112,7 @@ class Reciprocal(Cost):
     def _view(self, count: int) -> CostView:
         weight, varies = self.weight, self.weight > 0
         curve = np.zeros(count), np.full(count, np.sqrt(weight)), _inverse_square
-        form = ClosedForm(
-            lambda x: np.where(varies, weight / x, 0.0), np.where(varies, inf, nan), *curve
-        )
+        form = ClosedForm(lambda x: np.where(varies, weight / x, 0.0), _falling(varies), *curve)
         return CostView(0.0, lambda x: np.where(varies, -weight / x**2, 0.0), form)
 
 
@@ -127,7 +127,7 @@ class Exponential(Cost):
         self.weight = _parameter("weight", weight)
 
     def _view(self, count: int) -> CostView:
-        log_weight, minimiser = np.log(self.weight), np.where(self.weight > 0, inf, nan)
+        log_weight, minimiser = np.log(self.weight), _falling(self.weight > 0)
         curve = np.full(count, log_weight), np.ones(count), lambda level: np.exp(-level)
         form = ClosedForm(lambda x: np.exp(log_weight - x), minimiser, *curve)
         return CostView(-inf, lambda x: -np.exp(log_weight - x), form)
@@ -148,7 +148,7 @@ class MultiHop(Cost):
     def _view(self, count: int) -> CostView:
         gain = self.gain
         curve = np.zeros(count), np.full(count, gain), _inverse_square
-        form = ClosedForm(lambda x: np.log1p(1 / (gain * x)), inf, *curve, bent=True)
+        form = ClosedForm(lambda x: np.log1p(1 / (gain * x)), _falling(gain > 0), *curve, bent=True)
         return CostView(0.0, lambda x: -1 / (x * (1 + gain * x)), form)
 
 
@@ -166,7 +166,10 @@ class Quadratic(Cost):
 
     def _view(self, count: int) -> CostView:
         target, weight = self.target, self.weight
-        minimiser = np.where(weight > _TINY, target, nan)
+
+        def minimiser(lower: Floats, upper: Floats) -> Floats:
+            return np.where(weight > _TINY, np.clip(target, lower, upper), nan)
+
         curve = np.full(count, target), np.full(count, 0.5 / weight), np.negative
         form = ClosedForm(lambda x: weight * (x - target) ** 2, minimiser, *curve)
         return CostView(-inf, lambda x: 2 * weight * (x - target), form)
@@ -229,6 +232,11 @@ def check_length(name: str, array: Floats, count: int) -> None:
         raise InputError(
             f"{name} must be one number or one per limit ({count}), not of shape {array.shape}"
         )
+
+
+def _falling(varies: Bools) -> _Minimiser:
+    """That of a cost which falls throughout, for the variables where it `varies`."""
+    return lambda lower, upper: np.where(varies, upper, nan)
 
 
 def _inverse_square(level: Floats) -> Floats:

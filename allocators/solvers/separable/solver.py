@@ -1,6 +1,7 @@
 """The entry point: its checks, and the cases that need no search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf, nan
 
 import numpy as np
@@ -31,19 +32,29 @@ class Solution(BaseResult):
         multipliers: (n,): for each variable, the sum of the Lagrange multipliers of the limits that
             it counts towards. They are at least 0 and never rise. A drop after variable k is the
             multiplier of limit k.
-        value: The total cost at `x`. NaN for `Custom`, which gives only its derivative.
-        bound: The same as `value`, since the method is exact.
+        cost: The cost that was minimised. None for `Custom`, which gives only its derivative.
         boxes: Always 0.
         status: Always "optimal", since a problem without an optimum raises an error.
     """
 
     x: Floats
     multipliers: Floats
-    value: float = nan
-    bound: float = nan
+    cost: Cost | None = field(default=None, repr=False)
 
     status = Status.OPTIMAL
     boxes = 0
+
+    @cached_property
+    def value(self) -> float:  # type: ignore[override]
+        """The total cost at `x`, or NaN without a `cost`."""
+        with np.errstate(all="ignore"):
+            form = self.cost and view_of_cost(self.cost, len(self.x)).closed_form
+            return float(form.terms(self.x).sum()) if form else nan
+
+    @cached_property
+    def bound(self) -> float:  # type: ignore[override]
+        """The same as `value`, since the method is exact."""
+        return self.value
 
     @property
     def gap(self) -> float:
@@ -97,10 +108,14 @@ def solve(
         view = view_of_cost(cost, len(limits))
         lower, upper = _check_box(type(cost).__name__, view.least, lower, upper, len(limits))
         usage = Usage(transform, sign, lower, upper)
-        return _solve(view, usage, -limits if at_least else limits, lower, upper)
+        x, multipliers = _solve(view, usage, -limits if at_least else limits, lower, upper)
+    return Solution(x, multipliers, cost if view.closed_form else None)
 
 
-def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: Floats) -> Solution:
+def _solve(
+    cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """The optimal x, and its multipliers."""
     bottom, ceiling = usage.box(lower, upper)
     form = cost.closed_form
     if not form or usage.transform:
@@ -111,10 +126,7 @@ def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: F
         raise _infeasible(broken, least, limits, usage.sign)
 
     # No variable passes its cost's own minimum, and one with a constant cost stays at its bottom.
-    if form:
-        top = usage.mirror(np.minimum(np.maximum(form.minimiser, lower), upper))
-    else:
-        top = usage.mirror(find_minimiser(cost, lower, upper))
+    top = usage.mirror(form.minimiser(lower, upper) if form else find_minimiser(cost, lower, upper))
     constant = np.flatnonzero(np.isnan(top))
     top[constant] = bottom[constant]
     # If such a variable has no bottom, it can pay for every limit from there on.
@@ -140,9 +152,7 @@ def _solve(cost: CostView, usage: Usage, limits: Floats, lower: Floats, upper: F
         multipliers[:pinned] = np.fmax.reduce(wanted, initial=following)
     if not np.isfinite(position).all():
         raise InputError("The problem's numbers span more than floating point can hold")
-    x = usage.mirror(position)
-    value = float(form.terms(x).sum()) if form else nan
-    return Solution(x, multipliers, value, value)
+    return usage.mirror(position), multipliers
 
 
 def _pay_for_limits(usage: Usage, limits: Floats, position: Floats, payer: int) -> None:
