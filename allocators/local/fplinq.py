@@ -1,1 +1,0 @@
-from allocators.local.wmmse import Fplinq as Fplinq  # FORWARD

@@ -1,1 +1,0 @@
-from allocators.local.cgp import HighSinr as HighSinr  # FORWARD

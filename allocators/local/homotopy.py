@@ -1,1 +1,0 @@
-from allocators.local.cgp import Homotopy as Homotopy  # FORWARD

@@ -1,1 +1,0 @@
-from allocators.scheduling.conflicts import LocalGreedy as LocalGreedy  # FORWARD

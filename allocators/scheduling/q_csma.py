@@ -1,1 +1,0 @@
-from allocators.scheduling.conflicts import QCsma as QCsma  # FORWARD

@@ -1,1 +1,0 @@
-from allocators.scheduling.matching import RoundRobin as RoundRobin  # FORWARD
