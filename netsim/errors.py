@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from numbers import Integral
 from typing import Any
 
 
@@ -39,3 +40,9 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("netsim."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def check_count(name: str, count: object) -> None:
+    """Raise unless it is a whole number from 1."""
+    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
+        raise ScenarioError(f"{name} is {count!r}, but must be a whole number from 1")

@@ -2,9 +2,14 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from time import monotonic
 from typing import Any
+
+from netsim.errors import ScenarioError
+
+Listener = Callable[[int], object]
+"""It hears how many steps are done."""
 
 _SECONDS_BETWEEN_LINES, _GROWTH, _MOST_SECONDS_BETWEEN_LINES = 10.0, 1.25, 600.0
 """Lines in a log come ever more rarely, so that a day's work does not fill it."""
@@ -17,12 +22,13 @@ class Pace:
         self._total = total
         self._first: tuple[float, int] | None = None
 
-    def seconds_left(self, done: int) -> float | None:
-        """Report how many steps are done. None until it has seen some."""
+    def time_left(self, done: int) -> str:
+        """Report how many steps are done. Empty until it has seen some."""
         began, before = self._first = self._first or (monotonic(), done)
         if done <= before:
-            return None
-        return (monotonic() - began) / (done - before) * (self._total - done)
+            return ""
+        seconds = (monotonic() - began) / (done - before) * (self._total - done)
+        return f"about {duration(seconds)} left"
 
 
 def duration(seconds: float) -> str:
@@ -34,8 +40,17 @@ def duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:,.0f} days"
 
 
+def listener(progress: bool | Listener, label: str, total: int) -> AbstractContextManager[Listener]:
+    """For a user's argument `progress`."""
+    if callable(progress):
+        return nullcontext(progress)
+    if not isinstance(progress, bool):
+        raise ScenarioError(f"progress is True, False or a function, not {progress!r:.60}")
+    return progress_bar(label, total) if progress else nullcontext(lambda done: None)
+
+
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int) -> Iterator[Listener]:
     """A bar with the time left, and the function that tells it how many steps are done.
 
     In place of the bar, a file or a notebook gets a line now and then.
@@ -47,8 +62,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     pace = Pace(total)
 
     def advance(done: int) -> None:
-        seconds = pace.seconds_left(done)
-        left = "" if seconds is None else f"about {duration(seconds)} left"
+        left = pace.time_left(done)
         show(f"{label}: {done:,} of {total:,}, {left}".rstrip(", "), completed=done, left=left)
 
     with _display(columns, label, total) as show:

@@ -1,11 +1,13 @@
-"""Which netsim this is."""
+"""Which netsim this is, and where the code of a package or a module comes from."""
 
+import sysconfig
 from functools import cache
 from hashlib import sha256
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from platform import python_version
+from types import ModuleType
 
 DISTRIBUTION = "crosslayer-netsim"
 OWN_PACKAGES = frozenset({"allocators", "netsim", "topologies"})
@@ -51,3 +53,16 @@ def source_digest(package: str) -> str:
             content = (root / name).read_bytes().replace(b"\r\n", b"\n")
             digest.update(ascii(name).encode() + sha256(content).digest())
     return digest.hexdigest()
+
+
+def is_installed(path: Path) -> bool:
+    """Whether it is part of Python or of an installed library."""
+    in_library = {"site-packages", "dist-packages"} & set(path.parts)
+    return bool(in_library) or path.is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def source_file(module: object) -> Path | None:
+    """The Python file of a module that is not installed."""
+    file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+    path = Path(file).absolute() if isinstance(file, str) and file.endswith(".py") else None
+    return None if path is None or is_installed(path) else path

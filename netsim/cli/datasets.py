@@ -57,7 +57,7 @@ def label(
 ) -> None:
     """Label a layout's draws, or your gains, with their optima. Run it again to resume."""
     from netsim import datasets
-    from netsim.datasets.folder import WHOLE
+    from netsim.datasets.store import WHOLE
 
     texts = {"noise": noise, "max_power": max_power, "weight": weight}
     options = {name: gains.numbers(name, text) for name, text in texts.items() if text is not None}

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from netsim.cli.console import say
 from netsim.errors import ResultError
 from netsim.interrupts import uninterrupted
-from netsim.storage import folders
-from netsim.storage.claims import beside, save_or_rescue
 from netsim.storage.files import content_of
-from netsim.storage.outputs import ROUTES, RUN_PLOTS, Outputs
+from netsim.storage.folders import beside, remove_result, save_or_rescue
+from netsim.storage.layout import MANIFEST, is_result
+from netsim.storage.ownership import OwnFiles
 
 if TYPE_CHECKING:
     from netsim.results.result import Result
@@ -30,7 +30,7 @@ class Keeper:
     the folder if another result is there.
     """
 
-    def __init__(self, folder: Path, overwrite: bool, outputs: Outputs) -> None:
+    def __init__(self, folder: Path, overwrite: bool, outputs: OwnFiles) -> None:
         self._folder, self._overwrite, self._outputs = folder, overwrite, outputs
         self._began = monotonic()
         self._due = self._began + _LEAST_SECONDS
@@ -59,7 +59,7 @@ class Keeper:
     def keep(self, result: "Result") -> None:
         """Save the run as it ended. A `ResultError` says where it went if its folder failed."""
         if not result.summary["partial"]:
-            save_or_rescue(self._folder, lambda place: self._save_whole(result, place))
+            save_or_rescue(self._folder, lambda place: self._save(result, place, self._overwrite))
             return
         folder = self._place_for_partial()
         save_or_rescue(folder, lambda place: self._save_partial(result, place))
@@ -68,20 +68,17 @@ class Keeper:
 
     def _own_partial(self) -> Path | None:
         """The folder of the latest partial result, unless something else has taken its place."""
-        if self._partial and content_of(self._partial[0] / folders.MANIFEST) == self._partial[1]:
+        if self._partial and content_of(self._partial[0] / MANIFEST) == self._partial[1]:
             return self._partial[0]
         return None
 
     def _place_for_partial(self) -> Path:
-        taken = folders.is_result(self._folder)
+        taken = is_result(self._folder)
         return self._own_partial() or (beside(self._folder, "partial") if taken else self._folder)
 
     def _save_partial(self, result: "Result", place: Path) -> None:
         self._save(result, place, overwrite=False)
-        self._partial = place, content_of(place / folders.MANIFEST)
-
-    def _save_whole(self, result: "Result", place: Path) -> None:
-        self._save(result, place, self._overwrite)
+        self._partial = place, content_of(place / MANIFEST)
 
     def _save(self, result: "Result", place: Path, overwrite: bool) -> None:
         """Save it in that place, and remove what it outdates."""
@@ -89,6 +86,6 @@ class Keeper:
         result.save(place, overwrite=overwrite or place == earlier)
         if earlier and earlier != place:
             with suppress(OSError):
-                folders.remove_result(earlier)
+                remove_result(earlier)
         if place == self._folder:
-            self._outputs.discard([*RUN_PLOTS, ROUTES])
+            self._outputs.remove_figures()

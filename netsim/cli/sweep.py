@@ -1,7 +1,6 @@
 """The command `sweep`."""
 
 import sys
-from collections import Counter
 from collections.abc import Callable
 from math import isinf
 from pathlib import Path
@@ -21,15 +20,14 @@ from netsim.cli.console import (
 )
 from netsim.cli.rules import Admission, Fading, PathLoss, Routing, rule_specs
 from netsim.cli.runs import Allocators, Shadows
-from netsim.cli.saved import Formats, draw_sweep
+from netsim.cli.saved import Formats, Width, draw_sweep
 from netsim.errors import ScenarioError
-from netsim.progress import Pace, duration, progress_line
-from netsim.storage.folders import outputs_of
-from netsim.storage.outputs import plot_names
+from netsim.progress import progress_line
+from netsim.storage.layout import TABLE, plot_names
+from netsim.storage.ownership import own_files
 
 if TYPE_CHECKING:
-    from netsim.sweeps.optima import AnyTask
-    from netsim.sweeps.outcome import Sweep
+    from netsim.sweeps.findings import Sweep
 
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
@@ -54,6 +52,7 @@ def sweep(
     scheduler: Scheduler = None,
     settings: Settings = None,
     formats: Formats = None,
+    width: Width = None,
     as_json: AsJson = False,
     routing: Routing = None,
     admission: Admission = None,
@@ -63,28 +62,20 @@ def sweep(
     """Simulate every combination of key values, allocators and seeds. Run it again to resume."""
     with progress_line("sweep") as show:
         show("planning")
-        from netsim.sweeps.findings import PLOT_NAMES
-        from netsim.sweeps.outcome import findings_of
+        from netsim.sweeps.findings import PLOT_NAMES, findings_of
         from netsim.sweeps.planning import prepare
-        from netsim.sweeps.running import choose_workers, conduct
-        from netsim.sweeps.store import TABLE
+        from netsim.sweeps.running import conduct
+        from netsim.workers.executors import choose_workers
 
         workers, values = choose_workers(jobs, scheduler), _values(vary or [])
-        rules = rule_specs(routing, admission, fading, path_loss)
+        named, rules = allocator or None, rule_specs(routing, admission, fading, path_loss)
         with users_code():
-            plan, tasks = prepare(
-                scenario,
-                settings or [],
-                values,
-                allocator or None,
-                seeds,
-                shadow or (),
-                capacity,
-                rules,
+            plan, work = prepare(
+                scenario, settings or [], values, named, seeds, shadow or (), capacity, rules
             )
-        outputs = outputs_of(out)
-        outputs.check(plot_names(PLOT_NAMES, formats))
-        result = conduct(plan, tasks, workers, out, lambda done: None, say, _Status(tasks, show))
+        own = own_files(out)
+        own.check(plot_names(PLOT_NAMES, formats))
+        result = conduct(plan, work, workers, out, say, show=_at_once(show))
     if as_json:
         print_json([_with_infinities_spelt(summary) for summary in findings_of(result).summaries])
     else:
@@ -92,36 +83,24 @@ def sweep(
     for warning in findings_of(result).warnings().values():
         say(f"Warning: {warning}")
     say(f"Table in {out / TABLE}")
-    draw_sweep(result, outputs, formats)
+    draw_sweep(result, own, formats, width)
     if failed := len(result.failures):
         say(f"Error: {failed} of {plan.size} runs failed. The same command tries them again.")
         raise typer.Exit(RUNS_FAILED)
 
 
-class _Status:
-    """Puts the tasks that are left into words."""
+def _at_once(show: Callable[[str], None]) -> Callable[[str], None]:
+    """A log would hear nothing for its first seconds, so it is told the first status."""
+    is_silent = not sys.stderr.isatty()
 
-    def __init__(self, tasks: dict[str, "AnyTask"], show: Callable[[str], None]) -> None:
-        from netsim.sweeps.plan import RUN
+    def hear(status: str) -> None:
+        nonlocal is_silent
+        if is_silent:
+            say(f"sweep: {status}")
+        is_silent = False
+        show(status)
 
-        self._runs = sum(task.kind == RUN for task in tasks.values())
-        self._show, self._pace, self._has_spoken = show, Pace(self._runs), False
-
-    def __call__(self, left: Counter[str]) -> None:
-        from netsim.sweeps.plan import EDGE, RUN
-
-        done = self._runs - left[RUN]
-        text = f"{done:,} of {self._runs:,} runs"
-        if left[EDGE]:
-            text = f"solving {EDGE} of the load, and {text} done"
-        elif left[RUN] and (seconds := self._pace.seconds_left(done)):
-            text += f", about {duration(seconds)} left"
-        elif others := [kind for kind in +left if kind != RUN]:
-            text = f"solving {' and '.join(others)}, and {text} done"
-        if not (self._has_spoken or sys.stderr.isatty()):
-            say(f"sweep: {text}")  # a log would hear nothing for its first seconds
-        self._has_spoken = True
-        self._show(text)
+    return hear
 
 
 def _values(texts: list[str]) -> dict[str, list[Any]]:

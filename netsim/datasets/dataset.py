@@ -4,19 +4,42 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators import Problem
-from allocators.core.rate_models import PLAIN, Shannon, Table
-from allocators.numerics.arrays import Floats, read_only
-from netsim.datasets import files
-from netsim.datasets.files import About, Arrays
-from netsim.datasets.folder import WHOLE, opened, parts_in
-from netsim.datasets.problems import Problems
+from allocators.core.rate_models import PLAIN, RateModel, Shannon, Table
+from allocators.numerics.arrays import Floats, Ints, read_only
 from netsim.datasets.rates import model_of
+from netsim.datasets.store import WHOLE, Arrays, Provenance, opened, parts_in, read_labels
 from netsim.errors import ResultError
+
+
+class ProblemStack(NamedTuple):
+    """`gain` is [draw, sender, receiver], and the other arrays are [draw, link]."""
+
+    gain: Floats
+    noise: Floats
+    max_power: Floats
+    weight: Floats
+    rate: RateModel = PLAIN
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        """All but the rate model, by name."""
+        return {name: getattr(self, name) for name in self._fields if name != "rate"}
+
+    def problem(self, row: int, seed: int) -> Problem:
+        """That of one row. Its `seed` is the draw's number in the whole set."""
+        gain, noise, budget, weight = (array[row] for array in self.arrays.values())
+        return Problem.interference_channel(gain, weight, noise, budget, seed=seed, rate=self.rate)
+
+    def take(self, rows: Ints) -> "ProblemStack":
+        """A copy of those rows."""
+        taken = {name: array[rows] for name, array in self.arrays.items()}
+        return ProblemStack(**taken, rate=self.rate)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +67,7 @@ class Dataset:
     bound: Floats
     status: NDArray[np.str_]
     rate: Shannon | Table = PLAIN
-    _about: About
+    _about: Provenance
 
     @property
     def source(self) -> str:
@@ -64,7 +87,7 @@ class Dataset:
         """
         if not (isinstance(draw, Integral) and 0 <= draw < len(self)):
             raise IndexError(f"draw is {draw!r}, but must be from 0 to {len(self) - 1}")
-        problems = Problems(self.gain, self.noise, self.max_power, self.weight, self.rate)
+        problems = ProblemStack(self.gain, self.noise, self.max_power, self.weight, self.rate)
         return problems.problem(draw, draw)
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -75,7 +98,7 @@ class Dataset:
         """
         names = [each.name for each in fields(self) if each.name not in ("rate", "_about")]
         with opened(Path(folder), self._about) as stored:
-            if stored.whole or stored.earlier():
+            if stored.whole or stored.parts:
                 raise ResultError(f"{folder} already holds labels. Name a new folder.")
             stored.finish({name: getattr(self, name) for name in names})
 
@@ -86,7 +109,7 @@ class Dataset:
         return f"<Dataset: {self._about.settings['size']}, labelled by {self.allocator}>"
 
 
-def dataset_of(about: About, arrays: Arrays) -> Dataset:
+def dataset_of(about: Provenance, arrays: Arrays) -> Dataset:
     """The set that owns these arrays."""
     owned = {name: read_only(array) for name, array in arrays.items()}
     return Dataset(_about=about, rate=model_of(about.settings.get("rate", {})), **owned)
@@ -106,7 +129,7 @@ def load(folder: str | PathLike[str]) -> Dataset:
         if parts_in(Path(folder)):
             raise ResultError(f"{folder} is not finished. The command that began it resumes it.")
         raise ResultError(f"{folder} holds no data set: it has no {WHOLE}")
-    about, arrays = files.read(path)
+    about, arrays = read_labels(path)
     if "gain" not in arrays:
         raise ResultError(f"{path} is only a part of a data set that is not finished")
     return dataset_of(about, arrays)

@@ -1,38 +1,42 @@
 """Labelling a data set: hand out the draws that are missing, and store labels as they arrive."""
 
 import json
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from math import isfinite, nan
 from os import PathLike
 from pathlib import Path
-from time import monotonic
-from typing import Any
+from time import monotonic, perf_counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import Allocator, reference
+from allocators import Allocation, Allocator, Problem, Status, reference
+from allocators.core.allocation import as_allocation
 from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Ints
 from netsim.control.link_rates import assumes_shannon
 from netsim.datasets.arrays import tell
-from netsim.datasets.batches import Batches, blank_labels
-from netsim.datasets.dataset import Dataset, dataset_of
-from netsim.datasets.files import About, Arrays, digest
-from netsim.datasets.folder import Folder, opened
-from netsim.datasets.problems import Problems
-from netsim.datasets.progress import Listener, listener
+from netsim.datasets.dataset import Dataset, ProblemStack, dataset_of
 from netsim.datasets.rates import RateSpec, warn_of_shannon
 from netsim.datasets.sources import problems_of
-from netsim.errors import AllocatorError, Interrupted, ScenarioError
+from netsim.datasets.store import Arrays, LabelFolder, Provenance, digest, opened
+from netsim.errors import AllocatorError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.plug_ins.allocators import resolve
 from netsim.plug_ins.files import FileSpec
+from netsim.plug_ins.naming import describe_failure
+from netsim.progress import Listener, listener
 from netsim.scenario.overrides import plain
-from netsim.sweeps.executors import Workers, hand_out
-from netsim.sweeps.pool import Outcome
-from netsim.sweeps.running import choose_workers
+from netsim.storage.folders import interrupted
 from netsim.versions import build, versions
+from netsim.workers.executors import Workers, choose_workers
+from netsim.workers.pool import Reply
 
+_SECONDS_A_JOB = 0.25
+"""Long enough to hide the sending, and short enough for the workers to end together."""
+_BYTES_A_JOB = 8_000_000
 _SECONDS_BETWEEN_PARTS = 1.0
 """Many workers would otherwise fill the folder with small files."""
 
@@ -95,22 +99,21 @@ def label(
     problems, description = problems_of(source, draws, seed, weight, rate, options)
     if assumes_shannon(solver, problems.problem(0, 0)):
         warn_of_shannon(name)
-    about = About(description, name, _settings(problems, solver), build(), versions())
+    about = Provenance(description, name, _settings(problems, solver), build(), versions())
     total, shown = len(problems.gain), listener(progress, name, len(problems.gain))
     with nullcontext() if out is None else opened(Path(out), about) as folder:
         if folder and folder.whole:
             tell(f"All {total:,} draws are already labelled in {out}.")
             folder.finish(folder.whole[1])
             return dataset_of(*folder.whole)
-        work = _Work(problems, solver, folder)
+        work = _Labelling(problems, folder)
         if work.done:
             tell(f"{work.done:,} of {total:,} draws are already labelled in {out}.")
         try:
             with workers as started, shown as advance:
-                work.complete(started, advance)
+                work.complete(solver, started, advance)
         except KeyboardInterrupt:
-            stored = f". They are stored in {out}, and the same command resumes" if folder else ""
-            raise Interrupted(f"Interrupted after {work.done} of {total} draws{stored}") from None
+            raise interrupted(f"{work.done} of {total} draws", out) from None
         arrays = problems.arrays | work.labels
         if folder:
             folder.finish(arrays)
@@ -127,7 +130,7 @@ def _built_in(spec: str | Allocator) -> tuple[str, Allocator]:
     return found.spec, found.allocate
 
 
-def _settings(problems: Problems, allocator: Allocator) -> dict[str, Any]:
+def _settings(problems: ProblemStack, allocator: Allocator) -> dict[str, Any]:
     """All that decides the labels, as it comes back from JSON. A refusal names the first key."""
     draws, links = problems.weight.shape
     return {
@@ -138,41 +141,93 @@ def _settings(problems: Problems, allocator: Allocator) -> dict[str, Any]:
     }
 
 
-class _Work:
+def answered(
+    label: str, allocate: Callable[[Problem], Any], problem: Problem
+) -> tuple[Allocation, float]:
+    """An allocator's answer to a draw, and the referee's value of it."""
+    try:
+        allocation = as_allocation(allocate(problem))
+        return allocation, problem.value(allocation)
+    except (Exception, SystemExit) as error:
+        cause = describe_failure(error)
+        raise AllocatorError(f"'{label}' failed on draw {problem.seed}: {cause}") from error
+
+
+class _LabelJob(NamedTuple):
+    """The `problems` of some `draws`, and who is to label them. No label depends on its job."""
+
+    draws: Ints
+    problems: ProblemStack
+    allocator: Allocator
+
+    def run(self, scratch: Path) -> Reply:
+        labels, began = _blank_labels(self.problems), perf_counter()
+        for row, draw in enumerate(self.draws.tolist()):
+            self.allocator.reset()
+            problem = self.problems.problem(row, draw)
+            answer, labels["value"][row] = answered(self.allocator.name, self.allocator, problem)
+            labels["power"][row], labels["status"][row] = answer.power[:, 0], answer.status.value
+            if answer.restricted and answer.status == Status.OPTIMAL:
+                # Its proof is about a variant of the problem, and would be a false label.
+                labels["status"][row] = Status.CONVERGED.value
+            if not answer.restricted and answer.bound is not None and isfinite(answer.bound):
+                labels["bound"][row] = answer.bound
+        return {"labels": labels, "seconds": perf_counter() - began}
+
+
+def _blank_labels(problems: ProblemStack) -> Arrays:
+    """A draw without a label has an empty status."""
+    draws, links = problems.weight.shape
+    return {
+        "power": np.zeros((draws, links)),
+        "value": np.zeros(draws),
+        "bound": np.full(draws, nan),
+        "status": np.zeros(draws, f"U{max(map(len, Status))}"),
+    }
+
+
+class _Labelling:
     """The `labels` so far, of which `done` are known."""
 
-    def __init__(self, problems: Problems, allocator: Allocator, folder: Folder | None) -> None:
-        self.labels, self._folder = blank_labels(*problems.weight.shape), folder
-        for part in folder.earlier() if folder else ():
-            self._enter(part["draw"], part)
-        missing = np.flatnonzero(self.labels["status"] == "")
-        self.done = len(problems.gain) - len(missing)
-        self._batches = Batches(problems, missing, allocator)
+    def __init__(self, problems: ProblemStack, folder: LabelFolder | None) -> None:
+        self._problems, self._folder, self.labels = problems, folder, _blank_labels(problems)
         self._unstored: list[Ints] = []
-        self._due = 0.0
+        self.done, self._due = 0, 0.0
+        for part in folder.parts if folder else ():
+            self._enter(part["draw"], part)
 
-    def complete(self, workers: Workers, advance: Listener) -> None:
+    def complete(self, allocator: Allocator, workers: Workers, advance: Listener) -> None:
         """Label the rest. Whatever stops it, the labels that have arrived are stored."""
+        size, most = 1, _BYTES_A_JOB // self._problems.gain[0].nbytes
 
-        def keep(draws: Ints, outcome: Outcome) -> None:
-            if "error" in outcome:
-                raise AllocatorError(f"Labelling stopped from draw {draws[0]}. {outcome['error']}")
-            self._enter(draws, outcome["labels"])
-            self._batches.timed(len(draws), outcome["seconds"])
+        def jobs() -> Iterator[tuple[Ints, _LabelJob]]:
+            waiting = np.flatnonzero(self.labels["status"] == "")
+            while len(waiting):
+                draws, waiting = waiting[:size], waiting[size:]
+                yield draws, _LabelJob(draws, self._problems.take(draws), allocator)
+
+        def keep(draws: Ints, reply: Reply) -> None:
+            nonlocal size
+            if "error" in reply:
+                raise AllocatorError(f"Labelling stopped from draw {draws[0]}. {reply['error']}")
+            # Sizes only double, since a few quick draws may be luck.
+            fitting = int(len(draws) * _SECONDS_A_JOB / max(reply["seconds"], 1e-9))
+            size = max(min(fitting, 2 * len(draws), most), 1)
+            self._enter(draws, reply["labels"])
             self._unstored.append(draws)
-            self.done += len(draws)
             if monotonic() >= self._due:
                 self._store()
             advance(self.done)
 
         advance(self.done)
         try:
-            hand_out(iter(self._batches), workers, keep, tell)
+            workers.hand_out(jobs(), keep, tell)
         finally:
             with uninterrupted():
                 self._store()
 
     def _enter(self, draws: Ints, labels: Arrays) -> None:
+        self.done += int((self.labels["status"][draws] == "").sum())
         for name, array in self.labels.items():
             array[draws] = labels[name]
 

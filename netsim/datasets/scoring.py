@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from allocators import Violation, names
 from allocators.numerics.arrays import Floats
 from netsim.control.link_rates import assumes_shannon
-from netsim.datasets.batches import answered
 from netsim.datasets.dataset import Dataset, load
+from netsim.datasets.labelling import answered
 from netsim.datasets.powers import read_powers
-from netsim.datasets.progress import Listener, listener
 from netsim.datasets.rates import warn_of_shannon
 from netsim.errors import ScenarioError
 from netsim.plug_ins.allocators import AllocatorSpec, LabelledAllocator, resolve
+from netsim.progress import Listener, listener
 from netsim.results.formatting import with_interval
 from netsim.results.shares import share_range, shares
-from netsim.storage.strict_json import finite
+from netsim.storage.text import finite
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 _ROUNDED_UP = 1.01

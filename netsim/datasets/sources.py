@@ -13,13 +13,12 @@ from allocators.core.rate_models import PLAIN
 from allocators.errors import suggest
 from allocators.numerics.arrays import Floats
 from netsim.datasets.arrays import as_numbers, tell
+from netsim.datasets.dataset import ProblemStack
 from netsim.datasets.gains import check_size, read_stack
-from netsim.datasets.problems import Problems
 from netsim.datasets.rates import RateSpec, model_of
-from netsim.errors import ScenarioError
+from netsim.errors import ScenarioError, check_count
 from netsim.scenario.gains.options import Reading
 from netsim.scenario.overrides import parse_options, plain, spell
-from netsim.sweeps.planning import check_count
 from topologies import TopologyError
 
 _LAYOUTS = {name.replace("_", "-"): getattr(layouts, name) for name in layouts.__all__}
@@ -35,7 +34,7 @@ def problems_of(
     weight: Any,
     rate: RateSpec | None,
     options: dict[str, Any],
-) -> tuple[Problems, str]:
+) -> tuple[ProblemStack, str]:
     """For the arguments of `label`, with a description of where they came from."""
     model = None if rate is None else model_of(rate)
     problems, description = _of_source(source, draws, seed, weight, options)
@@ -48,7 +47,7 @@ def problems_of(
 
 def _of_source(
     source: Any, draws: int | None, seed: int | None, weight: Any, options: dict[str, Any]
-) -> tuple[Problems, str]:
+) -> tuple[ProblemStack, str]:
     name, _, text = source.partition(":") if isinstance(source, str) else ("", "", "")
     try:
         if (name := name.replace("_", "-")) in _LAYOUTS:
@@ -68,7 +67,7 @@ def _of_source(
 
 def _drawn(
     name: str, draws: int | None, seed: int, weight: Any, options: dict[str, Any]
-) -> tuple[Problems, str]:
+) -> tuple[ProblemStack, str]:
     layout = _LAYOUTS[name]
     if "seed" in options:
         raise ScenarioError("Give the seed apart from the layout's options: --seed, or seed=")
@@ -90,16 +89,17 @@ def _drawn(
     for draw in range(draws):
         gain[draw] = layout(seed=(seed, draw), **options).gain[0, :links, links:]
     text = ",".join(f"{key}={spell(value)}" for key, value in plain(options).items())
-    return Problems(gain, **each, rate=first.rate), f"{name}{':' * bool(text)}{text}, seed {seed}"
+    description = f"{name}{':' * bool(text)}{text}, seed {seed}"
+    return ProblemStack(gain, **each, rate=first.rate), description
 
 
-def _given(source: Any, weight: Any, options: dict[str, Any]) -> tuple[Problems, str]:
+def _given(source: Any, weight: Any, options: dict[str, Any]) -> tuple[ProblemStack, str]:
     reading = dict(options)
     given = {key: reading.pop(key, 1.0) for key in ("noise", "max_power")} | {"weight": weight}
     _check_names("A stack of gains", reading, [*given, *Reading.model_fields])
     gain, description = read_stack(source, reading)
     each = {key: _per_link(key, value, *gain.shape[:2]) for key, value in given.items()}
-    problems = Problems(gain, **each, rate=PLAIN)
+    problems = ProblemStack(gain, **each, rate=PLAIN)
     # A bad draw at the end must not show only after hours of labelling.
     for draw in range(len(gain)):
         try:

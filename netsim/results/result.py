@@ -13,19 +13,14 @@ import tomli_w
 from netsim.errors import ResultError
 from netsim.results.formatting import quantity
 from netsim.results.shares import share_range
+from netsim.results.vocabulary import units_of
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.units import Units
-from netsim.storage.folders import (
-    LATER_TABLES,
-    MANIFEST,
-    RESULT_FORMAT,
-    RESULT_TABLES,
-    SCENARIO,
-    SUMMARY,
-    checksum,
-    replacing,
-)
-from netsim.storage.printable import printable
+from netsim.storage import layout
+from netsim.storage.files import checksum
+from netsim.storage.folders import replacing
+from netsim.storage.layout import LATER_TABLES, MANIFEST, RESULT_FORMAT, RESULT_TABLES
+from netsim.storage.text import as_json, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +89,7 @@ class Result:
     @property
     def units(self) -> dict[str, str]:
         """The unit of each metric in the summary."""
-        return Units.of(self.scenario.radio).names()
+        return units_of(Units.of(self.scenario.radio))
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the result, whole or not at all.
@@ -111,13 +106,13 @@ class Result:
         }
         scenario = self.scenario.model_dump(exclude_none=True)
         with replacing(Path(folder), overwrite) as draft:
-            (draft / SCENARIO).write_text(tomli_w.dumps(scenario), encoding="utf-8")
-            _write_json(draft / SUMMARY, self.summary)
+            (draft / layout.SCENARIO).write_text(tomli_w.dumps(scenario), encoding="utf-8")
+            (draft / layout.SUMMARY).write_bytes(as_json(self.summary))
             for name in (*RESULT_TABLES, *LATER_TABLES):
                 table = getattr(self, name).rename(columns=str)
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             checksums = {path.name: checksum(path) for path in sorted(draft.iterdir())}
-            _write_json(draft / MANIFEST, manifest | {"checksums": checksums})
+            (draft / MANIFEST).write_bytes(as_json(manifest | {"checksums": checksums}))
 
     def __repr__(self) -> str:
         summary, units = self.summary, self.units
@@ -135,10 +130,6 @@ class Result:
             figures.append(f"\n  {'network_share':<18} {summary['network_share']:.1%}")
         run = f"{summary['allocator']} on {summary['scenario']}: {summary['slots']} slots{flags}"
         return printable(f"<Result of {run}{''.join(figures)}>")
-
-
-def _write_json(path: Path, content: dict[str, Any]) -> None:
-    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
@@ -162,11 +153,11 @@ def load_result(folder: str | PathLike[str]) -> Result:
         later = [
             name for name in LATER_TABLES if f"{name}.parquet" in manifest.get("checksums", ())
         ]
-        path = folder / SUMMARY
+        path = folder / layout.SUMMARY
         summary = dict(json.loads(path.read_bytes()))
         for key in _ESSENTIAL - summary.keys():
             raise KeyError(key)
-        path = folder / SCENARIO
+        path = folder / layout.SCENARIO
         scenario = from_tables(tomllib.loads(path.read_text(encoding="utf-8-sig")), folder)
         tables = {}
         for name in (*RESULT_TABLES, *later):

@@ -17,8 +17,6 @@ from secrets import token_hex
 from threading import Event, Thread
 from time import monotonic, sleep
 
-from filelock import FileLock, Timeout
-
 from netsim.errors import ResultError
 
 LOCK = ".lock"
@@ -33,6 +31,8 @@ def held(folder: Path, refusal: str) -> Iterator[Callable[[], None]]:
     Call the function that it gives before each write. That raises if another process took the
     folder while this one was suspended.
     """
+    from filelock import FileLock, Timeout
+
     marker = folder / f".held-{token_hex(4)}-{os.getpid()}-{_machine()}"
 
     def confirm() -> None:
@@ -59,6 +59,25 @@ def held(folder: Path, refusal: str) -> Iterator[Callable[[], None]]:
                     )
                 other.unlink(missing_ok=True)
         yield confirm
+
+
+@contextmanager
+def claimed(folder: Path | None) -> Iterator[None]:
+    """A block in which no other command can claim the folder. None claims nothing.
+
+    It holds a hidden folder beside that one, since a result takes its place by renaming. Where
+    that cannot be made, a clash shows only at the end, when the result is saved.
+    """
+    with ExitStack() as stack:
+        if folder is not None:
+            with suppress(OSError):
+                target = folder.resolve()
+                claim = target.parent / f".{target.name}.netsim-claim"
+                claim.mkdir(parents=True, exist_ok=True)
+                stack.callback(_quietly, claim.rmdir)
+                stack.enter_context(held(claim, f"Another netsim command will save to {folder}"))
+                stack.callback(_quietly, (claim / LOCK).unlink)
+        yield
 
 
 def can_lock(path: Path) -> bool:
@@ -98,8 +117,12 @@ def _kept_fresh(marker: Path) -> Iterator[None]:
         yield
     finally:
         released.set()
-        with suppress(OSError):
-            marker.unlink()
+        _quietly(marker.unlink)
+
+
+def _quietly(remove: Callable[[], None]) -> None:
+    with suppress(OSError):
+        remove()
 
 
 def _is_running(pid: int) -> bool:

@@ -1,1 +1,1 @@
-"""Sweeps: a plan becomes tasks, processes run them, and a store keeps each outcome."""
+"""Sweeps: `planning` makes a plan and its jobs, `running` hands them out, `store` keeps them."""

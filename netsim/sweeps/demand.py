@@ -1,18 +1,23 @@
 """A point's traffic, measured against the edge: the greatest multiple of it that fits.
 
 The edge depends only on the proportions of the flows' mean rates. So every point of a load sweep
-shares one, which is solved once, before the tasks that need it.
+shares one, which is solved once, before the jobs that need it.
 """
 
 from collections.abc import Mapping
 from math import inf
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from allocators import Status
+from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
+from netsim.results.metrics import utility_of
 from netsim.scenario.loading import Scenario
 from netsim.scenario.overrides import overridden
 from netsim.scenario.units import Units
-from netsim.sweeps.pool import Outcome
+from netsim.workers.pool import Reply
 
 LOAD = "traffic.load"
 """Only sweeps have this key. It scales all traffic to that multiple of the edge."""
@@ -23,15 +28,15 @@ LOADS = ("traffic.rate", LOAD)
 class Demand(NamedTuple):
     """The traffic is `size` times the `proportions`, whose edge is stored under the key `edge`.
 
-    If it `follows_edge`, `size` is a multiple of that edge instead. `solved` is the edge's outcome,
-    which is filled in when the task is handed out.
+    If it `follows_edge`, `size` is a multiple of that edge instead. `solved` is the edge's reply,
+    which is filled in when the job is handed out.
     """
 
     edge: str
     proportions: dict[str, float]
     size: float
     follows_edge: bool
-    solved: Outcome | None = None
+    solved: Reply | None = None
 
     def limit(self) -> dict[str, Any]:
         """The summary of the edge."""
@@ -61,7 +66,7 @@ class Demand(NamedTuple):
         return overridden(tables, rates)
 
     def identity(self) -> list[Any]:
-        """What it adds to a task's inputs."""
+        """What it adds to a job's inputs."""
         return [self.edge, self.size] * self.follows_edge
 
 
@@ -77,23 +82,49 @@ def load_figures(edge: Mapping[str, Any], multiple: float) -> dict[str, Any]:
     }
 
 
-def proportions_of(scenario: Scenario) -> tuple[dict[str, float], float]:
+def proportions_of(scenario: Scenario, required: bool) -> tuple[dict[str, float], float]:
     """The mean rate of each traffic table in use, by its dotted name, and the factor taken out.
 
     The greatest is then 1 bit/s/Hz. There are none if a flow is saturated, or all are silent.
     """
-    units = Units.of(scenario.radio)
-    tables = {
-        "traffic" if flow.traffic is None else f"flow.{number}.traffic": flow.traffic
-        or scenario.traffic
-        for number, flow in enumerate(scenario.flow)
-    }
-    bits = {name: traffic.mean_bits(units.slot) for name, traffic in tables.items()}
-    size = max(bits.values()) / units.bits
-    if not 0 < size < inf:
-        return {}, size
+    units, bits = Units.of(scenario.radio), _mean_bits(scenario)
+    if not 0 < (size := float(bits.max()) / units.bits) < inf:
+        if not required:
+            return {}, size
+        raise ScenarioError(
+            f"{LOAD} scales the traffic, but {'a flow is saturated' if size else 'there is none'}. "
+            "Give every flow traffic, as with --set traffic.kind=poisson."
+        )
+    names = [f"flow.{k}." * bool(flow.traffic) + "traffic" for k, flow in enumerate(scenario.flow)]
     # Rounded, so that multiples of one another have the same digest.
-    return {name: float(f"{each / size / units.slot:.12g}") for name, each in bits.items()}, size
+    rates = (float(f"{each / size / units.slot:.12g}") for each in bits)
+    return dict(zip(names, rates, strict=True)), size
+
+
+def all_carried(scenario: Scenario) -> dict[str, Any]:
+    """The optimum of traffic that fits. No controller delivers more than is offered."""
+    units, bits = Units.of(scenario.radio), _mean_bits(scenario)
+    weight = np.array([flow.weight for flow in scenario.flow]) * (bits > 0)
+    utility = float(utility_of(bits / units.bits, weight, scenario.control.curvature).sum())
+    return {
+        "all_carried": True,
+        "objective": "utility",
+        "status": Status.OPTIMAL.value,
+        "utility": utility,
+        "bound": utility,
+        "gap": 0.0,
+        "confidence": None,
+        "precision": None,
+        "draws": 0,
+        "total_weight": float(weight.sum()),
+        "throughput": float(bits.sum() / units.slot),
+    }
+
+
+def _mean_bits(scenario: Scenario) -> Floats:
+    """What each flow is offered in a slot."""
+    slot = Units.of(scenario.radio).slot
+    return np.array([(flow.traffic or scenario.traffic).mean_bits(slot) for flow in scenario.flow])
 
 
 def tables_at(tables: dict[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:

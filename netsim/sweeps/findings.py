@@ -1,29 +1,30 @@
-"""What the runs of a sweep found, as the command line, the plots and the report need it."""
+"""What the runs of a sweep found: a `Sweep` for users, and `Findings` for plots and reports."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from allocators.errors import suggest
+from netsim.errors import ResultError
 from netsim.optimum.scoring import scores
 from netsim.results.caveats import SYMPTOMS, Caveat, caveats_of, concerning
 from netsim.results.formatting import quantity
+from netsim.results.vocabulary import METRICS
 from netsim.scenario.overrides import spell
-from netsim.scenario.units import Units
-from netsim.storage.outputs import UTILITY_BACKLOG
-from netsim.storage.strict_json import finite
+from netsim.storage.layout import POWER_DELAY as POWER_DELAY  # FORWARD
+from netsim.storage.layout import UTILITY_BACKLOG
+from netsim.storage.text import finite
 from netsim.sweeps.demand import LOAD, LOADS, load_figures
-from netsim.sweeps.plan import Plan, Run
-from netsim.sweeps.pool import Outcome
+from netsim.sweeps.plan import EDGE, LEAST_POWER, OPTIMUM, PlannedRun, SweepPlan
+from netsim.workers.pool import Reply
 
 if TYPE_CHECKING:
     import pandas as pd
 
-POWER_DELAY = "power_delay"
-PLOT_NAMES = (
-    *(*Units(1, 1, "", "").names(), "network_share", "power_limit_use", "share"),
-    *(UTILITY_BACKLOG, POWER_DELAY),
-)
+PLOT_NAMES = (*METRICS, UTILITY_BACKLOG, POWER_DELAY)
 """Those that a sweep of this version can have."""
 WARNINGS = "warnings"
 """The column that names the caveats of each row."""
@@ -42,17 +43,17 @@ class Findings:
     `place` has the keys that name a mean over seeds. The other attributes are those of a `Sweep`.
     """
 
-    def __init__(self, plan: Plan, outcomes: Mapping[str, Outcome]) -> None:
+    def __init__(self, plan: SweepPlan, replies: Mapping[str, Reply]) -> None:
         import pandas as pd
 
-        done = [(run, outcomes[run.key]) for run in plan.runs() if run.key in outcomes]
-        finished = [(run, _scored(run, outcomes)) for run, outcome in done if "summary" in outcome]
+        done = [(run, replies[run.key]) for run in plan.runs() if run.key in replies]
+        finished = [(run, _scored(run, replies)) for run, reply in done if "summary" in reply]
         self.plan = plan
-        self.summaries = [_row(run, finite(outcome["summary"])) for run, outcome in finished]
-        self.versions = _merged((outcome["versions"] for _, outcome in finished), ", ")
-        self.metrics = metrics_of([outcome["summary"] for _, outcome in finished])
+        self.summaries = [_row(run, finite(reply["summary"])) for run, reply in finished]
+        self.versions = _merged((reply["versions"] for _, reply in finished), ", ")
+        self.metrics = metrics_of([reply["summary"] for _, reply in finished])
         self.vary = {key: [_cell(value) for value in values] for key, values in plan.vary.items()}
-        self.units = _merged((outcome["units"] for _, outcome in finished), " or ")
+        self.units = _merged((reply["units"] for _, reply in finished), " or ")
         self.pending = len(plan.keys) - len(done)
 
         self.place = [*plan.vary, "allocator"]
@@ -66,11 +67,11 @@ class Findings:
         table = pd.DataFrame(rows, columns=None if rows else place)
         numbers = [key for key in table if key.removesuffix("_ci") in self.metrics]
         self.table: pd.DataFrame = table.astype(dict.fromkeys(numbers, float))
-        self.table[WARNINGS] = [names_of(caveats_of(summary)) for summary in self.summaries]
+        self.table[WARNINGS] = [_names_of(caveats_of(summary)) for summary in self.summaries]
         failed = [
-            _row(run, outcomes[key])
+            _row(run, replies[key])
             for key, run in plan.jobs().items()
-            if "error" in outcomes.get(key, {})
+            if "error" in replies.get(key, {})
         ]
         self.failures: pd.DataFrame = pd.DataFrame(failed, columns=[*place, "error"])
 
@@ -168,23 +169,93 @@ class Findings:
         }
 
 
-def names_of(caveats: Iterable[Caveat]) -> str:
+class Sweep:
+    """What `netsim.sweep` and `netsim.load_sweep` return.
+
+    Attributes:
+        table: A row for each finished run: the varied keys, `allocator`, `seed`, the summary, and
+            the names of its `warnings`.
+        failures: A row for each failed run, with the same first columns and the `error`.
+        pending: The number of runs not yet done.
+        vary: Each varied key's values.
+        units: Each metric's unit.
+    """
+
+    def __init__(self, plan: SweepPlan, replies: Mapping[str, Reply]) -> None:
+        self._findings = findings = Findings(plan, replies)
+        self.table: pd.DataFrame = findings.table
+        self.failures: pd.DataFrame = findings.failures
+        self.pending, self.vary, self.units = findings.pending, findings.vary, findings.units
+
+    def means(self) -> "pd.DataFrame":
+        """For each point, allocator and `metric`: its `mean` over `seeds` seeds, and `ci`.
+
+        That is the half-width of Student's 95% interval, or with one seed the run's own.
+        Seeds in which the metric is undefined are left out. `warnings` names those of any seed.
+        """
+        groups = self._findings.values().groupby([*self.vary, "allocator", "metric"], sort=False)
+        means = _over_seeds(groups["value"])
+        if len(self._findings.plan.seeds) == 1:
+            means["ci"] = groups["own_ci"].first()
+        return self._with_warnings(means.reset_index())
+
+    def paired(self, baseline: str | None = None) -> "pd.DataFrame":
+        """Each allocator's `difference` from another, in the form of `means`.
+
+        Differences are taken seed by seed, which cancels the luck that two runs share.
+        `relative` is the difference over the size of the baseline's mean on those seeds.
+
+        Args:
+            baseline: The other allocator's label, by default the first.
+        """
+        labels = self._findings.plan.allocators
+        baseline = labels[0] if baseline is None else baseline
+        if baseline not in labels:
+            raise ResultError(f"The sweep has no '{baseline}'. {suggest(str(baseline), labels)}")
+        values = self._findings.values()
+        is_baseline = values["allocator"] == baseline
+        shared = [*self.vary, "seed", "metric"]
+        base = values.loc[is_baseline, [*shared, "value"]].rename(columns={"value": "base"})
+        pairs = values[~is_baseline].merge(base, on=shared)
+        pairs["difference"] = pairs["value"] - pairs["base"]
+        groups = pairs.groupby([*self.vary, "allocator", "metric"], sort=False)
+        paired = _over_seeds(groups["difference"]).rename(columns={"mean": "difference"})
+        size = groups["base"].mean().abs()
+        paired.insert(2, "relative", paired["difference"] / size.where(size > 0))
+        return self._with_warnings(paired.reset_index(), baseline)
+
+    def _with_warnings(self, rows: "pd.DataFrame", baseline: str | None = None) -> "pd.DataFrame":
+        caveats = (self._findings.caveats(row, baseline) for row in rows.to_dict("records"))
+        return rows.assign(**{WARNINGS: list(map(_names_of, caveats))})
+
+    def __repr__(self) -> str:
+        plan = self._findings.plan
+        failed = f", {len(self.failures)} failed" if len(self.failures) else ""
+        runs = f"{len(self.table)} of {len(plan.keys)} runs{failed}"
+        return f"<Sweep of {plan.scenario.get('name', 'scenario')}: {runs}>"
+
+
+def findings_of(sweep: Sweep) -> Findings:
+    """All that is known of a sweep. It is for this project's code, and may change."""
+    return sweep._findings  # noqa: SLF001 (the one way in, so that a sweep's surface stays small)
+
+
+def _names_of(caveats: Iterable[Caveat]) -> str:
     """A cell of the column `WARNINGS`."""
     return "; ".join(caveat.name for caveat in caveats)
 
 
-def _scored(run: Run, outcomes: Mapping[str, Outcome]) -> Outcome:
-    """Its outcome, with any `network_share`, and with the edge and least power under `limits`."""
-    optimum, edge, least_power = (
-        outcomes.get(key, {}).get("summary") for key in (run.optimum, run.edge, run.least_power)
-    )
-    summary = dict(outcomes[run.key]["summary"])
+def _scored(run: PlannedRun, replies: Mapping[str, Reply]) -> Reply:
+    """Its reply, with any `network_share`, and with the edge and least power under `limits`."""
+    found = {kind: replies.get(key, {}).get("summary") for kind, key in run.optima.items()}
+    optimum, edge, least_power = map(found.get, (OPTIMUM, EDGE, LEAST_POWER))
+    summary = dict(replies[run.key]["summary"])
     if optimum:
         summary |= scores(optimum, summary) | {"capacity": optimum}
     limits = dict(least_power or {})
     if edge and LOAD in run.point:
         limits |= load_figures(edge, run.point[LOAD] * edge["load"])
-    return outcomes[run.key] | {"summary": summary | ({"limits": limits} if limits else {})}
+    return replies[run.key] | {"summary": summary | ({"limits": limits} if limits else {})}
 
 
 def _references(summary: dict[str, Any]) -> dict[str, Any]:
@@ -213,7 +284,7 @@ def metrics_of(summaries: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def _row(run: Run, content: dict[str, Any]) -> dict[str, Any]:
+def _row(run: PlannedRun, content: dict[str, Any]) -> dict[str, Any]:
     place = {key: _cell(value) for key, value in run.point.items()}
     place |= {"allocator": run.allocator, "seed": run.seed}
     return place | content | place  # first in order, and last to decide
@@ -230,3 +301,11 @@ def _merged(tables: Iterable[dict[str, str]], separator: str) -> dict[str, str]:
         for key, value in table.items():
             seen.setdefault(key, set()).add(value)
     return {key: separator.join(sorted(values)) for key, values in seen.items()}
+
+
+def _over_seeds(groups: Any) -> "pd.DataFrame":
+    from scipy.special import stdtrit
+
+    found = groups.agg(mean="mean", ci="sem", seeds="count")
+    found["ci"] *= stdtrit(np.maximum(found["seeds"] - 1, 1), 0.975)
+    return found

@@ -1,6 +1,6 @@
 """Which runs a sweep consists of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -9,27 +9,24 @@ from typing import Any, NamedTuple
 from netsim.scenario.overrides import spell
 
 RUN, OPTIMUM, EDGE, LEAST_POWER = "a run", "the optimum", "the edge", "the least power"
-"""The kinds of task. The others stand in place of an allocator, where computing them failed."""
+"""The kinds of job. The others stand in place of an allocator, where computing them failed."""
 
 
-class Run(NamedTuple):
-    """A place in the product, and the keys of its stored outcome and its network's optima."""
+class PlannedRun(NamedTuple):
+    """A place in the product, its `key`, and by kind the keys of its network's `optima`."""
 
     point: dict[str, Any]
     allocator: str
     seed: int
     key: str
-    optimum: str  # each of these is empty where there is none
-    edge: str
-    least_power: str
+    optima: dict[str, str]
 
     def __str__(self) -> str:
-        values = (f"{key}={spell(value)}" for key, value in self.point.items())
-        return ", ".join([self.allocator, *values, f"seed {self.seed}"])
+        return ", ".join([self.allocator, *assignments(self.point), f"seed {self.seed}"])
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class SweepPlan:
     """The fields are the keys of a stored plan.toml.
 
     `source` and `settings` gave the tables of `scenario`, and `specs` the labelled `allocators`,
@@ -53,46 +50,45 @@ class Plan:
     least_powers: list[str] = field(default_factory=list)
     rules: dict[str, str] = field(default_factory=dict)
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[PlannedRun]:
         """Every run. The seed changes fastest, then the allocator, then the last varied key."""
         places = product(points(self.vary), self.allocators, self.seeds)
-        none = [""] * len(self.keys)
-        keys = zip(
-            self.keys,
-            self.optima or none,
-            self.edges or none,
-            self.least_powers or none,
-            strict=True,
-        )
-        for (point, allocator, seed), stored in zip(places, keys, strict=True):
-            yield Run(point, allocator, seed, *stored)
+        kinds = {OPTIMUM: self.optima, EDGE: self.edges, LEAST_POWER: self.least_powers}
+        listed = {kind: keys for kind, keys in kinds.items() if keys}
+        keys = zip(self.keys, *listed.values(), strict=True)
+        for (point, label, seed), (key, *own) in zip(places, keys, strict=True):
+            optima = {kind: each for kind, each in zip(listed, own, strict=True) if each}
+            yield PlannedRun(point, label, seed, key, optima)
 
     @property
     def size(self) -> int:
         """The number of runs, with each different optimum of any kind as one more."""
         return len(self.keys) + len({*self.optima, *self.edges, *self.least_powers} - {""})
 
-    def jobs(self) -> dict[str, Run]:
-        """Each run, and each optimum in the place of its first run, by the key of its outcome."""
+    def jobs(self) -> dict[str, PlannedRun]:
+        """Each run, and each optimum in the place of its first run, by its key."""
         runs = list(self.runs())
         optima = {
-            key: run._replace(allocator=name)
+            key: run._replace(allocator=kind)
             for run in reversed(runs)
-            for key, name in (
-                (run.optimum, OPTIMUM),
-                (run.edge, EDGE),
-                (run.least_power, LEAST_POWER),
-            )
-            if key
+            for kind, key in run.optima.items()
         }
         return {run.key: run for run in runs} | optima
 
 
-def count_runs(vary: dict[str, list[Any]], allocators: int, seeds: int) -> int:
-    """The size of the product."""
-    return prod(map(len, vary.values())) * allocators * seeds
+def count_points(vary: dict[str, list[Any]]) -> int:
+    """How many `points` there are."""
+    return prod(map(len, vary.values()))
 
 
 def points(vary: dict[str, list[Any]]) -> list[dict[str, Any]]:
     """Every combination of the varied values."""
     return [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+
+
+def assignments(point: Mapping[str, Any]) -> list[str]:
+    """Its values, as the command line sets them."""
+    return [f"{key}={spell(value)}" for key, value in point.items()]
+
+
+from netsim.sweeps.plan import SweepPlan as Plan  # noqa: E402, F401  # FORWARD

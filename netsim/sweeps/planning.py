@@ -1,18 +1,17 @@
-"""From a user's request to a plan and its tasks. Mistakes show here, before any run starts."""
+"""From a user's request to a plan and its jobs. Mistakes show here, before any run starts."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cache
-from itertools import islice, permutations
-from numbers import Integral
+from itertools import islice, permutations, product
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from netsim.errors import ScenarioError, warn
+from netsim.errors import ScenarioError, check_count, warn
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
-from netsim.plug_ins.files import FileSpec
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
 from netsim.propagation.validity import range_warning
 from netsim.scenario.files import input_files
@@ -20,12 +19,19 @@ from netsim.scenario.loading import Scenario, from_tables, given_tables, written
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell
 from netsim.scenario.tables import AllocatorChoice
 from netsim.sweeps.demand import LOAD, tables_at
-from netsim.sweeps.inputs import Parcel
-from netsim.sweeps.optima import AnyTask, References, keys_of, references_of
-from netsim.sweeps.plan import EDGE, LEAST_POWER, OPTIMUM, Plan, count_runs, points
-from netsim.sweeps.recipes import ALLOCATOR, Recipe, recipes_for
-from netsim.sweeps.task import Setting, Task
-from netsim.versions import build
+from netsim.sweeps.jobs import Optima, PackedScenario, SweepJob, optima_of
+from netsim.sweeps.packing import PackedFile
+from netsim.sweeps.plan import (
+    EDGE,
+    LEAST_POWER,
+    OPTIMUM,
+    RUN,
+    SweepPlan,
+    assignments,
+    count_points,
+    points,
+)
+from netsim.sweeps.recipes import ALLOCATOR, Recipe, Recipes
 from topologies import TopologyError
 from topologies.io import limits
 
@@ -46,8 +52,8 @@ def prepare(
     shadow: Spec | Iterable[Spec] = (),
     capacity: bool = False,
     rules: Mapping[str, AnyRule | None] | None = None,
-) -> tuple[Plan, dict[str, AnyTask]]:
-    """The plan, and each different task under its key. `settings` are `key=value` texts."""
+) -> tuple[SweepPlan, dict[str, SweepJob]]:
+    """The plan, and each different job under its key. `settings` are `key=value` texts."""
     overrides = dict(map(parse_assignment, settings))
     if LOAD in overrides:
         raise ScenarioError(f"Give {LOAD} to --vary, also for one value")
@@ -56,73 +62,68 @@ def prepare(
     varied = _checked_values(vary, overrides)
     seed_list = _seeds(seeds, varied.pop("seed", None), tables)
     labels, specs = _listed(allocators)
-    _check_size("combinations of values", count_runs(varied, 1, 1), MOST_POINTS)
-    _check_size("runs", count_runs(varied, len(specs), len(seed_list)), MOST_RUNS)
+    _check_size("combinations of values", count_points(varied), MOST_POINTS)
+    _check_size("runs", count_points(varied) * len(specs) * len(seed_list), MOST_RUNS)
     _check_storable({"scenario": tables, "vary": varied})
-
-    watching = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
-
+    shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
     given = {kind: (rules or {}).get(kind) for kind in KINDS}
 
-    pack, packer, first = cache(Parcel.of), _Packer(), list[dict[str, Recipe]]()
-    tasks, references = list[Task](), list[References]()
-    doubts = list[str | None]()
+    pack, recipes = cache(PackedFile.of), Recipes()
+    jobs, keys = dict[str, SweepJob](), defaultdict[str, list[str]](list)
+    doubts, first = list[str | None](), None
     for point in points(varied):
         own = tables_at(tables, point)
         scenario = _checked_scenario(own, folder, seed_list, point)
-        default = scenario.allocator
-        setting = Setting.of(
-            own, {key: pack(folder / name) for key, name in input_files(own).items()}
-        )
-        check_changes({**overrides, **point}, given, scenario)
+        files = {key: pack(folder / name) for key, name in input_files(own).items()}
+        packed, default = PackedScenario.of(own, files), scenario.allocator
+        check_changes(overrides | point, given, scenario)
         own_rules = _rules_at(point, given, scenario)
         doubts.append(None if "path_loss" in own_rules else range_warning(scenario))
-        runs = [packer.recipes({ALLOCATOR: spec, **own_rules}, default) for spec in specs]
-        others = [packer.recipes({ALLOCATOR: spec}, default) for spec in watching]
-        first = first or runs + others
-        recipes = [each[ALLOCATOR] for each in runs + others]
-        _check_options_apply({**overrides, **point}, default, recipes)
-        found = [References({})] * len(seed_list)
+        runs = [recipes.of({ALLOCATOR: spec, **own_rules}, default) for spec in specs]
+        steering = [run[ALLOCATOR] for run in runs]
+        watching = [recipes.of({ALLOCATOR: spec}, default)[ALLOCATOR] for spec in shadows]
+        first = first or (steering, watching, runs[0])
+        _check_options_apply(overrides | point, default, steering + watching)
+        optima = [Optima({})] * len(seed_list)
         if capacity or LOAD in varied:
             channel = {kind: spec for kind, spec in own_rules.items() if kind in OF_THE_CHANNEL}
-            ruled = tuple(packer.recipes(channel, default).values())
-            found = references_of(scenario, setting, ruled, seed_list, point, capacity)
-        for run in runs:
-            recipe, ruled = run[ALLOCATOR], tuple(run[kind] for kind in own_rules)
-            shadows = _others(recipes[len(specs) :], recipe)
-            references += found
-            tasks += [
-                Task(setting, recipe, seed, build(), shadows, ruled, each.load)
-                for seed, each in zip(seed_list, found, strict=True)
-            ]
+            ruled = tuple(recipes.of(channel, default).values())
+            optima = optima_of(scenario, packed, seed_list, ruled, point, capacity)
+        for run, (seed, shared) in product(runs, zip(seed_list, optima, strict=True)):
+            ruled, chosen = tuple(run[kind] for kind in own_rules), [run[ALLOCATOR], *watching]
+            job = SweepJob(RUN, packed, seed, ruled, shared.load, _different(chosen))
+            needed = shared.jobs | {job.key(): job}
+            jobs |= needed
+            by_kind = {each.kind: key for key, each in needed.items()}
+            for kind in (RUN, OPTIMUM, EDGE, LEAST_POWER):
+                keys[kind].append(by_kind.get(kind, ""))
 
     for doubt in filter(None, dict.fromkeys(doubts)):
         warn(doubt, RuntimeWarning)
-    recipes = [each[ALLOCATOR] for each in first]
-    spelt = [_spelt(*each) for each in zip([*specs, *watching], recipes, strict=True)]
-    plan = Plan(
+    assert first is not None
+    steering, watching, run = first
+    plan = SweepPlan(
         source="" if isinstance(source, Scenario) else fspath(source),
         settings=list(settings),
-        allocators=labels or _labels(recipes[: len(specs)], varied, default.name),
-        specs=spelt[: len(specs)],
+        allocators=labels or _labels(steering, varied, default.name),
+        specs=[each.spec for each in steering],
         seeds=seed_list,
-        keys=[task.key() for task in tasks],
+        keys=keys[RUN],
         vary=varied,
         scenario=tables,
-        shadows=spelt[len(specs) :],
-        optima=keys_of(references, OPTIMUM),
-        edges=keys_of(references, EDGE),
-        least_powers=keys_of(references, LEAST_POWER),
-        rules={kind: first[0][kind].table["name"] for kind in given if given[kind] is not None},
+        shadows=[each.spec for each in watching],
+        optima=keys[OPTIMUM] * any(keys[OPTIMUM]),
+        edges=keys[EDGE] * any(keys[EDGE]),
+        least_powers=keys[LEAST_POWER] * any(keys[LEAST_POWER]),
+        rules={kind: run[kind].table["name"] for kind in given if given[kind] is not None},
     )
-    optima = {task.key(): task for each in references for task in each.tasks.values()}
-    return plan, {**optima, **dict(zip(plan.keys, tasks, strict=True))}
+    return plan, jobs
 
 
-def _others(shadows: list[Recipe], steering: Recipe) -> tuple[Recipe, ...]:
-    """Each different shadow, apart from the allocator that steers."""
-    names = [(each.table, each.digest) for each in (steering, *shadows)]
-    return tuple(each for k, each in enumerate(shadows, 1) if names.index(names[k]) == k)
+def _different(recipes: list[Recipe]) -> tuple[Recipe, ...]:
+    """A shadow is left out if it is the allocator that steers, or an earlier shadow."""
+    seen = [each.identity for each in recipes]
+    return tuple(each for k, each in enumerate(recipes) if seen.index(seen[k]) == k)
 
 
 def _tables(source: Source) -> tuple[dict[str, Any], Path]:
@@ -196,12 +197,6 @@ def _seeds(count: int | None, listed: list[Any] | None, tables: dict[str, Any]) 
     return seeds if listed else list(range(seeds[0], seeds[0] + (count or 1)))
 
 
-def check_count(name: str, count: object) -> None:
-    """Raise unless it is a whole number from 1."""
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1:
-        raise ScenarioError(f"{name} is {count!r}, but must be a whole number from 1")
-
-
 def _check_storable(content: dict[str, Any]) -> None:
     try:
         tomli_w.dumps(content)
@@ -219,7 +214,7 @@ def _checked_scenario(
             return from_tables(tables | {"seed": seed}, folder)
         except ScenarioError as error:
             errors.append(error)
-    where = ", ".join(f"{key}={spell(value)}" for key, value in point.items())
+    where = ", ".join(assignments(point))
     raise ScenarioError(f"With {where}: {errors[0]}" if where else str(errors[0]))
 
 
@@ -248,27 +243,6 @@ def _rules_at(
     return rules
 
 
-class _Packer:
-    """Packs each choice of plug-ins once, however many points share it."""
-
-    def __init__(self) -> None:
-        self._packed: dict[Hashable, dict[str, Recipe]] = {}
-
-    def recipes(
-        self, specs: Mapping[str, Spec | None], default: AllocatorChoice
-    ) -> dict[str, Recipe]:
-        # Only an allocator that goes by name inherits a point's options.
-        inherited = repr(default) if ALLOCATOR in specs and _is_name(specs[ALLOCATOR]) else ""
-        words = (each if isinstance(each, str) else id(each) for each in specs.values())
-        if (key := (inherited, *specs, *words)) not in self._packed:
-            self._packed[key] = recipes_for(specs, default)
-        return self._packed[key]
-
-
-def _is_name(spec: Spec | None) -> bool:
-    return spec is None or (isinstance(spec, str) and not FileSpec.parse(spec))
-
-
 def _check_options_apply(
     changes: dict[str, Any], default: AllocatorChoice, recipes: list[Recipe]
 ) -> None:
@@ -295,10 +269,3 @@ def _labels(recipes: list[Recipe], varied: dict[str, list[Any]], default: str) -
             raise ScenarioError(f"'{label}' is named twice")
         labels.append(label)
     return labels
-
-
-def _spelt(spec: Spec | None, recipe: Recipe) -> str:
-    """What follows -a, or nothing if only Python can say it."""
-    if spec is None or isinstance(spec, str):
-        return spec or str(recipe.table["name"])
-    return recipe.spec

@@ -2,10 +2,10 @@
 
 import inspect
 import pickle
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from hashlib import sha256
 from os.path import isfile  # unlike that of Path, it never raises
 from pathlib import Path
@@ -25,126 +25,150 @@ from netsim.plug_ins.naming import warn_of_text
 from netsim.plug_ins.rules import Rule, resolve_rule, rule_of
 from netsim.scenario.overrides import parse_options
 from netsim.scenario.tables import AllocatorChoice
-from netsim.sweeps.inputs import Parcel, source_file
-from netsim.sweeps.reads import is_output
+from netsim.sweeps.packing import PackedFile, imported_afresh, pickled
 from netsim.versions import OWN_PACKAGES, source_digest
+from netsim.workers.reads import is_output, watching
 
 ALLOCATOR = "allocator"
 """The role of a recipe that makes no kind of rule."""
 
 
-@dataclass
-class Workspace:
-    """Where a run's plug-ins are made. Those from one file, or one pickle, share their memory."""
-
-    scratch: Path
-    modules: Modules = field(default_factory=dict)
-    unpacked: dict[tuple[str, str], Path] = field(default_factory=dict)
-    unpickled: dict[str, dict[str, Any]] = field(default_factory=dict)
-
-
 @dataclass(frozen=True)
 class Recipe:
-    """An installed plug-in. `digest` stands for its code, and `table` for its name and options.
+    """A plug-in in some `role`.
 
-    A built-in one has no digest. `spec` is that of its `LabelledAllocator`. `named` has the path
-    and the digest of each file that an option names. They may be outputs, so they enter no key.
+    Attributes:
+        table: Its name and options, as a result records them.
+        spec: What follows -a, or nothing if only Python can say it.
+        digest: It stands for the code. A built-in one has none.
+        source: Its installed name, its name in `code`, or a pickle of all the objects of its run.
+        options: What it is made with.
+        data: The files that the options name. They may be outputs, so they enter no key.
     """
 
     role: str
     table: dict[str, Any]
-    digest: str
     spec: str
-    named: dict[str, tuple[Path, str]]
+    digest: str
+    source: str | bytes
+    options: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, PackedFile] = field(default_factory=dict)
+    code: PackedFile | None = None
 
-    def code_parcels(self) -> list[Parcel]:
-        """The source files that travel with it."""
-        return []
-
-    @contextmanager
-    def made(self, workspace: Workspace) -> Iterator[Any]:
-        """The `LabelledAllocator` or the `Rule`, for one run."""
-        with self._callable(workspace) as call:
-            if self.role == ALLOCATOR:
-                yield LabelledAllocator(label_of(self.table), call, self.table)
-            else:
-                yield Rule(self.role, self.table["name"], call)
-
-    @contextmanager
-    def _callable(self, workspace: Workspace) -> Iterator[Callable[..., Any]]:
-        options = dict(self.table)
-        name = options.pop("name")
-        yield (
-            create(name, **options)
-            if self.role == ALLOCATOR
-            else resolve_rule(self.role, name).call
-        )
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """All that a run's key needs of it."""
+        return self.role, self.table, self.digest
 
 
-@dataclass(frozen=True)
-class _FromFile(Recipe):
-    file: FileSpec
-    code: Parcel
-    data: dict[str, Parcel]
-    """By the text that names it in the options."""
+class Recipes:
+    """Checks and packs each choice of plug-ins once, however many points share it."""
 
-    def code_parcels(self) -> list[Parcel]:
-        return [self.code]
+    def __init__(self) -> None:
+        self._packed: dict[Hashable, dict[str, Recipe]] = {}
 
-    @contextmanager
-    def _callable(self, workspace: Workspace) -> Iterator[Callable[..., Any]]:
-        scratch, place = workspace.scratch, (self.code.folder, self.code.main)
+    def of(
+        self, specs: Mapping[str, AllocatorSpec | None], default: AllocatorChoice
+    ) -> dict[str, Recipe]:
+        """Those of a run, by role. An allocator of None is the `default`."""
+        texts = {role: spec for role, spec in specs.items() if isinstance(spec, str | None)}
+        objects = {role: spec for role, spec in specs.items() if role not in texts}
+        # Only an allocator that goes by name inherits a point's options.
+        inherits = ALLOCATOR in texts and not FileSpec.parse(texts[ALLOCATOR] or "")
+        key = (inherits and repr(default), *texts.items(), *objects, *map(id, objects.values()))
+        if key not in self._packed:
+            recipes = {role: _of_text(role, spec, default) for role, spec in texts.items()}
+            self._packed[key] = recipes | (_of_objects(objects, default) if objects else {})
+        return self._packed[key]
+
+
+@contextmanager
+def plug_ins_made(
+    allocators: Sequence[Recipe],
+    rules: Sequence[Recipe],
+    scratch: Path,
+    packed: Sequence[PackedFile],
+    reads: dict[str, str],
+) -> Iterator[tuple[list[Any], dict[str, Any]]]:
+    """The allocators of one run, and its rules by kind.
+
+    `reads` gets the digests of what users' code read, apart from the run's `packed` files.
+    """
+    recipes, heard = (*allocators, *rules), dict[str, str]()
+    data = {text: file for recipe in recipes for text, file in recipe.data.items()}
+    with ExitStack() as stack:
+        if any(recipe.digest for recipe in recipes):
+            files = [*packed, *(recipe.code for recipe in recipes if recipe.code)]
+            known = [path for file in files for path in file.originals]
+            heard = stack.enter_context(watching(scratch, known, {f.path for f in data.values()}))
+        shared = _Workspace(scratch, stack)
+        made = [
+            (_Workspace(scratch, stack) if is_shadow else shared).make(recipe)
+            for is_shadow, recipe in enumerate(allocators)
+        ]
+        yield made, {recipe.role: shared.make(recipe) for recipe in rules}
+    reads |= heard
+    for text, file in data.items():  # these count even if Python never opened them
+        if not is_output(file.path, scratch):
+            reads[text] = sha256(file.originals[file.path]).hexdigest()
+
+
+class _Workspace:
+    """Where a run's plug-ins are made. Those from one file, or one pickle, share their memory."""
+
+    def __init__(self, scratch: Path, stack: ExitStack) -> None:
+        self._scratch, self._stack = scratch, stack
+        self._modules: Modules = {}
+        self._unpacked: dict[Path, Path] = {}
+        self._unpickled = cache(pickle.loads)
+
+    def make(self, recipe: Recipe) -> LabelledAllocator | Rule:
+        call, table = self._callable(recipe), recipe.table
+        if recipe.role == ALLOCATOR:
+            return LabelledAllocator(label_of(table), call, table)
+        return Rule(recipe.role, table["name"], call)
+
+    def _callable(self, recipe: Recipe) -> Callable[..., Any]:
+        role, source, code, scratch = recipe.role, recipe.source, recipe.code, self._scratch
+        if isinstance(source, bytes):
+            given = self._unpickled(source)[role]
+            return resolve(given).allocate if role == ALLOCATOR else resolve_rule(role, given).call
         paths = {
-            text: str(path if is_output(path, scratch) else self.data[text].unpack(scratch))
-            for text, (path, _) in self.named.items()
+            text: str(file.path if is_output(file.path, scratch) else file.unpack(scratch))
+            for text, file in recipe.data.items()
         }
-        options = _with_texts(self.file.options, lambda text: paths.get(text, text))
-        if place not in workspace.unpacked:
-            workspace.unpacked[place] = self.code.unpack(scratch)
-        here = FileSpec(str(workspace.unpacked[place]), self.file.function, options)
-        with self.code.imported_afresh():
-            yield _load(self.role, here, workspace.modules)[0]
+        options = _with_texts(recipe.options, lambda text: paths.get(text, text))
+        if code is None and role == ALLOCATOR:
+            return create(source, **options)
+        if code is None:
+            return rule_of(role, source, rules.definition(role, source), options).call
+        if code.path not in self._unpacked:
+            self._unpacked[code.path] = code.unpack(scratch)
+            self._stack.enter_context(imported_afresh(self._unpacked[code.path].parent))
+        file = FileSpec(str(self._unpacked[code.path]), source, options)
+        return _load(role, file, self._modules)[0]
 
 
-@dataclass(frozen=True)
-class _Pickled(Recipe):
-    content: bytes
-    """All the Python objects of a run, by their roles."""
-
-    @contextmanager
-    def _callable(self, workspace: Workspace) -> Iterator[Callable[..., Any]]:
-        if self.digest not in workspace.unpickled:
-            workspace.unpickled[self.digest] = pickle.loads(self.content)
-        own = workspace.unpickled[self.digest][self.role]
-        yield resolve(own).allocate if self.role == ALLOCATOR else resolve_rule(self.role, own).call
-
-
-def recipes_for(
-    specs: Mapping[str, AllocatorSpec | None], default: AllocatorChoice
-) -> dict[str, Recipe]:
-    """Check and pack the plug-ins of a run, by role. An allocator of None is the `default`."""
-    objects = {role: spec for role, spec in specs.items() if not isinstance(spec, str | None)}
-    texts = {role: spec for role, spec in specs.items() if isinstance(spec, str | None)}
-    recipes = {role: _pack_text(role, spec, default) for role, spec in texts.items()}
-    return recipes | (_pack_objects(objects, default) if objects else {})
-
-
-def _pack_text(role: str, spec: str | None, default: AllocatorChoice) -> Recipe:
+def _of_text(role: str, spec: str | None, default: AllocatorChoice) -> Recipe:
     if spec and (file := FileSpec.parse(spec)):
-        return _pack_file(role, file)
+        path = Path(file.path).resolve()
+        with imported_afresh(path.parent) as loaded:  # some come through no import statement
+            table = _load(role, file)[1]
+        warn_of_text(file.options)
+        code, data = PackedFile.of_code(path, loaded), _named_files(file.options)
+        return Recipe(role, table, spec, code.digest, file.function, file.options, data, code)
     if role == ALLOCATOR or spec is None:
-        allocator = resolve(spec, default)
-        table = options = allocator.table
-        spec, digest = allocator.spec, _installed_digest(registry.definition(table["name"]))
+        table = resolve(spec, default).table
+        name, options = table["name"], {key: table[key] for key in table if key != "name"}
+        digest = _installed_digest(registry.definition(name))
     else:
         table, (name, _, text) = {"name": resolve_rule(role, spec).name}, spec.partition(":")
         options, digest = parse_options(text), _installed_digest(rules.definition(role, name))
-    return Recipe(role, table, digest, spec, _stamps(_named_files(options)) if digest else {})
+    data = _named_files(options) if digest else {}
+    return Recipe(role, table, spec or name, digest, name, options, data)
 
 
-def _pack_objects(objects: dict[str, Any], default: AllocatorChoice) -> dict[str, Recipe]:
-    from netsim.sweeps.pickling import pickled
-
+def _of_objects(objects: dict[str, Any], default: AllocatorChoice) -> dict[str, Recipe]:
     described = {}
     for role, given in objects.items():
         if role != ALLOCATOR:
@@ -157,56 +181,26 @@ def _pack_objects(objects: dict[str, Any], default: AllocatorChoice) -> dict[str
         described[role] = table, "" if differs else allocator.spec
     labels = "' or '".join(label_of(table) for table, _ in described.values())
     content, digest = pickled(objects, labels)
-    return {
-        role: _Pickled(role, table, digest, spec, {}, content)
-        for role, (table, spec) in described.items()
-    }
+    return {role: Recipe(role, *each, digest, content) for role, each in described.items()}
 
 
 def _load(
     role: str, file: FileSpec, modules: Modules | None = None
-) -> tuple[Callable[..., Any], dict[str, Any], str]:
-    """The callable, its table and its spec."""
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """The callable and its table."""
     if role == ALLOCATOR:
         allocator = from_file(file, modules)
-        return allocator.allocate, allocator.table, allocator.spec
+        return allocator.allocate, allocator.table
     rule = rule_of(role, file.name, file.definition(modules), file.options)
-    return rule.call, {"name": rule.name}, rule.name
+    return rule.call, {"name": rule.name}
 
 
-def _pack_file(role: str, file: FileSpec) -> Recipe:
-    known = set(sys.modules)
-    with Parcel.of_code(Path(file.path)).imported_afresh():
-        _, table, spec = _load(role, file)
-        # No import statement names those that came through importlib.
-        loaded = {name: source_file(sys.modules[name]) for name in sys.modules.keys() - known}
-    warn_of_text(file.options)
-    paths = {
-        name: path.resolve()
-        for name, path in loaded.items()
-        if path and name.partition(".")[0] not in OWN_PACKAGES
-    }
-    code = Parcel.of_code(Path(file.path), paths.values())
-    for name, path in paths.items():
-        if path.is_relative_to(code.folder):
-            sys.modules.pop(name, None)
-    data = _named_files(file.options)
-    return _FromFile(role, table, code.digest, spec, _stamps(data), file, code, data)
-
-
-def _stamps(data: dict[str, Parcel]) -> dict[str, tuple[Path, str]]:
-    return {
-        text: (Path(each.folder, each.main), sha256(each.files[each.main]).hexdigest())
-        for text, each in data.items()
-    }
-
-
-def _named_files(options: dict[str, Any]) -> dict[str, Parcel]:
+def _named_files(options: dict[str, Any]) -> dict[str, PackedFile]:
     """The files with a suffix that the options name, also within lists and tables."""
     texts: list[str] = []
     _with_texts(options, texts.append)
     files = (text for text in texts if isfile(text) and Path(text).suffix)  # noqa: PTH113
-    return {text: Parcel.of(Path(text)) for text in files}
+    return {text: PackedFile.of(Path(text)) for text in files}
 
 
 def _with_texts(value: Any, change: Callable[[str], Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Running a sweep: hand out what is missing, and store each outcome as it arrives."""
+"""Running a sweep: hand out what is missing, and store each reply as it arrives."""
 
 import logging
 import warnings
@@ -10,17 +10,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from netsim.errors import Interrupted, ResultError, ScenarioError
+from netsim.errors import ResultError
 from netsim.interrupts import uninterrupted
 from netsim.plug_ins.rules import AnyRule
-from netsim.sweeps import executors
-from netsim.sweeps.executors import Workers, hand_out
-from netsim.sweeps.optima import AnyTask
-from netsim.sweeps.outcome import Sweep, findings_of
-from netsim.sweeps.plan import RUN, Plan
-from netsim.sweeps.planning import Allocators, Source, Spec, check_count, prepare
-from netsim.sweeps.pool import Outcome, usable_cores
+from netsim.progress import Pace
+from netsim.storage.folders import interrupted
+from netsim.sweeps.findings import Sweep, findings_of
+from netsim.sweeps.jobs import SweepJob
+from netsim.sweeps.plan import EDGE, RUN, SweepPlan
+from netsim.sweeps.planning import Allocators, Source, Spec, prepare
 from netsim.sweeps.store import opened
+from netsim.workers.executors import Workers, choose_workers
+from netsim.workers.pool import Reply
 
 
 def sweep(
@@ -74,12 +75,12 @@ def sweep(
     """
     workers = choose_workers(jobs, scheduler)
     rules = {"routing": routing, "admission": admission, "fading": fading, "path_loss": path_loss}
-    plan, tasks = prepare(
+    plan, work = prepare(
         scenario, (), {} if vary is None else vary, allocators, seeds, shadow, capacity, rules
     )
     folder = None if out is None else Path(out)
     tell = logging.getLogger("netsim").warning
-    result = conduct(plan, tasks, workers, folder, progress or (lambda done: None), tell)
+    result = conduct(plan, work, workers, folder, tell, progress or (lambda done: None))
     if failed := len(result.failures):
         message = f"{failed} of {plan.size} runs failed. See the sweep's `failures`."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
@@ -88,83 +89,80 @@ def sweep(
     return result
 
 
-def choose_workers(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Workers]:
-    """Workers that start when they are entered."""
-    if scheduler is not None:
-        if jobs is not None:
-            raise ScenarioError("jobs has no effect with a scheduler, whose workers set the number")
-        return executors.cluster(scheduler)
-    if jobs is not None:
-        check_count("jobs", jobs)
-    return executors.local(jobs or usable_cores())
-
-
 def conduct(
-    plan: Plan,
-    tasks: dict[str, AnyTask],
+    plan: SweepPlan,
+    jobs: dict[str, SweepJob],
     workers: AbstractContextManager[Workers],
     folder: Path | None,
-    progress: Callable[[int], object],
     tell: Callable[[str], object],
-    tick: Callable[[Counter[str]], object] = lambda left: None,
+    progress: Callable[[int], object] = lambda done: None,
+    show: Callable[[str], object] = lambda status: None,
 ) -> Sweep:
-    """Do the runs that `folder` lacks.
+    """Do the jobs that `folder` lacks.
 
     `tell` hears of each failure at once. `progress` hears the number done when it changes, and
-    `tick` hears every second how many tasks are left of each `kind`.
+    `show` hears every second, in words, what is left.
     """
-    runs = plan.jobs()
+    places, total = plan.jobs(), len(set(plan.keys))
     with nullcontext() if folder is None else opened(folder) as store:
-        outcomes = store.finished(plan) if store else {}
+        replies = store.finished(plan) if store else {}
 
-        def keep(key: str, outcome: Outcome) -> None:
+        def keep(key: str, reply: Reply) -> None:
             if store:
-                store.keep(key, outcome)
-            outcomes[key] = outcome
-            left[tasks[key].kind] -= 1
-            if "error" in outcome:
-                tell(f"Failed: {runs[key]}: {outcome['error']}")
-            progress(len(outcomes))
+                store.keep(key, reply)
+            replies[key] = reply
+            left[jobs[key].kind] -= 1
+            if "error" in reply:
+                tell(f"Failed: {places[key]}: {reply['error']}")
+            progress(len(replies))
 
         # Seed by seed, so that a sweep that is cut short has whole curves.
-        missing = sorted((key for key in tasks if key not in outcomes), key=lambda k: tasks[k].seed)
-        left = Counter(tasks[key].kind for key in missing)
-        total = len(set(plan.keys))
+        missing = [key for key in jobs if key not in replies]
+        missing.sort(key=lambda key: (jobs[key].seed, jobs[key].kind == RUN))
+        left, pace = Counter(jobs[key].kind for key in missing), Pace(total)
         if total > left[RUN]:
             tell(f"{total - left[RUN]} of {total} runs are already stored in {folder}.")
         try:
             with workers if missing else nullcontext() as started:
                 if store:
                     store.begin(plan, missing)
-                progress(len(outcomes))
+                progress(len(replies))
                 if started:
-                    for wave in _waves(missing, tasks, outcomes):
-                        hand_out(wave, started, keep, tell, lambda: tick(left))
+                    for wave in _waves(missing, jobs, replies):
+                        started.hand_out(wave, keep, tell, lambda: show(_status(left, total, pace)))
         except KeyboardInterrupt:
-            stored = f". They are stored in {folder}, and the same command resumes" if store else ""
-            if store and outcomes:
+            if store and replies:
                 with suppress(KeyboardInterrupt, ResultError), uninterrupted():
-                    store.tabulate(Sweep(plan, outcomes))
-            message = f"Interrupted after {total - left[RUN]} of {total} runs{stored}"
-            raise Interrupted(message) from None
-        result = Sweep(plan, outcomes)
+                    store.tabulate(Sweep(plan, replies))
+            raise interrupted(f"{total - left[RUN]} of {total} runs", folder) from None
+        result = Sweep(plan, replies)
         if store:
             store.tabulate(result)
     return result
 
 
 def _waves(
-    missing: list[str], tasks: dict[str, AnyTask], outcomes: dict[str, Outcome]
-) -> Iterator[Iterator[tuple[str, AnyTask]]]:
+    missing: list[str], jobs: dict[str, SweepJob], replies: dict[str, Reply]
+) -> Iterator[Iterator[tuple[str, SweepJob]]]:
     """The edges, with other work for the idle workers meanwhile, and then the rest."""
 
-    def ready(key: str) -> tuple[str, AnyTask]:
-        if demand := tasks[key].demand:
-            return key, tasks[key]._replace(demand=demand._replace(solved=outcomes[demand.edge]))
-        return key, tasks[key]
+    def ready(key: str) -> tuple[str, SweepJob]:
+        if demand := jobs[key].demand:
+            return key, jobs[key]._replace(demand=demand._replace(solved=replies[demand.edge]))
+        return key, jobs[key]
 
-    needed = {demand.edge for key in missing if (demand := tasks[key].demand)}
+    needed = {demand.edge for key in missing if (demand := jobs[key].demand)}
     edges = [key for key in missing if key in needed]
-    free = (key for key in missing if key not in needed and not tasks[key].demand)
-    yield map(ready, chain(edges, takewhile(lambda _: not needed <= outcomes.keys(), free)))
-    yield (ready(key) for key in missing if key not in outcomes)
+    free = (key for key in missing if key not in needed and not jobs[key].demand)
+    yield map(ready, chain(edges, takewhile(lambda _: not needed <= replies.keys(), free)))
+    yield (ready(key) for key in missing if key not in replies)
+
+
+def _status(left: Counter[str], total: int, pace: Pace) -> str:
+    done = f"{total - left[RUN]:,} of {total:,} runs"
+    if left[EDGE]:
+        return f"solving {EDGE} of the load, and {done} done"
+    if left[RUN] and (time_left := pace.time_left(total - left[RUN])):
+        return f"{done}, {time_left}"
+    others = " and ".join(kind for kind in +left if kind != RUN)
+    return f"solving {others}, and {done} done" if others else done

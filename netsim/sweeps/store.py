@@ -3,30 +3,29 @@
 import json
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
 
 import tomli_w
 from pydantic import TypeAdapter, ValidationError
 
 from netsim.errors import ResultError
-from netsim.storage.files import DRAFT, content_of, not_ours, write_whole
-from netsim.storage.folders import LEDGER, PLAN, RUNS, SCENARIO, is_sweep, outputs_of
-from netsim.storage.locks import LOCK, held
-from netsim.storage.spreadsheets import as_csv
-from netsim.storage.strict_json import finite
-from netsim.sweeps.findings import PLOT_NAMES, WARNINGS
-from netsim.sweeps.ledger import Ledger
-from netsim.sweeps.outcome import Sweep, findings_of
-from netsim.sweeps.plan import Plan, count_runs
-from netsim.sweeps.pool import Outcome
-from netsim.sweeps.reads import are_unchanged
+from netsim.storage.files import content_of, not_ours, write_whole
+from netsim.storage.folders import resuming
+from netsim.storage.layout import LEDGER, PLAN, RUNS, SCENARIO, TABLE, is_sweep
+from netsim.storage.ownership import own_files
+from netsim.storage.text import as_csv, as_json, finite
+from netsim.sweeps.findings import PLOT_NAMES, WARNINGS, Findings, Sweep, findings_of
+from netsim.sweeps.plan import SweepPlan, count_points
+from netsim.workers.pool import Reply
+from netsim.workers.reads import are_unchanged
 
 FORMAT = 1
-TABLE = "table.csv"
 _OPTIONAL = ("shadows", "optima", "edges", "least_powers", "rules")
+_FILES = (PLAN, LEDGER, SCENARIO, TABLE, f"{RUNS}/*")
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
@@ -36,105 +35,76 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
         folder: Where `netsim.sweep` or `netsim sweep` stored it.
     """
     plan = _read_plan(Path(folder))
-    outcomes = {key: _read_outcome(Path(folder), key) for key in plan.jobs()}
-    return Sweep(plan, {key: outcome for key, outcome in outcomes.items() if outcome})
+    replies = {key: _read_reply(Path(folder), key) for key in plan.jobs()}
+    return Sweep(plan, {key: reply for key, reply in replies.items() if reply})
 
 
-class Store:
+class SweepFolder:
     """The folder of a running sweep. No file in it is ever half written."""
 
     def __init__(self, folder: Path, confirm_held: Callable[[], None]) -> None:
-        self._folder, self._confirm_held = folder, confirm_held
-        self._ledger = Ledger(folder, self._derived)
+        self._folder, self._confirm_held, self._own = folder, confirm_held, own_files(folder)
+        if self._own.unsealed:  # its files are still known by what the plan and the runs give
+            plan = _read_plan(folder)
+            table = Findings(plan, self.finished(plan)).table.drop(columns=WARNINGS)
+            self._own.expect(TABLE, as_csv(table))
+            self._own.expect(SCENARIO, tomli_w.dumps(plan.scenario).encode())
 
-    def finished(self, plan: Plan) -> dict[str, Outcome]:
-        """The plan's runs that need not run again. A failed, damaged or outdated one must."""
-        outcomes = {}
+    def finished(self, plan: SweepPlan) -> dict[str, Reply]:
+        """The plan's jobs that need not run again. A failed, damaged or outdated one must."""
+        replies = {}
         for key in plan.jobs():
             with suppress(ResultError):
-                outcomes[key] = _read_outcome(self._folder, key)
-        return {
-            key: outcome
-            for key, outcome in outcomes.items()
-            if "summary" in outcome and are_unchanged(outcome.get("reads", {}))
-        }
+                reply = _read_reply(self._folder, key)
+                if "summary" in reply and are_unchanged(reply["reads"]):
+                    replies[key] = reply
+        return replies
 
-    def begin(self, plan: Plan, missing: list[str]) -> None:
-        """Make this the folder's plan. `missing` has the keys of the runs to do."""
-        folder = self._folder
-        fields = {
-            key: value for key, value in asdict(plan).items() if value or key not in _OPTIONAL
-        }
+    def begin(self, plan: SweepPlan, missing: list[str]) -> None:
+        """Make this the folder's plan. `missing` has the keys of the jobs to do."""
+        folder, own = self._folder, self._own
+        fields = {key: each for key, each in asdict(plan).items() if each or key not in _OPTIONAL}
         text = tomli_w.dumps({"format": FORMAT, **fields}).encode(errors="replace")
-        for name in [TABLE] if plan.source else [TABLE, SCENARIO]:
-            self._ledger.claim(name)
+        own.check([TABLE] if plan.source else [TABLE, SCENARIO])
         is_new = content_of(folder / PLAN) != text
         if is_sweep(folder) and (missing or is_new):
             plots = list(PLOT_NAMES)
             with suppress(ResultError):
                 plots += findings_of(load_sweep(folder)).metrics
-            outputs_of(folder).discard(plots)
-            self._ledger.remove(TABLE)
+            own.remove_figures(plots)
+            own.remove([TABLE])
         for key in missing:
             # Until it is done again, an outdated run must not pass for a finished one.
-            (folder / RUNS / f"{key}.json").unlink(missing_ok=True)
+            _path_of(folder, key).unlink(missing_ok=True)
         if is_new:
             write_whole(folder / PLAN, text)
         if not plan.source:
-            self._ledger.write(SCENARIO, tomli_w.dumps(plan.scenario).encode())
+            own.write(SCENARIO, tomli_w.dumps(plan.scenario).encode(), in_ledger=True)
 
-    def keep(self, key: str, outcome: Outcome) -> None:
-        """Store one run."""
+    def keep(self, key: str, reply: Reply) -> None:
+        """Store one job's reply."""
         self._confirm_held()
-        text = json.dumps(finite(outcome), indent=2) + "\n"
-        write_whole(self._folder / RUNS / f"{key}.json", text.encode())
+        write_whole(_path_of(self._folder, key), as_json(finite(reply)))
 
     def tabulate(self, sweep: Sweep) -> None:
         """Write the table."""
         self._confirm_held()
-        self._ledger.write(TABLE, as_csv(sweep.table))
-
-    def _derived(self) -> dict[str, bytes]:
-        """The files that an early version made from the stored plan and runs."""
-        if not is_sweep(self._folder):
-            return {}
-        plan = _read_plan(self._folder)
-        outcomes = self.finished(plan)
-        scenario = tomli_w.dumps(plan.scenario).encode()
-        table = Sweep(plan, outcomes).table.drop(columns=WARNINGS)
-        return {TABLE: as_csv(table), SCENARIO: scenario}
+        self._own.write(TABLE, as_csv(sweep.table), in_ledger=True)
 
 
 @contextmanager
-def opened(folder: Path) -> Iterator[Store]:
+def opened(folder: Path) -> Iterator[SweepFolder]:
     """A new, empty or earlier sweep's folder, which no other sweep can use meanwhile."""
-    with ExitStack() as stack:
-        try:
-            if folder.is_file():
-                raise ResultError(f"Cannot save to {folder}: it is a file")
-            if not is_sweep(folder) and any(folder.glob("[!.]*")):
-                raise ResultError(f"{folder} is not empty and is not a sweep. Name a new folder.")
-            if is_sweep(folder):
-                _read_plan(folder)  # a newer format is not ours to replace
-            elif (folder / LEDGER).exists() or content_of(folder / LOCK):
-                raise not_ours(folder / (LEDGER if (folder / LEDGER).exists() else LOCK))
-            folder.mkdir(parents=True, exist_ok=True)
-            confirm = stack.enter_context(held(folder, f"Another sweep is running in {folder}"))
-            _remove_drafts(folder)
-        except OSError as error:
-            raise ResultError(f"Cannot save to {folder}: {error.strerror or error}") from None
-        yield Store(folder, confirm)
+    if is_begun := is_sweep(folder):
+        _read_plan(folder)  # a newer format is not ours to replace
+    elif lexists(folder / LEDGER):
+        raise not_ours(folder / LEDGER)
+    refusal = f"Another sweep is running in {folder}"
+    with resuming(folder, "a sweep", is_begun, _FILES, refusal) as confirm_held:
+        yield SweepFolder(folder, confirm_held)
 
 
-def _remove_drafts(folder: Path) -> None:
-    """Those that a killed sweep left."""
-    for path in (*folder.glob(".*"), *folder.glob(f"{RUNS}/.*")):
-        draft = DRAFT.fullmatch(path.name)
-        if draft and (path.parent != folder or draft["name"] in (PLAN, LEDGER, SCENARIO, TABLE)):
-            path.unlink()
-
-
-def _read_plan(folder: Path) -> Plan:
+def _read_plan(folder: Path) -> SweepPlan:
     if not is_sweep(folder):
         raise ResultError(f"{folder} holds no sweep: it has no {PLAN}")
     try:
@@ -143,10 +113,9 @@ def _read_plan(folder: Path) -> Plan:
             raise ValueError("it is not the plan of a sweep")
         if (stored_format := content.pop("format", None)) != FORMAT:
             raise ValueError(f"its format is {stored_format}, not {FORMAT}. Upgrade netsim.")
-        plan = TypeAdapter(Plan).validate_python(content)
-        if count_runs(plan.vary, len(plan.allocators), len(plan.seeds)) != len(plan.keys):
-            raise ValueError("it does not list its runs")
-        if not all([key.isalnum() for key in plan.jobs()] or [False]):
+        plan = TypeAdapter(SweepPlan).validate_python(content)
+        runs = count_points(plan.vary) * len(plan.allocators) * len(plan.seeds)
+        if not (0 < runs == len(plan.keys) and all(map(str.isalnum, plan.jobs()))):
             raise ValueError("it does not list its runs")
     except ValidationError as error:
         key = error.errors()[0]["loc"][0]
@@ -156,15 +125,19 @@ def _read_plan(folder: Path) -> Plan:
     return plan
 
 
-def _read_outcome(folder: Path, key: str) -> Outcome:
-    """Empty if the run has none yet."""
-    path = folder / RUNS / f"{key}.json"
+def _path_of(folder: Path, key: str) -> Path:
+    return folder / RUNS / f"{key}.json"
+
+
+def _read_reply(folder: Path, key: str) -> Reply:
+    """Empty if the job has none yet."""
+    path = _path_of(folder, key)
     try:
-        outcome = dict(json.loads(path.read_bytes()))
-        if "error" in outcome:
-            return {"error": str(outcome["error"])}
-        parts = {part: dict(outcome[part]) for part in ("summary", "units", "versions")}
-        return parts | {"reads": dict(outcome.get("reads", {}))}
+        reply = dict(json.loads(path.read_bytes()))
+        if "error" in reply:
+            return {"error": str(reply["error"])}
+        parts = {part: dict(reply[part]) for part in ("summary", "units", "versions")}
+        return parts | {"reads": dict(reply.get("reads", {}))}
     except FileNotFoundError:
         return {}
     except (OSError, ValueError, KeyError, TypeError) as error:

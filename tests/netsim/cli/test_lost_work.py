@@ -17,8 +17,8 @@ import pytest
 import netsim
 from netsim.cli import keeping, runs
 from netsim.interrupts import terminations_as_interrupts, uninterrupted
-from netsim.storage.claims import claimed
-from netsim.storage.folders import outputs_of
+from netsim.storage.locks import claimed
+from netsim.storage.ownership import own_files
 from tests.paths import ROOT
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs SIGHUP and SIGKILL")
@@ -146,7 +146,7 @@ def test_checkpoints_spare_an_earlier_result_and_leave_nothing_behind(command, e
 def test_each_checkpoint_replaces_the_last_and_they_grow_rarer(monkeypatch):
     now, kept = 0, []
     monkeypatch.setattr(keeping, "monotonic", lambda: now)
-    keeper = keeping.Keeper(Path("run"), False, outputs_of(Path("run")))
+    keeper = keeping.Keeper(Path("run"), False, own_files(Path("run")))
     simulation = netsim.Simulation("two-way", "single-link")
     for now in range(1, 41):
         simulation.step()

@@ -13,8 +13,7 @@ from filelock import FileLock
 
 import netsim
 from netsim import ResultError, datasets
-from netsim.datasets import files
-from netsim.datasets.folder import parts_in
+from netsim.datasets.store import parts_in, read_labels
 from tests.netsim.datasets.support import ARRAYS, assert_same, contents
 from tests.netsim.support import STORED
 from tests.netsim.sweeps.support import run_inline
@@ -55,7 +54,7 @@ def test_two_jobs_are_killed_and_one_finishes_with_the_same_numbers(tmp_path, mo
     environment = os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(tmp_path)}
     killed = subprocess.run([sys.executable, "-c", KILLED], env=environment, timeout=600)
     assert killed.returncode == -signal.SIGKILL
-    stored = {draw for part in parts_in(Path("out")) for draw in files.read(part)[1]["draw"]}
+    stored = {draw for part in parts_in(Path("out")) for draw in read_labels(part)[1]["draw"]}
     assert 200 <= len(stored) < 1000
     batches = run_inline(monkeypatch, tmp_path)
     resumed = datasets.label("gaussian:links=5", 1000, out="out")

@@ -11,7 +11,7 @@ import pytest
 import netsim
 from netsim import ResultError
 from netsim.storage import locks
-from netsim.sweeps.compiling import take_turns
+from netsim.workers.compiling import take_turns
 from tests.netsim.sweeps.support import run_inline
 
 fcntl = pytest.importorskip("fcntl")

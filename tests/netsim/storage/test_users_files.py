@@ -14,7 +14,7 @@ import netsim
 from netsim import ResultError
 from netsim.plots import files as plot_files
 from netsim.plots.style import rendered
-from netsim.storage.seals import is_intact, sealed
+from netsim.storage.ownership import is_intact, sealed
 from tests.netsim.support import STORED
 from tests.netsim.sweeps.support import few_metrics, run_inline
 
@@ -27,7 +27,7 @@ def quick(command, monkeypatch, tmp_path):
     """Blank figures under the real names."""
     for name in ("backlog", "congestion", "network", "comparison", "delay", "tradeoff", "share"):
 
-        def blank(results):
+        def blank(results, width):
             return Figure((0.2, 0.2))
 
         blank.__name__ = name

@@ -5,22 +5,23 @@ from concurrent.futures import Future
 from contextlib import nullcontext
 from pathlib import Path
 
-from netsim.sweeps import executors
+from netsim.workers import executors, pool, reads
 
 CLOCKED = ["solver_seconds", "solver_seconds_ci"]
 
 
 def run_inline(monkeypatch, scratch, edit=None):
-    """Run tasks in this process, and list them. `edit` replaces each summary."""
+    """Run jobs in this process, and list them. `edit` replaces each summary."""
     started = []
+    reads.listen()
 
-    def submit(content):
-        started.append(pickle.loads(content))
-        outcome = started[-1].run(Path(scratch))
-        if edit and "summary" in outcome:
-            outcome["summary"] = edit(outcome["summary"])
+    def submit(request):
+        started.append(pickle.loads(request.partition(b"\n")[2]))
+        reply = pool.reply_to(request, Path(scratch))
+        if edit and "summary" in reply:
+            reply["summary"] = edit(reply["summary"])
         future = Future()
-        future.set_result(outcome)
+        future.set_result(reply)
         return future
 
     workers = executors.Workers(submit, lambda: 1)

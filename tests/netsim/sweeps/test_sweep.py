@@ -1,4 +1,4 @@
-"""What a sweep runs, stores and computes. test_sweep_workers.py has the real processes."""
+"""What a sweep runs, stores and computes. test_workers.py has the real processes."""
 
 import csv
 import errno
@@ -20,8 +20,8 @@ from scipy import stats
 import netsim
 from netsim import ResultError, ScenarioError
 from netsim.scenario.overrides import parse_values, spell
-from netsim.sweeps.outcome import findings_of
-from netsim.sweeps.pickling import pickled
+from netsim.sweeps.findings import findings_of
+from netsim.sweeps.packing import pickled
 from tests.netsim.support import STORED
 from tests.netsim.sweeps.support import few_metrics, numbers, run_inline
 
@@ -189,7 +189,7 @@ def test_a_varied_option_has_a_column_and_others_run_once(scenario, started):
     chosen = scenario.replace({"allocator.name": "homotopy"})
     sweep = netsim.sweep(chosen, {"allocator.growth": [2, 9]}, ["homotopy", "single-link"])
     assert list(sweep.table["allocator"]) == ["homotopy", "single-link"] * 2
-    assert [task.recipe.table.get("growth") for task in started] == [2, None, 9]
+    assert [job.allocators[0].table.get("growth") for job in started] == [2, None, 9]
 
 
 def test_a_failed_run_is_reported_and_the_rest_go_on(command, monkeypatch, tmp_path):

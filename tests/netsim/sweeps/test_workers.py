@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import random
 import shutil
 import signal
@@ -18,7 +17,7 @@ from pandas.testing import assert_frame_equal
 
 import allocators
 import netsim
-from netsim.sweeps.pool import Pool
+from netsim.workers.pool import ProcessPool, request_for
 from tests.netsim.sweeps.support import numbers, run_inline
 from tests.paths import ROOT
 
@@ -118,9 +117,9 @@ def test_a_run_that_always_crashes_fails():
         def __reduce__(self):
             return os._exit, (7,)
 
-    pool = Pool(f"test-{os.getpid()}")
+    pool = ProcessPool(f"test-{os.getpid()}")
     try:
-        assert "died twice, with exit status 7" in pool.run(pickle.dumps(Crash()))["error"]
+        assert "died twice, with exit status 7" in pool.run(request_for(Crash()))["error"]
     finally:
         pool.close()
 

@@ -1,0 +1,1 @@
+"""Independent jobs on every core, or on a cluster. `executors` is the way in."""

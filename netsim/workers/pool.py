@@ -1,0 +1,186 @@
+"""Processes that each do one job at a time, so that a crash costs only that job.
+
+The standard pools give up on all their jobs when a process dies, leave their processes behind
+when the parent is killed, and run the user's script again in each.
+"""
+
+import ctypes
+import os
+import pickle
+import shutil
+import signal
+import sys
+from contextlib import suppress
+from math import ceil
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from subprocess import PIPE, Popen
+from tempfile import TemporaryDirectory, gettempdir
+from threading import Lock, Thread
+from typing import Any, BinaryIO, Protocol
+
+from netsim.errors import AllocatorError, ScenarioError
+from netsim.versions import build
+from netsim.workers.reads import listen
+
+Reply = dict[str, Any]
+"""What a job returned, or else the one key `error`, with the reason why it did not."""
+
+_ATTEMPTS = 2
+_THREAD_LIMITS = (
+    "BLIS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "NUMEXPR_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+# Ctrl-C reaches every process of the terminal, and is the parent's to answer.
+_START = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "from netsim.workers.pool import serve; serve()"
+)
+_MOST_IDLE_SECONDS = 120
+"""A Dask worker's processes are not told when their client is killed."""
+_PR_SET_PDEATHSIG = 1
+
+
+class Job(Protocol):
+    """A piece of work that can be pickled, with all that it needs."""
+
+    def run(self, scratch: Path) -> Reply:
+        """Do it. `scratch` is an empty folder, beside those of the pool's other jobs."""
+
+
+def request_for(job: Job) -> bytes:
+    """What is sent to a worker."""
+    return build().encode() + b"\n" + pickle.dumps(job)
+
+
+def reply_to(request: bytes, scratch: Path) -> Reply:
+    """Do the job, unless it comes from another build of netsim."""
+    version, _, job = request.partition(b"\n")
+    if version.decode() != build():
+        return {"error": f"The worker has netsim {build()}, not {version.decode()}."}
+    try:
+        with TemporaryDirectory(dir=scratch) as folder:
+            return dict(pickle.loads(job).run(Path(folder)))
+    except (AllocatorError, ScenarioError) as error:
+        return {"error": str(error)}
+    except BaseException as error:  # a worker ignores Ctrl-C, so the job raised it
+        return {"error": f"{type(error).__name__}: {error}"}
+
+
+class ProcessPool:
+    """Starts a process for each thread that calls `run` at once. `token` names its scratch."""
+
+    def __init__(self, token: str) -> None:
+        self._scratch = Path(gettempdir(), f"netsim-{token}")
+        self._lock = Lock()
+        self._idle: list[Popen[bytes]] = []
+        self._busy: set[Popen[bytes]] = set()
+        self._closed = False
+
+    def run(self, request: bytes) -> Reply:
+        """A process's reply. If it dies, a new one tries again."""
+        for _ in range(_ATTEMPTS):
+            process = self._take()
+            assert process.stdin is not None
+            assert process.stdout is not None
+            try:
+                pickle.dump(request, process.stdin)
+                process.stdin.flush()
+                reply: Reply = pickle.load(process.stdout)
+            except (OSError, EOFError, pickle.UnpicklingError):
+                self._release(process, sound=False)
+            else:
+                self._release(process, sound=True)
+                return reply
+        status = process.returncode
+        cause = f"signal {-status}" if status < 0 else f"exit status {status}"
+        return {"error": f"Its process died twice, with {cause}: a crash, or too little memory."}
+
+    def close(self) -> None:
+        """End every process, in the middle of a job or not."""
+        with self._lock:
+            self._closed = True
+            for process in self._busy:
+                process.kill()
+                process.wait()
+            while self._idle:
+                _end(self._idle.pop())
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _take(self) -> Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise RuntimeError("The work has stopped")
+            while self._idle and self._idle[-1].poll() is not None:
+                _end(self._idle.pop())
+            process = self._idle.pop() if self._idle else self._start()
+            self._busy.add(process)
+        return process
+
+    def _release(self, process: Popen[bytes], sound: bool) -> None:
+        with self._lock:
+            self._busy.remove(process)
+            if sound and not self._closed:
+                self._idle.append(process)
+            else:
+                _end(process)
+
+    def _start(self) -> Popen[bytes]:
+        self._scratch.mkdir(mode=0o700, exist_ok=True)
+        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        environment["PYTHONPATH"] = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
+        command = [sys.executable, "-P", "-u", "-c", _START, str(self._scratch)]
+        return Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        cores = min(cores, ceil(int(quota) / int(period)))
+    return cores
+
+
+def _end(process: Popen[bytes]) -> None:
+    process.kill()
+    with suppress(OSError), process:  # closes the pipes, and waits
+        pass
+
+
+def serve() -> None:
+    """Be a process of the pool: answer the requests on standard input, until the parent goes."""
+    if sys.platform == "linux":
+        # The receiver cannot act while a job holds the interpreter's lock.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # A plug-in's own input and prints must stay out of the pipes.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    requests: SimpleQueue[bytes] = SimpleQueue()
+    Thread(target=_receive, args=(inbox, requests), daemon=True).start()
+
+    from netsim.workers.compiling import take_turns
+
+    scratch = Path(sys.argv[1])
+    take_turns(scratch / "compiling.lock")
+    listen()
+    with suppress(Empty, BrokenPipeError):
+        while True:
+            pickle.dump(reply_to(requests.get(timeout=_MOST_IDLE_SECONDS), scratch), outbox)
+            outbox.flush()
+    os._exit(0)
+
+
+def _receive(inbox: BinaryIO, requests: SimpleQueue[bytes]) -> None:
+    try:
+        while True:
+            requests.put(pickle.load(inbox))
+    finally:
+        os._exit(0)
