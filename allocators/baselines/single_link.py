@@ -1,23 +1,23 @@
 """One link on each channel: the baseline single link activation of Weeraddana (2011)."""
 
 from math import log, log1p
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.constraints import Feature
-from allocators.core.layout import Limits, Scaled
+from allocators.core.layout import Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import PLAIN
 from allocators.core.rates import INVERSE_GAP, rate_at
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import kernel
+from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.waterfill import best_share, water_fill
 from allocators.steps.ladders import is_smooth, smoothed
-from allocators.steps.landing import best_alone
 from allocators.steps.polish import polish
+from allocators.steps.thresholds import best_alone
 
 _NOBODY = -1
 
@@ -36,197 +36,142 @@ class SingleLink(Allocator):
     )
 
     def _allocate(self, problem: Problem) -> Allocation:
-        view = view_of(problem)
-        scaled, limits = view.scaled, view.limits
-        if limits.rate is not PLAIN:
-            return adopt(_shares_under_model(scaled, limits) * limits.link_budget)
-        if len(scaled.snr) > 1:
-            return adopt(single_link_shares(scaled, limits.price) * limits.link_budget)
-        # Multiplying a whole array by the budgets would take as long as all the rest.
-        power = np.zeros(limits.link_budget.shape)
-        snr, sender, receiver, _, weight = scaled
-        link, share = _best_link(snr, sender, receiver, weight, limits.price)
-        if link >= 0:
-            power[link, 0] = share * limits.link_budget[link, 0]
-        return adopt(power)
+        scaled, limits, *_ = view_of(problem)
+        if len(scaled.snr) == 1:
+            # Multiplying a whole array by the budgets would take as long as all the rest.
+            power = np.zeros(limits.link_budget.shape)
+            link, sent = _best_link(*scaled, limits.price, limits.rate.curve)
+            if link != _NOBODY:
+                power[link, 0] = sent * limits.link_budget[link, 0]
+            return adopt(power)
+        smooth, only_gap = smoothed(scaled, limits)
+        fraction = np.zeros((len(scaled.weight), len(scaled.snr)))
+        _assign_channels(smooth, limits.price, only_gap.rate.curve[INVERSE_GAP], fraction)
+        if not is_smooth(limits.rate):
+            polish(scaled, limits, fraction, exclusive=True)
+        return adopt(fraction * limits.link_budget)
 
 
-def single_link_shares(scaled: Scaled, price: Floats) -> Floats:
-    """The shares, indexed [link, channel], that `SingleLink` picks at each budget's price."""
-    snr, sender, receiver, _, weight = scaled
-    share = np.zeros((len(weight), len(snr)))
-    if len(snr) > 1:
-        _assign_channels(snr, sender, receiver, weight, price * len(snr) * log(2), share)
+def single_link_fractions(scaled: Scaled, price: Floats) -> Floats:
+    """The fractions, [link, channel], that `SingleLink` picks under Shannon's rate."""
+    fraction = np.zeros((len(scaled.weight), len(scaled.snr)))
+    if len(scaled.snr) > 1:
+        _assign_channels(scaled, price, 1.0, fraction)
     else:
-        link, best = _best_link(snr, sender, receiver, weight, price)
-        share[link : link + 1] = best
-    return share
-
-
-def _shares_under_model(scaled: Scaled, limits: Limits) -> Floats:
-    snr, sender, receiver, _, weight = scaled
-    if len(snr) == 1:
-        share = np.zeros((len(weight), 1))
-        _best_rated_link(snr, sender, receiver, weight, limits.price, limits.rate.curve, share)
-        return share
-    # Without interference, a gap is a loss of gain.
-    smooth, only_gap = smoothed(scaled, limits)
-    weakened = smooth._replace(snr=snr * only_gap.rate.curve[INVERSE_GAP])
-    share = single_link_shares(weakened, limits.price)
-    if not is_smooth(limits.rate):
-        polish(scaled, limits, share, exclusive=True)
-    return share
-
-
-@kernel
-def _best_rated_link(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
-    price: Floats,
-    curve: Floats,
-    share: Floats,
-) -> None:
-    best, chosen_share, best_value = _NOBODY, 0.0, 0.0
-    for link in range(len(weight)):
-        own = snr[0, sender[link], receiver[link]]
-        if weight[link] > 0 and weight[link] * rate_at(curve, own) > best_value:
-            lone, value = best_alone(curve, weight[link], own, price[sender[link]])
-            if value > best_value:
-                best, chosen_share, best_value = link, lone, value
-    if best != _NOBODY:
-        share[best, 0] = chosen_share if price[sender[best]] > 0 else 1.0
+        link, sent = _best_link(*scaled, price, PLAIN.curve)
+        fraction[link : link + 1] = sent
+    return fraction
 
 
 @kernel
 def _best_link(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats
+    snr: Floats, sender: Ints, receiver: Ints, _: Ints, weight: Floats, price: Floats, curve: Floats
 ) -> tuple[int, float]:
-    best, chosen_share, best_value = _NOBODY, 0.0, 0.0
+    """The best link on one channel, and its fraction. A `Scaled` crosses faster in pieces."""
+    best, sent, most = _NOBODY, 0.0, 0.0
     for link in range(len(weight)):
-        own = snr[0, sender[link], receiver[link]]
-        if weight[link] * own > best_value:  # log(1 + x) ≤ x spares most logarithms
-            cost = price[sender[link]] * log(2.0)
-            share = best_share(weight[link], own, cost, 0.0, 1.0)
-            value = weight[link] * log1p(own * share) - cost * share
-            if value > best_value:
-                best, chosen_share, best_value = link, share, value
-    return best, chosen_share
+        own, cost = snr[0, sender[link], receiver[link]], price[sender[link]]
+        fraction, value = 1.0, weight[link] * rate_at(curve, own) if weight[link] > 0 else 0.0
+        if value > most and cost > 0:
+            fraction, value = best_alone(curve, weight[link], own, cost)
+        if value > most:
+            best, sent, most = link, fraction, value
+    return best, sent
+
+
+class _Holdings(NamedTuple):
+    """Which link holds each channel, and room to water-fill the channels of one node."""
+
+    scaled: Scaled
+    inverse_gap: float  # without interference, a gap is a loss of gain
+    price: Floats  # (S,) in nats
+    holder: Ints  # (C,)
+    weight: Floats  # (C,) of each channel that the node holds
+    snr: Floats
+    fraction: Floats
 
 
 @kernel
-def _assign_channels(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, share: Floats
-) -> None:
+def _assign_channels(scaled: Scaled, price: Floats, inverse_gap: float, fraction: Floats) -> None:
     """Offer each channel in turn to the node that gains most from it, until none changes hands."""
-    channels, rows, _ = snr.shape
-    holder = np.full(channels, _NOBODY)
-    candidate = np.full(rows, _NOBODY)
-    scratch = np.zeros((3, channels))
+    channels, rows, _ = scaled.snr.shape
+    holder, candidate = np.full(channels, _NOBODY), np.empty(rows, np.int64)
+    by_channel, by_row = np.zeros((3, channels)), np.empty((3, rows))
+    for row in range(rows):
+        by_row[0, row] = price[row] * channels * log(2.0)
+    held = _Holdings(
+        scaled, inverse_gap, by_row[0], holder, by_channel[0], by_channel[1], by_channel[2]
+    )
     changed = True
     while changed:
         changed = False
         for channel in range(channels):
-            _find_candidates(
-                snr[channel], sender, receiver, weight, price, holder, channel, candidate
-            )
-            incumbent = holder[channel]
-            winner = incumbent
-            best = _added_value(
-                snr, sender, receiver, weight, price, holder, channel, incumbent, scratch
-            )
+            _find_candidates(held, channel, by_row[1], by_row[2], candidate)
+            winner = incumbent = holder[channel]
+            best = _added_value(held, channel, incumbent)
             for link in candidate:
-                added = _added_value(
-                    snr, sender, receiver, weight, price, holder, channel, link, scratch
-                )
+                added = _added_value(held, channel, link)
                 if added > best + 1e-9 * abs(best) and added > 0:
                     winner, best = link, added
             holder[channel] = winner
             changed |= winner != incumbent
     for row in range(rows):
-        _fill_node(snr, sender, receiver, weight, price, holder, row, scratch)
-        held = 0
-        for channel in range(channels):
-            if holder[channel] != _NOBODY and sender[holder[channel]] == row:
-                share[holder[channel], channel] = scratch[2, held]
-                held += 1
+        _fill_node(held, row)
+        place = 0
+        for channel, link in enumerate(holder):
+            if link != _NOBODY and scaled.sender[link] == row:
+                fraction[link, channel], place = held.fraction[place], place + 1
 
 
-@kernel
+@jitable
 def _find_candidates(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
-    price: Floats,
-    holder: Ints,
-    channel: int,
-    candidate: Ints,
+    held: _Holdings, channel: int, parts: Floats, best: Floats, candidate: Ints
 ) -> None:
     """Each node's best link for `channel`, were its budget split evenly with those it holds."""
-    parts, best = np.zeros(len(candidate)), np.zeros(len(candidate))
-    for other in range(len(holder)):
-        if other != channel and holder[other] != _NOBODY:
-            parts[sender[holder[other]]] += 1
+    snr, sender, receiver, _, weight = held.scaled
     for row in range(len(candidate)):
-        candidate[row] = _NOBODY
-    for link in range(len(weight)):
-        row = sender[link]
-        own = snr[row, receiver[link]]
-        share = best_share(weight[link], own, price[row], 0.0, 1 / (parts[row] + 1))
-        value = weight[link] * log1p(own * share) - price[row] * share
+        candidate[row], parts[row], best[row] = _NOBODY, 1.0, 0.0
+    for other, link in enumerate(held.holder):
+        if other != channel and link != _NOBODY:
+            parts[sender[link]] += 1
+    for link, row in enumerate(sender):
+        own, price = snr[channel, row, receiver[link]] * held.inverse_gap, held.price[row]
+        fraction = best_share(weight[link], own, price, 0.0, 1 / parts[row])
+        value = weight[link] * log1p(own * fraction) - price * fraction
         if value > best[row]:
             candidate[row], best[row] = link, value
 
 
-@kernel
-def _added_value(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
-    price: Floats,
-    holder: Ints,
-    channel: int,
-    link: int,
-    scratch: Floats,
-) -> float:
+@jitable
+def _added_value(held: _Holdings, channel: int, link: int) -> float:
     """What the link's node gains by holding `channel`. Leaves `holder[channel]` changed."""
     if link == _NOBODY:
         return 0.0
-    holder[channel] = _NOBODY
-    without = _fill_node(snr, sender, receiver, weight, price, holder, sender[link], scratch)
-    holder[channel] = link
-    gained = (
-        _fill_node(snr, sender, receiver, weight, price, holder, sender[link], scratch) - without
-    )
+    held.holder[channel] = _NOBODY
+    without = _fill_node(held, held.scaled.sender[link])
+    held.holder[channel] = link
+    gained = _fill_node(held, held.scaled.sender[link]) - without
     # Rounding must not count as a gain, or a useless channel could change hands for ever.
     return gained if gained > 1e-6 * without else 0.0
 
 
-@kernel
-def _fill_node(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
-    price: Floats,
-    holder: Ints,
-    row: int,
-    scratch: Floats,
-) -> float:
-    """What one node gains from the channels it holds. The shares go to `scratch[2]`."""
-    held_weight, held_snr, held_share = scratch[0], scratch[1], scratch[2]
-    held = 0
+@lean_kernel
+def _fill_node(held: _Holdings, row: int) -> float:
+    """What one node gains from the channels that it holds. Fills `fraction` for those."""
+    scaled, inverse_gap, price, holder, weight, snr, fraction = held
+    count, value = 0, 0.0
     for channel, link in enumerate(holder):
-        if link != _NOBODY and sender[link] == row:
-            held_weight[held], held_snr[held] = weight[link], snr[channel, row, receiver[link]]
-            held += 1
-    price_binds = price[row] * water_fill(held_weight, held_snr, held, held_share) > 1
-    value = 0.0
-    for k in range(held):
+        if link != _NOBODY and scaled.sender[link] == row:
+            snr[count] = scaled.snr[channel, row, scaled.receiver[link]] * inverse_gap
+            weight[count], count = scaled.weight[link], count + 1
+    price_binds = price[row] * water_fill(weight, snr, count, fraction) > 1
+    for k in range(count):
         if price_binds:
-            held_share[k] = best_share(held_weight[k], held_snr[k], price[row], 0.0, 1.0)
-        value += held_weight[k] * log1p(held_snr[k] * held_share[k]) - price[row] * held_share[k]
+            fraction[k] = best_share(weight[k], snr[k], price[row], 0.0, 1.0)
+        value += weight[k] * log1p(snr[k] * fraction[k]) - price[row] * fraction[k]
     return value
+
+
+from allocators.baselines.single_link import (  # noqa: E402, F401  # FORWARD
+    single_link_fractions as single_link_shares,
+)

@@ -1,4 +1,4 @@
-"""Starting points. A local method only moves the shares that start above zero."""
+"""Starting points. A local method only moves the fractions that start above zero."""
 
 import numpy as np
 
@@ -12,10 +12,10 @@ _SINGLE_LINK_LEAD = 100.0
 
 def uniform_start(scaled: Scaled, allowed: Bools | None = None) -> Floats:
     """Each budget split evenly over the node's useful links and channels, or the `allowed` ones."""
-    share = np.empty((len(scaled.weight), len(scaled.snr)))
-    share[:] = 1.0 if allowed is None else allowed
-    _spend_budgets(scaled.snr, scaled.sender, scaled.receiver, scaled.weight, share, True)
-    return share
+    fraction = np.empty((len(scaled.weight), len(scaled.snr)))
+    fraction[:] = 1.0 if allowed is None else allowed
+    _spend_budgets(scaled.snr, scaled.sender, scaled.receiver, scaled.weight, fraction, True)
+    return fraction
 
 
 def single_link_start(scaled: Scaled, lead: Floats, protect: bool = False) -> Floats:
@@ -30,26 +30,26 @@ def single_link_start(scaled: Scaled, lead: Floats, protect: bool = False) -> Fl
         link, channel = np.nonzero(lead)
         heard = snr[channel, sender[:, None], receiver[link]] * np.count_nonzero(weight)
         others[:, channel] /= np.maximum(heard, 1.0)
-    share: Floats = lead + others
-    _spend_budgets(snr, sender, receiver, weight, share, False)
-    return share
+    fraction: Floats = lead + others
+    _spend_budgets(snr, sender, receiver, weight, fraction, False)
+    return fraction
 
 
 @kernel
 def _spend_budgets(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, share: Floats, each_node: bool
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, fraction: Floats, each_node: bool
 ) -> None:
-    """Zero the useless shares. Scale the rest so that each node, or the busiest, spends it all."""
+    """Zero what is useless. Scale the rest so that each node, or the busiest, spends it all."""
     total = np.zeros(snr.shape[1])
     busiest = 0.0
     for link in range(len(weight)):
         row = sender[link]
         for channel in range(len(snr)):
             if weight[link] == 0 or snr[channel, row, receiver[link]] == 0:
-                share[link, channel] = 0.0
-            total[row] += share[link, channel]
+                fraction[link, channel] = 0.0
+            total[row] += fraction[link, channel]
         busiest = max(busiest, total[row])
     for link in range(len(weight)):
         for channel in range(len(snr)):
-            if share[link, channel] > 0:
-                share[link, channel] /= total[sender[link]] if each_node else busiest
+            if fraction[link, channel] > 0:
+                fraction[link, channel] /= total[sender[link]] if each_node else busiest

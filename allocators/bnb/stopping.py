@@ -11,7 +11,7 @@ short by `time_limit`, by `max_boxes`, or by the memory that its open boxes take
 `max_boxes` limits the count that a solver reports as `boxes`. There are two such counts:
 
     boxes split     by `bnb.search`, where a split bounds two boxes: see `splits_left`
-    boxes bounded   by the depth-first search in `exact.optimal`: see `bounds_left`
+    boxes bounded   by the depth-first search in `exact.optimal`, which counts other work too
 
 The depth-first search holds one box for each level, so it needs no limit on memory.
 """
@@ -65,6 +65,11 @@ class Stopping(NamedTuple):
         """The rule for a first stage, with these boxes and this fraction of the time."""
         return self._replace(max_boxes=boxes, seconds=time_fraction * self.seconds)
 
+    def restarted(self) -> "Stopping":
+        """The same deadline on a clock that starts now, so that stages divide the time left."""
+        now = work_clock()
+        return self._replace(began=now, seconds=self.deadline - now)
+
     @property
     def deadline(self) -> float:
         """When the time is up, on the work clock."""
@@ -77,10 +82,6 @@ class Stopping(NamedTuple):
     def splits_left(self, split: int) -> int:
         """Where `max_boxes` counts boxes split. Bounding the whole space counts as none."""
         return self.max_boxes - split
-
-    def bounds_left(self, bounded: int) -> int:
-        """Where `max_boxes` counts boxes bounded. The whole space counts, and is never refused."""
-        return max(self.max_boxes, 1) - bounded
 
     def tolerance(self, value: float) -> float:
         """The gap that counts as closed above a feasible value, which may be -inf."""

@@ -10,11 +10,12 @@ from pydantic import Field
 from allocators.bnb.stopping import LEAST_RTOL, Stopping
 from allocators.core.allocation import Allocation, Status, answer_of
 from allocators.core.problem import Problem, view_of
-from allocators.energy.tree import Known, priced_greedy, search_tree
+from allocators.energy.bounder import EnergyGoal, best_for_goal, priced_greedy
 from allocators.exact import mixed_bound
 from allocators.exact.base import ArraySolver
-from allocators.exact.optimal.model import MIN_POWER, Model, Origin, model_of
-from allocators.exact.optimal.solver import best_rate, if_feasible
+from allocators.exact.optimal.driver import Scored, scored
+from allocators.exact.optimal.powers.bounder import best_rate
+from allocators.exact.optimal.powers.model import MIN_POWER, OptionIndex, PowerModel, lay_out
 from allocators.numerics.arrays import Floats
 
 _BISECTIONS = 12
@@ -45,7 +46,7 @@ class Htee(ArraySolver):
         if mixed_bound.has_antennas(problem):
             laid_out, fastest = None, mixed_bound.best_rate(problem, first)
         else:
-            laid_out = model_of(problem)
+            laid_out = lay_out(view_of(problem))
             fastest = best_rate(problem, first, laid_out)
         if not fastest.stats["feasible"]:
             bound = None if fastest.status is Status.INFEASIBLE else 0.0
@@ -65,7 +66,7 @@ class Htee(ArraySolver):
 
 def _least_power(
     problem: Problem,
-    laid_out: tuple[Model, Origin] | None,
+    laid_out: tuple[PowerModel, OptionIndex] | None,
     rate: float,
     power: Floats,
     stopping: Stopping,
@@ -73,11 +74,11 @@ def _least_power(
     """The second stage, whose objective is the negative of the power."""
     if laid_out is None:
         return mixed_bound.least_power(problem, rate, stopping)
-    known, limits = Known(power, -float(power.sum())), view_of(problem).limits
+    known, limits = Scored(power, -float(power.sum())), view_of(problem).limits
     if rate == 0 and not limits.min_rate.any():
-        known = Known(np.zeros(power.shape), 0.0)
-    goal, heuristic = (MIN_POWER, limits.budget, rate), partial(_reduce_power, problem, rate)
-    return search_tree(problem, laid_out, goal, known, heuristic, stopping)
+        known = Scored(np.zeros(power.shape), 0.0)
+    goal = EnergyGoal(MIN_POWER, limits.budget, rate, partial(_reduce_power, problem, rate))
+    return best_for_goal(problem, laid_out, goal, known, stopping)
 
 
 def _restated(
@@ -94,7 +95,7 @@ def _restated(
     )
 
 
-def _reduce_power(problem: Problem, rate: float, known: Known, deadline: float) -> Known:
+def _reduce_power(problem: Problem, rate: float, known: Scored, deadline: float) -> Scored:
     """Scale the known point down, and find the highest price at which `greedy` keeps the rate."""
     known, budget = _scaled_down(problem, rate, known.power), view_of(problem).limits.budget
     # A rate is concave in the scale of the powers, so the last watt earns less than the mean.
@@ -103,7 +104,7 @@ def _reduce_power(problem: Problem, rate: float, known: Known, deadline: float) 
     for _ in range(_BISECTIONS):
         price = sqrt(cheap * dear)
         power = priced_greedy(problem, price * budget, deadline)
-        if if_feasible(problem, power)[1] >= rate:
+        if scored(problem, power).value >= rate:
             cheap = price
             known = max(known, _scaled_down(problem, rate, power), key=lambda each: each.value)
         else:
@@ -111,13 +112,13 @@ def _reduce_power(problem: Problem, rate: float, known: Known, deadline: float) 
     return known
 
 
-def _scaled_down(problem: Problem, rate: float, power: Floats) -> Known:
+def _scaled_down(problem: Problem, rate: float, power: Floats) -> Scored:
     """Feasible powers, scaled down as far as they stay feasible."""
     too_low, enough = 1e-12, 1.0
     for _ in range(2 * _BISECTIONS):
         scale = sqrt(too_low * enough)
-        if if_feasible(problem, scale * power)[1] >= rate:
+        if scored(problem, scale * power).value >= rate:
             enough = scale
         else:
             too_low = scale
-    return Known(enough * power, -enough * float(power.sum()))
+    return Scored(enough * power, -enough * float(power.sum()))

@@ -13,9 +13,10 @@ from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, bisect_longest, copy, geometric_middle, run
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem
-from allocators.exact.sinr_targets import empty_system, least_shares, least_sinr
-from allocators.exact.stream_search import INFEASIBLE, PublishedSolver, conclude
+from allocators.exact.published import PublishedSolver
+from allocators.exact.sinr_targets import empty_solution, least_fractions, least_sinr
 from allocators.exact.streams import (
+    INFEASIBLE,
     Streams,
     appraise,
     cost,
@@ -55,12 +56,12 @@ class Mmp(PublishedSolver):
 
     def _allocate(self, problem: Problem | MulticastProblem) -> Allocation:
         stopping = self._stopping().with_default_boxes(_DEFAULT_BOXES)
-        streams, origin = streams_of(problem)
+        streams, index = streams_of(problem)
         branching = self._branching_for(streams)
-        lower = _forced_shares(streams)
-        if origin.unserved or lower is None:
-            return conclude(INFEASIBLE, origin, branching=branching)
-        model = _Model(
+        lower = _forced_fractions(streams)
+        if index.unserved or lower is None:
+            return index.allocation(INFEASIBLE, {"branching": branching})
+        model = _MmpModel(
             streams,
             self.bound == "difference",
             branching == "longest",
@@ -73,13 +74,13 @@ class Mmp(PublishedSolver):
             partial(_advance, model),
             lower,
             np.ones(len(lower)),
-            stopping.in_units_of(origin.unit),
+            stopping.in_units_of(index.unit),
             best_first=self.selection == "best-first",
         )
-        return conclude(result, origin, branching=branching)
+        return index.allocation(result, {"branching": branching})
 
 
-class _Model(NamedTuple):
+class _MmpModel(NamedTuple):
     streams: Streams
     difference_bound: bool
     longest_edge: bool
@@ -92,23 +93,23 @@ class _Model(NamedTuple):
     worth: Floats  # (n,)
 
 
-def _forced_shares(streams: Streams) -> Floats | None:
-    """Shares that every feasible point reaches, or None if they exceed a budget."""
+def _forced_fractions(streams: Streams) -> Floats | None:
+    """Fractions that every feasible point reaches, or None if they exceed a budget."""
     target = least_sinr(streams)
     if not target.any():
         return target
-    system = empty_system(streams)
-    return system.share if least_shares(streams, target, system) <= 1 else None
+    solved = empty_solution(streams)
+    return solved.fraction if least_fractions(streams, target, solved) <= 1 else None
 
 
 @lean_kernel
-def _advance(model: _Model, frontier: Frontier, progress: Progress, count: int) -> None:
+def _advance(model: _MmpModel, frontier: Frontier, progress: Progress, count: int) -> None:
     advance(_examine, _branch, model, frontier, progress, count)
 
 
 @jitable
 def _examine(
-    model: _Model, low: Floats, high: Floats, incumbent: float, point: Floats
+    model: _MmpModel, low: Floats, high: Floats, incumbent: float, point: Floats
 ) -> tuple[float, float]:
     """Bound the box by equation (36), and try its lower corner."""
     streams = model.streams
@@ -133,7 +134,7 @@ def _examine(
 
 
 @jitable
-def _loosen(model: _Model, high: Floats) -> None:
+def _loosen(model: _MmpModel, high: Floats) -> None:
     """Equation (34): all that is heard at the upper corner, over the interference at the lower."""
     streams = model.streams
     interfere(streams, high, model.most_interference)
@@ -147,7 +148,7 @@ def _loosen(model: _Model, high: Floats) -> None:
 
 
 @jitable
-def _branch(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
+def _branch(model: _MmpModel, low: Floats, high: Floats) -> tuple[int, float]:
     if model.longest_edge:
         return bisect_longest(model, low, high)
     streams = model.streams
@@ -167,8 +168,8 @@ def _branch(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
 
 
 @jitable
-def _undecided(model: _Model, stream: int, low: float, high: float) -> tuple[float, float]:
-    """How much of the objective one edge decides, and the share from which it matters."""
+def _undecided(model: _MmpModel, stream: int, low: float, high: float) -> tuple[float, float]:
+    """How much of the objective one edge decides, and the fraction from which it matters."""
     streams, width = model.streams, high - low
     gain = weakest(streams, stream, model.least_interference)
     undecided = model.worth[stream] * log1p(width * gain / (1 + low * gain))

@@ -1,11 +1,11 @@
 """The least powers that give every stream a target SINR, and how far one target can then rise.
 
-With one listener a stream, the targets are the linear system share = need + M · share, with M ≥ 0.
+With one listener a stream, the targets are the linear system x = need + M · x, with M ≥ 0.
 It has a solution exactly when M + M² + … converges. Summing that series by elimination subtracts
 only in the pivots, so the answer is exact for targets a few roundings away, whatever the gains.
 
 A multicast stream must satisfy its worst listener. Solving for one listener each and moving to
-those that are then worse off only raises the shares, and ends at the least ones.
+those that are then worse off only raises the fractions, and ends at the least ones.
 
 Source: Weeraddana (2011), Algorithm 2.2 and equations (2.49) to (2.58).
 """
@@ -16,29 +16,31 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.core.tolerances import STREAM_RTOL
-from allocators.exact.streams import Streams, heard_by
+from allocators.exact.streams import Streams, heard_by, spent_by
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 
-# Stopping the exchange of listeners early leaves the shares too low, so bounds stay valid.
+# Stopping the exchange of listeners early leaves the fractions too low, so bounds stay valid.
 _MOST_EXCHANGES = 100
 
 
-class System(NamedTuple):
+class SolvedTargets(NamedTuple):
     """The solved system of one set of targets."""
 
-    share: Floats  # (n,) the least shares
-    series: Floats  # (n, n) M + M² + …: what a row's share must gain if a column's gains 1
+    fraction: Floats  # (n,) the least fractions
+    series: Floats  # (n, n) M + M² + …: what a row's fraction must gain if a column's gains 1
     listener: Ints  # (n,) the one that each stream is solved for
-    need: Floats  # (n,) the shares without interference
-    raised: Floats  # (n,) the shares with one stream raised as far as it goes
+    need: Floats  # (n,) the fractions without interference
+    raised: Floats  # (n,) the fractions with one stream raised as far as it goes
 
 
-def empty_system(streams: Streams) -> System:
-    """Room for `least_shares` to work in."""
+def empty_solution(streams: Streams) -> SolvedTargets:
+    """Room for `least_fractions` to work in."""
     count = len(streams.weight)
-    share, need, raised = np.zeros((3, count))
-    return System(share, np.zeros((count, count)), streams.first_listener[:-1].copy(), need, raised)
+    fraction, need, raised = np.zeros((3, count))
+    return SolvedTargets(
+        fraction, np.zeros((count, count)), streams.first_listener[:-1].copy(), need, raised
+    )
 
 
 def least_sinr(streams: Streams) -> Floats:
@@ -51,39 +53,38 @@ def least_sinr(streams: Streams) -> Floats:
 
 
 @lean_kernel
-def least_shares(streams: Streams, target: Floats, system: System) -> float:
+def least_fractions(streams: Streams, target: Floats, solved: SolvedTargets) -> float:
     """Solve for `target`. Returns the most that a sender spends, or inf if no power suffices."""
     for stream in range(len(target)):
         if target[stream] > 0 and _is_excluded(streams, target, stream):
             return inf
     for _ in range(_MOST_EXCHANGES):
-        if not _solve(streams, target, system):
+        if not _solve(streams, target, solved):
             return inf
-        if not _exchange_listeners(streams, target, system.share, system, -1):
+        if not _exchange_listeners(streams, target, solved.fraction, solved, -1):
             break
     most = 0.0
     for sender in range(len(streams.first_of_sender) - 1):
-        spent = 0.0
-        for stream in range(streams.first_of_sender[sender], streams.first_of_sender[sender + 1]):
-            spent += system.share[stream]
-        most = max(most, spent)
+        most = max(most, spent_by(streams, solved.fraction, sender))
     return most
 
 
 @lean_kernel
-def find_reach(streams: Streams, low: Floats, high: Floats, system: System, reach: Floats) -> None:
+def find_reach(
+    streams: Streams, low: Floats, high: Floats, solved: SolvedTargets, reach: Floats
+) -> None:
     """Fill in each stream's greatest SINR up to `high`, while the others keep those of `low`.
 
-    `system` must be solved for `low`, within the budgets. Multicast leaves it changed.
+    `solved` must be that of `low`, within the budgets. Multicast leaves it changed.
     """
     for stream in range(len(low)):
         sinr = 0.0
         if not _is_excluded(streams, low, stream):
             for _ in range(_MOST_EXCHANGES):
-                sinr = _raise_to_budget(streams, low, system, stream)
-                if not _exchange_listeners(streams, low, system.raised, system, stream):
+                sinr = _raise_to_budget(streams, low, solved, stream)
+                if not _exchange_listeners(streams, low, solved.raised, solved, stream):
                     break
-                if not _solve(streams, low, system):
+                if not _solve(streams, low, solved):
                     # `low` is within rounding of what no power can reach.
                     for rest in range(stream, len(low)):
                         reach[rest] = high[rest]
@@ -100,26 +101,26 @@ def _is_excluded(streams: Streams, target: Floats, stream: int) -> bool:
 
 
 @lean_kernel
-def _solve(streams: Streams, target: Floats, system: System) -> bool:
+def _solve(streams: Streams, target: Floats, solved: SolvedTargets) -> bool:
     """Solve for the chosen listeners. The rows of `series` are set only for positive targets."""
-    series, count = system.series, len(target)
+    series, count = solved.series, len(target)
     for row in range(count):
-        listener = system.listener[row]
-        system.need[row] = target[row] / streams.signal[listener]
-        if not system.need[row] < inf:
+        listener = solved.listener[row]
+        solved.need[row] = target[row] / streams.signal[listener]
+        if not solved.need[row] < inf:
             return False
         if target[row] > 0:
             for column in range(count):
-                series[row, column] = system.need[row] * streams.coupling[column, listener]
+                series[row, column] = solved.need[row] * streams.coupling[column, listener]
     for pivot in range(count):
         if target[pivot] > 0 and not _eliminate(series, target, pivot):
             return False
     for row in range(count):
-        share = system.need[row]
+        fraction = solved.need[row]
         if target[row] > 0:
             for column in range(count):
-                share += series[row, column] * system.need[column]
-        system.share[row] = share
+                fraction += series[row, column] * solved.need[column]
+        solved.fraction[row] = fraction
     return True
 
 
@@ -140,45 +141,43 @@ def _eliminate(series: Floats, target: Floats, pivot: int) -> bool:
 
 
 @jitable
-def _raise_to_budget(streams: Streams, target: Floats, system: System, stream: int) -> float:
+def _raise_to_budget(streams: Streams, target: Floats, solved: SolvedTargets, stream: int) -> float:
     """Raise one stream, and the others in step, until a budget is spent. Returns its SINR."""
-    slope, step = system.raised, inf
+    slope, step = solved.raised, inf
     for other in range(len(target)):
-        slope[other] = system.series[other, stream] if target[other] > 0 else 0.0
+        slope[other] = solved.series[other, stream] if target[other] > 0 else 0.0
     slope[stream] += 1
     for sender in range(len(streams.first_of_sender) - 1):
-        left, rising = 1.0, 0.0
-        for other in range(streams.first_of_sender[sender], streams.first_of_sender[sender + 1]):
-            left -= system.share[other]
-            rising += slope[other]
+        left = 1 - spent_by(streams, solved.fraction, sender)
+        rising = spent_by(streams, slope, sender)
         if rising > 0:
             step = min(step, max(left, 0.0) / rising)
     for other in range(len(target)):
-        system.raised[other] = system.share[other] + step * slope[other]
-    unit_share = 0.0
+        solved.raised[other] = solved.fraction[other] + step * slope[other]
+    unit_fraction = 0.0
     for listener in range(streams.first_listener[stream], streams.first_listener[stream + 1]):
-        unit_share = max(unit_share, _unit_share(streams, system.raised, listener))
-    return float(system.raised[stream] / unit_share)
+        unit_fraction = max(unit_fraction, _unit_fraction(streams, solved.raised, listener))
+    return float(solved.raised[stream] / unit_fraction)
 
 
 @jitable
 def _exchange_listeners(
-    streams: Streams, target: Floats, share: Floats, system: System, free: int
+    streams: Streams, target: Floats, fraction: Floats, solved: SolvedTargets, free: int
 ) -> bool:
     """Choose the worst listener of every stream but `free`. Returns whether any changed."""
     changed = False
     for stream in range(len(target)):
         first, end = streams.first_listener[stream], streams.first_listener[stream + 1]
         if end - first > 1 and target[stream] > 0 and stream != free:
-            worst = _unit_share(streams, share, system.listener[stream]) * (1 + 1e-14)
+            worst = _unit_fraction(streams, fraction, solved.listener[stream]) * (1 + 1e-14)
             for listener in range(first, end):
-                unit_share = _unit_share(streams, share, listener)
-                if unit_share > worst:
-                    system.listener[stream], worst, changed = listener, unit_share, True
+                unit_fraction = _unit_fraction(streams, fraction, listener)
+                if unit_fraction > worst:
+                    solved.listener[stream], worst, changed = listener, unit_fraction, True
     return changed
 
 
 @jitable
-def _unit_share(streams: Streams, share: Floats, listener: int) -> float:
-    """The share that an SINR of 1 takes at this listener."""
-    return float(heard_by(streams, share, listener) / streams.signal[listener])
+def _unit_fraction(streams: Streams, fraction: Floats, listener: int) -> float:
+    """The fraction that an SINR of 1 takes at this listener."""
+    return float(heard_by(streams, fraction, listener) / streams.signal[listener])

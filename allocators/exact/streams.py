@@ -1,10 +1,12 @@
 """A problem as the published solvers see it: one variable for each transmission on each channel."""
 
-from math import log, log1p
-from typing import NamedTuple
+from math import inf, log, log1p
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocators.bnb.search import Result
+from allocators.core.allocation import Allocation, Status
 from allocators.core.problem import Problem, view_of
 from allocators.core.tolerances import STREAM_RTOL
 from allocators.core.view import View
@@ -13,14 +15,16 @@ from allocators.multicast import MulticastProblem, members_of
 from allocators.numerics.arrays import Bools, Floats, Ints, runs
 from allocators.numerics.compiled import jitable
 
+INFEASIBLE = Result(None, -inf, None, Status.INFEASIBLE, 0)
+
 _MOST_LISTENERS = 1024  # keeps the work on one box, which cannot be interrupted, short
 
 
 class Streams(NamedTuple):
     """The n streams worth sending, ordered by sender and then by link, and their H listeners.
 
-    A stream is one link, or one multicast group, on one channel. Its *share* is its power as a
-    fraction of its sender's budget. The noise is 1, rates are in nats, and the largest weight is 1.
+    A stream is one link, or one multicast group, on one channel. Its power is a *fraction* of
+    its sender's budget. The noise is 1, rates are in nats, and the largest weight is 1.
     """
 
     first_listener: Ints  # (n + 1,) where each stream's listeners start; a link has one
@@ -35,7 +39,7 @@ class Streams(NamedTuple):
     price: Floats  # (n,)
 
 
-class Origin(NamedTuple):
+class StreamIndex(NamedTuple):
     """The way back from streams to the problem."""
 
     link: Ints  # (n,)
@@ -51,10 +55,21 @@ class Origin(NamedTuple):
         array[self.link, self.channel] = values
         return array
 
+    def allocation(self, result: Result, stats: dict[str, Any], **fields: Any) -> Allocation:
+        """The answer of a search whose points start with the streams' fractions."""
+        sent = 0.0 if result.x is None else result.x[: len(self.link)]
+        return Allocation(
+            self.scatter(sent * self.budget),
+            status=result.status,
+            bound=None if result.bound is None else result.bound * self.unit,
+            stats={"boxes": result.boxes, "feasible": result.x is not None, **stats},
+            **fields,
+        )
+
 
 def streams_of(
     problem: Problem | MulticastProblem, *, weighted: bool = True
-) -> tuple[Streams, Origin]:
+) -> tuple[Streams, StreamIndex]:
     """Lay out `problem`. Unless the objective is `weighted` sum rate, weights play no part."""
     if isinstance(problem, MulticastProblem):
         problem, first_member = members_of(problem)
@@ -96,7 +111,7 @@ def streams_of(
     )
     unserved = bool(np.count_nonzero(streams.demand) < np.count_nonzero(demand))
     shape = (len(leader), channels)
-    return streams, Origin(link, channel, limits.budget[row[link]], shape, unit, unserved)
+    return streams, StreamIndex(link, channel, limits.budget[row[link]], shape, unit, unserved)
 
 
 def _couple(
@@ -124,30 +139,30 @@ def _run_of(first: Ints) -> Ints:
 
 
 @jitable
-def heard_by(streams: Streams, share: Floats, listener: int) -> float:
+def heard_by(streams: Streams, fraction: Floats, listener: int) -> float:
     """One listener's noise and interference."""
     heard = 1.0
-    for stream in range(len(share)):
-        heard += share[stream] * streams.coupling[stream, listener]
+    for stream in range(len(fraction)):
+        heard += fraction[stream] * streams.coupling[stream, listener]
     return heard
 
 
 @jitable
-def interfere(streams: Streams, share: Floats, interference: Floats) -> None:
+def interfere(streams: Streams, fraction: Floats, interference: Floats) -> None:
     """Fill in each listener's noise and interference."""
-    coupling, blocked = streams.coupling, len(share) - len(share) % 4
+    coupling, blocked = streams.coupling, len(fraction) - len(fraction) % 4
     for listener in range(len(interference)):
         interference[listener] = 1.0
     # Four streams a pass, because writing the sums back costs more than adding to them.
     for k in range(0, blocked, 4):
-        a, b, c, d = share[k], share[k + 1], share[k + 2], share[k + 3]
+        a, b, c, d = fraction[k], fraction[k + 1], fraction[k + 2], fraction[k + 3]
         for listener in range(len(interference)):
             first = a * coupling[k, listener] + b * coupling[k + 1, listener]
             second = c * coupling[k + 2, listener] + d * coupling[k + 3, listener]
             interference[listener] += first + second
-    for k in range(blocked, len(share)):
+    for k in range(blocked, len(fraction)):
         for listener in range(len(interference)):
-            interference[listener] += share[k] * coupling[k, listener]
+            interference[listener] += fraction[k] * coupling[k, listener]
 
 
 @jitable
@@ -178,26 +193,32 @@ def weighted_rate(weight: Floats, sinr: Floats) -> float:
 
 
 @jitable
-def cost(streams: Streams, share: Floats) -> float:
+def cost(streams: Streams, fraction: Floats) -> float:
     """The price of the power spent."""
     total = 0.0
-    for stream in range(len(share)):
-        total += streams.price[stream] * share[stream]
+    for stream in range(len(fraction)):
+        total += streams.price[stream] * fraction[stream]
     return total
+
+
+@jitable
+def spent_by(streams: Streams, fraction: Floats, sender: int) -> float:
+    """The part of its budget that one sender spends."""
+    spent = 0.0
+    for stream in range(streams.first_of_sender[sender], streams.first_of_sender[sender + 1]):
+        spent += fraction[stream]
+    return spent
 
 
 @jitable
 def make_room(streams: Streams, low: Floats, high: Floats) -> bool:
     """Lower `high` to what budgets and exclusions leave. Returns whether `low` keeps to them."""
     for sender in range(len(streams.first_of_sender) - 1):
-        first, end = streams.first_of_sender[sender], streams.first_of_sender[sender + 1]
-        left = 1.0
-        for stream in range(first, end):
-            left -= low[stream]
+        left = 1 - spent_by(streams, low, sender)
         # Both margins cover the rounding of that sum.
         if left < -1e-14:
             return False
-        for stream in range(first, end):
+        for stream in range(streams.first_of_sender[sender], streams.first_of_sender[sender + 1]):
             high[stream] = min(high[stream], low[stream] + (left + 1e-14))
     for stream in range(len(streams.weight)):
         if low[stream] > 0:
@@ -241,3 +262,6 @@ def appraise(streams: Streams, least: Floats, most: Floats, worth: Floats) -> No
             doubt = (box_value if box_value > 0 else 1.0) / streams.demand[link]
         for stream in range(streams.first_of_link[link], streams.first_of_link[link + 1]):
             worth[stream] = streams.weight[stream] + doubt
+
+
+from allocators.exact.streams import StreamIndex as Origin  # noqa: E402, F401  # FORWARD

@@ -11,10 +11,10 @@ import numpy as np
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.steps.ladders import RATE, SINR, rung_at
-from allocators.steps.system import System
 from allocators.steps.tableau import (
     RISES,
     SPENDERS,
+    StreamSystem,
     Tableau,
     approach,
     clear,
@@ -30,8 +30,8 @@ _THRIFT = 0.3
 """A rise counts with its gain over the sum of this and the part of the slack that it takes."""
 
 
-class _Climb(NamedTuple):
-    system: System
+class _RungSearch(NamedTuple):
+    system: StreamSystem
     ladder: Floats
     least: Floats
     least_rung: Ints
@@ -47,18 +47,17 @@ _BEST, _RAISED, _WORK = range(3)
 
 
 @kernel
-def climb(system: System, ladder: Floats, least: Floats, target: Floats, work: float) -> float:
+def climb(
+    system: StreamSystem, ladder: Floats, least: Floats, target: Floats, work: float
+) -> float:
     """Improve `target`, which need not be feasible, and return the work done.
 
     The `least` targets are met first, as far as they can be. Work is in about nanoseconds.
     """
     count = len(target)
-    trial, rungs, tally = (
-        empty_tableau(system, 3 * count + 16),
-        np.empty((5, count), np.int64),
-        np.zeros(3),
-    )
-    state = _Climb(
+    trial, tally = empty_tableau(system, 3 * count + 16), np.zeros(3)
+    rungs = np.empty((5, count), np.int64)
+    state = _RungSearch(
         system, ladder, least, rungs[0], trial, rungs[1], np.empty(count), rungs[2], rungs[3], tally
     )
     _start(state, target, rungs[4])
@@ -74,17 +73,14 @@ def climb(system: System, ladder: Floats, least: Floats, target: Floats, work: f
 
 
 @jitable
-def _start(state: _Climb, target: Floats, top: Ints) -> None:
+def _start(state: _RungSearch, target: Floats, top: Ints) -> None:
     """Make `target` the best point, and fill `top` with the rung that each stream reaches alone."""
     system, trial = state.system, state.trial
     _restart(state)
     for stream in range(len(target)):
-        room = (
-            0.0
-            if trial.blocked[stream]
-            else headroom(trial, stream, load_of(system, trial, stream))
-        )
-        top[stream] = rung_at(state.ladder, trial.target[stream] + room, 0)
+        room = headroom(trial, stream, load_of(system, trial, stream))
+        reach = trial.target[stream] + (0.0 if trial.blocked[stream] else room)
+        top[stream] = rung_at(state.ladder, reach, 0)
         state.least_rung[stream] = rung_at(state.ladder, trial.target[stream], 0)
         state.best_rung[stream] = rung_at(state.ladder, target[stream], 0)
     _rank(state)
@@ -93,7 +89,7 @@ def _start(state: _Climb, target: Floats, top: Ints) -> None:
 
 
 @jitable
-def _restart(state: _Climb) -> None:
+def _restart(state: _RungSearch) -> None:
     clear(state.system, state.trial)
     for stream in range(len(state.rung)):
         approach(state.system, state.trial, stream, state.least[stream])
@@ -102,7 +98,7 @@ def _restart(state: _Climb) -> None:
 
 
 @jitable
-def _move(state: _Climb, stream: int, top: int) -> bool:
+def _move(state: _RungSearch, stream: int, top: int) -> bool:
     held, least = state.best_rung[stream], state.least_rung[stream]
     if held == least:
         rung = top
@@ -121,7 +117,7 @@ def _move(state: _Climb, stream: int, top: int) -> bool:
 
 
 @lean_kernel
-def _try(state: _Climb, chosen: int, rung: int, is_held: bool) -> bool:
+def _try(state: _RungSearch, chosen: int, rung: int, is_held: bool) -> bool:
     """Put the chosen stream first, at that rung. Keep the outcome if it is the best so far."""
     _restart(state)
     if chosen != _NOBODY:
@@ -145,7 +141,7 @@ def _try(state: _Climb, chosen: int, rung: int, is_held: bool) -> bool:
 
 
 @jitable
-def _seat(state: _Climb, stream: int, wanted: int) -> None:
+def _seat(state: _RungSearch, stream: int, wanted: int) -> None:
     """Give the stream that rung, or the highest below it that is still feasible."""
     trial, rung = state.trial, wanted
     if not trial.blocked[stream]:
@@ -158,14 +154,14 @@ def _seat(state: _Climb, stream: int, wanted: int) -> None:
 
 
 @jitable
-def _raise(state: _Climb, stream: int, rung: int, load: float) -> None:
+def _raise(state: _RungSearch, stream: int, rung: int, load: float) -> None:
     raise_target(state.system, state.trial, stream, state.ladder[SINR, rung], load)
     state.rung[stream] = rung
     state.tally[_WORK] += 60 + len(state.rung) * (4 + state.trial.used[RISES] * 0.7)
 
 
 @jitable
-def _hand_out(state: _Climb, held: int) -> bool:
+def _hand_out(state: _RungSearch, held: int) -> bool:
     """Make the one rise that pays best, if any does. The held stream comes last."""
     trial, ladder = state.trial, state.ladder
     _fill_loads(state)
@@ -186,7 +182,7 @@ def _hand_out(state: _Climb, held: int) -> bool:
 
 
 @jitable
-def _best_rise(state: _Climb, stream: int, top: int) -> tuple[int, float]:
+def _best_rise(state: _RungSearch, stream: int, top: int) -> tuple[int, float]:
     """The rung up to `top` that gains most, and its score."""
     trial, ladder, now = state.trial, state.ladder, state.rung[stream]
     heard, cost, load = trial.heard[stream], trial.cost[stream], state.load[stream]
@@ -201,7 +197,7 @@ def _best_rise(state: _Climb, stream: int, top: int) -> tuple[int, float]:
 
 
 @jitable
-def _fill_loads(state: _Climb) -> None:
+def _fill_loads(state: _RungSearch) -> None:
     """`load_of` for all streams at once, which vectorises."""
     trial, load = state.trial, state.load
     for stream in range(len(load)):
@@ -214,7 +210,7 @@ def _fill_loads(state: _Climb) -> None:
 
 
 @jitable
-def _rank(state: _Climb) -> None:
+def _rank(state: _RungSearch) -> None:
     """Fill `order` by insertion, since the list is short."""
     order, weight, raised = state.order, state.system.weight, 0
     for stream in range(len(order)):

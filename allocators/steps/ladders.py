@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from allocators.core.layout import Limits, Scaled
-from allocators.core.rate_models import PLAIN, RateModel, Shannon, Table
-from allocators.core.rates import THRESHOLD_RTOL
+from allocators.core.rate_models import RateModel, Shannon, Table
+from allocators.core.rates import EFFICIENCY, THRESHOLD_RTOL
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable
 
@@ -19,6 +19,7 @@ _USUAL_DB = (-9.0, 60.0)
 """The span of a smooth model's ladder, where it has no floor or no cap."""
 _MOST_RUNGS = 48
 _GAPS_DB = np.arange(0, 15.01, 0.05)
+_only_gap = lru_cache(maxsize=32)(Shannon)
 
 
 def is_smooth(model: RateModel) -> bool:
@@ -63,17 +64,14 @@ def smoothed(scaled: Scaled, limits: Limits) -> tuple[Scaled, Limits]:
 
     Only a gap is left, which the searches over powers take.
     """
+    if is_smooth(limits.rate) and limits.rate.curve[EFFICIENCY] == 1:
+        return scaled, limits  # the copies would add a tenth to a small slot of `greedy`
     envelope = envelope_of(limits.rate)
     factor, rate = envelope.efficiency, _only_gap(envelope.gap_db)
     return (
         scaled._replace(weight=scaled.weight * factor),
         limits._replace(min_rate=limits.min_rate / factor, rate=rate),
     )
-
-
-@lru_cache(maxsize=32)
-def _only_gap(gap_db: float) -> Shannon:
-    return Shannon(gap_db) if gap_db else PLAIN
 
 
 @jitable

@@ -8,11 +8,10 @@ import numpy as np
 from allocators.base import Allocator
 from allocators.baselines.greedy.channels import schedule_channels
 from allocators.baselines.greedy.one_channel import STARTS, fill_channel
-from allocators.core.allocation import Allocation
+from allocators.core.allocation import Allocation, adopt
 from allocators.core.constraints import Feature
 from allocators.core.layout import Limits, Scaled
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import PLAIN
 from allocators.core.rates import INVERSE_GAP
 from allocators.numerics.arrays import Floats
 from allocators.steps.ladders import is_smooth, smoothed
@@ -36,25 +35,19 @@ class Greedy(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        return Allocation(greedy_shares(view.scaled, view.limits) * view.limits.link_budget)
+        return adopt(greedy_fractions(view.scaled, view.limits) * view.limits.link_budget)
 
 
-def greedy_shares(scaled: Scaled, limits: Limits, deadline: float = inf) -> Floats:
-    """The shares, indexed [link, channel], that `Greedy` picks. `deadline` is on the work clock."""
-    if limits.rate is PLAIN:
-        return _smooth_shares(scaled, limits, STARTS, deadline)
-    if is_smooth(limits.rate):
-        return _smooth_shares(*smoothed(scaled, limits), STARTS, deadline)
-    share = _smooth_shares(*smoothed(scaled, limits), _STARTS_BEFORE_STEPS, deadline)
-    polish(scaled, limits, share)
-    return share
-
-
-def _smooth_shares(scaled: Scaled, limits: Limits, starts: int, deadline: float) -> Floats:
-    snr, sender, receiver, _, weight = scaled
-    if len(snr) > 1:
-        return schedule_channels(scaled, limits, deadline)
-    share, inverse_gap = np.zeros((len(weight), 1)), limits.rate.curve[INVERSE_GAP]
-    terms = limits.single_receive, limits.price, inverse_gap, starts
-    fill_channel(snr, sender, receiver, weight, *terms, share)
-    return share
+def greedy_fractions(scaled: Scaled, limits: Limits, deadline: float = inf) -> Floats:
+    """The fractions, [link, channel], that `Greedy` picks. `deadline` is on the work clock."""
+    smooth, only_gap = smoothed(scaled, limits)
+    has_steps = not is_smooth(limits.rate)
+    if len(scaled.snr) > 1:
+        fraction = schedule_channels(smooth, only_gap, deadline)
+    else:
+        fraction, inverse_gap = np.zeros((len(scaled.weight), 1)), only_gap.rate.curve[INVERSE_GAP]
+        starts = _STARTS_BEFORE_STEPS if has_steps else STARTS
+        fill_channel(smooth, limits.single_receive, limits.price, inverse_gap, starts, fraction)
+    if has_steps:
+        polish(scaled, limits, fraction)
+    return fraction

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from allocators.core.layout import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
 from allocators.numerics.waterfill import best_share
@@ -24,7 +25,7 @@ _WEAK = 0.02
 """Interference below this part of what a link already hears is charged at its price."""
 
 
-class Network(NamedTuple):
+class ChannelTerms(NamedTuple):
     """One channel, and the terms on which each node may use it."""
 
     snr: Floats  # (S, R)
@@ -32,16 +33,16 @@ class Network(NamedTuple):
     receiver: Ints
     weight: Floats
     single_receive: Bools
-    cap: Floats  # (S,) the largest share
-    price: Floats  # (S,) nats per share
+    cap: Floats  # (S,) the largest fraction
+    price: Floats  # (S,) nats for a whole budget
     inverse_gap: float  # the factor on each SINR
-    first_link: Ints  # (S,) the head of a list of each node's links of positive weight
-    next_link: Ints  # (L,) the rest of that list, which ends in SILENT
 
 
 class _Schedule(NamedTuple):
+    first_link: Ints  # (S,) the head of a list of each node's links that could pay
+    next_link: Ints  # (L,) the rest of that list, which ends in SILENT
     link: Ints  # (S,)
-    share: Floats  # (S,)
+    fraction: Floats  # (S,)
     heard: Floats  # (R,) noise and every signal
     served: Ints  # (R,) how many links end there
     gain: Floats  # (S,) what each node's last planned move would add
@@ -59,70 +60,33 @@ _COUPLING = _INTERFERENCE_PRICE
 
 @kernel
 def fill_channel(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
+    scaled: Scaled,
     single_receive: Bools,
     price: Floats,
     inverse_gap: float,
     starts: int,
-    share: Floats,
+    fraction: Floats,
 ) -> None:
-    """Fill `share[link, 0]` for a problem with one channel."""
+    """Fill `fraction[link, 0]` for a problem with one channel."""
     rows = len(price)
-    cap, nats = np.empty(rows), np.empty(rows)
+    cap, nats, link, sent = np.empty(rows), np.empty(rows), np.empty(rows, np.int64), np.empty(rows)
     for row in range(rows):
         cap[row], nats[row] = 1.0, price[row] * log(2.0)
-    link, by_row = np.empty(rows, np.int64), np.empty(rows)
-    schedule_channel(
-        snr[0],
-        sender,
-        receiver,
-        weight,
-        single_receive,
-        cap,
-        nats,
-        inverse_gap,
-        starts,
-        link,
-        by_row,
-    )
+    snr, sender, receiver, _, weight = scaled
+    terms = ChannelTerms(snr[0], sender, receiver, weight, single_receive, cap, nats, inverse_gap)
+    schedule_channel(terms, starts, link, sent)
     for row in range(rows):
         if link[row] != SILENT:
-            share[link[row], 0] = by_row[row]
+            fraction[link[row], 0] = sent[row]
 
 
 @kernel
-def schedule_channel(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    weight: Floats,
-    single_receive: Bools,
-    cap: Floats,
-    price: Floats,
-    inverse_gap: float,
-    starts: int,
-    link: Ints,
-    share: Floats,
-) -> None:
-    """Fill each node's `link` and `share` with the best schedule found from several starts."""
-    rows, columns = snr.shape
-    first_link, next_link = np.empty(rows, np.int64), np.empty(len(weight), np.int64)
-    network = Network(
-        snr,
-        sender,
-        receiver,
-        weight,
-        single_receive,
-        cap,
-        price,
-        inverse_gap,
-        first_link,
-        next_link,
-    )
+def schedule_channel(terms: ChannelTerms, starts: int, link: Ints, fraction: Floats) -> None:
+    """Fill each node's `link` and `fraction` with the best schedule found from several starts."""
+    (rows, columns), links = terms.snr.shape, len(terms.weight)
     schedule = _Schedule(
+        np.empty(rows, np.int64),
+        np.empty(links, np.int64),
         np.empty(rows, np.int64),
         np.empty(rows),
         np.empty(columns),
@@ -134,59 +98,64 @@ def schedule_channel(
         np.empty((rows, 4)),
         np.empty((rows, 4)),
     )
-    _try_starts(network, schedule, starts, np.empty(len(weight)), link, share)
+    _try_starts(terms, schedule, starts, np.empty(links), link, fraction)
 
 
 @jitable
 def _try_starts(
-    network: Network, schedule: _Schedule, starts: int, alone: Floats, link: Ints, share: Floats
+    terms: ChannelTerms,
+    schedule: _Schedule,
+    starts: int,
+    alone: Floats,
+    link: Ints,
+    fraction: Floats,
 ) -> None:
-    _list_links(network, alone)
+    _list_links(terms, schedule, alone)
     for row in range(len(link)):
-        link[row], share[row] = SILENT, 0.0
+        link[row], fraction[row] = SILENT, 0.0
     best, work = 0.0, 0
     for _ in range(starts):
         start = _take_largest(alone)
         if start < 0 or work > _WORK:
             break
         _clear(schedule)
-        row = network.sender[start]
-        _move(network, schedule, row, start, _share_alone(network, start))
-        value = _value(network, schedule)
+        row = terms.sender[start]
+        _move(terms, schedule, row, start, _fraction_alone(terms, start))
+        value = _value(terms, schedule)
         for _ in range(_ROUNDS):
-            added = _improve(network, schedule)
+            added = _improve(terms, schedule)
             work += len(link) * (schedule.size[0] + 8)
             value += added
             if added <= _SETTLED * value:
                 break
-        value = _value(network, schedule)
+        value = _value(terms, schedule)
         # Rounding must not choose between two starts that led to equal schedules.
         if value > best * (1 + 1e-9):
             best = value
             for row in range(len(link)):
-                link[row], share[row] = schedule.link[row], schedule.share[row]
+                link[row], fraction[row] = schedule.link[row], schedule.fraction[row]
 
 
 @jitable
-def _list_links(network: Network, alone: Floats) -> None:
+def _list_links(terms: ChannelTerms, schedule: _Schedule, alone: Floats) -> None:
     """Fill `alone` with each link's value on an empty channel, and list those that have one."""
-    for row in range(len(network.cap)):
-        network.first_link[row] = SILENT
+    for row in range(len(terms.cap)):
+        schedule.first_link[row] = SILENT
     for link in range(len(alone) - 1, -1, -1):
-        row = network.sender[link]
-        snr = network.snr[row, network.receiver[link]] * network.inverse_gap
+        row = terms.sender[link]
+        snr = terms.snr[row, terms.receiver[link]] * terms.inverse_gap
         alone[link] = 0.0
-        if network.weight[link] * snr > network.price[row]:
-            share = _share_alone(network, link)
-            alone[link] = network.weight[link] * log1p(snr * share) - network.price[row] * share
-            network.next_link[link], network.first_link[row] = network.first_link[row], link
+        if terms.weight[link] * snr > terms.price[row]:
+            fraction = _fraction_alone(terms, link)
+            alone[link] = terms.weight[link] * log1p(snr * fraction) - terms.price[row] * fraction
+            schedule.next_link[link], schedule.first_link[row] = schedule.first_link[row], link
 
 
 @jitable
-def _share_alone(network: Network, link: int) -> float:
-    row = network.sender[link]
-    snr = network.snr[row, network.receiver[link]] * network.inverse_gap
-    return best_share(network.weight[link], snr, network.price[row], 0.0, network.cap[row])
+def _fraction_alone(terms: ChannelTerms, link: int) -> float:
+    row = terms.sender[link]
+    snr = terms.snr[row, terms.receiver[link]] * terms.inverse_gap
+    return best_share(terms.weight[link], snr, terms.price[row], 0.0, terms.cap[row])
 
 
 @jitable
@@ -202,87 +171,89 @@ def _take_largest(values: Floats) -> int:
 
 
 @jitable
-def _improve(network: Network, schedule: _Schedule) -> float:
+def _improve(terms: ChannelTerms, schedule: _Schedule) -> float:
     """Let each node that can gain move once, the most promising first. Return the total gain."""
     for row in range(len(schedule.gain)):
-        schedule.gain[row] = _best_move(network, schedule, row)[0]
+        schedule.gain[row] = _best_move(terms, schedule, row)[0]
     added = 0.0
     for _ in range(len(schedule.gain)):
         row = _take_largest(schedule.gain)
         if row < 0:
             break
-        gain, link, share = _best_move(network, schedule, row)
+        gain, link, fraction = _best_move(terms, schedule, row)
         if gain > 0:
-            _move(network, schedule, row, link, share)
+            _move(terms, schedule, row, link, fraction)
             added += gain
     return added
 
 
 @jitable
-def _best_move(network: Network, schedule: _Schedule, row: int) -> tuple[float, int, float]:
-    """The gain, link and share of the node's best answer to the others."""
-    held, share = schedule.link[row], network.cap[row]
-    link, sinr = _best_link(network, schedule, row, share)
+def _best_move(terms: ChannelTerms, schedule: _Schedule, row: int) -> tuple[float, int, float]:
+    """The gain, link and fraction of the node's best answer to the others."""
+    held, fraction = schedule.link[row], terms.cap[row]
+    link, sinr = _best_link(terms, schedule, row, fraction)
     if link == SILENT:
         return 0.0, SILENT, 0.0
-    near, cost = _gather_victims(network, schedule, row)
-    # The victims' rates are convex in the share, so each step down from the cap is an ascent.
+    near, cost = _gather_victims(terms, schedule, row)
+    # The victims' rates are convex in the fraction, so each step down from the cap is an ascent.
     for _ in range(4):
-        marginal = cost + _marginal_loss(schedule.near, near, share)
-        previous, share = share, best_share(network.weight[link], sinr, marginal, 0.0, share)
-        if share == previous or share == 0:
+        marginal = cost + _marginal_loss(schedule.near, near, fraction)
+        previous, fraction = fraction, best_share(terms.weight[link], sinr, marginal, 0.0, fraction)
+        if fraction == previous or fraction == 0:
             break
     value = 0.0
-    if share > 0:
-        rate = network.weight[link] * log1p(sinr * share)
-        value = rate - cost * share - _rate_loss(schedule.near, near, share)
+    if fraction > 0:
+        rate = terms.weight[link] * log1p(sinr * fraction)
+        value = rate - cost * fraction - _rate_loss(schedule.near, near, fraction)
     if value <= 0:
-        value, link, share = 0.0, SILENT, 0.0
+        value, link, fraction = 0.0, SILENT, 0.0
     if held == SILENT:
-        return value, link, share
-    now = schedule.share[row]
-    rate = network.weight[held] * log1p(_sinr_per_share(network, schedule, held) * now)
+        return value, link, fraction
+    now = schedule.fraction[row]
+    rate = terms.weight[held] * log1p(_whole_sinr(terms, schedule, held) * now)
     gain = value - (rate - cost * now - _rate_loss(schedule.near, near, now))
-    return (gain if gain > 1e-6 * rate else 0.0), link, share
+    return (gain if gain > 1e-6 * rate else 0.0), link, fraction
 
 
 @jitable
-def _best_link(network: Network, schedule: _Schedule, row: int, share: float) -> tuple[int, float]:
-    """The node's most valuable link among those open to it, and its SINR per share."""
+def _best_link(
+    terms: ChannelTerms, schedule: _Schedule, row: int, fraction: float
+) -> tuple[int, float]:
+    """The node's most valuable link among those open to it, and its SINR for a whole budget."""
     held = schedule.link[row]
     best, best_sinr, best_value = SILENT, 0.0, 0.0
-    link = network.first_link[row]
+    link = schedule.first_link[row]
     while link != SILENT:
-        column = network.receiver[link]
-        others = schedule.served[column] - (held != SILENT and network.receiver[held] == column)
-        if not (others and network.single_receive[column]):
-            sinr = _sinr_per_share(network, schedule, link)
-            value = network.weight[link] * sinr * share
+        column = terms.receiver[link]
+        others = schedule.served[column] - (held != SILENT and terms.receiver[held] == column)
+        if not (others and terms.single_receive[column]):
+            sinr = _whole_sinr(terms, schedule, link)
+            value = terms.weight[link] * sinr * fraction
             # log(1 + x) ≤ x spares most logarithms, and a node's only link needs none.
-            if value > best_value and (best != SILENT or network.next_link[link] != SILENT):
-                value = network.weight[link] * log1p(sinr * share)
+            if value > best_value and (best != SILENT or schedule.next_link[link] != SILENT):
+                value = terms.weight[link] * log1p(sinr * fraction)
             if value > best_value:
                 best, best_sinr, best_value = link, sinr, value
-        link = network.next_link[link]
+        link = schedule.next_link[link]
     return best, best_sinr
 
 
 @jitable
-def _sinr_per_share(network: Network, schedule: _Schedule, link: int) -> float:
-    row, column = network.sender[link], network.receiver[link]
-    snr = network.snr[row, column]
-    interference = max(schedule.heard[column] - snr * schedule.share[row], 1.0)
-    return float(snr * network.inverse_gap / interference)
+def _whole_sinr(terms: ChannelTerms, schedule: _Schedule, link: int) -> float:
+    row, column = terms.sender[link], terms.receiver[link]
+    snr = terms.snr[row, column]
+    interference = max(schedule.heard[column] - snr * schedule.fraction[row], 1.0)
+    return float(snr * terms.inverse_gap / interference)
 
 
 @jitable
-def _gather_victims(network: Network, schedule: _Schedule, row: int) -> tuple[int, float]:
-    """Fill `near` as if the node were silent. Return its length, and the other costs per share."""
+def _gather_victims(terms: ChannelTerms, schedule: _Schedule, row: int) -> tuple[int, float]:
+    """Fill `near` as if the node were silent. Return its length, and all other costs per unit."""
     victims, near = schedule.victims, schedule.near
-    count, cost = 0, network.price[row]
+    count, cost = 0, terms.price[row]
     # In a large network these loads miss the cache. Without a branch between them, they overlap.
     for k in range(schedule.size[0]):
-        near[k, _COUPLING] = network.snr[row, np.uint64(schedule.column[k])]
+        near[k, _COUPLING] = terms.snr[row, np.uint64(schedule.column[k])]
     for k in range(schedule.size[0]):
         if schedule.active[k] == row:
             continue
@@ -290,8 +261,8 @@ def _gather_victims(network: Network, schedule: _Schedule, row: int) -> tuple[in
         if coupling < _WEAK * interference:
             cost += coupling * victims[k, _INTERFERENCE_PRICE]
             continue
-        if schedule.share[row] > 0:
-            interference = max(interference - coupling * schedule.share[row], 1.0)
+        if schedule.fraction[row] > 0:
+            interference = max(interference - coupling * schedule.fraction[row], 1.0)
         near[count, _WEIGHT], near[count, _SIGNAL] = victims[k, _WEIGHT], victims[k, _SIGNAL]
         near[count, _INTERFERENCE], near[count, _COUPLING] = interference, coupling
         count += 1
@@ -299,23 +270,23 @@ def _gather_victims(network: Network, schedule: _Schedule, row: int) -> tuple[in
 
 
 @jitable
-def _rate_loss(near: Floats, count: int, share: float) -> float:
-    """What the near victims lose to a positive share."""
+def _rate_loss(near: Floats, count: int, fraction: float) -> float:
+    """What the near victims lose to a positive fraction."""
     loss = 0.0
     for k in range(count):
         signal, before = near[k, _SIGNAL], near[k, _INTERFERENCE]
-        after = before + near[k, _COUPLING] * share
+        after = before + near[k, _COUPLING] * fraction
         loss += near[k, _WEIGHT] * log((1 + signal / before) / (1 + signal / after))
     return loss
 
 
 @jitable
-def _marginal_loss(near: Floats, count: int, share: float) -> float:
+def _marginal_loss(near: Floats, count: int, fraction: float) -> float:
     slope = 0.0
     for k in range(count):
         signal, coupling = near[k, _SIGNAL], near[k, _COUPLING]
         if coupling < np.inf:
-            after = near[k, _INTERFERENCE] + coupling * share
+            after = near[k, _INTERFERENCE] + coupling * fraction
             slope += near[k, _WEIGHT] * coupling * signal / (after * (after + signal))
     return slope
 
@@ -324,24 +295,24 @@ def _marginal_loss(near: Floats, count: int, share: float) -> float:
 def _clear(schedule: _Schedule) -> None:
     schedule.size[0] = 0
     for row in range(len(schedule.link)):
-        schedule.link[row], schedule.share[row] = SILENT, 0.0
+        schedule.link[row], schedule.fraction[row] = SILENT, 0.0
     for column in range(len(schedule.heard)):
         schedule.heard[column], schedule.served[column] = 1.0, 0
 
 
 @jitable
-def _move(network: Network, schedule: _Schedule, row: int, link: int, share: float) -> None:
-    """Give the node a link and a share, and silence the links that it can then no longer hear."""
-    _assign(network, schedule, row, link, share)
+def _move(terms: ChannelTerms, schedule: _Schedule, row: int, link: int, fraction: float) -> None:
+    """Give the node a link and a fraction, and silence the links that it then blocks."""
+    _assign(terms, schedule, row, link, fraction)
     for k in range(schedule.size[0] - 1, -1, -1):
         if schedule.heard[schedule.column[k]] == np.inf:
-            _assign(network, schedule, schedule.active[k], SILENT, 0.0)
+            _assign(terms, schedule, schedule.active[k], SILENT, 0.0)
     for k in range(schedule.size[0]):
         sender, column = schedule.active[k], schedule.column[k]
-        weight = network.weight[schedule.link[sender]]
-        signal = network.snr[sender, column] * schedule.share[sender]
+        weight = terms.weight[schedule.link[sender]]
+        signal = terms.snr[sender, column] * schedule.fraction[sender]
         interference = max(schedule.heard[column] - signal, 1.0)
-        signal *= network.inverse_gap
+        signal *= terms.inverse_gap
         schedule.victims[k, _WEIGHT], schedule.victims[k, _SIGNAL] = weight, signal
         schedule.victims[k, _INTERFERENCE] = interference
         price = weight * signal / (interference * (interference + signal))
@@ -349,9 +320,9 @@ def _move(network: Network, schedule: _Schedule, row: int, link: int, share: flo
 
 
 @jitable
-def _assign(network: Network, schedule: _Schedule, row: int, link: int, share: float) -> None:
+def _assign(terms: ChannelTerms, schedule: _Schedule, row: int, link: int, fraction: float) -> None:
     active, column, heard = schedule.active, schedule.column, schedule.heard
-    count, change = schedule.size[0], share - schedule.share[row]
+    count, change = schedule.size[0], fraction - schedule.fraction[row]
     for k in range(count):
         if active[k] == row:
             schedule.served[column[k]] -= 1
@@ -359,30 +330,30 @@ def _assign(network: Network, schedule: _Schedule, row: int, link: int, share: f
             active[k], column[k] = active[count], column[count]
             break
     if link != SILENT:
-        active[count], column[count] = row, network.receiver[link]
+        active[count], column[count] = row, terms.receiver[link]
         schedule.served[column[count]] += 1
         count += 1
-    schedule.size[0], schedule.link[row], schedule.share[row] = count, link, share
+    schedule.size[0], schedule.link[row], schedule.fraction[row] = count, link, fraction
     if change > 0:
         for listener in range(len(heard)):
-            heard[listener] += change * network.snr[row, listener]
+            heard[listener] += change * terms.snr[row, listener]
     elif change < 0:
         for listener in range(len(heard)):
-            rest = heard[listener] + change * network.snr[row, listener]
+            rest = heard[listener] + change * terms.snr[row, listener]
             # Subtracting a term that dwarfs the rest, or an infinite one, would lose the rest.
             # Infinite self-interference from a node that still sends stays infinite.
             if not rest >= 1e-4 * heard[listener]:
                 rest = 1.0
                 for k in range(count):
-                    rest += schedule.share[active[k]] * network.snr[active[k], listener]
+                    rest += schedule.fraction[active[k]] * terms.snr[active[k], listener]
             heard[listener] = rest
 
 
 @jitable
-def _value(network: Network, schedule: _Schedule) -> float:
+def _value(terms: ChannelTerms, schedule: _Schedule) -> float:
     value, victims = 0.0, schedule.victims
     for k in range(schedule.size[0]):
         row = schedule.active[k]
         value += victims[k, _WEIGHT] * log1p(victims[k, _SIGNAL] / victims[k, _INTERFERENCE])
-        value -= network.price[row] * schedule.share[row]
+        value -= terms.price[row] * schedule.fraction[row]
     return value

@@ -9,11 +9,18 @@ from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status
 from allocators.core.constraints import Feature
 from allocators.core.problem import Problem, view_of
-from allocators.exact.mixed_bound.antennas import antennas_of, beams_of
-from allocators.exact.mixed_bound.model import MIN_POWER, RATE, RATIO_MIN, RATIO_SUM, Goal, Model
+from allocators.exact.mixed_bound.model import (
+    MIN_POWER,
+    RATE,
+    RATIO_MIN,
+    RATIO_SUM,
+    Goal,
+    MixedModel,
+    antennas_of,
+    beams_of,
+)
 from allocators.exact.mixed_bound.search import advance_mixed
-from allocators.exact.stream_search import INFEASIBLE
-from allocators.exact.streams import Origin, Streams, streams_of
+from allocators.exact.streams import INFEASIBLE, StreamIndex, Streams, streams_of
 from allocators.numerics.arrays import Floats
 
 _DEFAULT_BOXES = 500_000
@@ -29,8 +36,8 @@ def has_antennas(problem: Problem) -> bool:
 
 def best_rate(problem: Problem, stopping: Stopping) -> Allocation:
     """Maximise the weighted sum rate less the price of power."""
-    streams, origin = streams_of(problem)
-    return _solve(problem, streams, origin, _goal(RATE, np.zeros(len(origin.link))), stopping)
+    streams, index = streams_of(problem)
+    return _solve(problem, streams, index, _goal(RATE, np.zeros(len(index.link))), stopping)
 
 
 def best_efficiency(
@@ -45,8 +52,8 @@ def best_efficiency(
 
     Both arrays are per link. A `circuit_power` of shape () asks for the network's efficiency.
     """
-    streams, origin = streams_of(problem.replace(weight=problem.weight / circuit_power))
-    goal = _goal(RATIO_SUM, (inefficiency / circuit_power)[origin.link] * origin.budget)
+    streams, index = streams_of(problem.replace(weight=problem.weight / circuit_power))
+    goal = _goal(RATIO_SUM, (inefficiency / circuit_power)[index.link] * index.budget)
     if circuit_power.ndim:
         goal = goal._replace(first_of_group=streams.first_of_link)
     if least:
@@ -56,15 +63,15 @@ def best_efficiency(
         hopeless = not 0 < wanted == np.count_nonzero(weighted)
         streams.weight[:] *= not hopeless
         goal = goal._replace(kind=RATIO_SUM if hopeless else RATIO_MIN)
-    return _solve(problem, streams, origin, goal, stopping)
+    return _solve(problem, streams, index, goal, stopping)
 
 
 def least_power(problem: Problem, rate: float, stopping: Stopping) -> Allocation:
     """Maximise the negative of the total power, at a weighted sum rate of at least `rate`."""
-    streams, origin = streams_of(problem)
-    unit = float(origin.budget.max(initial=0) or 1)
-    goal = _goal(MIN_POWER, origin.budget / unit)._replace(level=rate / origin.unit)
-    return _solve(problem, streams, origin._replace(unit=unit), goal, stopping)
+    streams, index = streams_of(problem)
+    unit = float(index.budget.max(initial=0) or 1)
+    goal = _goal(MIN_POWER, index.budget / unit)._replace(level=rate / index.unit)
+    return _solve(problem, streams, index._replace(unit=unit), goal, stopping)
 
 
 def _goal(kind: int, consumption: Floats) -> Goal:
@@ -72,29 +79,25 @@ def _goal(kind: int, consumption: Floats) -> Goal:
 
 
 def _solve(
-    problem: Problem, streams: Streams, origin: Origin, goal: Goal, stopping: Stopping
+    problem: Problem, streams: Streams, index: StreamIndex, goal: Goal, stopping: Stopping
 ) -> Allocation:
-    count, antennas = len(origin.link), antennas_of(problem, origin)
+    count, antennas = len(index.link), antennas_of(problem, index)
     edges = count + len(antennas.reach)
     least_interference, gain, worth = np.zeros((3, count))
-    share, trial, ceiling = np.zeros((3, edges))
-    model = Model(streams, goal, antennas, least_interference, gain, share, trial, ceiling, worth)
+    fraction, trial, ceiling = np.zeros((3, edges))
+    model = MixedModel(
+        streams, goal, antennas, least_interference, gain, fraction, trial, ceiling, worth
+    )
     part = min(1.0, _FULL_BUDGET_STREAMS / max(count, 1)) ** 2
     stopping = stopping.with_default_boxes(int(_DEFAULT_BOXES * part))
     result = INFEASIBLE
-    if count == 0 and not origin.unserved:
+    if count == 0 and not index.unserved:
         result = Result(np.zeros(0), 0.0, 0.0, Status.OPTIMAL, 0)
-    elif not origin.unserved:
-        step, scaled = partial(advance_mixed, model), stopping.in_units_of(origin.unit)
+    elif not index.unserved:
+        step, scaled = partial(advance_mixed, model), stopping.in_units_of(index.unit)
         result = run(step, np.zeros(edges), np.ones(edges), scaled, best_first=True)
-    point = np.zeros(edges) if result.x is None else result.x
-    return Allocation(
-        origin.scatter(point[:count] * origin.budget),
-        status=result.status,
-        bound=None if result.bound is None else result.bound * origin.unit,
-        restricted=goal.kind != RATE,
-        beams=None
-        if problem.antennas == 1
-        else beams_of(problem, origin.scatter(point[count:])[:, 0]),
-        stats={"boxes": result.boxes, "feasible": result.x is not None},
-    )
+    beams = None
+    if problem.antennas > 1:
+        turn = np.zeros(count) if result.x is None else result.x[count:]
+        beams = beams_of(problem, index.scatter(turn)[:, 0])
+    return index.allocation(result, {}, restricted=goal.kind != RATE, beams=beams)

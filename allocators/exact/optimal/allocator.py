@@ -9,8 +9,8 @@ from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
 from allocators.exact import mixed_bound
 from allocators.exact.base import ArraySolver
-from allocators.exact.optimal.solver import best_rate
-from allocators.exact.optimal.steps import best_under_model
+from allocators.exact.optimal.powers.bounder import best_rate
+from allocators.exact.optimal.targets.bounder import best_under_model
 
 
 class Optimal(ArraySolver):

@@ -1,45 +1,91 @@
-"""The depth-first search, which runs in batches so that the clock and Ctrl-C are heard."""
+"""What every depth-first search does: run in batches, and prove what its limits allow.
 
+A kind of rate brings a kernel, which works on a stack of boxes and keeps a *tally*. Limits are
+amounts of *work*, in units of about a nanosecond on a recent processor. Counting work, not time,
+makes a search end at the same point on every machine.
+"""
+
+from abc import ABC, abstractmethod
 from math import inf
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from allocators.bnb.stopping import Stopping
-from allocators.core.allocation import Status
-from allocators.exact.optimal.box import Notes, whole_space
-from allocators.exact.optimal.depth_first import ROOM, TALLY, advance, tolerated
-from allocators.exact.optimal.incumbent import Point
-from allocators.exact.optimal.model import BIG_M, LEAST_POWER, RATE, Model, Origin
-from allocators.exact.optimal.work import box_work
+from allocators.bnb.stopping import accepted_gap
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import work_clock
+from allocators.numerics.compiled import jitable, work_clock
 
-_FIRST_DEPTH = 64
+TINY = 1e-150
+"""Keeps a divisor, and its square, above zero."""
+
+TALLY_FIELDS = [
+    ("atol", np.float64),
+    ("rtol", np.float64),
+    ("floor", np.float64),  # boxes bounded by this are closed, whatever the tolerance
+    ("value", np.float64),  # the best point's
+    ("work", np.float64),
+    ("closed", np.float64),  # the greatest bound of anything closed
+    ("open", np.int64),  # the number of boxes on the stack
+]
+"""The start of every tally. A search adds what else it needs to know where it stands."""
+
 _WORK_A_BATCH = 3_000_000
-_PROVING = 0.8
-"""The part of a limit that goes to the proof. If that fails, the rest tightens the bound."""
-_ANCHORING_SNR = 20.0
-"""Below this, noise drives many variables to 1, and anchors would search each such point often."""
-_POSITION = list(TALLY.names[TALLY.names.index("closed") :]) if TALLY.names else []
+"""Between batches the clock and Ctrl-C are heard."""
+
+_Stack = TypeVar("_Stack")
 
 
-class Search:
-    """One search of a model, from a feasible value that is already known."""
+@jitable
+def tolerated(tally: Any) -> float:
+    """The greatest bound that meets a tolerance, less a hair for the referee's rounding."""
+    value: float = tally["value"]
+    if value == -inf:
+        return value
+    tolerance = accepted_gap(tally["atol"], tally["rtol"], value)
+    return value + max(tolerance * (1 - 1e-9) - 1e-12 * abs(value), 0.0)
 
-    def __init__(self, model: Model, atol: float, rtol: float, known: float) -> None:
-        variables, root = model.variables, whole_space(model)
-        self.model, self._notes = model, np.zeros((len(Notes._fields), len(model.signal)))
-        self._stack = np.empty((_FIRST_DEPTH, len(root)))
-        self._stack[0] = root
-        # Raising all powers together raises every SINR, so some optimum has a variable at 1.
-        may_scale = model.goal == RATE and not len(model.budgets) and not model.price.any()
-        anchors = variables if may_scale and model.signal.max() > _ANCHORING_SNR else 0
-        fields = (atol, rtol, -inf, known, 0, -inf, 1, anchors, -1, 0, 0.0, 1)
-        self._tallies = np.array([fields], TALLY)
-        self._tally, self._charged = self._tallies[0], 0
-        self.ceiling = inf
-        """A bound that was proven elsewhere, or by an earlier pass."""
-        self.share, (self.option, self._trial) = np.zeros(variables), np.full((2, variables), -1)
+
+@jitable
+def closing_level(tally: Any) -> float:
+    """The bound at or below which a box is closed: the *target* that a point has to beat."""
+    return max(tolerated(tally), float(tally["floor"]))
+
+
+class DepthFirst(ABC, Generic[_Stack]):
+    """One search, from a stack that holds the whole space and a value that is known, or -inf.
+
+    The methods that search take the most work, and a deadline on the work clock. They return the
+    work done. The first box is bounded whatever the limits, since there is no bound before it.
+
+    Attributes:
+        proving: The part of the limits in which `finish` tries for the tolerance.
+        fall: The part of the gap that each of its passes then tries to close.
+        ceiling: A bound that was proven elsewhere, or by an earlier pass.
+    """
+
+    proving: ClassVar[float]
+    fall: ClassVar[float]
+
+    def __init__(
+        self, stack: _Stack, tally: np.dtype[Any], atol: float, rtol: float, known: float
+    ) -> None:
+        self._stack, self._tallies = stack, np.zeros(1, tally)
+        self._tally = mine = self._tallies[0]
+        mine["atol"], mine["rtol"], mine["value"], mine["open"] = atol, rtol, known, 1
+        mine["floor"] = mine["closed"] = -inf
+        self._known, self.ceiling = known, inf
+
+    @abstractmethod
+    def _advance(self, work: float) -> None:
+        """Make room on the stack, and search until it is full or the tally has that much work."""
+
+    @abstractmethod
+    def _open_bounds(self) -> Floats:
+        """Those of the boxes on the stack."""
+
+    @abstractmethod
+    def _copy_stack(self, growth: int) -> _Stack:
+        """The open boxes on a new stack, with so many times the room."""
 
     @property
     def value(self) -> float:
@@ -47,80 +93,61 @@ class Search:
         return float(self._tally["value"])
 
     @property
-    def boxes(self) -> int:
-        """The number of boxes bounded, and as many as the work that was charged would bound."""
-        return int(self._tally["boxes"]) - (-self._charged // box_work(self.model))
+    def has_point(self) -> bool:
+        """Whether the search has found a point of that value since the last `offer`."""
+        return self.value > self._known
 
     @property
     def bound(self) -> float:
         """No feasible point has a greater value."""
-        still_open = self._stack[: self._tally["open"], -1].max(initial=-inf)
-        return float(max(min(max(still_open, self._tally["closed"]), self.ceiling), self.value))
+        own = self._open_bounds().max(initial=self._tally["closed"])
+        return float(max(min(own, self.ceiling), self.value))
 
-    def offer(self, value: float, point: Point | None = None) -> None:
-        """Take note of a feasible value that was found elsewhere, and of its point."""
-        # A value may have come without its point. One that ties with it to rounding fills the gap.
-        if point is not None and value > -inf and value >= self.value - 1e-12 * abs(value):
-            self.share[:], self.option[:] = point
-        self._tally["value"] = max(self.value, value)
+    @property
+    def tolerance(self) -> float:
+        """The gap that counts as closed above a feasible `value`."""
+        return float(tolerated(self._tally) - self.value)
 
-    def charge(self, work: float) -> None:
-        """Count work that was done elsewhere against the limit on boxes."""
-        self._charged += int(work)
+    @property
+    def is_done(self) -> bool:
+        """Whether no box is open, or the bound proves the best point good enough."""
+        return bool(self._tally["open"] == 0 or self.bound <= tolerated(self._tally))
 
-    def run(self, stopping: Stopping) -> bool:
-        """Search until done, or until a limit. Return whether it is done."""
-        tally, batch = self._tally, 1 + _WORK_A_BATCH // box_work(self.model)
-        while tally["open"] > 0 and not self.is_within_tolerance(self.ceiling):
-            # The first batch runs whatever the limits, since the root has no bound before it.
-            left = stopping.bounds_left(self.boxes)
-            if left <= 0 or (self.boxes and work_clock() >= stopping.deadline):
-                return False
-            if tally["open"] > len(self._stack) - ROOM:
-                self._stack = np.concatenate((self._stack, np.empty_like(self._stack)))
-            arrays = (self._stack, self._notes, self.share, self.option, self._trial, self._tallies)
-            advance(self.model, *arrays, min(batch, left))
-        return True
+    def offer(self, value: float) -> None:
+        """Take note of a feasible value whose point is kept elsewhere."""
+        self._tally["value"] = self._known = max(self.value, value)
 
-    def prove(self, floor: float, stopping: Stopping) -> bool:
+    def run(self, work: float, deadline: float) -> float:
+        """Search until done, or until a limit."""
+        began = reached = float(self._tally["work"])
+        end = max(began + work, 1.0)
+        while not reached or (reached < end and not self.is_done and work_clock() < deadline):
+            self._advance(min(end, reached + _WORK_A_BATCH))
+            reached = float(self._tally["work"])
+        return reached - began
+
+    def close_below(self, floor: float, work: float, deadline: float) -> float:
         """Try to bring the ceiling down to `floor`, and then go back to the boxes now open."""
-        rows, position = self._stack[: self._tally["open"]].copy(), self._tallies[_POSITION].copy()
-        self._tally["floor"] = floor
-        finished = self.run(stopping)
-        self.ceiling, self._tally["floor"] = self.bound, -inf
-        self._stack[: len(rows)], self._tallies[_POSITION] = rows, position
-        return finished
+        stack, position = self._stack, self._tallies.copy()
+        self._stack, self._tally["floor"] = self._copy_stack(1), floor
+        done = self.run(work, deadline)
+        position["value"], position["work"] = self.value, self._tally["work"]
+        self.ceiling = self.bound
+        self._stack, self._tallies[:] = stack, position
+        return done
 
-    def finish(self, stopping: Stopping) -> float:
-        """Search until done, or prove what the limits allow. Return the bound.
+    def finish(self, work: float, deadline: float) -> float:
+        """Search until done, or prove what the limits allow.
 
         Depth first leaves the widest boxes for last, so its bound hardly falls before the end.
         Passes with a falling floor close the same open boxes at ever lower bounds.
         """
-        proven = self.run(stopping.stage(int(_PROVING * stopping.max_boxes), _PROVING))
-        if not proven and self.value == -inf:
-            self.run(stopping)
-        while not proven and stopping.bounds_left(self.boxes) > 0:
-            bound = self.bound
-            if not self.prove(bound - 0.15 * (bound - self.value), stopping):
-                break
-            proven = self.bound >= bound or self.is_within_tolerance(self.bound)
-        return self.bound
-
-    def verdict(self, bound: float, unit: float) -> tuple[Status, float]:
-        """The status that `bound` proves, and the bound in the problem's units, rounded up."""
-        status = Status.OPTIMAL if self.is_within_tolerance(bound) else Status.LIMIT
-        return status, (bound + 1e-13 * abs(bound)) * unit
-
-    def best_shares(self, origin: Origin, shape: tuple[int, int]) -> Floats:
-        """The best point by link and channel, without the powers that carry nothing."""
-        heard = (self.share @ self.model.coupling)[self.option]
-        useful = (self.option >= 0) & (self.share > LEAST_POWER) & (heard < BIG_M * LEAST_POWER)
-        by_option, share = np.zeros(len(self.model.signal)), np.zeros(shape)
-        by_option[self.option[useful]] = self.share[useful]
-        share[origin.link, origin.channel] = by_option[origin.place]
-        return share
-
-    def is_within_tolerance(self, bound: float) -> bool:
-        """Whether `bound` proves the best point good enough."""
-        return bound <= tolerated(self._tally)
+        now, before = work_clock(), inf
+        done = self.run(self.proving * work, now + self.proving * (deadline - now))
+        if self.value == -inf:
+            return done + self.run(work - done, deadline)
+        while not self.is_done and self.bound < before and done < work and work_clock() < deadline:
+            before = self.bound
+            floor = before - self.fall * (before - self.value)
+            done += self.close_below(floor, work - done, deadline)
+        return done

@@ -12,10 +12,10 @@ from allocators.bnb.search import Step, advance, exceeds, run
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem
 from allocators.errors import InputError
-from allocators.exact.sinr_bb.bounds import Model, Score, advance_sum_rate, branch, examine
-from allocators.exact.sinr_targets import empty_system, least_sinr
-from allocators.exact.stream_search import INFEASIBLE, PublishedSolver, conclude
-from allocators.exact.streams import Origin, Streams, streams_of
+from allocators.exact.published import PublishedSolver
+from allocators.exact.sinr_bb.bounds import Score, SinrModel, advance_sum_rate, branch, examine
+from allocators.exact.sinr_targets import empty_solution, least_sinr
+from allocators.exact.streams import INFEASIBLE, StreamIndex, Streams, streams_of
 from allocators.mmp.binding import one_number
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats, read_only
@@ -60,41 +60,43 @@ class SinrBb(PublishedSolver):
 
     def _allocate(self, problem: Problem | MulticastProblem) -> Allocation:
         stopping = self._stopping().with_default_boxes(self._default_boxes())
-        streams, origin = streams_of(problem, weighted=self.utility is None)
+        streams, index = streams_of(problem, weighted=self.utility is None)
         branching = self._branching_for(streams)
         lower, upper = _first_box(streams)
-        model = Model(
+        model = SinrModel(
             streams,
-            empty_system(streams),
+            empty_solution(streams),
             self.bound == "improved",
             self.incumbent != "basic",
             branching == "longest",
             np.zeros(len(streams.signal)),
             *np.zeros((4, len(lower))),
         )
-        step, counts = self._step(model, origin, stopping.deadline)
+        step, counts = self._step(model, index, stopping.deadline)
         trace: list[tuple[float, float]] | None = [] if self.trace else None
         result = INFEASIBLE
-        if not origin.unserved and (lower <= upper).all():
-            stopping = stopping.in_units_of(origin.unit)
+        if not index.unserved and (lower <= upper).all():
+            stopping = stopping.in_units_of(index.unit)
             # Under prices, the first box's incumbent can be worse than silence.
             silence = None if self.utility or streams.demand.any() else (lower, 0.0)
             result = run(step, lower, upper, stopping, best_first=True, start=silence, trace=trace)
         stats: dict[str, Any] = {"branching": branching, **counts}
         if trace is not None:
-            stats["trace"] = read_only(np.reshape(trace, (-1, 2)) * origin.unit)
-        return conclude(result, origin, **stats)
+            stats["trace"] = read_only(np.reshape(trace, (-1, 2)) * index.unit)
+        return index.allocation(result, stats)
 
     def _default_boxes(self) -> int:
         if self.incumbent == "cgp":
             return _DEFAULT_BOXES_WITH_CGP
         return _DEFAULT_BOXES if self.utility is None else _DEFAULT_BOXES_WITH_UTILITY
 
-    def _step(self, model: Model, origin: Origin, deadline: float) -> tuple[Step, dict[str, int]]:
+    def _step(
+        self, model: SinrModel, index: StreamIndex, deadline: float
+    ) -> tuple[Step, dict[str, int]]:
         """The search for these settings, and the counts that it keeps as it runs."""
         search = in_python(advance)
         if self.utility is not None:
-            score = partial(_score_utility, self.utility, origin)
+            score = partial(_score_utility, self.utility, index)
             return partial(search, partial(_examine_utility, score), branch, model), {}
         if self.incumbent == "cgp":
             from allocators.exact.sinr_bb.cgp import Climber
@@ -113,7 +115,7 @@ def _first_box(streams: Streams) -> tuple[Floats, Floats]:
 
 
 def _examine_utility(
-    score: Score, model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+    score: Score, model: SinrModel, low: Floats, high: Floats, incumbent: float, point: Floats
 ) -> tuple[float, float]:
     bound, value = in_python(examine)(score, model, low, high, incumbent, point)
     if exceeds(value, bound):
@@ -122,11 +124,11 @@ def _examine_utility(
 
 
 def _score_utility(
-    utility: Callable[[Floats], float], origin: Origin, weight: Floats, sinr: Floats
+    utility: Callable[[Floats], float], index: StreamIndex, weight: Floats, sinr: Floats
 ) -> float:
     # A logarithm of a silent link's rate is -inf, which the search takes as the worst of values.
     with np.errstate(divide="ignore"):
-        value = one_number("utility", utility(origin.scatter(sinr)))
+        value = one_number("utility", utility(index.scatter(sinr)))
     if isnan(value):
-        raise InputError(f"utility returned NaN at the SINRs {origin.scatter(sinr).tolist()}")
+        raise InputError(f"utility returned NaN at the SINRs {index.scatter(sinr).tolist()}")
     return value

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, bisect_longest, copy, geometric_middle
-from allocators.exact.sinr_targets import System, find_reach, least_shares
+from allocators.exact.sinr_targets import SolvedTargets, find_reach, least_fractions
 from allocators.exact.streams import (
     Streams,
     appraise,
@@ -27,11 +27,11 @@ Score = Callable[[Floats, Floats], float]
 """The function to maximise, of the streams' weights and SINRs."""
 
 
-class Model(NamedTuple):
+class SinrModel(NamedTuple):
     """A problem, the choice of bounds, and room to work in."""
 
     streams: Streams
-    system: System
+    solved: SolvedTargets
     improved_bound: bool
     improved_incumbent: bool
     longest_edge: bool
@@ -43,29 +43,29 @@ class Model(NamedTuple):
 
 
 @lean_kernel
-def advance_sum_rate(model: Model, frontier: Frontier, progress: Progress, count: int) -> None:
+def advance_sum_rate(model: SinrModel, frontier: Frontier, progress: Progress, count: int) -> None:
     """The compiled search, for the weighted sum rate."""
     advance(_examine_sum_rate, branch, model, frontier, progress, count)
 
 
 @jitable
 def _examine_sum_rate(
-    model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+    model: SinrModel, low: Floats, high: Floats, incumbent: float, point: Floats
 ) -> tuple[float, float]:
     return examine(weighted_rate, model, low, high, incumbent, point)
 
 
 @template
 def examine(
-    score: Score, model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+    score: Score, model: SinrModel, low: Floats, high: Floats, incumbent: float, point: Floats
 ) -> tuple[float, float]:
-    """Equations (2.26) and (2.27), or (2.46) and (2.59). `point` gets shares, not SINRs."""
+    """Equations (2.26) and (2.27), or (2.46) and (2.59). `point` gets fractions, not SINRs."""
     streams = model.streams
-    if least_shares(streams, low, model.system) > 1:
+    if least_fractions(streams, low, model.solved) > 1:
         return -inf, -inf
-    least_cost = cost(streams, model.system.share)
+    least_cost = cost(streams, model.solved.fraction)
     if model.improved_bound or model.improved_incumbent:
-        find_reach(streams, low, high, model.system, model.reach)
+        find_reach(streams, low, high, model.solved, model.reach)
     top = model.reach if model.improved_bound else high
     bound = _score_if_feasible(score, streams, top) - least_cost
     if bound <= incumbent:
@@ -78,7 +78,7 @@ def examine(
 
 
 @jitable
-def _choose_vertex(score: Score, model: Model, low: Floats) -> float:
+def _choose_vertex(score: Score, model: SinrModel, low: Floats) -> float:
     """Set `vertex` to `low`, or to its best neighbour within reach. Returns its score."""
     streams, vertex = model.streams, model.vertex
     copy(low, vertex)
@@ -95,18 +95,18 @@ def _choose_vertex(score: Score, model: Model, low: Floats) -> float:
 
 
 @jitable
-def realise(score: Score, model: Model, target: Floats, share: Floats) -> float:
-    """Set the shares for SINRs that are achievable but for rounding. Returns their true value."""
+def realise(score: Score, model: SinrModel, target: Floats, fraction: Floats) -> float:
+    """Set the fractions for SINRs that are achievable but for rounding. Return their true value."""
     streams = model.streams
-    spent = least_shares(streams, target, model.system)
+    spent = least_fractions(streams, target, model.solved)
     if spent == inf:
         return -inf
-    for stream in range(len(share)):
-        share[stream] = model.system.share[stream] / max(spent, 1.0)
-    interfere(streams, share, model.interference)
-    for stream in range(len(share)):
-        model.sinr[stream] = share[stream] * weakest(streams, stream, model.interference)
-    return _score_if_feasible(score, streams, model.sinr) - cost(streams, share)
+    for stream in range(len(fraction)):
+        fraction[stream] = model.solved.fraction[stream] / max(spent, 1.0)
+    interfere(streams, fraction, model.interference)
+    for stream in range(len(fraction)):
+        model.sinr[stream] = fraction[stream] * weakest(streams, stream, model.interference)
+    return _score_if_feasible(score, streams, model.sinr) - cost(streams, fraction)
 
 
 @jitable
@@ -115,7 +115,7 @@ def _score_if_feasible(score: Score, streams: Streams, sinr: Floats) -> float:
 
 
 @jitable
-def branch(model: Model, low: Floats, high: Floats) -> tuple[int, float]:
+def branch(model: SinrModel, low: Floats, high: Floats) -> tuple[int, float]:
     """Halve the longest edge, in SINR or else in weighted rate."""
     if model.longest_edge:
         return bisect_longest(model, low, high)

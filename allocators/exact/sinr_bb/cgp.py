@@ -5,7 +5,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from allocators.exact.sinr_bb.bounds import Model, examine, realise
+from allocators.exact.sinr_bb.bounds import SinrModel, examine, realise
 from allocators.exact.streams import Streams, weighted_rate
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import work_clock
@@ -24,18 +24,18 @@ class Climber:
         self._programs: dict[bytes, _Program] = {}
 
     def __call__(
-        self, model: Model, low: Floats, high: Floats, incumbent: float, point: Floats
+        self, model: SinrModel, low: Floats, high: Floats, incumbent: float, point: Floats
     ) -> tuple[float, float]:
         bound, value = in_python(examine)(weighted_rate, model, low, high, incumbent, point)
         if bound <= max(incumbent, value):
             return bound, value
-        share = np.zeros(len(low))
-        climbed = realise(weighted_rate, model, self._climb(model, low), share)
+        fraction = np.zeros(len(low))
+        climbed = realise(weighted_rate, model, self._climb(model, low), fraction)
         if climbed > value:
-            point[:] = share
+            point[:] = fraction
         return bound, max(value, climbed)
 
-    def _climb(self, model: Model, low: Floats) -> Floats:
+    def _climb(self, model: SinrModel, low: Floats) -> Floats:
         """The SINRs at which the programs settle. A stream that starts silent stays so."""
         sinr = model.vertex.copy()
         on = np.flatnonzero(sinr)
@@ -62,20 +62,20 @@ class _Program:
 
     def __init__(self, streams: Streams, on: Ints) -> None:
         self._weight = streams.weight[on]
-        log_share, self._log_sinr = cp.Variable(len(on)), cp.Variable(len(on))
+        log_fraction, self._log_sinr = cp.Variable(len(on)), cp.Variable(len(on))
         self._exponent, self._floor, self._ceiling = (cp.Parameter(len(on)) for _ in range(3))
         constraints = [self._floor <= self._log_sinr, self._log_sinr <= self._ceiling]
         for sender in np.unique(streams.sender[on]):
-            constraints.append(cp.sum(cp.exp(log_share[streams.sender[on] == sender])) <= 1)
+            constraints.append(cp.sum(cp.exp(log_fraction[streams.sender[on] == sender])) <= 1)
         for k, stream in enumerate(on):
             for listener in range(*streams.first_listener[stream : stream + 2]):
                 coupling = streams.coupling[on, listener]
-                heard = [np.log(coupling[j]) + log_share[j] for j in np.flatnonzero(coupling)]
-                signal = np.log(streams.signal[listener]) + log_share[k]
+                heard = [np.log(coupling[j]) + log_fraction[j] for j in np.flatnonzero(coupling)]
+                signal = np.log(streams.signal[listener]) + log_fraction[k]
                 constraints.append(
                     self._log_sinr[k] + cp.log_sum_exp(cp.hstack([0, *heard])) <= signal
                 )
-        gain = self._exponent @ self._log_sinr - streams.price[on] @ cp.exp(log_share)
+        gain = self._exponent @ self._log_sinr - streams.price[on] @ cp.exp(log_fraction)
         self._program = cp.Problem(cp.Maximize(gain), constraints)
 
     def solve(self, sinr: Floats, low: Floats, high: Floats) -> Floats | None:

@@ -41,9 +41,11 @@ def test_the_wider_of_the_two_tolerances_decides(value, bound, status):
     assert stopping_rule(0.5, 0.25, None).status(value, bound) is status
 
 
-def test_only_a_count_of_boxes_bounded_includes_the_whole_space():
-    spent = stopping_rule(0.0, 0.01, None).stage(0, 1.0)
-    assert (spent.splits_left(0), spent.bounds_left(0), spent.bounds_left(1)) == (0, 1, 0)
+def test_a_restart_keeps_the_deadline_and_divides_the_time_left():
+    whole = stopping_rule(0.0, 0.01, 8.0)
+    late = whole._replace(began=whole.began - 6).restarted()
+    assert late.deadline == pytest.approx(whole.began + 2)
+    assert late.after(0.5) == pytest.approx(whole.began + 1, abs=0.5)
 
 
 @pytest.mark.parametrize("name", ["optimal", "gee", "wsee", "mmp", "sinr-bb"])

@@ -7,29 +7,28 @@ import numpy as np
 from allocators import create
 from allocators.bnb.stopping import stopping_rule
 from allocators.core.problem import view_of
-from allocators.exact.optimal.allowance import Allowance
-from allocators.exact.optimal.groups.cover import Cover
-from allocators.exact.optimal.groups.forming import affinities
-from allocators.exact.optimal.incumbent import point_of
-from allocators.exact.optimal.model import model_of
-from allocators.exact.optimal.search import Search
+from allocators.exact.optimal.driver import scored
+from allocators.exact.optimal.groups import Cover
+from allocators.exact.optimal.powers.bounder import RateBounder
+from allocators.exact.optimal.powers.model import box_work, lay_out
+from allocators.exact.optimal.powers.points import point_of
+from allocators.exact.optimal.powers.search import PowerSearch
 
 
 def group_bound(problem, size, rounds):
     """What groups of that size prove, from the first feasible point that comes to hand."""
-    view, (model, origin) = view_of(problem), model_of(problem)
+    view = view_of(problem)
+    model, index = lay_out(view)
     answers = (create("optimal", max_boxes=boxes)(problem) for boxes in (1, 100, None))
-    start = next(each for each in answers if each.stats["feasible"])
-    point = point_of(model, origin, start.power / np.maximum(view.limits.link_budget, 1e-300))
+    start = scored(problem, next(each for each in answers if each.stats["feasible"]).power)
+    point = point_of(model, index, start.power / np.maximum(view.limits.link_budget, 1e-300))
     # The tightest tolerances, so that no slack hides a bound that is too low.
-    search = Search(model, 1e-9, 1e-6, -np.inf)
-    search.offer(problem.objective(start) / origin.unit, point)
-    allowance = Allowance(search, stopping_rule(1e-9, 1e-6, None, 10**6))
-    search.charge(1)
-    cover = Cover(view, origin, allowance, affinities(model, origin, point), size)
-    cover.balance(rounds)
-    with patch("allocators.exact.optimal.groups.cover._SLACK", 1e-6):
-        return cover.prove(np.inf)[0] * origin.unit
+    bounder = RateBounder(problem, model, index, stopping_rule(1e-9, 1e-6, None, 10**6))
+    bounder.search.take(point, start.value / index.unit)
+    cover = Cover(bounder, bounder.affinities(), size)
+    cover.balance(rounds, 0.0)
+    with patch("allocators.exact.optimal.groups._SLACK", 1e-6):
+        return cover.prove(np.inf)[0] * index.unit
 
 
 def bound_from_below(problem, value, rtol):
@@ -37,6 +36,7 @@ def bound_from_below(problem, value, rtol):
 
     It must then find the optimum itself, with every rule at its keenest.
     """
-    model, origin = model_of(problem)
-    search = Search(model, 0.0, rtol, (value - 3 * rtol * abs(value)) / origin.unit)
-    return search.finish(stopping_rule(0.0, rtol, None, 10**6)) * origin.unit
+    model, index = lay_out(view_of(problem))
+    search = PowerSearch(model, 0.0, rtol, (value - 3 * rtol * abs(value)) / index.unit)
+    search.finish(10**6 * box_work(model), np.inf)
+    return search.bound * index.unit

@@ -5,9 +5,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from allocators import Problem, Status, create, layouts
-from allocators.exact.optimal import solver
-from allocators.exact.optimal.groups import cover
-from allocators.exact.optimal.model import model_of
+from allocators.core.problem import view_of
+from allocators.exact.optimal.groups import Cover
+from allocators.exact.optimal.powers import bounder
+from allocators.exact.optimal.powers.model import lay_out
 from tests.allocators.brute_force import brute_force
 from tests.allocators.exact.support import group_bound
 from tests.allocators.support import random_network, reference_rates
@@ -43,12 +44,12 @@ def network(kind, seed, links=10, nodes=7, channels=1):
 @pytest.fixture
 def groups_at_once(monkeypatch):
     """Gives the list of the bounds that groups have proved."""
-    bounds, prove = [], cover.Cover.prove
-    monkeypatch.setattr(solver, "_BEFORE_RESTARTS", 0)
-    monkeypatch.setattr(solver, "_BEFORE_GROUPS", 0)
-    monkeypatch.setattr(solver, "_BEFORE_DECOMPOSING", 0)
-    monkeypatch.setattr("allocators.exact.optimal.groups.levels._FIRST_SIZE", 2)
-    monkeypatch.setattr(cover.Cover, "prove", lambda *a: bounds.append(prove(*a)) or bounds[-1])
+    bounds, prove = [], Cover.prove
+    monkeypatch.setattr(bounder, "_BEFORE_RESTARTS", 0)
+    monkeypatch.setattr(bounder, "_BEFORE_GROUPS", 0)
+    monkeypatch.setattr(bounder, "_BEFORE_DECOMPOSING", 0)
+    monkeypatch.setattr(bounder, "FIRST_SIZE", 2)
+    monkeypatch.setattr(Cover, "prove", lambda *a: bounds.append(prove(*a)) or bounds[-1])
     return bounds
 
 
@@ -60,7 +61,7 @@ def test_every_group_bound_is_at_least_the_optimum(kind, seed):
     assert best.status == Status.OPTIMAL
     found, _ = brute_force(problem, points=2000, polished=1)
     optimum = max(problem.objective(best), -np.inf if found is None else found)
-    variables = model_of(problem)[0].variables
+    variables = lay_out(view_of(problem))[0].variables
     for size in range(1, variables + 1):
         for rounds in (0, 12):
             assert group_bound(problem, size, rounds) >= optimum * (1 - 1e-9)
@@ -107,14 +108,14 @@ def test_a_large_network_gets_a_close_bound_that_falls_with_more_boxes():
 
 
 def test_after_proofs_that_were_cut_short_it_tries_a_size_between(monkeypatch):
-    sizes, prove = [], cover.Cover.prove
+    sizes, prove = [], Cover.prove
 
     def failing_at_ten(self, most_work):
         sizes.append(len(self._groups[0].members))
         bound, work = prove(self, most_work)
         return np.inf if sizes[-1] == 10 else bound, work
 
-    monkeypatch.setattr(cover.Cover, "prove", failing_at_ten)
+    monkeypatch.setattr(Cover, "prove", failing_at_ten)
     create("optimal")(layouts.d2d(40, side=600, seed=3))
     assert sizes[:3] == [6, 10, 8]
 

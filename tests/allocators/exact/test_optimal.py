@@ -81,7 +81,9 @@ def test_the_search_finds_the_optimum_without_a_good_start(seed, monkeypatch):
     solve = create("optimal", rtol=1e-3, atol=1e-9)
     helped = solve(problem)
     silence = np.zeros((len(problem.links), problem.channels))
-    monkeypatch.setattr("allocators.exact.optimal.solver.greedy_shares", lambda *_: silence)
+    monkeypatch.setattr(
+        "allocators.exact.optimal.powers.bounder.greedy_fractions", lambda *_: silence
+    )
     alone = solve(problem)
     assert alone.status == helped.status != Status.LIMIT
     for one, other in ((alone, helped), (helped, alone)):
@@ -166,9 +168,9 @@ def test_a_price_keeps_every_node_below_full_power():
 @pytest.mark.parametrize("seed", range(6))
 def test_pricing_the_budgets_bounds_several_channels(seed, monkeypatch):
     problem = random_network(seed, links=4, channels=3, power_price=0.1 * (seed % 2))
-    monkeypatch.setattr("allocators.exact.optimal.solver._BEFORE_DECOMPOSING", 1.0)
+    monkeypatch.setattr("allocators.exact.optimal.powers.bounder._BEFORE_DECOMPOSING", np.inf)
     joint = create("optimal", rtol=1e-4, max_boxes=10**8)(problem)
-    monkeypatch.setattr("allocators.exact.optimal.solver._BEFORE_DECOMPOSING", 0.0)
+    monkeypatch.setattr("allocators.exact.optimal.powers.bounder._BEFORE_DECOMPOSING", 0.0)
     priced = create("optimal")(problem)
     assert joint.status == priced.status == Status.OPTIMAL
     assert_consistent(problem, priced, problem.objective(joint))
@@ -199,7 +201,7 @@ def test_more_boxes_tighten_an_unfinished_bound():
 
 
 def test_the_default_budget_ends_a_search(monkeypatch):
-    monkeypatch.setattr("allocators.exact.optimal.work.DEFAULT_WORK", 43_500_000)
+    monkeypatch.setattr("allocators.exact.optimal.driver.DEFAULT_WORK", 43_500_000)
     allocation = create("optimal")(coupled_pairs(0, pairs=200, coupling=0.8))
     assert (allocation.status, allocation.stats["boxes"]) == (Status.LIMIT, 1000)
 

@@ -4,22 +4,26 @@ import numpy as np
 import pytest
 
 from allocators import Problem, Status, create, layouts
-from allocators.exact.optimal.box import Notes, box_in, whole_space
-from allocators.exact.optimal.branch import loosest_variable
-from allocators.exact.optimal.incumbent import Point, _corner_rate
-from allocators.exact.optimal.model import model_of
-from allocators.exact.optimal.regret import _reach
-from allocators.exact.optimal.search import Search
-from allocators.exact.optimal.tangents import crossing, inflate
+from allocators.core.problem import view_of
+from allocators.exact.optimal.powers.boxes import BoxNotes, box_in, whole_space
+from allocators.exact.optimal.powers.branch import crossing, inflate, loosest_variable
+from allocators.exact.optimal.powers.model import lay_out
+from allocators.exact.optimal.powers.narrow import _reach
+from allocators.exact.optimal.powers.points import Point, _corner_rate
+from allocators.exact.optimal.powers.search import PowerSearch
 from tests.allocators.exact.support import bound_from_below
 from tests.allocators.support import random_network
+
+
+def laid_out(problem):
+    return lay_out(view_of(problem))[0]
 
 
 @pytest.mark.parametrize("snr", [1e-6, 0.01, 1, 10, 59])
 @pytest.mark.parametrize("high", [1e-3, 1])
 def test_the_lines_through_the_three_points_lie_above_the_rate(snr, high):
-    model, _ = model_of(Problem.interference_channel([[snr / high]]))
-    box, notes = box_in(model, whole_space(model)), Notes(*np.ones((len(Notes._fields), 4)))
+    model = laid_out(Problem.interference_channel([[snr / high]]))
+    box, notes = box_in(model, whole_space(model)), BoxNotes(*np.ones((len(BoxNotes._fields), 4)))
     box.high[0] = high
     middle = crossing(model, box, notes, 0)
     inflate(model, box, notes, 0, middle)
@@ -72,19 +76,19 @@ def test_a_silent_variable_is_not_split_for_the_weight_of_a_link_that_is_blocked
     """Both links of node 0 earn nothing in the bound. Only the one of little weight ever could."""
     gain = np.zeros((5, 5))
     gain[0, [1, 2]], gain[3, 4] = 1e6, 10
-    model, _ = model_of(Problem(gain, [(0, 1), (0, 2), (3, 4)], weight=[1e-4, 1, 1]))
-    box, notes = box_in(model, whole_space(model)), Notes(*np.zeros((len(Notes._fields), 8)))
+    model = laid_out(Problem(gain, [(0, 1), (0, 2), (3, 4)], weight=[1e-4, 1, 1]))
+    box, notes = box_in(model, whole_space(model)), BoxNotes(*np.zeros((len(BoxNotes._fields), 8)))
     notes.least_interference[:] = [1, 1, 1, 1, 1e130, 1, 1, 1]
     _corner_rate(model, box, notes)
     assert loosest_variable(model, box, notes) == 1
 
 
 def test_a_local_search_that_found_nothing_leaves_the_best_point():
-    model, _ = model_of(Problem.interference_channel(np.eye(2), min_rate=0.5))
-    search = Search(model, 0.0, 0.01, -np.inf)
-    search.offer(2 * np.log(2), Point(np.ones(2), np.arange(2)))
-    search.offer(-np.inf, Point(np.zeros(2), np.full(2, -1)))
-    assert search.share.tolist() == [1, 1]
+    model = laid_out(Problem.interference_channel(np.eye(2), min_rate=0.5))
+    search = PowerSearch(model, 0.0, 0.01, -np.inf)
+    search.take(Point(np.ones(2), np.arange(2)), 2 * np.log(2))
+    search.take(Point(np.zeros(2), np.full(2, -1)), -np.inf)
+    assert search.point.fraction.tolist() == [1, 1]
 
 
 def test_the_gaussian_layout_is_proven_at_30_links():

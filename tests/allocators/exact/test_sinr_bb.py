@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from allocators import InputError, Problem, create
-from allocators.exact.sinr_targets import empty_system, find_reach, least_shares
+from allocators.exact.sinr_targets import empty_solution, find_reach, least_fractions
 from allocators.exact.streams import streams_of
 from allocators.multicast import MulticastProblem
 from tests.allocators.searches import FAMILIES, assert_proven, assert_sound, solved_cases
@@ -81,8 +81,8 @@ def test_reach_solves_its_geometric_program(seed, size):
     rng = np.random.default_rng(seed)
     groups = [(node, rng.permutation(4)[:size] + 2) for node in (0, 0, 1)]
     streams, _ = streams_of(MulticastProblem(rng.uniform(1, 30, (6, 6)), groups))
-    low, reach, system = rng.uniform(0.01, 0.05, 3), np.zeros(3), empty_system(streams)
-    assert least_shares(streams, low, system) <= 1
+    low, reach, system = rng.uniform(0.01, 0.05, 3), np.zeros(3), empty_solution(streams)
+    assert least_fractions(streams, low, system) <= 1
     find_reach(streams, low, np.full(3, np.inf), system, reach)
     raised, share, best = seed % 3, cp.Variable(3, pos=True), cp.Variable(pos=True)
     constraints = [share[0] + share[1] <= 1, share[2] <= 1]

@@ -6,12 +6,11 @@ import pytest
 from allocators import InputError, Problem, create, layouts, rates
 from allocators.bnb.stopping import Stopping
 from allocators.core.problem import view_of
-from allocators.exact.optimal.steps.budget import Budget
-from allocators.exact.optimal.steps.envelope import under_envelope
-from allocators.exact.optimal.steps.groups import Cover, affinities
-from allocators.exact.optimal.steps.incumbent import Incumbent
-from allocators.exact.optimal.steps.search import Search
-from allocators.exact.optimal.steps.task import task_of
+from allocators.exact.optimal.driver import scored
+from allocators.exact.optimal.groups import Cover
+from allocators.exact.optimal.targets.bounder import TargetBounder, under_envelope
+from allocators.exact.optimal.targets.model import model_of
+from allocators.exact.optimal.targets.search import TargetSearch
 from tests.allocators.steps.support import (
     KINDS,
     enumerated,
@@ -67,7 +66,7 @@ def test_a_fine_table_under_a_formula_does_not_beat_its_bound(kind):
         levels_db = np.linspace(-5, formula.max_sinr_db, 40)
         stepped = problem.replace(rate=rates.Table(levels_db, formula(10 ** (levels_db / 10))))
         below = create("optimal", rtol=1e-3)(stepped)
-        search = Search(task_of(view_of(problem))[0], 1e-6, 2e-3, -np.inf)
+        search = TargetSearch(model_of(view_of(problem))[0], 1e-6, 2e-3, -np.inf)
         search.run(1e9, np.inf)
         assert search.is_done
         assert below.status == "infeasible" or search.bound >= value_of(problem, below)
@@ -84,13 +83,11 @@ def test_groups_the_envelope_and_a_limit_all_keep_the_bound(kind, channels):
         best = enumerated(problem)
         if best == -np.inf:
             continue
-        task, link, channel = task_of(view_of(problem))
-        incumbent = Incumbent(problem, task, link, channel)
-        incumbent.offer_power(create("optimal")(problem).power)
-        budget = Budget(task, Stopping.from_now(0, 1e-6, None, None))
-        cover = Cover(task, incumbent, budget, affinities(task, incumbent), min(3, len(link)))
-        cover.balance(4, is_easy=seed % 2)
-        assert cover.prove()[0] >= best
+        bounder = TargetBounder(problem, Stopping.from_now(0, 1e-6, None, None))
+        bounder.offer(scored(problem, create("optimal")(problem).power))
+        cover = Cover(bounder, bounder.affinities(), min(3, bounder.group_sizes()[1]))
+        cover.balance(4, [np.inf, 0.0][seed % 2])  # the groups climb, or else they are searched
+        assert cover.prove(np.inf)[0] >= best
         assert create("optimal", max_boxes=200)(under_envelope(problem)).bound >= best
         for boxes in (1, 5):
             cut_short = create("optimal", max_boxes=boxes)(problem)
