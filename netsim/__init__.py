@@ -8,6 +8,7 @@ from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultErr
 if TYPE_CHECKING:
     from netsim import datasets, plots, rules
     from netsim.control.observation import Observation
+    from netsim.control.users_rules import Decision
     from netsim.optimum.computing import capacity
     from netsim.optimum.outcome import Capacity
     from netsim.report.exporting import export
@@ -26,6 +27,7 @@ __all__ = [
     "AllocatorError",
     "BacklogWarning",
     "Capacity",
+    "Decision",
     "Gains",
     "Interrupted",
     "Observation",
@@ -53,6 +55,7 @@ __all__ = [
 # Imported on first use, so that `netsim --help` loads no numerical library.
 _MODULE_OF = {
     "Capacity": "optimum.outcome",
+    "Decision": "control.users_rules",
     "Gains": "scenario.gains.trace",
     "Observation": "control.observation",
     "Outcome": "simulation.outcome",

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from allocators.numerics.arrays import Bools, Complexes, Floats
-from netsim.control.delay_weights import fall_in_span, routes_of
+from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
+from allocators.numerics.compiled import lean_kernel
 from netsim.control.observation import Observation, scene_of
 from netsim.control.published import Published
+from netsim.control.slot import Slot
 
 __all__ = ["DelayWeights", "FlowControl", "backpressure", "power_law", "rayleigh"]
 
@@ -49,12 +50,43 @@ class DelayWeights:
 
     def __call__(self, observation: Observation) -> Floats:
         scene = scene_of(observation)
-        links, allowed = scene.network.links, observation.allowed
+        links, allowed = scene.network.links, scene.conditions.allowed
         if allowed is not self._allowed and not np.array_equal(allowed, self._allowed):  # type: ignore[arg-type]
-            self._routes = routes_of(links, allowed, observation.hops)
+            self._routes = _routes_of(links, allowed, observation.hops)
         self._allowed, weight = allowed, np.zeros(allowed.shape)
-        fall_in_span(self._routes, links, scene.age, np.zeros(scene.age.shape), weight)
+        _fall_in_span(self._routes, links, scene.age, np.zeros(scene.age.shape), weight)
         return weight * observation.bits_per_rate
+
+
+def _routes_of(links: Ints, allowed: Bools, hops: Floats) -> Ints:
+    """(hops, 2): each node's next link and its commodity, from the farthest node inwards."""
+    source, target = links.T
+    link, commodity = np.nonzero(allowed & (hops[target] < hops[source]))
+    _, first = np.unique(source[link] * hops.shape[1] + commodity, return_index=True)
+    link, commodity = link[first], commodity[first]
+    inwards = np.argsort(-hops[source[link], commodity], kind="stable")
+    return np.stack([link[inwards], commodity[inwards]], axis=1)
+
+
+@lean_kernel
+def _fall_in_span(routes: Ints, links: Ints, age: Ints, upstream: Floats, weight: Floats) -> None:
+    """Set `weight[link, commodity]` along the routes. It and `upstream` must start at 0.
+
+    After Ji, Joo and Shroff (2010), a queue's *span* is the age of its oldest bit, less that of
+    the oldest bit still upstream. It grows with the backlog under steady traffic, and keeps
+    growing when no more data comes.
+    """
+    for hop in range(len(routes)):
+        link, commodity = routes[hop, 0], routes[hop, 1]
+        source, target = links[link, 0], links[link, 1]
+        oldest = max(age[source, commodity], upstream[source, commodity])
+        upstream[target, commodity] = max(upstream[target, commodity], oldest)
+    for hop in range(len(routes)):
+        link, commodity = routes[hop, 0], routes[hop, 1]
+        source, target = links[link, 0], links[link, 1]
+        here = max(age[source, commodity] - upstream[source, commodity], 0.0)
+        there = max(age[target, commodity] - upstream[target, commodity], 0.0)
+        weight[link, commodity] = here - there
 
 
 class FlowControl:
@@ -73,13 +105,10 @@ class FlowControl:
 
     def __call__(self, observation: Observation) -> Floats:
         scene = scene_of(observation)
-        network, working = scene.network, scene.ways.working.copy()
-        controller = self._controller = self._controller or Published(network)
-        controller.steer(np.zeros(observation.allowed.shape), working)
-        admitted = controller.decide(scene.backlog)[0]
-        if not network.saturated.all():
-            admitted = controller.draw(admitted, scene.waiting, scene.backlog, working)
-        return admitted * observation.bits_per_rate
+        controller = self._controller = self._controller or Published(scene.network)
+        slot = Slot(scene.slot, scene.conditions, scene.backlog, scene.under_way, scene.waiting)
+        controller.admission(slot)
+        return slot.admitted * observation.bits_per_rate
 
 
 def rayleigh(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats | Complexes:

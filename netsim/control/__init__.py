@@ -1,1 +1,1 @@
-"""What to admit, where to send it and what power costs."""
+"""Flow control, routing and the prices of power. `controller.py` says how to add a controller."""

@@ -1,5 +1,6 @@
 """What each link takes from its sender's queues in a slot."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from allocators.core.referee import RATE, SPENT
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
+from netsim.control.slot import Slot
 from netsim.network import Network
 
 Records = NDArray[Any]
@@ -27,32 +29,53 @@ _HOLD = record_dtype([("offers", np.int64), ("waiting", np.float64), ("moved", n
 class Cargo:
     """The commodities that each link may carry, and how much of each it does.
 
-    `offers[link]` lists them by falling value for each bit. `holds[link]` has their number, the
-    bits that were waiting and the bits that moved. The queues keep `under_way[flow]`, the data in
-    the network. No link fills a queue past its `limit`, which is the `buffer` at all nodes but
-    destinations. `senders` and `claimed` are room for `load` to work in.
+    `offers[link]` lists up to `most` of them, by falling value for each bit. `holds[link]` has
+    their number, the bits that were waiting and the bits that moved. The first `sending` of the
+    `senders` are the links that have power. No link fills a queue past its `limit`, which is the
+    `buffer` at all nodes but destinations. `claimed` is room for `load` to work in.
     """
 
-    def __init__(self, network: Network, buffer: float = np.inf) -> None:
-        links, commodities = len(network.links), network.is_sink.shape[1]
-        self.offers, self.holds = np.zeros((links, commodities), _OFFER), np.zeros(links, _HOLD)
-        self.under_way = np.zeros(len(network.source))
-        self.senders = np.zeros(links, np.int64)
+    def __init__(self, network: Network, most: int = 1, buffer: float = np.inf) -> None:
+        links = len(network.links)
+        self.offers, self.holds = np.zeros((links, most), _OFFER), np.zeros(links, _HOLD)
+        self.senders, self.sending = np.zeros(links, np.int64), 0
         self.claimed = np.zeros((2, *network.is_sink.shape))
-        self._links, self.limit = network.links, np.where(network.is_sink, np.inf, buffer)
+        self.limit = np.where(network.is_sink, np.inf, buffer)
+        # Where power is not trimmed, a crumb that stayed would win its link a whole slot each time.
+        least = EMPTY if network.scenario.control.trims_power else 0.0
+        own = self.offers, self.holds, self.senders, self.claimed, network.links, self.limit
+        self._load_chosen = partial(_load_chosen, *own, least)
 
-    def offer_chosen(self, commodity: Ints) -> None:
-        """Let each link carry only that commodity, or nothing if it is -1."""
-        self.offers["commodity"][:, 0], self.holds["offers"] = commodity, commodity >= 0
+    def load_chosen(self, slot: Slot, backlog: Floats, outcome: Floats) -> None:
+        """Fill each link's rate in that `outcome` from the `backlog` of its own commodity."""
+        self.sending = self._load_chosen(slot.commodity, slot.weight, backlog, outcome)
 
-    def load_chosen(
-        self, commodity: Ints, weight: Floats, backlog: Floats, outcome: Floats
-    ) -> None:
-        """Fill the links as the queues do without a cargo."""
-        self.offer_chosen(commodity)
-        offered, claims = (self.offers, self.holds), (self.claimed, self._links)
-        count = load(*offered, self.senders, *claims, self.limit, weight, backlog, outcome)
-        release(*offered, self.senders[:count], *claims)
+
+@lean_kernel
+def _load_chosen(
+    offers: Records,
+    holds: Records,
+    senders: Ints,
+    claimed: Floats,
+    links: Ints,
+    limit: Floats,
+    least: float,
+    commodity: Ints,
+    weight: Floats,
+    backlog: Floats,
+    outcome: Floats,
+) -> int:
+    offer_chosen(offers, holds, commodity)
+    count = load(offers, holds, senders, claimed, links, limit, least, weight, backlog, outcome)
+    release(offers, holds, senders[:count], claimed, links)
+    return count
+
+
+@lean_kernel
+def offer_chosen(offers: Records, holds: Records, commodity: Ints) -> None:
+    """Let each link carry only that commodity, or nothing if it is -1."""
+    for link in range(len(commodity)):
+        offers[link, 0].commodity, holds[link].offers = commodity[link], commodity[link] >= 0
 
 
 @jitable
@@ -73,24 +96,27 @@ def load(
     claimed: Floats,
     links: Ints,
     limit: Floats,
+    least: float,
     weight: Floats,
     backlog: Floats,
     outcome: Floats,
 ) -> int:
     """Fill each link's rate with its offers, as far as the next queue's `limit` leaves room.
 
-    Returns the number of links that send, which `senders` then lists. `release` must follow.
+    Up to `least` bits are not worth sending. Returns the number of links that have power, which
+    `senders` then lists. `release` must follow.
     """
-    count = heaviest_first(links, weight, outcome[SPENT], senders)
+    for hold in holds:
+        hold.waiting = hold.moved = 0.0
+    count = _heaviest_first(links, weight, outcome[SPENT], senders)
     for link in senders[:count]:
         hold, source, target = holds[link], links[link, 0], links[link, 1]
-        hold.waiting = hold.moved = 0.0
         for item in offers[link, : hold.offers]:
             there = backlog[source, item.commodity] - claimed[LEAVING, source, item.commodity]
             room = limit[target, item.commodity] - backlog[target, item.commodity]
             room -= claimed[COMING, target, item.commodity]
             bits = min(outcome[RATE, link] - hold.moved, there, room)
-            item.bits = bits if bits > EMPTY else 0.0
+            item.bits = bits if bits > least else 0.0
             hold.waiting += there
             hold.moved += item.bits
             claimed[LEAVING, source, item.commodity] += item.bits
@@ -108,7 +134,7 @@ def release(offers: Records, holds: Records, senders: Ints, claimed: Floats, lin
 
 
 @jitable
-def heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
+def _heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
     """List and count the links that send. Only the order in a node matters; ties keep theirs."""
     count = 0
     for link in range(len(links)):

@@ -1,39 +1,75 @@
-"""What the engine asks of a controller, in the order of a slot."""
+"""What the engine asks of a controller.
 
-from typing import Protocol
+A decision has three parts: routing, admission and the prices of power. Each is a `Part`, which
+fills in its own fields of the slot. A user's rules are parts too, and come after the controller's.
 
-from allocators.numerics.arrays import Bools, Floats, Ints
+To add a controller, subclass `Controller` in a file of this folder, as `published.py` does. Then
+name it in `METHODS`, in `netsim/scenario/tables.py`, and describe it in `docs/controllers.md`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Self
+
+from allocators.numerics.arrays import Floats
 from netsim.control.cargo import Cargo
-from netsim.control.power_prices import Prices
+from netsim.control.observation import Observation
+from netsim.control.power_prices import Prices, is_priced
+from netsim.control.slot import Conditions, Slot
+from netsim.network import Network
 
-Decision = tuple[Floats, Ints, Floats]
-"""What each flow admits in bit/s/Hz, each link's commodity or -1, and each link's weight."""
+Part = Callable[[Slot], None]
 
 
-class Controller(Protocol):
-    """Flow control and routing. A backlog is [node, commodity], in bit/s/Hz for one slot."""
+class Controller(ABC):
+    """Flow control, routing and the prices of power. It writes only to itself and to the slot."""
+
+    pricing = Prices
+    """What it makes its `prices` from, unless power is free."""
+
+    def __init__(self, network: Network, cargo: Cargo | None = None) -> None:
+        self.network, self.cargo = network, cargo or Cargo(network)
+        self.prices = self.pricing(network) if is_priced(network) else None
+        self.holds_back = network.scenario.control.flow_control
+
+    def parts(self) -> list[Part]:
+        """Those of its decision, in the order in which they are taken."""
+        return [self.route, self.admission, *([self.prices.post] if self.prices else [])]
 
     @property
-    def prices(self) -> Prices | None:
-        """Those of power, or None if it is free. The caller settles them after `learn`."""
+    def admission(self) -> Part:
+        """Without flow control, a source that works admits all that it has."""
+        return self.admit if self.holds_back else self._admit_all
 
-    @property
-    def cargo(self) -> Cargo | None:
-        """What `learn` has loaded on the links, or None if each carries its chosen commodity."""
+    def change(self, conditions: Conditions) -> None:  # noqa: B027 (most need only the slot's)
+        """Prepare for new conditions. It is called before the first slot too."""
 
-    def expect(self, link_gain: Floats) -> None:
-        """Take each link's mean gain from now on."""
+    @abstractmethod
+    def route(self, slot: Slot) -> None:
+        """Set each link's `commodity` and `weight`."""
 
-    def steer(self, slope: Floats, working: Bools) -> None:
-        """Take the `routing.slopes` that hold from now on, and the nodes that can admit."""
+    @abstractmethod
+    def admit(self, slot: Slot) -> None:
+        """Set what each flow has `admitted`: no more than is waiting, or than its node's cap."""
 
-    def decide(self, backlog: Floats) -> Decision:
-        """The slot's decision, in new arrays. Under live traffic, `draw` revises its first."""
+    def serve(self, slot: Slot) -> None:
+        """Load the `cargo` at the rates of the slot's outcome, and learn from it."""
+        self.cargo.load_chosen(slot, slot.backlog, slot.outcome)
 
-    def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
-        """What each flow admits from a reservoir of that `level`, in place of `admitted`."""
+    def link_backlog(self, routed: bool) -> Floats | None:
+        """What waits for each link, or None if that is its sender's queue of its commodity.
 
-    def learn(
-        self, decision: Decision, backlog: Floats, outcome: Floats
-    ) -> tuple[Decision, Floats]:
-        """Take the referee's `outcome`. Return the decision and the outcome that move real data."""
+        Until the slot is `routed`, a rule may yet replace the controller's routing.
+        """
+        return None
+
+    def watch(self, slot: Slot, seen: Observation) -> None:  # noqa: B027 (few care)
+        """Hear of the outcome of a slot whose allocator has `seen` the network."""
+
+    def copy_for(self, network: Network) -> Self:
+        """A copy with a memory of its own, for another run on the same layout."""
+        return deepcopy(self, {id(self.network): network})
+
+    def _admit_all(self, slot: Slot) -> None:
+        slot.admitted = slot.waiting * slot.conditions.working[self.network.source]

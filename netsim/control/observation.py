@@ -1,43 +1,16 @@
 """What a plug-in may know of a slot."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from allocators import Problem
-from allocators.core.allocation import Answer
 from allocators.core.problem import view_of
 from allocators.core.referee import RATE, SPENT, sinr_of
 from allocators.numerics.arrays import Bools, Floats, Ints, read_only
-from netsim.control.routing import shortest_paths
+from netsim.control.slot import Conditions, Slot
 from netsim.network import Network
 from netsim.scenario.loading import Scenario
-
-Feedback = tuple[Problem, Answer, Floats]
-"""A slot that is over: its true problem, the answer that steered, and the referee's outcome."""
-
-
-class Ways:
-    """Where data may go, which holds until an event changes it."""
-
-    def __init__(self, network: Network, slope: Floats, working: Bools) -> None:
-        self._network, self._slope, self.working = network, slope, read_only(working)
-
-    @cached_property
-    def allowed(self) -> Bools:
-        """[link, commodity]."""
-        return read_only(self._slope > -np.inf)
-
-    @cached_property
-    def hops(self) -> Floats:
-        """[node, commodity], over the links that are allowed."""
-        each = [
-            shortest_paths(self._network, allowed, np.ones(len(allowed)), [commodity])[0]
-            for commodity, allowed in enumerate(self.allowed.T)
-        ]
-        return read_only(np.hstack(each))
 
 
 class Scene(NamedTuple):
@@ -47,11 +20,12 @@ class Scene(NamedTuple):
     slot: int
     backlog: Floats
     age: Ints
+    under_way: Floats
     waiting: Floats
-    ways: Ways
+    conditions: Conditions
     positions: Floats
     gain: Floats  # (C, S, R), as allocators know it
-    last: Feedback | None
+    last: Slot | None  # the latest of which allocators know
     commodity: Ints
     routed: bool  # or else a rule may yet replace `commodity`
     link_backlog: Floats | None  # None if each link waits for its commodity alone
@@ -142,17 +116,17 @@ class Observation:
     @property
     def working(self) -> Bools:
         """(N,): whether each node is up."""
-        return self._scene.ways.working
+        return read_only(self._scene.conditions.working)
 
     @property
     def allowed(self) -> Bools:
         """(L, K): whether a link is up, and `control.routing` lets it carry a commodity."""
-        return self._scene.ways.allowed
+        return read_only(self._scene.conditions.allowed)
 
     @property
     def hops(self) -> Floats:
         """(N, K): the fewest `allowed` links to a destination, or infinity."""
-        return self._scene.ways.hops
+        return read_only(self._scene.conditions.hops)
 
     @property
     def backlog(self) -> Floats:
@@ -213,7 +187,7 @@ class Observation:
         """(L,): each link's power in that slot, over all channels, before any trimming."""
         last = self._scene.last
         if last is not None and self.scenario.control.trims_power:
-            asked: Floats = np.maximum(last[1].power, 0.0).sum(axis=1)
+            asked: Floats = np.maximum(last.answer.power, 0.0).sum(axis=1)
             return read_only(asked)
         return self._last(SPENT)
 
@@ -223,11 +197,11 @@ class Observation:
         last, network = self._scene.last, self._scene.network
         if last is None:
             return read_only(np.zeros((len(network.links), network.template.channels)))
-        return read_only(sinr_of(view_of(last[0]), last[1]))
+        return read_only(sinr_of(view_of(last.true), last.answer))
 
     def _last(self, field: int) -> Floats:
         last = self._scene.last
-        return read_only(np.zeros(len(self.links)) if last is None else last[2][field])
+        return read_only(np.zeros(len(self.links)) if last is None else last.outcome[field])
 
     def __repr__(self) -> str:
         nodes, commodities = self._scene.backlog.shape

@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocators.numerics.arrays import Floats
+from netsim.control.slot import Slot
 from netsim.network import Network
 
 _STEP = 2.0
@@ -24,6 +25,9 @@ class Prices:
     The queue counts in parts of the limit, so that it settles as fast in any units.
     """
 
+    noise = value = 0.0
+    """What a controller tells `ScaledPrices`."""
+
     def __init__(self, network: Network) -> None:
         energy, self._limit = network.scenario.energy, network.average_power
         self._lost_utility = energy.penalty * energy.inefficiency
@@ -37,9 +41,9 @@ class Prices:
         """From the next slot on, a unit of utility is worth `v` in the units of the weights."""
         self._penalty = v * self._lost_utility
 
-    def cost(self, spent: Floats) -> float:
-        """The price of each link's power, summed."""
-        return float(self.by_node[self._sender] @ spent)
+    def post(self, slot: Slot) -> None:
+        """Give the slot its `power_price`."""
+        slot.power_price = self.by_node
 
     def settle(self, spent: Floats) -> None:
         """Set the next slot's prices, in a new array."""
@@ -65,7 +69,6 @@ class ScaledPrices(Prices):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self.noise = self.value = 0.0
         self._virtual_queue = np.zeros(len(self._limit))
         self._burst = np.ones(len(self._limit))
         self.by_node = self._penalty + self._virtual_queue

@@ -2,73 +2,54 @@
 
 import numpy as np
 
-from allocators.core.rate_models import PLAIN
 from allocators.core.referee import RATE
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import lean_kernel
-from netsim.channel.margin import chosen_rate
-from netsim.control.controller import Decision
-from netsim.control.link_rates import lone_rates
-from netsim.control.power_prices import Prices, is_priced
+from netsim.control.controller import Controller
+from netsim.control.routing import lone_rates
+from netsim.control.slot import Conditions, Slot
 from netsim.network import Network
 
 _LEAST_MEAN = 1e-9
 """In bit/s/Hz. A flow that is never served must keep a finite weight."""
 
 
-class ProportionalFair:
-    """A `Controller` that weighs each flow's link by V times the marginal utility of its mean rate.
+class ProportionalFair(Controller):
+    """Weighs each flow's link by V times the marginal utility of its mean rate.
 
     Nothing queues: a flow admits what its link sends, in the same slot.
     """
 
-    cargo = None
-
     def __init__(self, network: Network) -> None:
+        super().__init__(network)
         control = network.scenario.control
         reaches = network.is_sink[network.links[:, 1]][:, network.commodity]
-        direct = reaches & (network.links[:, :1] == network.source)
-        self._link = direct.argmax(axis=0)
-        self._network, self._smoothing = network, control.smoothing or 0.0
+        self._link = (reaches & (network.links[:, :1] == network.source)).argmax(axis=0)
+        self._smoothing = control.smoothing or 0.0
         self._worth, self._alpha = control.v * network.flow_weight, control.curvature
-        self._open = np.ones(len(self._link), np.bool_)
         # As if the flows of each source took turns, so that the first weights have the right size.
-        lone = _lone_rates(network)[self._link]
+        lone = lone_rates(network, network.link_gain(network.gain))[self._link]
         self._mean = np.maximum(lone / np.bincount(network.source)[network.source], _LEAST_MEAN)
-        self._total = np.zeros(len(network.nodes))
-        self.prices = Prices(network) if is_priced(network) else None
+        self._total, self._ready = np.zeros(len(network.nodes)), np.zeros(network.is_sink.shape)
 
-    def expect(self, link_gain: Floats) -> None:
-        """The mean rates follow the channel by themselves."""
+    def change(self, conditions: Conditions) -> None:
+        self._open = conditions.slope[self._link, self.network.commodity] > -np.inf
 
-    def steer(self, slope: Floats, working: Bools) -> None:
-        self._open = slope[self._link, self._network.commodity] > -np.inf
+    def route(self, slot: Slot) -> None:
+        links = len(self.network.links)
+        slot.commodity, slot.weight = np.empty(links, np.int64), np.empty(links)
+        flows = self._link, self.network.commodity, self._open, self._worth, self._mean
+        _weigh(*flows, self._alpha, slot.commodity, slot.weight)
 
-    def decide(self, backlog: Floats) -> Decision:
-        links = len(self._network.links)
-        commodity, weight = np.empty(links, np.int64), np.empty(links)
-        flows = self._link, self._network.commodity, self._open, self._worth, self._mean
-        _weigh(*flows, self._alpha, commodity, weight)
-        return np.zeros(len(self._link)), commodity, weight
+    def admit(self, slot: Slot) -> None:
+        """Nothing, until the rates are known."""
+        slot.admitted = np.zeros(len(self._link))
 
-    def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
-        """No source runs dry."""
-        return admitted
-
-    def learn(
-        self, decision: Decision, backlog: Floats, outcome: Floats
-    ) -> tuple[Decision, Floats]:
-        (_, commodity, weight), network, sent = decision, self._network, np.empty(len(self._link))
+    def serve(self, slot: Slot) -> None:
+        network, links = self.network, (self._link, slot.commodity, slot.outcome[RATE])
         limits = network.source, network.max_admit, self._total
-        _serve(self._link, commodity, outcome[RATE], *limits, self._smoothing, self._mean, sent)
-        return (sent, commodity, weight), outcome
-
-
-def _lone_rates(network: Network) -> Floats:
-    link_gain = network.link_gain(network.gain)
-    if chosen_rate(network) == PLAIN:  # as `lone_rates`, but for a last bit that seeded runs keep
-        return np.log2(1 + network.snr(link_gain))
-    return lone_rates(network, link_gain)
+        _serve(*links, *limits, self._smoothing, self._mean, slot.admitted, self._ready)
+        self.cargo.load_chosen(slot, self._ready, slot.outcome)
 
 
 @lean_kernel
@@ -101,8 +82,12 @@ def _serve(
     smoothing: float,
     mean: Floats,
     sent: Floats,
+    ready: Floats,
 ) -> None:
-    """Each flow sends its link's rate, scaled down to its node's cap, and its mean follows."""
+    """Each flow sends its link's rate, scaled down to its node's cap, and its mean follows.
+
+    `ready[node, commodity]` is the backlog that its link then finds.
+    """
     for node in range(len(total)):
         total[node] = 0.0
     for flow in range(len(link)):
@@ -111,4 +96,6 @@ def _serve(
     for flow in range(len(link)):
         if total[source[flow]] > cap[source[flow]]:
             sent[flow] *= cap[source[flow]] / total[source[flow]]
+        if commodity[link[flow]] >= 0:
+            ready[source[flow], commodity[link[flow]]] = sent[flow]
         mean[flow] = max(smoothing * mean[flow] + (1 - smoothing) * sent[flow], _LEAST_MEAN)

@@ -1,83 +1,145 @@
-"""The published controller: Algorithm 3.1 of Weeraddana (2011), which decides from backlogs."""
+"""The published controller: Algorithm 3.1 of Weeraddana (2011), which decides from backlogs.
 
-from functools import partial
+In step 1, each node maximises Σ V · weight · utility(x) − backlog · x over its flows, under its
+cap. Step 2 is backpressure.
+
+Under live traffic, each flow has a virtual queue of *credit*. It earns the rate that a saturated
+source would admit at a backlog of that credit, and spends it on the data that it admits. That rate
+is the auxiliary variable of drift-plus-penalty control.
+"""
 
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import kernel
-from netsim.control.backpressure import backpressure
-from netsim.control.controller import Decision
-from netsim.control.flow_control import CAP, COMMODITY, FLOW, SOURCE, admit, spend_credit
-from netsim.control.power_prices import Prices, is_priced
+from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.waterfill import ration
+from netsim.control.controller import Controller
+from netsim.control.slot import Slot
 from netsim.network import Network
 
+_FLOW, _SOURCE, _COMMODITY, _HAS_CREDIT = range(4)
+"""The rows of `flows`, whose columns are grouped by source."""
 
-class Published:
-    """A `Controller`, which documents the methods."""
+_CAP, _DEMAND, _CREDIT = range(3)
+"""The rows of `terms`, in the same order."""
 
-    cargo = None
+
+class Published(Controller):
+    """Backpressure, and flow control by the backlog at each source."""
 
     def __init__(self, network: Network) -> None:
+        super().__init__(network)
         control, order = network.scenario.control, np.argsort(network.source, kind="stable")
-        self._flows = np.stack([order, network.source[order], network.commodity[order]])
-        self._node_cap = network.max_admit
-        self._cap = np.nan_to_num(network.max_admit[network.source[order]], posinf=1.0)
-        demand = control.v * network.flow_weight[order] / self._cap**control.curvature
-        self._terms, self._alpha = np.stack([self._cap, demand]), control.curvature
-        self._slope = np.zeros((len(network.links), network.is_sink.shape[1]))
-        fixed = self._flows, self._terms, self._alpha, network.links, self._slope
-        self._decide = partial(_decide, *fixed)
-        self._counts = len(order), len(network.links)
-        # A node's flows share one cap, so all of them take part if any is live.
-        self._takes_part = np.isin(network.source, network.source[~network.saturated])
-        self._credit = np.zeros(len(order))
-        self._controlled, self._source = control.flow_control, network.source
-        self.prices = Prices(network) if is_priced(network) else None
+        source, self._alpha = network.source[order], control.curvature
+        # A node's flows share one cap, so all of them go by credit if any is live.
+        has_credit = np.isin(source, network.source[~network.saturated])
+        self._flows = np.stack([order, source, network.commodity[order], has_credit])
+        cap = network.max_admit[source]
+        demand = control.v * network.flow_weight[order] / cap**self._alpha
+        self._terms = np.stack([cap, demand, np.zeros(len(order))])
+        self._links, self._live = network.links, bool(has_credit.any())
 
-    def expect(self, link_gain: Floats) -> None:
-        """Backpressure needs no knowledge of the channel."""
+    def route(self, slot: Slot) -> None:
+        links = self._links
+        slot.commodity, slot.weight = np.empty(len(links), np.int64), np.empty(len(links))
+        _backpressure(slot.backlog, links, slot.conditions.slope, slot.commodity, slot.weight)
 
-    def steer(self, slope: Floats, working: Bools) -> None:
-        self._slope[:] = slope
-        self._terms[CAP] = self._cap * working[self._flows[SOURCE]]
+    def admit(self, slot: Slot) -> None:
+        flows, terms, working = self._flows, self._terms, slot.conditions.working
+        slot.admitted = admitted = np.empty(len(slot.waiting))
+        _admit_by_backlog(flows, terms, self._alpha, working, slot.backlog, admitted)
+        if self._live:
+            _admit_by_credit(
+                flows, terms, self._alpha, working, slot.backlog, slot.waiting, admitted
+            )
 
-    def decide(self, backlog: Floats) -> Decision:
-        flows, links = self._counts
-        admitted, commodity, weight = np.empty(flows), np.empty(links, np.int64), np.empty(links)
-        self._decide(backlog, admitted, commodity, weight)
-        return admitted, commodity, weight
 
-    def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
-        if not self._controlled:
-            return level * working[self._source]
-        drawn, earned, room = admitted.copy(), np.empty(len(admitted)), self._node_cap * working
-        spend_credit(backlog, self._flows, room, self._takes_part, level, self._credit, drawn)
-        admit(self._credit[self._flows[FLOW]], self._flows, self._terms, self._alpha, earned)
-        self._credit = np.maximum(self._credit - drawn, 0) + earned
-        return drawn
+@lean_kernel
+def _backpressure(
+    backlog: Floats, links: Ints, slope: Floats, choice: Ints, weight: Floats
+) -> None:
+    """Give each link the commodity whose backlog falls most along it, and that fall as its weight.
 
-    def learn(
-        self, decision: Decision, backlog: Floats, outcome: Floats
-    ) -> tuple[Decision, Floats]:
-        return decision, outcome
+    `slope` adds to the fall of a commodity that is there to send. A link with none has choice -1.
+    """
+    for link in range(len(links)):
+        source, target = links[link, 0], links[link, 1]
+        weight[link], choice[link] = 0.0, -1
+        for commodity in range(backlog.shape[1]):
+            fall = backlog[source, commodity] - backlog[target, commodity]
+            fall += slope[link, commodity]
+            if fall > weight[link] and backlog[source, commodity] > 0:
+                weight[link], choice[link] = fall, commodity
 
 
 @kernel
-def _decide(
+def _admit_by_backlog(
+    flows: Ints, terms: Floats, alpha: float, working: Bools, backlog: Floats, admitted: Floats
+) -> None:
+    cost, rate = np.empty(len(admitted)), np.zeros(len(admitted))
+    for k in range(len(cost)):
+        cost[k] = backlog[flows[_SOURCE, k], flows[_COMMODITY, k]]
+    _best_rates(flows[_SOURCE], terms, alpha, working, cost, rate)
+    for k in range(len(cost)):
+        admitted[flows[_FLOW, k]] = rate[k]
+
+
+@kernel
+def _best_rates(
+    source: Ints, terms: Floats, alpha: float, working: Bools, cost: Floats, rate: Floats
+) -> None:
+    """Fill `rate`, which holds zeros. At x times the cap, marginal utility is demand / x^α."""
+    first = 0
+    for k in range(len(source)):
+        if k + 1 == len(source) or source[k + 1] != source[k]:
+            if alpha == 0:
+                _favour_best(terms[_DEMAND], cost, first, k + 1, rate)
+            else:
+                ration(terms[_DEMAND], cost, 1 / alpha, first, k + 1, rate)
+            first = k + 1
+    for k in range(len(source)):
+        rate[k] *= terms[_CAP, k] * working[source[k]]
+
+
+@jitable
+def _favour_best(demand: Floats, cost: Floats, first: int, end: int, part: Floats) -> None:
+    """Under linear utility the flows of the highest positive margin split the whole cap."""
+    best, ties = 0.0, 0
+    for k in range(first, end):
+        best = max(best, demand[k] - cost[k])
+    for k in range(first, end):
+        ties += demand[k] - cost[k] == best
+    for k in range(first, end):
+        part[k] = 1 / ties if best > 0 and demand[k] - cost[k] == best else 0.0
+
+
+@kernel
+def _admit_by_credit(
     flows: Ints,
     terms: Floats,
     alpha: float,
-    links: Ints,
-    slope: Floats,
+    working: Bools,
     backlog: Floats,
+    waiting: Floats,
     admitted: Floats,
-    commodity: Ints,
-    weight: Floats,
 ) -> None:
-    """Both steps in one call, since a call costs more than either does on a small network."""
-    cost = np.empty(flows.shape[1])
-    for k in range(len(cost)):
-        cost[k] = backlog[flows[SOURCE, k], flows[COMMODITY, k]]
-    admit(cost, flows, terms, alpha, admitted)
-    backpressure(backlog, links, slope, weight, commodity)
+    """Fill each node's cap from what is waiting, by how far credit exceeds the backlog."""
+    source, credit, first = flows[_SOURCE], terms[_CREDIT], 0
+    lead, earned = np.empty(len(source)), np.zeros(len(source))
+    for k, node in enumerate(source):
+        lead[k] = credit[k] - backlog[node, flows[_COMMODITY, k]]
+        if k + 1 < len(source) and source[k + 1] == node:
+            continue
+        room = terms[_CAP, k] * working[node]
+        for _ in range(first, k + 1 if flows[_HAS_CREDIT, k] else first):
+            best = first
+            for other in range(first, k + 1):
+                best = other if lead[other] > lead[best] else best
+            chosen = flows[_FLOW, best]
+            admitted[chosen] = min(waiting[chosen], room) if lead[best] >= 0 else 0.0
+            room -= admitted[chosen]
+            lead[best] = -np.inf
+        first = k + 1
+    _best_rates(source, terms, alpha, working, credit, earned)
+    for k in range(len(source)):
+        credit[k] = max(credit[k] - admitted[flows[_FLOW, k]], 0.0) + earned[k]

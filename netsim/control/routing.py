@@ -1,14 +1,48 @@
-"""Which links may carry which commodity, and the shortest-path bias on each."""
+"""What each link carries alone, the routes that follow, and which links each commodity may take."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Bools, Floats
-from netsim.channel.margin import chosen_rate
-from netsim.control.link_rates import lone_rates
 from netsim.network import Network
+
+_RARITY = 1 / (1 + np.exp(np.linspace(-6, 21, 55)))
+"""The chances of a better fade, between which the law is cut up. The last is one in a billion."""
+
+
+def lone_rates(network: Network, link_gain: Floats) -> Floats:
+    """About each link's mean rate alone, in bit/s/Hz, at these mean gains.
+
+    For log2(1 + SINR), the rate at the mean gain is near enough. Under a threshold it is not: a
+    link below it may carry data in good fades, on a part of the channels, or with a beam. Fading
+    of the user's own counts as Rayleigh's.
+    """
+    model, snr, radio = network.chosen_rate, network.snr(link_gain), network.scenario.radio
+    if model.is_plain:
+        plain: Floats = np.log1p(snr) / np.log(2)
+        return plain
+    factor, chance, array_gain = np.ones(1), np.ones(1), network.problems.channel.array_gain
+    if network.fades:
+        factor, chance = _fade_factors(array_gain * radio.fading_law().steadiness)
+    best = np.zeros(len(snr))
+    for used in {min(2**k, radio.channels) for k in range(radio.channels.bit_length() + 1)}:
+        part = used / radio.channels
+        best = np.maximum(best, part * model(np.outer(array_gain * snr / part, factor)) @ chance)
+    return best
+
+
+@cache
+def _fade_factors(shape: float) -> tuple[Floats, Floats]:
+    """Factors on a beam's mean gain, and their chances.
+
+    They follow the gamma distribution of that `shape`, which has the fading's mean and variance.
+    """
+    from scipy.special import gammainccinv
+
+    chance = -np.diff(_RARITY, prepend=1.0)
+    return gammainccinv(shape, _RARITY + chance / 2) / shape, chance
 
 
 def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
@@ -24,7 +58,7 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
     if roams and control.routing == "backpressure" and control.bias == 0:
         return np.where(present[:, None], np.zeros(network.is_sink.shape[1]), -np.inf)
     cost = np.ones(len(source))
-    if chosen_rate(network) != PLAIN:
+    if by_airtime or not network.chosen_rate.is_plain:
         rate = lone_rates(network, link_gain)
         carries = present & (rate > 0)
         if by_airtime:
@@ -33,9 +67,6 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
             present = carries
         else:
             cost[~carries] = cost[carries].sum() + 1  # the last resort
-    elif by_airtime:
-        rate = np.log1p(network.snr(link_gain))
-        cost = rate.max() / np.where(present, rate, 1.0)
     distance, next_hop = shortest_paths(network, present, cost)
     allowed = present[:, None] & (np.isfinite(distance[target]) | roams)
     if control.routing != "backpressure":
@@ -74,16 +105,27 @@ def distances(network: Network, present: Bools, cost: Floats) -> Floats:
     return np.ascontiguousarray(dijkstra(_backwards(network, present, cost), indices=sinks).T)
 
 
-def shortest_paths(
-    network: Network, present: Bools, cost: Floats, commodities: list[int] | None = None
-) -> tuple[Floats, Floats]:
+def hop_counts(network: Network, allowed: Bools) -> Floats:
+    """[node, commodity]: the fewest `allowed[link, commodity]` to a destination, or infinity."""
+    link, commodity = allowed.nonzero()
+    source, target = network.links[link].T
+    hops = np.where(network.is_sink, 0.0, np.inf)
+    for count in range(len(hops)):
+        found = (hops[target, commodity] == count) & (hops[source, commodity] == np.inf)
+        if not found.any():
+            break
+        hops[source[found], commodity[found]] = count + 1
+    return hops
+
+
+def shortest_paths(network: Network, present: Bools, cost: Floats) -> tuple[Floats, Floats]:
     """[node, commodity]: the cost to the nearest destination, and the next node on that path."""
     from scipy.sparse.csgraph import dijkstra
 
     backwards = _backwards(network, present, cost)
     found = [
         dijkstra(backwards, indices=sinks.nonzero()[0], min_only=True, return_predecessors=True)
-        for sinks in network.is_sink.T[commodities or slice(None)]
+        for sinks in network.is_sink.T
     ]
     distance, next_hop, _ = (np.stack(each, axis=1) for each in zip(*found, strict=True))
     return distance, next_hop

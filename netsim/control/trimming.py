@@ -9,9 +9,8 @@ from math import exp, expm1, log, sqrt
 import numpy as np
 
 from allocators.core.allocation import Answer
-from allocators.core.beams import check_beams, scale_response
 from allocators.core.problem import view_of
-from allocators.core.rates import (
+from allocators.core.rate_models import (
     CAP,
     EFFICIENCY,
     FIRST_THRESHOLD,
@@ -23,43 +22,38 @@ from allocators.core.rates import (
 )
 from allocators.core.referee import SPENT, clip, sinr_of
 from allocators.core.view import View
-from allocators.numerics.arrays import Complexes, Floats, Ints
+from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.linalg import factorise, solve
 from netsim.control.cargo import Records
-from netsim.control.observation import Feedback
+from netsim.control.slot import Slot
 
 _ROUNDING = 1e-12
 _HALVINGS, _LEVELS_BELOW = 40, 60.0
 _MOST_ROUNDS, _SETTLED = 200, 1e-4
 
 
-def trim(feedback: Feedback, chosen_on: View | None, holds: Records) -> float:
+def trim(slot: Slot, has_margin: bool, holds: Records) -> float:
     """Lower the `SPENT` of a slot's outcome, and return the power saved.
 
-    `holds` are a loaded `Cargo`'s. `chosen_on` is the old channel, with its margin, if senders
-    choose their rates from one.
+    `holds` are a loaded `Cargo`'s. Under a margin, senders choose their rates on the known channel.
     """
-    problem, answer, outcome = feedback
-    true = view_of(problem)
-    if chosen_on or answer.order is not None:
+    true, answer, outcome = view_of(slot.true), slot.answer, slot.outcome
+    chosen_on = view_of(slot.known) if has_margin and slot.known is not slot.true else None
+    scaled, limits, channel = true.scaled, true.limits, true.channel
+    if chosen_on or answer.order is not None or channel.receive_antennas > 1:
         return _trim_by_rounds(true, chosen_on, answer, holds, outcome[SPENT])
-    (snr, sender, receiver, _, _), limits = true.scaled, true.limits
-    response = beams = None
-    if true.antennas > 1:
-        response = scale_response(true.response(), limits)
-        beams = check_beams(answer.beams, answer.power, true.antennas)
-    channel = snr, response, beams, sender, receiver
+    precoders = channel.checked_precoders(answer.precoders, answer.power)
+    paths = *channel.steered(scaled, limits, precoders), scaled.sender, scaled.receiver
     return _trim(
-        *channel, limits.budget, limits.rate.curve, limits.min_rate, answer.power, holds, outcome
+        *paths, limits.budget, limits.rate.curve, limits.min_rate, answer.power, holds, outcome
     )
 
 
 @kernel
 def _trim(
     snr: Floats,
-    response: Complexes | None,
-    beams: Complexes | None,
+    row: Ints,
     sender: Ints,
     receiver: Ints,
     budget: Floats,
@@ -75,20 +69,16 @@ def _trim(
         if outcome[SPENT, link] > 0:
             on[count] = link
             count += 1
-    share = np.zeros(power.shape)
-    clip(power, sender, on[:count], budget, share, np.empty(len(budget)))
+    fraction = np.zeros(power.shape)
+    clip(power, sender, on[:count], budget, fraction, np.empty(len(budget)))
     heard, streams = np.empty((channels, count, count)), np.empty((3, count, channels))
     sinr, target, own = streams[0], streams[1], streams[2]
     for channel in range(channels):
         for k in range(count):
-            own[k, channel] = share[on[k], channel]
+            own[k, channel] = fraction[on[k], channel]
             for other in range(count):
-                row, column = sender[on[other]], receiver[on[k]]
-                gain = snr[channel, row, column]
-                if response is not None and beams is not None:
-                    amplitude = np.vdot(response[channel, row, column], beams[on[other], channel])
-                    gain = amplitude.real**2 + amplitude.imag**2
-                sends = share[on[other], channel]
+                gain = snr[channel, row[on[other]], receiver[on[k]]]
+                sends = fraction[on[other], channel]
                 heard[channel, k, other] = gain * sends if sends > 0 else 0.0
             sinr[k, channel] = _sinr(heard[channel, k], k)
     for k in range(count):
@@ -133,21 +123,23 @@ def _least_factors(heard: Floats, target: Floats, factor: Floats) -> None:
 
 
 @lean_kernel
-def _set_targets(curve: Floats, sinr: Floats, share: Floats, bits: float, target: Floats) -> None:
+def _set_targets(
+    curve: Floats, sinr: Floats, fraction: Floats, bits: float, target: Floats
+) -> None:
     """One link's SINRs, at most those that it has, which carry `bits` on the least power."""
     channels, top = len(sinr), -np.inf
     for channel in range(channels):
         target[channel] = sinr[channel]
         if sinr[channel] > 0:
-            top = max(top, log(share[channel] * (1 + 1 / (sinr[channel] * curve[INVERSE_GAP]))))
+            top = max(top, log(fraction[channel] * (1 + 1 / (sinr[channel] * curve[INVERSE_GAP]))))
     if channels > 1 and top > -np.inf and _carried(curve, sinr) > bits * (1 + _ROUNDING):
         # Water-filling: the lowest worth of a bit, in power, at which the channels carry enough.
         low, high = top - _LEVELS_BELOW, top + _LEVELS_BELOW
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            _fill(curve, sinr, share, exp(middle), target)
+            _fill(curve, sinr, fraction, exp(middle), target)
             low, high = (low, middle) if _carried(curve, target) >= bits else (middle, high)
-        _fill(curve, sinr, share, exp(high), target)
+        _fill(curve, sinr, fraction, exp(high), target)
     spare = _carried(curve, target) - bits
     for channel in range(channels):
         rate = channel_rate(curve, target[channel], channels)
@@ -168,7 +160,7 @@ def _carried(curve: Floats, sinr: Floats) -> float:
 
 
 @jitable
-def _fill(curve: Floats, sinr: Floats, share: Floats, worth: float, target: Floats) -> None:
+def _fill(curve: Floats, sinr: Floats, fraction: Floats, worth: float, target: Floats) -> None:
     """Give each channel the SINR, up to its own, at which `worth` · rate − power is greatest."""
     for channel in range(len(sinr)):
         target[channel], best, own = 0.0, 0.0, sinr[channel]
@@ -177,10 +169,10 @@ def _fill(curve: Floats, sinr: Floats, share: Floats, worth: float, target: Floa
             if curve[STEPS] > 0:
                 level = curve[FIRST_THRESHOLD + step]
             else:
-                level = worth * curve[EFFICIENCY] / log(2.0) * own / share[channel]
+                level = worth * curve[EFFICIENCY] / log(2.0) * own / fraction[channel]
                 level = min(max(level - 1 / curve[INVERSE_GAP], curve[FLOOR]), curve[CAP])
             level = min(level, own)
-            gain = worth * channel_rate(curve, level, 1) - level / own * share[channel]
+            gain = worth * channel_rate(curve, level, 1) - level / own * fraction[channel]
             if gain > best:
                 target[channel], best = level, gain
 

@@ -14,9 +14,8 @@ if _missing := [name for name in ("gymnasium", "pettingzoo") if find_spec(name) 
 
 import gymnasium
 
-from netsim.envs.parallel import parallel_env
+from netsim.envs.environments import PowerControl, parallel_env
 from netsim.envs.policy import as_allocator
-from netsim.envs.single import PowerControl
 
 __all__ = ["PowerControl", "as_allocator", "parallel_env"]
 

@@ -7,10 +7,9 @@ from gymnasium import spaces
 
 from allocators import Allocation, InputError
 from allocators.core.allocation import adopt
-from allocators.core.beams import power_gain
 from allocators.core.problem import view_of
 from allocators.core.view import View
-from allocators.numerics.arrays import Bools, Complexes, Floats, Ints, real_array
+from allocators.numerics.arrays import Bools, Floats, Ints, real_array
 from allocators.numerics.compiled import kernel, lean_kernel
 from netsim.network import Network
 
@@ -20,15 +19,8 @@ _DROWNED = 10.0
 """How many times a signal's power its receiver's own sending may be, before one of them yields."""
 
 
-def action_space(kind: str, size: int) -> spaces.Space[Any]:
-    """For `size` pairs of a link and a channel."""
-    if kind == "links":
-        return spaces.MultiBinary(size)
-    return spaces.Box(-1.0, 1.0, (size,), np.float32)
-
-
 def checked(action: Any, shape: tuple[int, ...], what: str = "The action") -> Floats:
-    """The action as floats. `Mapping` checks their values, since a kernel does that faster."""
+    """The action as floats. `ActionMap` checks their values, since a kernel does that faster."""
     asked = real_array(what, action)
     if asked.shape != shape:
         raise InputError(
@@ -37,7 +29,7 @@ def checked(action: Any, shape: tuple[int, ...], what: str = "The action") -> Fl
     return asked
 
 
-class Mapping:
+class ActionMap:
     """For the problems of one network."""
 
     def __init__(self, network: Network, kind: str) -> None:
@@ -54,6 +46,11 @@ class Mapping:
         single = limits.single_transmit[sender], limits.single_receive[receiver]
         self._flags = np.stack([*single, limits.min_rate > 0])
         self._budget = limits.budget
+
+    def space(self, size: int | None = None) -> spaces.Space[Any]:
+        """That of actions for so many pairs of a link and a channel, by default all."""
+        size = size or self.size
+        return spaces.MultiBinary(size) if self._binary else spaces.Box(-1, 1, (size,), np.float32)
 
     def powers(self, asked: Floats, snr: Floats, weight: Floats) -> Floats:
         """[copy, link, channel], from [copy, link × channel] and the known problems."""
@@ -73,17 +70,8 @@ class Mapping:
         """The answer to one problem."""
         asked, scaled = checked(action, (self.size,)), known.scaled
         power = self.powers(asked[None], scaled.snr[None], scaled.weight[None])[0]
-        if known.radiation.response is None:
-            return adopt(power)
-        return Allocation(power, beams=matched_beams(known))
-
-
-def matched_beams(known: View) -> Complexes:
-    """[link, channel, antenna]: maximum-ratio beams. A link without any gain takes one antenna."""
-    own = known.response()[:, known.layout.sender, known.layout.receiver]
-    beams = np.ascontiguousarray(own.swapaxes(0, 1))
-    beams[power_gain(beams) == 0, 0] = 1.0
-    return beams / np.sqrt(power_gain(beams))[..., None]
+        precoders = known.channel.matched_precoders(scaled)
+        return adopt(power) if precoders is None else Allocation(power, precoders=precoders)
 
 
 _SENDER, _RECEIVER, _SENDERS_COLUMN, _RECEIVERS_ROW = range(4)
@@ -105,7 +93,7 @@ def _map(
     copies, links, channels = power.shape
     order, sending, weakest = np.empty(links, np.int64), np.empty(len(budget)), np.empty(links)
     for copy in range(copies):
-        share = power[copy]
+        fraction = power[copy]
         for link in range(links):
             for channel in range(channels):
                 place: int = link * channels + channel
@@ -113,22 +101,24 @@ def _map(
                 if not np.isfinite(wish) or (binary and wish != 0 and wish != 1):
                     return copy * len(asked[copy]) + place
                 if wish > 0 and (weight[copy, link] > 0 or flags[_HAS_MIN_RATE, link]):
-                    share[link, channel] = min(wish, 1.0)
+                    fraction[link, channel] = min(wish, 1.0)
         for channel in range(channels):
-            count = _rank(share, channel, weight[copy], order)
-            _settle(share, channel, order[:count], snr[copy], ends, flags, sending, weakest)
-        _fit_budgets(share, ends[_SENDER], budget, sending)
+            count = _rank(fraction, channel, weight[copy], order)
+            _settle(fraction, channel, order[:count], snr[copy], ends, flags, sending, weakest)
+        _fit_budgets(fraction, ends[_SENDER], budget, sending)
     return -1
 
 
 @lean_kernel
-def _rank(share: Floats, channel: int, weight: Floats, order: Ints) -> int:
-    """List and count the links that ask for a channel: by share, then weight, then number."""
+def _rank(fraction: Floats, channel: int, weight: Floats, order: Ints) -> int:
+    """List and count the links that ask for a channel: by fraction, then weight, then number."""
     count = 0
-    for link in range(len(share)):
-        if share[link, channel] > 0:
-            place, own = count, (share[link, channel], weight[link])
-            while place > 0 and (share[order[place - 1], channel], weight[order[place - 1]]) < own:
+    for link in range(len(fraction)):
+        if fraction[link, channel] > 0:
+            place, own = count, (fraction[link, channel], weight[link])
+            while (
+                place > 0 and (fraction[order[place - 1], channel], weight[order[place - 1]]) < own
+            ):
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = link
@@ -138,7 +128,7 @@ def _rank(share: Floats, channel: int, weight: Floats, order: Ints) -> int:
 
 @lean_kernel
 def _settle(
-    share: Floats,
+    fraction: Floats,
     channel: int,
     order: Ints,
     snr: Floats,
@@ -156,7 +146,7 @@ def _settle(
     for column in range(snr.shape[2]):
         weakest[column] = np.inf
     for link in order:
-        row, column, own = ends[_SENDER, link], ends[_RECEIVER, link], share[link, channel]
+        row, column, own = ends[_SENDER, link], ends[_RECEIVER, link], fraction[link, channel]
         signal = own * snr[channel, row, column]
         onward, incoming = ends[_RECEIVERS_ROW, link], ends[_SENDERS_COLUMN, link]
         # The self-interference that it would hear, and that it would cause.
@@ -171,21 +161,21 @@ def _settle(
             or heard > _DROWNED * signal
             or (incoming >= 0 and caused > _DROWNED * weakest[incoming])
         ):
-            share[link, channel] = 0.0
+            fraction[link, channel] = 0.0
         else:
             sending[row] += own
             weakest[column] = min(weakest[column], signal)
 
 
 @lean_kernel
-def _fit_budgets(share: Floats, sender: Ints, budget: Floats, total: Floats) -> None:
-    """Turn shares into powers, scaled down together where a node asks for more than it has."""
-    links, channels = share.shape
+def _fit_budgets(fraction: Floats, sender: Ints, budget: Floats, total: Floats) -> None:
+    """Turn fractions into powers, scaled down together where a node asks for more than it has."""
+    links, channels = fraction.shape
     for row in range(len(total)):
         total[row] = 0.0
     for link in range(links):
         for channel in range(channels):
-            total[sender[link]] += share[link, channel]
+            total[sender[link]] += fraction[link, channel]
     for link in range(links):
         for channel in range(channels):
-            share[link, channel] *= budget[sender[link]] / max(total[sender[link]], 1.0)
+            fraction[link, channel] *= budget[sender[link]] / max(total[sender[link]], 1.0)

@@ -5,15 +5,12 @@ from math import log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.beams import scale_response
 from allocators.core.problem import view_of
-from allocators.core.rates import channel_rate
+from allocators.core.rate_models import channel_rate
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
-from netsim.channel.margin import chosen_rate
 from netsim.control.observation import Observation, scene_of
-from netsim.envs.actions import matched_beams
 from netsim.network import Network
 
 Singles = NDArray[np.float32]
@@ -49,7 +46,7 @@ class Features:
             self.size += places[-1].size
         self.of_links, self.of_paths, self.of_queues = places
         self._ends = np.stack([*layout.links.T, self.row, layout.receiver])
-        self._budget, self._curve = template.nodes.max_power, chosen_rate(network).curve
+        self._budget, self._curve = template.nodes.max_power, network.chosen_rate.curve
 
     def of_copies(
         self,
@@ -68,19 +65,11 @@ class Features:
 
     def of_slot(self, known: View, observation: Observation) -> Singles:
         """From no more than an allocator is given."""
-        scene, scaled = scene_of(observation), known.scaled
-        assert scene.commodity is not None
-        snr = scaled.snr if known.radiation.response is None else _snr_of_beams(known)
+        scene, scaled, channel = scene_of(observation), known.scaled, known.channel
+        snr, _ = channel.steered(scaled, known.limits, channel.matched_precoders(scaled))
         weights = scaled.weight, scene.commodity, known.nodes.power_price
         seen: Singles = self.of_copies(snr[None], *weights, scene.backlog, scene.age)[0]
         return seen
-
-
-def _snr_of_beams(known: View) -> Floats:
-    """[channel, link, receiver]: what each link's beam brings there at full power, over noise."""
-    response = scale_response(known.response(), known.limits)[:, known.layout.sender]
-    amplitude = np.einsum("clra,lca->clr", response, matched_beams(known).conj())
-    return np.ascontiguousarray(abs(amplitude) ** 2)
 
 
 _SOURCE, _TARGET, _ROW, _COLUMN = range(4)

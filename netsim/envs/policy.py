@@ -9,15 +9,9 @@ from allocators import Allocation, InputError, Problem
 from allocators.core.problem import view_of
 from allocators.registry import takes
 from netsim.control.observation import Observation, scene_of
-from netsim.envs.actions import Mapping
-from netsim.envs.agents import Agents
-from netsim.envs.features import Features
-from netsim.envs.observations import FORMS
-from netsim.envs.task import check_choice
+from netsim.envs.interface import FORMS, Interface, check_choice
 from netsim.errors import ScenarioError, warn
-from netsim.network import Network
-from netsim.plug_ins.memory import is_maker, made, restart
-from netsim.plug_ins.naming import name_of
+from netsim.plug_ins.users_code import is_maker, made, name_of, restart
 
 
 def as_allocator(
@@ -105,7 +99,7 @@ class PolicyAllocator:
         self.__name__, self._predicts = name, hasattr(policy, "predict")
         is_random = self._predicts and takes(policy.predict, "deterministic")
         self._options = {"deterministic": True} if is_random else {}
-        self._seat: _Seat | None = None
+        self._seat: Interface | None = None
         self._states: dict[str | None, Any] = {}
 
     def reset(self) -> None:
@@ -121,16 +115,19 @@ class PolicyAllocator:
             self.reset()
         network, known = scene_of(observation).network, view_of(problem)
         if self._seat is None or self._seat.network is not network:
-            self._seat = _Seat(network, self._observation, self._parallel)
+            self._seat = Interface(network, "power", self._observation)
         seat = self._seat
-        seen = seat.show(seat.features.of_slot(known, observation))
+        show: Any = seat.team.observations if self._parallel else seat.form
+        seen = show(seat.features.of_slot(known, observation))
         if not self._predicts:
             action = self._policy(seen)
         elif self._parallel:
             action = {agent: self._predict(own, agent) for agent, own in seen.items()}
         else:
             action = self._predict(seen, None)
-        return seat.mapping.allocation(seat.team.joined(action) if seat.team else action, known)
+        return seat.actions.allocation(
+            seat.team.joined(action) if self._parallel else action, known
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the last run, so that a sweep knows the allocator again."""
@@ -145,15 +142,3 @@ class PolicyAllocator:
             raise InputError(f"predict must return (action, state), not {answer!r:.60}")
         action, self._states[agent] = answer
         return action
-
-
-class _Seat:
-    """All that an environment would have for one network."""
-
-    def __init__(self, network: Network, observation: str, parallel: bool) -> None:
-        self.network, self.mapping = network, Mapping(network, "power")
-        self.features = Features(network)
-        self.team = Agents(network, self.features, observation) if parallel else None
-        self.show: Callable[[Any], Any] = (
-            self.team.observations if self.team else FORMS[observation](self.features)
-        )

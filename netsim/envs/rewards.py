@@ -15,7 +15,7 @@ _UNSTATED_CIRCUIT = 0.1
 """Of the senders' budgets. Without any circuit power, the best efficiency is that of silence."""
 
 
-class Scores:
+class Rewards:
     """Scores the slots of one network."""
 
     def __init__(self, network: Network) -> None:

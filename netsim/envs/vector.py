@@ -17,14 +17,14 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers import TimeLimit
 
-from netsim.envs.actions import action_space, checked
-from netsim.envs.batch import Batch, obstacle
-from netsim.envs.observations import FORMS
+from netsim.envs.actions import checked
+from netsim.envs.batch import Episodes, obstacle
+from netsim.envs.environments import PowerControl, check_no_options, setup_of
+from netsim.envs.episode import EnvSetup, Source, episode_seed
+from netsim.envs.interface import check_choice
 from netsim.envs.rewards import FIGURES, REWARDS
-from netsim.envs.single import PowerControl, check_no_options, task_of
-from netsim.envs.task import Source, Task, check_choice, episode_seed
 from netsim.errors import ScenarioError
-from netsim.plug_ins.memory import twin
+from netsim.plug_ins.users_code import twin
 from netsim.scenario.loading import Scenario, load
 
 _NO_LIMIT = (None, -1)  # as `gymnasium.make` has it
@@ -55,10 +55,10 @@ def vector_env(
         check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
-    task, mode = task_of(scenario, **options), AutoresetMode(autoreset_mode)
-    cause = obstacle(task) if observation_mode == "same" else "an observation_mode"
+    setup, mode = setup_of(scenario, **options), AutoresetMode(autoreset_mode)
+    cause = obstacle(setup) if observation_mode == "same" else "an observation_mode"
     if cause is None:
-        return Batched(task, num_envs, limit, mode)
+        return Batched(setup, num_envs, limit, mode)
     logging.getLogger("netsim").warning(
         f"With {cause}, the copies step one by one, and are no faster than separate environments."
     )
@@ -82,16 +82,18 @@ def _separate(
 class Batched(VectorEnv[Any, Any, Any]):
     """It answers as a `SyncVectorEnv` does, but all its copies begin and end together."""
 
-    def __init__(self, task: Task, copies: int, limit: int | None, mode: AutoresetMode) -> None:
+    def __init__(
+        self, setup: EnvSetup, copies: int, limit: int | None, mode: AutoresetMode
+    ) -> None:
         self.metadata = {"render_modes": [], "autoreset_mode": mode}
-        self._task, self._limit, self.num_envs, self.autoreset_mode = task, limit, copies, mode
-        self._form, self._field = FORMS[task.observation](task.features), REWARDS.index(task.reward)
-        self.single_action_space = action_space(task.action, task.mapping.size)
+        self._setup, self._limit, self.num_envs, self.autoreset_mode = setup, limit, copies, mode
+        self._form, self._field = setup.interface.form, REWARDS.index(setup.reward)
+        self.single_action_space = setup.interface.actions.space()
         self.single_observation_space = self._form.space()
         self._members = [_Member(self) for _ in range(copies)]
         self.action_space = batch_space(self.single_action_space, copies)
         self.observation_space = batch_space(self.single_observation_space, copies)
-        self._batch: Batch | None = None
+        self._batch: Episodes | None = None
 
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
@@ -122,8 +124,8 @@ class Batched(VectorEnv[Any, Any, Any]):
         if len(seed) != self.num_envs:
             raise ScenarioError(f"There are {len(seed)} seeds for {self.num_envs} copies")
         seeds = list(map(_Member.episode_seed, self._members, seed))
-        slots = min(self._task.slots, self._limit or self._task.slots)
-        self._batch = batch = Batch(self._task, seeds, slots)
+        slots = min(self._setup.slots, self._limit or self._setup.slots)
+        self._batch = batch = Episodes(self._setup, seeds, slots)
         return self._observations(batch), self._infos(["seed"], np.array([seeds]))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -134,7 +136,7 @@ class Batched(VectorEnv[Any, Any, Any]):
         if batch.over:
             observations, infos = self.reset()
             return observations, np.zeros(self.num_envs), never, never.copy(), infos
-        scores = batch.step(checked(actions, (self.num_envs, self._task.mapping.size)))
+        scores = batch.step(checked(actions, (self.num_envs, self._setup.interface.actions.size)))
         observations = self._observations(batch)
         infos = self._infos(FIGURES, scores[len(REWARDS) :])
         if batch.over and self.autoreset_mode is AutoresetMode.SAME_STEP:
@@ -165,8 +167,8 @@ class Batched(VectorEnv[Any, Any, Any]):
         for member, value in zip(self._members, values, strict=True):
             setattr(member, name, value)
 
-    def _observations(self, batch: Batch) -> Any:
-        flat = self._task.observation == "flat"
+    def _observations(self, batch: Episodes) -> Any:
+        flat = self._setup.observation == "flat"
         return batch.seen if flat else tuple(map(self._form, batch.seen))
 
     def _infos(self, names: Sequence[str], rows: Any) -> dict[str, Any]:

@@ -10,9 +10,17 @@ from allocators import Allocation, InputError, create, names
 from allocators.base import Allocator
 from allocators.registry import Installed, configure, definition, takes
 from netsim.errors import ScenarioError
-from netsim.plug_ins.files import FileSpec, Modules
-from netsim.plug_ins.memory import is_maker, made, restart
-from netsim.plug_ins.naming import OBJECT, name_of, spec_of, warn_of_text
+from netsim.plug_ins.users_code import (
+    OBJECT,
+    FileSpec,
+    Modules,
+    is_maker,
+    made,
+    name_of,
+    restart,
+    spec_of,
+    warn_of_text,
+)
 from netsim.scenario.overrides import parse_options
 from netsim.scenario.tables import AllocatorChoice
 

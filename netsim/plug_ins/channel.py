@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from allocators.numerics.arrays import Floats, read_only
 from netsim.errors import ScenarioError, warn
-from netsim.plug_ins.memory import twin
-from netsim.plug_ins.naming import OBJECT
 from netsim.plug_ins.rules import Rule
+from netsim.plug_ins.users_code import OBJECT, twin
 from netsim.propagation.channel import Medium, Ties
 from netsim.propagation.paths import distances
 from netsim.scenario.radio import Radio

@@ -1,4 +1,4 @@
-"""Plug-ins other than allocators: rules for routing, admission, fading and path loss."""
+"""Plug-ins other than allocators: a controller, routing, admission, fading and path loss."""
 
 from collections.abc import Callable, Collection, Mapping
 from importlib.metadata import entry_points
@@ -12,12 +12,22 @@ from allocators import InputError
 from allocators.errors import suggest
 from allocators.registry import configure, takes
 from netsim.errors import AllocatorError, ScenarioError
-from netsim.path_loss.models import MODEL_KEYS
-from netsim.plug_ins.files import FileSpec, Modules
-from netsim.plug_ins.memory import is_maker, made, restart
-from netsim.plug_ins.naming import OBJECT, describe_failure, spec_of, warn_of_text, with_options
-from netsim.scenario.loading import Scenario
+from netsim.plug_ins.users_code import (
+    OBJECT,
+    FileSpec,
+    Modules,
+    describe_failure,
+    is_maker,
+    made,
+    restart,
+    spec_of,
+    warn_of_text,
+    with_options,
+)
+from netsim.propagation.keys import KEYS_OF
+from netsim.scenario.loading import Scenario, given_tables
 from netsim.scenario.overrides import parse_options
+from netsim.scenario.tables import METHODS
 
 AnyRule = str | Callable[..., Any]
 """A callable, a class of them, `name[:options]` or `file.py:function[:options]`."""
@@ -47,19 +57,23 @@ KINDS = {
         ("rng", "shape"),
         ("distance",),
         {"rayleigh": "rayleigh"},
-        ("radio.fading", "radio.k_factor", "radio.time_correlation", "radio.taps"),
+        ("radio.fading", *(f"radio.{key}" for key in KEYS_OF["fading"])),
     ),
     "path_loss": Kind(
         "Path loss",
         ("distance",),
         ("positions",),
         {"power-law": "power_law"},
-        ("radio.path_loss", *(f"radio.{key}" for key in MODEL_KEYS)),
+        ("radio.path_loss", *(f"radio.{key}" for key in KEYS_OF["path_loss"])),
+    ),
+    "controller": Kind(
+        "Controller", ("observation",), (), {}, ("control.method", "control.smoothing")
     ),
 }
 """By the name of the argument, of the key in [plug_ins], and of the entry points' group."""
 
 OF_THE_CHANNEL = ("fading", "path_loss")
+OF_THE_CONTROLLER = ("admission", "routing", "controller")
 
 
 class Rule(NamedTuple):
@@ -73,24 +87,33 @@ class Rule(NamedTuple):
         """Whether it names one of the arguments that its kind is offered."""
         return takes(self.call, parameter)
 
-    def ask(self, when: str, *arguments: Any, **offered: Any) -> NDArray[Any]:
-        """Its answer, as an array of numbers. `when` is such as " in slot 3", or empty."""
+    def answer(self, when: str, *arguments: Any, **offered: Any) -> Any:
+        """What it returns. `when` is such as " in slot 3", or empty."""
         try:
-            given = self.call(*arguments, **offered)
+            return self.call(*arguments, **offered)
         except (Exception, SystemExit) as error:
             raise self.fault(when, describe_failure(error)) from error
-        try:
-            answer = np.asarray(given)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise self.fault(when, f"its answer is no array: {error}") from None
-        if answer.dtype.kind not in ("biufc" if self.kind == "fading" else "biuf"):
-            raise self.fault(when, f"its answer is no array of real numbers, but {given!r:.60}")
-        return answer
 
-    def check_shape(self, when: str, answer: NDArray[Any], **axes: int) -> None:
-        """Raise unless the answer has these lengths."""
-        if answer.shape != (shape := tuple(axes.values())):
-            cause = f"its answer has shape {answer.shape}, but ({', '.join(axes)}) is {shape}"
+    def ask(self, when: str, *arguments: Any, **offered: Any) -> NDArray[Any]:
+        """Its answer, as an array of numbers."""
+        return self.array(when, self.answer(when, *arguments, **offered))
+
+    def array(self, when: str, given: Any, what: str = "answer") -> NDArray[Any]:
+        """Its answer, or the part of it that is called `what`, as an array of numbers."""
+        try:
+            array = np.asarray(given)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise self.fault(when, f"its {what} is no array: {error}") from None
+        if array.dtype.kind not in ("biufc" if self.kind == "fading" else "biuf"):
+            raise self.fault(when, f"its {what} is no array of real numbers, but {given!r:.60}")
+        return array
+
+    def check_shape(
+        self, when: str, array: NDArray[Any], what: str = "answer", /, **axes: int
+    ) -> None:
+        """Raise unless the array has these lengths."""
+        if array.shape != (shape := tuple(axes.values())):
+            cause = f"its {what} has shape {array.shape}, but ({', '.join(axes)}) is {shape}"
             raise self.fault(when, cause)
 
     def fault(self, when: str, cause: str) -> AllocatorError:
@@ -109,12 +132,30 @@ def resolve_rules(
     modules: Modules | None = None,
 ) -> Rules:
     """The rules of these kinds for one run. None stands for the scenario's own, if it has one."""
+    specs = {
+        kind: named_in(scenario, kind) if spec is None else spec for kind, spec in given.items()
+    }
     rules, modules = Rules(), {} if modules is None else modules
-    for kind, spec in given.items():
-        if (spec := named_in(scenario, kind) if spec is None else spec) is not None:
+    for kind, spec in specs.items():
+        if spec is not None:
+            if kind in ("routing", "admission") and specs.get("controller") is not None:
+                raise ScenarioError(
+                    f"A controller decides {kind} itself. Call your {kind} rule from it, and put "
+                    "the answer in its Decision."
+                )
             check_fit(scenario, kind)
             rules[kind] = resolve_rule(kind, spec, modules)
     return rules
+
+
+def scenario_under(rules: Rules, scenario: Scenario) -> Scenario:
+    """Without the keys that a user's controller replaces, so that the published one stands by."""
+    control = scenario.control
+    if "controller" not in rules or control.method == "published":
+        return scenario
+    given = given_tables(scenario)["control"]
+    keys = (key for key in KINDS["controller"].replaces if key.partition(".")[2] in given)
+    return scenario.replace(dict.fromkeys(keys))
 
 
 def resolve_rule(kind: str, spec: AnyRule | Rule, modules: Modules | None = None) -> Rule:
@@ -182,22 +223,25 @@ def definition(kind: str, name: str) -> Any:
             return entry.load()
         except Exception as error:
             raise ScenarioError(f"The plug-in '{name}' failed to load: {error!r}") from error
+    if kind == "controller" and name in METHODS:
+        raise ScenarioError(f"'{name}' is built in. Choose it with control.method = '{name}'.")
+    hint = f"{suggest(name, known)} " if (known := names(kind)) else ""
     raise ScenarioError(
-        f"Unknown {KINDS[kind].title.lower()} '{name}'. {suggest(name, names(kind))} "
-        "Name your own as FILE.py:FUNCTION."
+        f"Unknown {KINDS[kind].title.lower()} '{name}'. {hint}Name your own as FILE.py:FUNCTION."
     )
 
 
 def check_fit(scenario: Scenario, kind: str) -> None:
     """Raise unless the scenario has a place for a rule of that kind."""
     control = scenario.control
-    if kind not in OF_THE_CHANNEL and control.method not in ("published", "low-delay"):
+    if kind in ("routing", "admission") and not control.traits.takes_rules:
+        others = sorted(repr(name) for name, traits in METHODS.items() if traits.takes_rules)
         raise ScenarioError(
             f"The controller '{control.method}' takes no {kind} rule, since it decides that "
-            "itself. Set control.method = 'low-delay' or 'published'."
+            f"itself. Set control.method = {' or '.join(others)}."
         )
-    if kind == "routing" and control.routing == "delay":
-        raise ScenarioError("control.routing = 'delay' has no effect beside a routing rule")
+    if kind in ("routing", "controller") and control.routing == "delay":
+        raise ScenarioError(f"control.routing = 'delay' has no effect beside a {kind} rule")
     if kind == "path_loss" and not scenario.radio.follows_distance:
         raise ScenarioError("A path loss has no effect, since these gains do not follow distance")
 

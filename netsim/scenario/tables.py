@@ -1,10 +1,9 @@
 """The tables of a scenario file, apart from topology and radio. See docs/scenarios.md."""
 
 from math import inf
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
 from pydantic import (
-    BaseModel,
     ConfigDict,
     Field,
     NonNegativeFloat,
@@ -14,27 +13,14 @@ from pydantic import (
     model_validator,
 )
 
+from netsim.keys import Decibels as Decibels  # FORWARD
+from netsim.keys import Table as Table  # FORWARD
+
 NodeId = int | str
-Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Item = TypeVar("_Item")
 ListOf = Annotated[tuple[_Item, ...], Field(strict=False)]
 _Limit = Annotated[float, Field(gt=0, allow_inf_nan=True)]
 _MeanSlots = Annotated[float, Field(ge=1)]
-
-
-class Table(BaseModel):
-    """One table of a scenario. A key that does not apply is None."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
-
-    def _refuse(self, reason: str, *keys: str) -> None:
-        for key in keys:
-            if getattr(self, key) is not None:
-                raise ValueError(f"{key} has no effect {reason}")
-
-    def _together(self, first: str, second: str) -> None:
-        if (getattr(self, first) is None) != (getattr(self, second) is None):
-            raise ValueError(f"give both {first} and {second}, or neither")
 
 
 class Traffic(Table):
@@ -104,10 +90,50 @@ class Link(Table):
     min_rate: NonNegativeFloat
 
 
+class MethodTraits(NamedTuple):
+    """What the rest of the project must know of a built-in controller."""
+
+    maker: str  # module:name of what makes it from a `Network`
+    has_queues: bool = True  # or else data is sent in the slot that admits it
+    takes_rules: bool = True  # for routing and admission
+    takes_bias: bool = True
+    trims_power: bool = False  # by default
+    rehearses: bool = False  # before the first slot, which runs on one layout may share
+    batches: bool = False  # one of it can serve many unlinked copies of a network as several would
+    adapts: bool = False  # after a first plateau, so that a run until steady must be longer
+    least_warmup: float = 0.0  # the part of such a run in which its flows still settle
+
+
+METHODS = {
+    "published": MethodTraits("netsim.control.published:Published", batches=True),
+    "planned": MethodTraits(
+        "netsim.simulation.rehearsal:rehearsed",
+        takes_rules=False,
+        takes_bias=False,
+        rehearses=True,
+        adapts=True,
+    ),
+    "low-delay": MethodTraits(
+        "netsim.control.low_delay.controller:LowDelay",
+        takes_bias=False,
+        trims_power=True,
+        adapts=True,
+        least_warmup=1 / 3,
+    ),
+    "proportional-fair": MethodTraits(
+        "netsim.control.proportional_fair:ProportionalFair",
+        has_queues=False,
+        takes_rules=False,
+        batches=True,
+    ),
+}
+"""The built-in controllers, by `control.method`."""
+
+
 class Control(Table):
     """Flow control, buffers and routing."""
 
-    method: Literal["published", "planned", "low-delay", "proportional-fair"] = "published"
+    method: Literal[*METHODS] = "published"  # type: ignore[valid-type]
     v: PositiveFloat = 100.0
     utility: Literal["log", "linear", "alpha-fair"] = "log"
     alpha: Annotated[float, Field(ge=0.01, le=20)] | None = None
@@ -141,7 +167,7 @@ class Control(Table):
         return self
 
     def _check_method(self) -> None:
-        if self.method in ("planned", "low-delay") and self.bias:
+        if self.bias and not self.traits.takes_bias:
             raise ValueError(
                 f"bias has no effect with method '{self.method}', whose prices show the way"
             )
@@ -162,14 +188,19 @@ class Control(Table):
             raise ValueError("routing 'delay' goes with neither a bias nor service 'lifo'")
 
     @property
+    def traits(self) -> MethodTraits:
+        """Those of its `method`."""
+        return METHODS[self.method]
+
+    @property
     def has_queues(self) -> bool:
         """Whether data waits in the network, as it does not under proportional fairness."""
-        return self.method != "proportional-fair"
+        return self.traits.has_queues
 
     @property
     def trims_power(self) -> bool:
         """Whether powers fall to the least that carry the bits moved."""
-        return self.method == "low-delay" if self.trim_power is None else self.trim_power
+        return self.traits.trims_power if self.trim_power is None else self.trim_power
 
     @property
     def curvature(self) -> float:
@@ -240,6 +271,7 @@ class PlugIns(Table):
     admission: str | None = None
     fading: str | None = None
     path_loss: str | None = None
+    controller: str | None = None
 
 
 class AllocatorChoice(Table):

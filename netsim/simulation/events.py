@@ -10,37 +10,40 @@ import simpy
 
 from allocators.numerics.arrays import Floats
 from netsim.network import Network
-from netsim.propagation.recording import Recording
+from netsim.propagation.mean_gains import Recording
 from netsim.scenario.tables import Mobility, Outage
-from netsim.scenario.units import Units
 from netsim.seeds import Stream
-from netsim.simulation.state import State
+from netsim.simulation.world import WorldState
 
 Process = Generator[simpy.Event, None, None]
 
 
-def processes(env: simpy.Environment, network: Network, state: State) -> Iterator[Process]:
+def processes(env: simpy.Environment, network: Network, world: WorldState) -> Iterator[Process]:
     """One for each thing that fails, one for all that moves, and one for the gains."""
     scenario = network.scenario
     for number, outage in enumerate(scenario.outage):
         for part, ends in enumerate(_targets(outage, network)):
             rng = Stream.OUTAGES.generator(scenario.seed, number, part)
-            fail = partial(state.fail, *ends, wipe=bool(outage.wipe))
-            yield _fail(env, outage, fail, partial(state.repair, *ends), rng, scenario.slots)
+            fail = partial(world.fail, *ends, wipe=bool(outage.wipe))
+            yield _fail(env, outage, fail, partial(world.repair, *ends), rng, scenario.slots)
     if scenario.mobility is not None and scenario.mobility.speed:
-        yield _roam(env, scenario.mobility, network, state)
+        yield _roam(env, scenario.mobility, network, world)
     recording = network.propagation
     if scenario.gains is not None and isinstance(recording, Recording) and recording.frames > 1:
-        yield _replay(env, recording, scenario.gains.slots_per_frame, state, scenario.slots)
+        yield _replay(env, recording, scenario.gains.slots_per_frame, world, scenario.slots)
 
 
 def _replay(
-    env: simpy.Environment, recording: Recording, slots_per_frame: int, state: State, slots: int
+    env: simpy.Environment,
+    recording: Recording,
+    slots_per_frame: int,
+    world: WorldState,
+    slots: int,
 ) -> Process:
     later_frames = islice(recording.play(), 1, None)
     while env.now + slots_per_frame < slots:
         yield env.timeout(slots_per_frame)
-        state.show(next(later_frames))
+        world.show(next(later_frames))
 
 
 def _targets(outage: Outage, network: Network) -> list[tuple[Hashable, ...]]:
@@ -75,11 +78,13 @@ def _fail(
         failed = not failed
 
 
-def _roam(env: simpy.Environment, mobility: Mobility, network: Network, state: State) -> Process:
+def _roam(
+    env: simpy.Environment, mobility: Mobility, network: Network, world: WorldState
+) -> Process:
     named = network.nodes if mobility.nodes is None else mobility.nodes
     movers, start = sorted({*map(network.number, named)}), network.positions
     corners = np.reshape(mobility.area or (start.min(axis=0), start.max(axis=0)), (2, 2))
-    speeds = np.broadcast_to(mobility.speed, 2) * Units.of(network.scenario.radio).slot
+    speeds = np.broadcast_to(mobility.speed, 2) * network.units.slot
     trips = [
         _trips(
             start[node],
@@ -97,7 +102,7 @@ def _roam(env: simpy.Environment, mobility: Mobility, network: Network, state: S
             legs[mover] = next(leg for leg in trips[mover] if leg[1, 2] >= env.now)
         way = legs[:, 1] - legs[:, 0]
         part = (env.now - legs[:, 0, 2:]) / way[:, 2:]
-        state.place(movers, (legs[:, 0] + part * way)[:, :2])
+        world.place(movers, (legs[:, 0] + part * way)[:, :2])
 
 
 def _trips(

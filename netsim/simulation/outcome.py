@@ -7,7 +7,7 @@ import numpy as np
 from allocators.core.problem import view_of
 from allocators.core.referee import MISSED, RATE, SPENT, channels_in, row_of_channel, sinr_of
 from allocators.numerics.arrays import Bools, Floats, read_only
-from netsim.control.observation import Feedback
+from netsim.control.slot import Slot
 from netsim.results.record import (
     ADMITTED,
     BACKLOG,
@@ -26,36 +26,35 @@ class Outcome:
     There are L links, C channels and F flows.
     """
 
-    __slots__ = ("_carried", "_feedback", "_record", "_slot")
+    __slots__ = ("_moved", "_record", "_slot")
 
-    def __init__(self, slot: int, feedback: Feedback, record: Record, carried: Floats) -> None:
-        self._slot, self._feedback, self._record, self._carried = slot, feedback, record, carried
+    def __init__(self, slot: Slot, record: Record, moved: Floats) -> None:
+        self._slot, self._record, self._moved = slot, record, moved
 
     @property
     def slot(self) -> int:
         """Its number, from 0."""
-        return self._slot
+        return self._slot.number
 
     @property
     def rate(self) -> Floats:
         """(L,): what the referee gave, in bit/s/Hz. `moved` has the data that it carried."""
-        return read_only(self._feedback[2][RATE, :])
+        return read_only(self._slot.outcome[RATE, :])
 
     @property
     def moved(self) -> Floats:
         """(L,): the bits that each link took from its sender's queue, without any padding."""
-        bits: Floats = self._carried.sum(axis=1) * self._record.units.bits
-        return bits
+        return self._moved * self._record.units.bits
 
     @property
     def sinr(self) -> Floats:
         """(L, C): linear, and 0 where a link did not send."""
-        return sinr_of(view_of(self._feedback[0]), self._feedback[1])
+        return sinr_of(view_of(self._slot.true), self._slot.answer)
 
     @property
     def missed(self) -> Bools:
         """(L, C): where the SINR missed the rate that was chosen, under `radio.rate_margin_db`."""
-        judged = self._feedback[2]
+        judged = self._slot.outcome
         rows = [row_of_channel(MISSED, channel) for channel in range(channels_in(judged))]
         missed: Bools = (judged[rows] > 0) & (judged[SPENT] > 0)
         return missed.T
@@ -63,17 +62,17 @@ class Outcome:
     @property
     def power(self) -> Floats:
         """(L,): each link's, over all channels."""
-        return read_only(self._feedback[2][SPENT, :])
+        return read_only(self._slot.outcome[SPENT, :])
 
     @property
     def value(self) -> float:
         """The weighted sum rate, less the price of power."""
-        return float(self._record.scores[self._slot, 0, VALUE])
+        return float(self._record.scores[self.slot, 0, VALUE])
 
     @property
     def bound(self) -> float | None:
         """The least bound on `value` that the allocator or a shadow proved, or None."""
-        scores = self._record.scores[self._slot]
+        scores = self._record.scores[self.slot]
         least = np.fmin.reduce(np.where(scores[:, RESTRICTED], np.nan, scores[:, BOUND]))
         return None if isnan(least) else float(least)
 
@@ -98,8 +97,8 @@ class Outcome:
         return self._bits(BACKLOG)
 
     def _bits(self, field: int) -> Floats:
-        bits: Floats = self._record.flows[self._slot, field] * self._record.units.bits
+        bits: Floats = self._record.flows[self.slot, field] * self._record.units.bits
         return bits
 
     def __repr__(self) -> str:
-        return f"<Outcome of slot {self._slot}: {self.delivered.sum():.4g} bits delivered>"
+        return f"<Outcome of slot {self.slot}: {self.delivered.sum():.4g} bits delivered>"

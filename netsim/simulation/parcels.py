@@ -69,6 +69,17 @@ def detach(
 
 
 @jitable
+def chain(parcels: Records, first: int, following: int) -> int:
+    """Put one list, or none, behind another, and return the start of both."""
+    last = first
+    while following and parcels[last].next:
+        last = parcels[last].next
+    if following:
+        parcels[last].next = following
+    return first
+
+
+@jitable
 def join(
     parcels: Records,
     parcel: int,

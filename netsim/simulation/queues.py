@@ -4,16 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from allocators.core.referee import GRANTED, RATE, SPENT, channels_in
+from allocators.core.referee import RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import Cargo, Records, heaviest_first
-from netsim.control.controller import Decision
+from netsim.control.cargo import Records
+from netsim.control.controller import Controller
+from netsim.control.slot import Slot
 from netsim.network import Network
 from netsim.results.reception import Pages, count_link, has_room
 from netsim.results.record import (
     ADMITTED,
     BACKLOG,
+    BLOCKED,
     DELIVERED,
     DROPPED,
     END_TO_END,
@@ -31,6 +33,7 @@ from netsim.simulation.parcels import (
     PARCEL,
     ROUNDING,
     UNMARKED,
+    chain,
     detach,
     join,
     mark,
@@ -39,66 +42,102 @@ from netsim.simulation.parcels import (
 )
 
 _FIRST_IN_FIRST, _LAST_IN_FIRST, _STRAIGHT_THROUGH = range(3)
-_SOURCE, _COMMODITY, _SATURATED = range(3)
+_SOURCE, _COMMODITY = range(2)
 _TALLY_IS_FULL, _TO_BE_SUMMED = -(2**62), 1.0
 
 
-class Queues:
-    """One queue for each node and commodity.
+class EmptyQueues:
+    """The queues of a rehearsal, which keep nothing from one slot to the next."""
 
-    With a `cargo`, links carry what it has loaded. Without one, each carries its chosen commodity.
+    holds_data = False
+
+    def __init__(self, network: Network) -> None:
+        self.backlog, self.under_way = (
+            np.zeros(network.is_sink.shape),
+            np.zeros(len(network.source)),
+        )
+        self.reservoir = np.where(network.saturated, np.inf, 0.0)
+
+    def take_in(self, offered: Floats) -> Floats:
+        """What each flow could admit, once this has arrived."""
+        return offered
+
+    def advance(self, slot: Slot) -> None:
+        """Nothing moves."""
+
+
+class Queues:
+    """One queue for each node and commodity, whose data leaves as the controller's cargo says.
+
+    Live traffic waits in its flow's `reservoir` until it is admitted. A saturated flow's never
+    runs dry.
     """
 
-    def __init__(self, network: Network, record: Record, cargo: Cargo | None = None) -> None:
-        self.backlog, self._record = np.zeros(network.is_sink.shape), record
+    holds_data = True
+
+    def __init__(self, controller: Controller, record: Record) -> None:
+        network, self._cargo, self._record = controller.network, controller.cargo, record
+        control, bits, count = network.scenario.control, network.units.bits, len(network.source)
+        self.backlog, self.under_way = np.zeros(network.is_sink.shape), np.zeros(count)
+        self.reservoir = np.where(network.saturated, np.inf, 0.0)
         self._ends = np.zeros((*self.backlog.shape, 4), np.int64)
         self._ends[..., IS_SINK] = network.is_sink
-        flows = np.stack([network.source, network.commodity, network.saturated])
-        control = network.scenario.control
-        buffer = (control.buffer or np.inf) / record.units.bits
         service = _LAST_IN_FIRST if control.service == "lifo" else _FIRST_IN_FIRST
-        if control.method == "proportional-fair":
-            service = _STRAIGHT_THROUGH
-        rows = (record.link_totals, record.flows, record.nodes, record.delays, record.padding)
-        moving = np.zeros((len(network.links), 2), np.int64)
-        # One reservoir's level serves `join` and `detach` as one commodity's backlog does.
-        reservoirs = np.zeros((len(network.source), 4), np.int64), np.zeros(len(network.source))
-        loaded = (cargo.offers, cargo.holds, cargo.under_way) if cargo else None
+        buffer = (control.buffer or np.inf) / bits
+        size = np.inf if control.reservoir is None else control.reservoir / bits
         self._advance = partial(
             _advance,
-            self.backlog,
-            self._ends,
-            flows,
-            network.links,
+            *(self.backlog, self._ends, self.under_way),
+            *(self.reservoir, np.zeros((count, 4), np.int64), np.zeros(count)),
+            *(np.stack([network.source, network.commodity]), network.links),
             buffer,
-            service,
-            *rows,
-            moving,
-            *reservoirs,
-            loaded,
+            size if control.flow_control else 0.0,
+            service if control.has_queues else _STRAIGHT_THROUGH,
+            *(record.link_totals, record.flows, record.nodes, record.delays, record.padding),
+            *(self._cargo.offers, self._cargo.holds, self._cargo.senders),
+            np.zeros(len(network.links), np.int64),
             record.reception.pages,
         )
         self._parcels, self._vacant = np.zeros(1, PARCEL), 0
-        self._most_new = len(network.links) + 2 * len(network.source)
-        if cargo and buffer < np.inf:  # then any commodity can be cut short on any link
-            self._most_new += len(network.links) * (self.backlog.shape[1] - 1)
+        # Without a buffer, only the last commodity on a link can be cut short.
+        splits = self._cargo.offers.size if buffer < np.inf else len(network.links)
+        self._most_new = splits + 2 * count
 
-    def advance(self, decision: Decision, outcome: Floats) -> None:
-        """Forward each link's commodity, admit data, and fill the record's next row.
+    def take_in(self, offered: Floats) -> Floats:
+        """Note the coming slot's arrivals, and return what each flow could then admit."""
+        rows = self._record.flows
+        rows[self._record.done % len(rows), OFFERED] = offered
+        waiting: Floats = self.reservoir + offered
+        return waiting
 
-        An `outcome` with the referee's details counts in the record's `reception` too.
+    def advance(self, slot: Slot) -> None:
+        """Send the cargo, admit data, and fill the record's next row.
+
+        An outcome with the referee's details counts in the record's `reception` too.
         """
         if self._vacant < self._most_new:
             self._grow()
-        (admitted, choice, weight), record = decision, self._record
-        tally = record.reception.tally
-        freed = self._advance(tally, self._parcels, choice, admitted, weight, outcome, record.done)
+        record, sending = self._record, self._cargo.sending
+        freed = self._advance(
+            record.reception.tally,
+            self._parcels,
+            sending,
+            slot.commodity,
+            slot.admitted,
+            slot.outcome,
+            record.done,
+        )
         if freed == _TALLY_IS_FULL:
             record.reception.grow()
-            self.advance(decision, outcome)
+            self.advance(slot)
             return
         self._vacant += freed
         record.done += 1
+
+    def moved(self) -> Floats:
+        """What each link sent in the last slot."""
+        moved: Floats = self._cargo.holds["moved"].copy()
+        return moved
 
     def ages(self, slot: int) -> Ints:
         """[node, commodity]: the slots since each queue's oldest bit was admitted, or 0."""
@@ -130,64 +169,67 @@ class Queues:
 def _advance(
     backlog: Floats,
     ends: Ints,
+    under_way: Floats,
+    reservoir: Floats,
+    reservoir_ends: Ints,
+    parcelled: Floats,
     flows: Ints,
     links: Ints,
     buffer: float,
+    reservoir_size: float,
     service: int,
     link_totals: Floats,
     flow_rows: Floats,
     node_rows: Floats,
     delays: Floats,
     padding: Floats,
-    moving: Ints,
-    reservoirs: Ints,
-    level: Floats,
-    cargo: tuple[Records, Records, Floats] | None,
+    offers: Records,
+    holds: Records,
+    senders: Ints,
+    in_flight: Ints,
     pages: Pages,
     tally: Floats,
     parcels: Records,
+    count: int,
     choice: Ints,
     admitted: Floats,
-    weight: Floats,
     outcome: Floats,
     slot: int,
 ) -> int:
     """Returns the change in the number of vacant parcels, or `_TALLY_IS_FULL` before any move.
 
-    `moving` is room for each link that sends, and its first parcel. A record with fewer rows than
-    slots goes round, and its owner clears each row before its turn.
+    `in_flight` is room for each link's first parcel. A record with fewer rows than slots goes
+    round, and its owner clears each row before its turn.
     """
     turn, longest = slot % len(flow_rows), len(delays) - 1
     row, freed, at_head = flow_rows[turn], 0, service == _LAST_IN_FIRST
-    count = heaviest_first(links, weight, outcome[SPENT], moving[:, 0])
     channels = channels_in(outcome)
     if channels and not has_room(pages, tally, count, channels):
         return _TALLY_IS_FULL
     for k in range(count if channels else 0):
-        count_link(pages, tally, outcome, moving[k, 0], channels)
-    sources = ends, backlog, flows, reservoirs, level
+        count_link(pages, tally, outcome, senders[k], channels)
+    _pass_on(reservoir, reservoir_size, admitted, row)
+    sources = ends, backlog, flows, reservoir_ends, parcelled
     if service == _STRAIGHT_THROUGH:
         freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
-    for k in range(count):
-        link = moving[k, 0]
-        node, served, spent = links[link, 0], choice[link], outcome[SPENT, link]
+    for link in senders[:count]:
+        node, served, spent, hold = links[link, 0], choice[link], outcome[SPENT, link], holds[link]
         link_totals[link, -1] += spent
-        moving[k, 1], sent = 0, 0.0
-        own = ends[node], backlog[node], link_totals[link], moving[k]
-        if cargo is not None:
-            offers, holds, _ = cargo
-            for item in offers[link, : holds[link].offers]:
-                freed -= _send(parcels, *own, item.commodity, item.bits)
-            sent = holds[link].moved
-        elif served >= 0:
-            sent = min(outcome[RATE, link], backlog[node, served])
-            freed -= _send(parcels, *own, served, sent)
-        granted = outcome[GRANTED if channels else RATE, link]
+        in_flight[link], sent, granted = 0, hold.moved, outcome[RATE, link]
+        for item in offers[link, : hold.offers]:
+            held = backlog[node, item.commodity]
+            # A link that takes all that waits leaves no rounding error behind.
+            bits = held if sent == hold.waiting else min(item.bits, held)
+            if bits > 0:
+                queue = ends[node, item.commodity]
+                first, split = detach(parcels, queue, bits, backlog[node], item.commodity)
+                in_flight[link], freed = chain(parcels, first, in_flight[link]), freed - split
+                link_totals[link, item.commodity] += bits
         padding[turn] += spent * (1 - sent / granted) if granted > sent else 0.0
         waiting = ends[node, served, HEAD] if served >= 0 else 0
-        _charge(parcels, moving[k, 1], waiting, spent, sent, row[POWER])
-    for k in range(count):
-        parcel, node = moving[k, 1], links[moving[k, 0], 1]
+        _charge(parcels, in_flight[link], waiting, spent, sent, row[POWER])
+    for link in senders[:count]:
+        parcel, node = in_flight[link], links[link, 1]
         while parcel:
             following, data = parcels[parcel].next, parcels[parcel]
             served = flows[_COMMODITY, data.flow]
@@ -203,37 +245,21 @@ def _advance(
             parcel = following
     if service != _STRAIGHT_THROUGH:
         freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
-    _total(backlog, flows[_SOURCE], flow_rows, node_rows, turn, slot)
-    if cargo is not None:
-        _, _, under_way = cargo
-        for flow in range(len(under_way)):
-            under_way[flow] = row[BACKLOG, flow]
+    _total(backlog, under_way, flows[_SOURCE], row, node_rows, turn)
     return freed
 
 
 @jitable
-def _send(
-    parcels: Records,
-    ends: Ints,
-    backlog: Floats,
-    totals: Floats,
-    moving: Ints,
-    commodity: int,
-    bits: float,
-) -> int:
-    """Put bits from one node's queue in front of a link's parcels. Return 1 if one was split."""
-    bits = min(bits, backlog[commodity])
-    if not bits > 0:
-        return 0
-    first, split = detach(parcels, ends[commodity], bits, backlog, commodity)
-    if moving[1]:
-        last = first
-        while parcels[last].next:
-            last = parcels[last].next
-        parcels[last].next = moving[1]
-    moving[1] = first
-    totals[commodity] += bits
-    return split
+def _pass_on(reservoir: Floats, size: float, admitted: Floats, row: Floats) -> None:
+    """Keep what is not admitted as far as it fits. A saturated flow offers what it admits."""
+    for flow in range(len(admitted)):
+        row[ADMITTED, flow] = admitted[flow]
+        if reservoir[flow] == np.inf:
+            row[OFFERED, flow] = admitted[flow]
+        else:
+            left = reservoir[flow] + row[OFFERED, flow] - admitted[flow]
+            reservoir[flow] = row[RESERVOIR, flow] = min(left, size)
+            row[BLOCKED, flow] = left - reservoir[flow]
 
 
 @lean_kernel
@@ -250,12 +276,10 @@ def _admit(
     row: Floats,
     slot: int,
 ) -> int:
-    """Returns the change in the number of vacant parcels."""
+    """Move parcels through the reservoirs, whose lists hold `level`. Count those vacated."""
     freed = 0
     for flow in range(len(admitted)):
         node, served = flows[_SOURCE, flow], flows[_COMMODITY, flow]
-        row[ADMITTED, flow] = admitted[flow]
-        row[OFFERED, flow] += admitted[flow] * flows[_SATURATED, flow]
         arrived = row[RESERVOIR, flow] + admitted[flow] - level[flow]
         if arrived > ROUNDING * level[flow]:
             parcel = occupy(parcels, arrived, slot, slot, flow)
@@ -302,17 +326,15 @@ def _ages(parcels: Records, ends: Ints, node_rows: Floats, done: int, slot: int,
 
 @jitable
 def _total(
-    backlog: Floats, source: Ints, flow_rows: Floats, node_rows: Floats, turn: int, slot: int
+    backlog: Floats, under_way: Floats, source: Ints, row: Floats, node_rows: Floats, turn: int
 ) -> None:
     """The backlog of each flow, and of each node that held data, took some in or is a source.
 
     In cells, most nodes are users that never hold any, and each has a queue for every other user.
     """
-    row = flow_rows[turn]
     for flow in range(row.shape[1]):
-        before = flow_rows[turn - 1, BACKLOG, flow] if slot else 0.0
         change = row[ADMITTED, flow] - row[DELIVERED, flow] - row[DROPPED, flow]
-        row[BACKLOG, flow] = max(before + change, 0.0)
+        row[BACKLOG, flow] = under_way[flow] = max(under_way[flow] + change, 0.0)
         node_rows[turn, source[flow]] = _TO_BE_SUMMED
     for node in range(len(backlog)):
         if node_rows[turn, node] > 0 or node_rows[turn - 1, node] > 0:

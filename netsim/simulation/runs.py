@@ -1,7 +1,7 @@
 """A run, to the end or slot by slot."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from math import ceil
 from os import PathLike
@@ -12,20 +12,23 @@ from numpy.typing import ArrayLike
 
 from allocators import Allocation, Problem
 from allocators.numerics.arrays import Floats
+from netsim.control.controller import Controller
 from netsim.control.observation import Observation
 from netsim.errors import BacklogWarning, Interrupted, ScenarioError, warn
 from netsim.interrupts import uninterrupted
 from netsim.network import Network
 from netsim.plug_ins.allocators import AllocatorSpec, resolve_all
-from netsim.plug_ins.files import Modules
-from netsim.plug_ins.rules import AnyRule, resolve_rules
+from netsim.plug_ins.rules import KINDS, AnyRule, resolve_rules, scenario_under
+from netsim.plug_ins.users_code import Modules
 from netsim.progress import duration
-from netsim.results.diagnostics import doubts, notes, overloads
+from netsim.results.advice import broken_limits, handicaps, overloads
 from netsim.results.record import SECONDS, Record
 from netsim.results.result import Result
 from netsim.scenario.loading import Scenario, load
 from netsim.simulation.clock import Clock
+from netsim.simulation.engine import controller_of
 from netsim.simulation.outcome import Outcome
+from netsim.simulation.runner import Runner
 from netsim.simulation.world import World
 
 _SECONDS_BETWEEN_REPORTS = 0.05
@@ -46,6 +49,7 @@ class Simulation:
         admission: A rule from an `Observation` to the bits that each flow admits.
         fading: A rule from a random generator and a shape to one slot's power factors.
         path_loss: A rule from distances in metres to losses in dB.
+        controller: A rule from an `Observation` to a `Decision`, in place of `control.method`.
 
     Example:
         >>> import netsim
@@ -67,25 +71,36 @@ class Simulation:
         admission: AnyRule | None = None,
         fading: AnyRule | None = None,
         path_loss: AnyRule | None = None,
+        controller: AnyRule | None = None,
     ) -> None:
+        rules = {"routing": routing, "admission": admission, "controller": controller}
+        rules |= {"fading": fading, "path_loss": path_loss}
+        self._set_up(scenario, allocator, shadow, rules)
+
+    def _set_up(
+        self,
+        scenario: Scenario | str | PathLike[str],
+        allocator: AllocatorSpec | None,
+        shadow: Iterable[AllocatorSpec],
+        given: Mapping[str, AnyRule | None],
+        rehearsed: Controller | None = None,
+    ) -> Controller | None:
+        """Return the controller, if another run of the scenario may copy its rehearsal."""
         if not isinstance(scenario, Scenario):
             scenario = load(scenario)
         shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else shadow or ()
-        given = {
-            "routing": routing,
-            "admission": admission,
-            "fading": fading,
-            "path_loss": path_loss,
-        }
         modules = Modules()
         allocators = resolve_all([allocator, *shadows], scenario.allocator, modules)
         rules = resolve_rules(scenario, given, modules)
         try:
-            network = Network(scenario, allocators[0].table, rules)
-            self._clock = Clock(network, allocators)
+            network = Network(scenario_under(rules, scenario), allocators[0].table, rules)
+            controller = rehearsed.copy_for(network) if rehearsed else controller_of(network)
+            self._clock = Clock(runner := Runner(controller, allocators))
         except MemoryError as error:
             raise ScenarioError(f"Too many slots, nodes or channels for memory: {error}") from None
-        self._world = World(network, self._clock.engine.state)
+        self._world = World(network, runner.world, runner.arrivals)
+        # A rule for the channel need not give the next run the same one.
+        return controller if network.scenario.control.traits.rehearses and not rules else None
 
     @property
     def env(self) -> simpy.Environment:
@@ -115,7 +130,7 @@ class Simulation:
     @property
     def backlog(self) -> Floats:
         """A copy of the queues in bits, [node, commodity]. Both follow the graph's node order."""
-        return self._clock.engine.queues.backlog * self._clock.record.units.bits
+        return self._clock.runner.queues.backlog * self._clock.record.units.bits
 
     def observe(self) -> tuple[Problem, Observation]:
         """Begin the coming slot, and show it. Asking again draws nothing.
@@ -125,8 +140,8 @@ class Simulation:
         Returns:
             The problem that an allocator would be given, and the network's state.
         """
-        opened = self._clock.open()
-        return opened[0], self._clock.engine.observation(self.slot, opened)
+        slot = self._clock.open()
+        return slot.known, self._clock.runner.observer.look(slot)
 
     def step(self, action: Allocation | ArrayLike | None = None) -> Outcome:
         """Run one slot.
@@ -178,7 +193,7 @@ class Simulation:
             raise interrupted from None
         for advice in overloads(result):
             warn(advice, BacklogWarning)
-        for doubt in doubts(result):
+        for doubt in broken_limits(result):
             warn(doubt, RuntimeWarning)
         return result
 
@@ -187,6 +202,20 @@ class Simulation:
         if self.slot == 0:
             raise RuntimeError("No slot has run yet")
         return self._clock.result()
+
+
+def side_by_side(
+    scenario: Scenario,
+    allocators: Iterable[AllocatorSpec | None],
+    shadow: Iterable[AllocatorSpec],
+    given: Mapping[str, AnyRule | None],
+) -> list[Simulation]:
+    """A simulation for each allocator, with the `given` rules by kind. They share any rehearsal."""
+    simulations, rehearsed, rules = [], None, dict.fromkeys(KINDS) | dict(given)
+    for allocator in allocators:
+        simulations.append(simulation := Simulation.__new__(Simulation))
+        rehearsed = simulation._set_up(scenario, allocator, shadow, rules, rehearsed)  # noqa: SLF001 (own)
+    return simulations
 
 
 class _ShadowCost:
@@ -224,6 +253,7 @@ def simulate(
     admission: AnyRule | None = None,
     fading: AnyRule | None = None,
     path_loss: AnyRule | None = None,
+    controller: AnyRule | None = None,
     progress: Callable[[int], object] | None = None,
 ) -> Result:
     """Run a scenario to its end: flow control, backpressure and an allocator in every slot.
@@ -240,6 +270,7 @@ def simulate(
         admission: A rule from an `Observation` to the bits that each flow admits.
         fading: A rule from a random generator and a shape to one slot's power factors.
         path_loss: A rule from distances in metres to losses in dB.
+        controller: A rule from an `Observation` to a `Decision`, in place of `control.method`.
         progress: Hears the number of slots done, several times a second.
 
     Returns:
@@ -256,8 +287,9 @@ def simulate(
         >>> print(f"{result.summary['throughput']:.1f}", result.units["throughput"])
         1.7 bit/slot
     """
-    rules = {"routing": routing, "admission": admission, "fading": fading, "path_loss": path_loss}
+    rules = {"routing": routing, "admission": admission, "controller": controller}
+    rules |= {"fading": fading, "path_loss": path_loss}
     result = Simulation(scenario, allocator, shadow, **rules).run(progress)
-    for note in notes(result):
+    for note in handicaps(result):
         logging.getLogger("netsim").warning(note)
     return result

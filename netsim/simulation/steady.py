@@ -12,11 +12,8 @@ from netsim.scenario.loading import Scenario
 
 _FIRST_MARK, _GROWTH = 100, 1.2
 _LEAST_SLOTS, _LEAST_SLOTS_WHILE_ADAPTING = 1000, 5000
-"""The planned and the low-delay controller go on adapting after a first plateau."""
 _DELAYS_MEASURED = 10
 """Each batch of an interval must last as long as a bit stays, or the batches are not apart."""
-_LEAST_WARMUP = 1 / 3
-"""Of the slots done, under the low-delay controller. Its totals settle before its flows do."""
 _RISES_MEASURED = 3
 """The time that the queues took to fill shows how slowly they wander afterwards."""
 _LOOKS_IN_A_ROW = 3
@@ -30,9 +27,8 @@ class Steadiness:
 
     def __init__(self, scenario: Scenario, record: Record, precision: float) -> None:
         self._record, self._precision, self._slots = record, precision, scenario.slots
-        self._method = scenario.control.method
-        adapts = self._method in ("planned", "low-delay")
-        self._least_slots = _LEAST_SLOTS_WHILE_ADAPTING if adapts else _LEAST_SLOTS
+        self._method, self._traits = scenario.control.method, scenario.control.traits
+        self._least_slots = _LEAST_SLOTS_WHILE_ADAPTING if self._traits.adapts else _LEAST_SLOTS
         planned = [slot for each in scenario.outage for slot in (each.start, each.end or 0)]
         self.mark = max([scenario.warmup, *(slot for slot in planned if slot < scenario.slots)])
         """The next number of slots done at which to `look`."""
@@ -52,8 +48,8 @@ class Steadiness:
             return False
         rows = record.flows[:done].sum(axis=2)
         warmup = max(_truncation(rows[:, field], starts) for field in (BACKLOG, DELIVERED))
-        if self._method == "low-delay":
-            warmup = max([warmup, *(mark for mark in starts if mark <= _LEAST_WARMUP * done)])
+        least = self._traits.least_warmup * done
+        warmup = max([warmup, *(mark for mark in starts if mark <= least)])
         passes = (
             warmup <= done / 2
             and done - warmup >= _RISES_MEASURED * _rise(rows[:, BACKLOG], starts[0], warmup)

@@ -1,10 +1,10 @@
 """The data that arrives at the sources which are not saturated."""
 
-from collections.abc import Iterator
-from itertools import count, repeat
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, islice, repeat
+from typing import Any
 
 import numpy as np
-import simpy
 
 from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
@@ -12,36 +12,49 @@ from netsim.network import Network
 from netsim.scenario.tables import Traffic
 from netsim.scenario.units import Units
 from netsim.seeds import Stream
-from netsim.simulation.events import Process
-from netsim.simulation.state import State
 
 _BLOCK = 256
-_EVERY_FLOW = slice(None)
 _MOST_PACKETS = 1e18
 
 
-def arrivals(env: simpy.Environment, network: Network, state: State) -> Process:
-    """Offer each slot's data."""
-    blocks, slots = offers(network, network.scenario.seed), network.scenario.slots
+class Arrivals:
+    """Each slot's data for a copy of the network for each seed. A flow has a stream of its own."""
 
-    def offer() -> Process:
-        for block in blocks:
-            for row in block:
-                if env.now >= slots:
-                    return
-                state.offer(_EVERY_FLOW, row)
-                yield env.timeout(1)
+    def __init__(self, network: Network, seeds: Sequence[int]) -> None:
+        self._network, self._seeds, self._drawn = network, seeds, 0
+        self._added: list[tuple[int, float]] = []
+        self._start()
 
-    return offer()
+    def add(self, flow: int, bits: float) -> None:
+        """Bring more to a flow in the next slot."""
+        self._added.append((flow, bits / self._network.units.bits))
 
+    def draw(self) -> Floats:
+        """What comes to each flow of each copy, in bit/s/Hz for one slot."""
+        self._drawn += 1
+        offered: Floats = next(self._rows)
+        while self._added:
+            flow, data = self._added.pop()
+            offered[flow] += data
+        return offered
 
-def offers(network: Network, seed: int) -> Iterator[Floats]:
-    """Blocks of [slot, flow] without end, in bit/s/Hz. Each flow has a random stream of its own."""
-    flows = [
-        _blocks(traffic, network.units, Stream.TRAFFIC.generator(seed, number))
-        for number, traffic in enumerate(network.traffic)
-    ]
-    return (np.stack(each, axis=1) / network.units.bits for each in zip(*flows, strict=True))
+    def __getstate__(self) -> dict[str, Any]:
+        """Generators can be neither copied nor pickled, so a copy draws again as far as this."""
+        return vars(self) | {"_rows": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
+
+    def _start(self) -> None:
+        units = self._network.units
+        flows = [
+            _blocks(traffic, units, Stream.TRAFFIC.generator(seed, number))
+            for seed in self._seeds
+            for number, traffic in enumerate(self._network.traffic)
+        ]
+        blocks = (np.stack(each, axis=1) / units.bits for each in zip(*flows, strict=True))
+        self._rows = islice(chain.from_iterable(blocks), self._drawn, None)
 
 
 def _blocks(traffic: Traffic, units: Units, rng: np.random.Generator) -> Iterator[Floats]:

@@ -1,15 +1,112 @@
-"""What a user's own process can change while a simulation runs."""
+"""What changes between slots, and how a user's own process can change it."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from math import inf, isfinite
 from numbers import Integral, Real
+from typing import NamedTuple
 
 import numpy as np
 
+from allocators.numerics.arrays import Bools, Floats
+from netsim.control.routing import slopes
+from netsim.control.slot import Conditions
 from netsim.errors import ScenarioError
 from netsim.network import Network
-from netsim.scenario.units import Units
-from netsim.simulation.state import State
+from netsim.simulation.traffic import Arrivals
+
+
+class Changes(NamedTuple):
+    """What follows from the events since the last slot."""
+
+    conditions: Conditions
+    gain: Floats  # (C or 1, N, N) mean gains, and 0 on a path that has failed
+    wiped: list[int]  # the nodes whose queues are now lost
+
+
+class WorldState:
+    """Positions, failures and replayed gains. SimPy processes change it, between slots.
+
+    Routes follow the nodes' motion. They do not learn of outages, which only close links.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._pairs = {frozenset(link) for link in network.links.tolist()}
+        self.positions = network.positions.copy()
+        self.changed = False
+        """Whether there are `Changes` to take."""
+        self.scripted = False
+        """Whether a user's code has changed anything."""
+        self._faults: Counter[frozenset[int]] = Counter()
+        self._wiped: list[int] = []
+        self._gain, self._moved = network.gain, False
+        self._frame: Floats | None = None
+        self.slope = self._route()
+
+    def place(self, numbers: int | list[int], places: Floats) -> None:
+        """Move the nodes of these numbers."""
+        self.positions[numbers] = places
+        self.changed = self._moved = True
+
+    def show(self, frame: Floats) -> None:
+        """Take the next frame of a recording."""
+        self._frame = frame
+        self.changed = self._moved = True
+
+    def fail(self, *nodes: Hashable, wipe: bool = False) -> None:
+        """Stop the node of that name, or the path between two. Failures nest."""
+        self._count(+1, nodes)
+        self._wiped += [self._network.number(nodes[0])] * wipe
+
+    def repair(self, *nodes: Hashable) -> None:
+        """Undo one `fail`."""
+        self._count(-1, nodes)
+
+    def take_changes(self) -> Changes:
+        """Work out what follows from the changes since the last call."""
+        network, link_gain = self._network, None
+        if self._moved:
+            frame = self._frame
+            self._gain = network.propagation.gain(self.positions) if frame is None else frame
+            link_gain = network.link_gain(self._gain)
+            by_airtime = network.scenario.control.path_cost == "airtime"
+            # Under a rate model, a move can take a link below the lowest rate, or above it.
+            by_rate = frame is None and not network.chosen_rate.is_plain
+            if network.reach is not None or by_airtime or by_rate:
+                self.slope = self._route()
+        working, path = self._working()
+        slope = np.where(path[*network.links.T][:, None], self.slope, -np.inf)
+        wiped, self._wiped = self._wiped[::-1], []
+        self.changed = self._moved = False
+        conditions = Conditions(network, slope, working, link_gain)
+        return Changes(conditions, np.where(path, self._gain, 0.0), wiped)
+
+    def _route(self) -> Floats:
+        network = self._network
+        return slopes(network, network.in_reach(self.positions), network.link_gain(self._gain))
+
+    def _count(self, step: int, nodes: tuple[Hashable, ...]) -> None:
+        key, names = frozenset(map(self._network.number, nodes)), " and ".join(map(str, nodes))
+        if len(nodes) == 2 and key not in self._pairs:
+            raise ScenarioError(f"Nodes {names} are not linked")
+        if self._faults[key] + step < 0:
+            raise ScenarioError(f"There is no failure of {names} to repair")
+        self._faults[key] += step
+        if self._faults[key] == 0:
+            del self._faults[key]
+        self.changed = True
+
+    def _working(self) -> tuple[Bools, Bools]:
+        """Whether each node works, and each path [transmitter, receiver]."""
+        count = len(self.positions)
+        node, path = np.ones(count, np.bool_), np.ones((count, count), np.bool_)
+        for one, *others in self._faults:
+            if others:
+                path[one, others[0]] = path[others[0], one] = False
+            else:
+                node[one] = path[one] = path[:, one] = False
+        return node, path
 
 
 class World:
@@ -29,8 +126,8 @@ class World:
         0.0
     """
 
-    def __init__(self, network: Network, state: State) -> None:
-        self._network, self._state = network, state
+    def __init__(self, network: Network, state: WorldState, arrivals: Arrivals | None) -> None:
+        self._network, self._state, self._arrivals = network, state, arrivals
 
     @property
     def positions(self) -> dict[Hashable, tuple[float, float]]:
@@ -102,11 +199,11 @@ class World:
         network = self._network
         if not (isinstance(flow, Integral) and 0 <= flow < len(network.source)):
             raise ScenarioError(f"The flows are 0 to {len(network.source) - 1}, not {flow!r}")
-        if network.saturated[flow]:
+        if self._arrivals is None or network.saturated[flow]:
             raise ScenarioError(
                 f"Flow {flow} is saturated. Give it traffic of the kind 'constant' and the rate 0."
             )
         if not (isinstance(bits, Real) and 0 <= bits < inf):
             raise ScenarioError(f"bits must be finite and at least 0, not {bits!r}")
-        self._state.offer(flow, bits / Units.of(network.scenario.radio).bits)
+        self._arrivals.add(flow, bits)
         self._state.scripted = True

@@ -6,19 +6,20 @@ from math import sqrt
 
 import numpy as np
 
-from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.core.referee import SPENT
+from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import lean_kernel
-from netsim.control.cargo import COMING, EMPTY, Cargo, Records, load, release
-from netsim.control.controller import Decision
-from netsim.control.link_rates import lone_rates
-from netsim.control.low_delay.learning import count_service, survey
-from netsim.control.low_delay.link_queues import Habits, price_by_backlog, share_out
+from netsim.control.cargo import COMING, EMPTY, Cargo, Records, load, offer_chosen, release
+from netsim.control.controller import Controller
+from netsim.control.low_delay.hop_prices import count_service, survey
+from netsim.control.low_delay.link_queues import Habits, price_by_backlog, split_queues
+from netsim.control.low_delay.records import COMMON, FLOW, LINK, QUEUE
 from netsim.control.low_delay.routes import find_ways, sweep, weigh
-from netsim.control.low_delay.state import COMMON, FLOW, LINK, QUEUE
 from netsim.control.low_delay.windows import admit, count_admitted, restock, set_windows
 from netsim.control.observation import Observation, has_shown_queues
-from netsim.control.power_prices import ScaledPrices, is_priced
-from netsim.control.routing import shortest_paths
+from netsim.control.power_prices import ScaledPrices
+from netsim.control.routing import lone_rates, shortest_paths
+from netsim.control.slot import Conditions, Slot
 from netsim.network import Network
 
 _LEAST_DEPTH, _DEPTH_BY_V = 1.7, 0.28
@@ -33,15 +34,15 @@ _WEAKEST = 1e-9
 """Of the best link's rate. A link that motion or a rare fade may revive counts with no less."""
 
 
-class LowDelay:
-    """A `Controller` whose price for a hop follows the delay of the real queue in front of it."""
+class LowDelay(Controller):
+    """Its price for a hop follows the delay of the real queue in front of it."""
+
+    pricing = ScaledPrices
 
     def __init__(self, network: Network) -> None:
         control, (nodes, commodities) = network.scenario.control, network.is_sink.shape
-        self._network, self._controlled = network, control.flow_control
         buffer = (control.buffer or np.inf) / network.units.bits
-        self.cargo = Cargo(network, buffer)
-        self.prices = ScaledPrices(network) if is_priced(network) else None
+        super().__init__(network, Cargo(network, commodities, buffer))
         self._queues = np.zeros((commodities, nodes), QUEUE)
         self._split = np.zeros((len(network.links), commodities))
         self._allowed = np.zeros((0, 0), np.bool_)
@@ -51,79 +52,63 @@ class LowDelay:
         self._links = links = np.zeros(len(network.links), LINK)
         links["source"], links["target"] = network.links.T
         links["airtime"] = links["burst"] = 1.0
-        self.expect(network.link_gain(network.gain))
+        self._expect(network.link_gain(network.gain))
         self._flows = flows = np.zeros(len(network.source), FLOW)
         flows["source"], flows["commodity"] = network.source, network.commodity
         flows["saturated"] = network.saturated
-        flows["weight"] = network.flow_weight if self._controlled else 1.0
+        flows["weight"] = network.flow_weight if self.holds_back else 1.0
         self._common = np.zeros(1, COMMON)
-        self._common["alpha"] = control.curvature if self._controlled else 1.0
+        self._common["alpha"] = control.curvature if self.holds_back else 1.0
         self._common["depth"] = _LEAST_DEPTH + _DEPTH_BY_V * sqrt(control.v)
         self._common["most_burst"] = _OF_THE_BUFFER * buffer / (self._common["depth"] - 1)
         self._by_rule = "routing" in network.rules
         self._common["by_rule"] = self._common["by_backlog"] = self._by_rule
         self._guess()
 
-    def expect(self, link_gain: Floats) -> None:
-        rate = lone_rates(self._network, link_gain)
-        rate = np.maximum(rate, _WEAKEST * (rate.max() or 1.0))
-        self._links["burst"] *= rate * self._links["airtime"]
-        self._links["airtime"] = 1 / rate
+    def change(self, conditions: Conditions) -> None:
+        network, source = self.network, self.network.source
+        if conditions.link_gain is not None:
+            self._expect(conditions.link_gain)
+        if not np.array_equal(conditions.allowed, self._allowed):
+            self._reroute(conditions)
+        self._changed = True
+        routed = self._ways.connected[source, network.commodity] & conditions.working[source]
+        self._flows["cap"] = np.where(routed, network.max_admit[source], 0.0)
 
-    def steer(self, slope: Floats, working: Bools) -> None:
-        allowed, network = slope > -np.inf, self._network
-        if not np.array_equal(allowed, self._allowed):
-            self._allowed = allowed
-            self._reroute()
-        self._steered = True
-        routed = self._ways.connected[network.source, network.commodity] & working[network.source]
-        self._flows["cap"] = np.where(routed, network.max_admit[network.source], 0.0)
+    def route(self, slot: Slot) -> None:
+        links = len(self._links)
+        slot.commodity, slot.weight = np.empty(links, np.int64), np.empty(links)
+        if self._changed:
+            self._count_stranded(slot)
+        self._route(slot.under_way, slot.backlog, slot.commodity, slot.weight)
 
-    def decide(self, backlog: Floats) -> Decision:
-        admitted, links = np.empty(len(self._flows)), len(self._links)
-        commodity, weight = np.empty(links, np.int64), np.empty(links)
-        if self._steered:
-            self._count_stranded(backlog)
-        self._decide(backlog, admitted, commodity, weight)
-        return admitted, commodity, weight
+    def admit(self, slot: Slot) -> None:
+        cargo, slot.admitted = self.cargo, np.empty(len(self._flows))
+        room = cargo.limit, slot.backlog, cargo.claimed
+        admit(self._flows, *room, slot.waiting, self._by_node, slot.admitted)
 
-    def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
-        if not self._controlled:
-            return level * working[self._network.source]
-        admit(
-            self._flows,
-            self.cargo.limit,
-            backlog,
-            self.cargo.claimed,
-            level,
-            self._by_node,
-            admitted,
-        )
-        return admitted
-
-    def learn(
-        self, decision: Decision, backlog: Floats, outcome: Floats
-    ) -> tuple[Decision, Floats]:
-        admitted, commodity, weight = decision
+    def serve(self, slot: Slot) -> None:
         if self._by_rule:
-            self.cargo.offer_chosen(commodity)
+            offer_chosen(self.cargo.offers, self.cargo.holds, slot.commodity)
         elif self._habits.by_backlog:
             listed = self._queues, self._ways.order, self._ways.links, self._links
-            price_by_backlog(*listed, self._split, self._share_out())
-        self._learn(backlog, admitted, weight, outcome)
+            price_by_backlog(*listed, self._split, self._split_queues())
+        self.cargo.sending = self._serve(slot.backlog, slot.admitted, slot.weight, slot.outcome)
         self._convert_prices()
-        return decision, outcome
 
-    def link_backlog(self) -> Floats:
-        """Each link's part of its sender's queues, in the slot that is decided."""
-        self._share_out()
+    def link_backlog(self, routed: bool) -> Floats | None:
+        """Each link's part of its sender's queues, unless a rule has routed them."""
+        if routed and self._by_rule:
+            return None
+        self._split_queues()
         backlog: Floats = self._links["backlog"].copy()
         return backlog
 
-    def watch(self, seen: Observation, weight: Floats, power: Floats) -> None:
-        """Find out whether an allocator that has read the queues goes by them or by `weight`."""
-        if seen.slot % _LOOK_EVERY == 0 and has_shown_queues(seen) and not self._by_rule:
-            self._habits.note(weight, seen.link_backlog, np.log1p(seen.snr), power > 0)
+    def watch(self, slot: Slot, seen: Observation) -> None:
+        """Find out whether an allocator that has read the queues goes by them or by the weights."""
+        if slot.number % _LOOK_EVERY == 0 and has_shown_queues(seen) and not self._by_rule:
+            sends = slot.outcome[SPENT] > 0
+            self._habits.note(slot.weight, seen.link_backlog, np.log1p(seen.snr), sends)
             if self._habits.by_backlog and not self._common[0].by_backlog:
                 logging.getLogger("netsim").warning(
                     "The allocator goes by backlog, so the controller lets the queues grow until "
@@ -131,16 +116,22 @@ class LowDelay:
                 )
             self._common["by_backlog"] = self._habits.by_backlog
 
-    def _count_stranded(self, backlog: Floats) -> None:
-        """Flows share their commodity's stranded data as they share all of it."""
-        commodity, own = self._network.commodity, self.cargo.under_way
-        stranded = backlog.sum(axis=0, where=~self._ways.connected)[commodity]
-        self._flows["stranded"] = stranded * own / (np.bincount(commodity, own)[commodity] + EMPTY)
-        self._steered = False
+    def _expect(self, link_gain: Floats) -> None:
+        rate = lone_rates(self.network, link_gain)
+        rate = np.maximum(rate, _WEAKEST * (rate.max() or 1.0))
+        self._links["burst"] *= rate * self._links["airtime"]
+        self._links["airtime"] = 1 / rate
 
-    def _share_out(self) -> Floats:
+    def _count_stranded(self, slot: Slot) -> None:
+        """Flows share their commodity's stranded data as they share all of it."""
+        commodity, own = self.network.commodity, slot.under_way
+        stranded = slot.backlog.sum(axis=0, where=~self._ways.connected)[commodity]
+        self._flows["stranded"] = stranded * own / (np.bincount(commodity, own)[commodity] + EMPTY)
+        self._changed = False
+
+    def _split_queues(self) -> Floats:
         part = np.zeros(len(self._ways.links))
-        share_out(self._queues, self._ways.order, self._ways.links, self._links, part)
+        split_queues(self._queues, self._ways.order, self._ways.links, self._links, part)
         return part
 
     def _convert_prices(self) -> None:
@@ -151,7 +142,7 @@ class LowDelay:
 
     def _guess(self) -> None:
         """Start as if the flows took turns on their fastest routes."""
-        network, flows, common = self._network, self._flows, self._common[0]
+        network, flows, common = self.network, self._flows, self._common[0]
         route, flows["bursts"] = _fastest_routes(network, self._links["airtime"])
         common.time_price, common.airtime = max(np.median(route), _WEAKEST), 1.0
         flows["rate"] = rate = common.time_price / len(flows)
@@ -163,20 +154,20 @@ class LowDelay:
             common.v = network.scenario.control.v
         self._convert_prices()
 
-    def _reroute(self) -> None:
+    def _reroute(self, conditions: Conditions) -> None:
         """Take the ways that are now allowed, and price them afresh."""
-        ways = self._ways = find_ways(self._network, self._allowed)
+        self._allowed = conditions.allowed
+        ways = self._ways = find_ways(self.network, conditions)
         queues, listed, cargo = self._queues, tuple(ways.order.T), self.cargo
         queues["first_way"][listed], queues["end_of_ways"][listed] = ways.first, ways.end
         queues["price"][listed] = np.inf
         routes = queues, ways.order, ways.links, self._links, self._split, self._common
         for _ in range(_FIRST_SWEEPS):
             sweep(*routes)
-        shared = *routes, self._flows, cargo.offers, cargo.holds, cargo.limit, cargo.claimed
-        endless = np.where(self._network.saturated, np.inf, 0.0)
-        self._decide = partial(_decide, *shared, cargo.under_way, endless, self._by_node)
-        loading = cargo.senders, self._network.links
-        self._learn = partial(_learn, *shared, *loading, self._restocks)
+        shared = self._flows, cargo.offers, cargo.holds, cargo.limit
+        self._route = partial(_route, *routes, *shared)
+        loading = cargo.claimed, cargo.senders, self.network.links, self._restocks
+        self._serve = partial(_serve, queues, *routes[2:], *shared, *loading)
 
 
 def _fastest_routes(network: Network, airtime: Floats) -> tuple[Floats, Floats]:
@@ -191,7 +182,7 @@ def _fastest_routes(network: Network, airtime: Floats) -> tuple[Floats, Floats]:
 
 
 @lean_kernel
-def _decide(
+def _route(
     queues: Records,
     order: Ints,
     ways: Ints,
@@ -202,12 +193,8 @@ def _decide(
     offers: Records,
     holds: Records,
     limit: Floats,
-    claimed: Floats,
     under_way: Floats,
-    endless: Floats,
-    by_node: Floats,
     backlog: Floats,
-    admitted: Floats,
     commodity: Ints,
     weight: Floats,
 ) -> None:
@@ -216,13 +203,11 @@ def _decide(
     sweep(queues, order, ways, links, split, common)
     weigh(queues, order, ways, links, offers, holds, limit, backlog, commodity, weight)
     set_windows(flows, queues, common, under_way, backlog)
-    admit(flows, limit, backlog, claimed, endless, by_node, admitted)
 
 
 @lean_kernel
-def _learn(
+def _serve(
     queues: Records,
-    order: Ints,
     ways: Ints,
     links: Records,
     split: Floats,
@@ -239,8 +224,9 @@ def _learn(
     admitted: Floats,
     weight: Floats,
     outcome: Floats,
-) -> None:
-    count = load(offers, holds, senders, claimed, ends, limit, weight, backlog, outcome)
+) -> int:
+    """Returns the number of links that have power."""
+    count = load(offers, holds, senders, claimed, ends, limit, EMPTY, weight, backlog, outcome)
     count_service(queues, ways, links, split, common, offers, holds, senders[:count], outcome)
     if restocks:
         restock(flows, queues, common, limit, backlog, claimed, admitted)
@@ -248,3 +234,4 @@ def _learn(
     for flow in flows:
         claimed[COMING, flow.source, flow.commodity] = 0.0
     count_admitted(flows, queues, common, admitted)
+    return count

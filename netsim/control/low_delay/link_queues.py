@@ -14,7 +14,7 @@ _LOOKS_REMEMBERED, _ABOUT, _MOSTLY, _CLEARLY = 40.0, 0.9, 0.7, 0.25
 
 
 @lean_kernel
-def share_out(queues: Records, order: Ints, ways: Ints, links: Records, part: Floats) -> None:
+def split_queues(queues: Records, order: Ints, ways: Ints, links: Records, part: Floats) -> None:
     """Fill each way's `part` of its queue, and each link's backlog with the sum of its parts.
 
     Each round brings the backlogs of a queue's links nearer to the ratio of their falls in price.

@@ -8,6 +8,7 @@ import numpy as np
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 from netsim.control.cargo import Entry, Records, offer
+from netsim.control.slot import Conditions
 from netsim.network import Network
 
 _UNTRIED = 0.01
@@ -30,17 +31,11 @@ class QueueWays(NamedTuple):
     connected: Bools  # (N, K)
 
 
-def find_ways(network: Network, allowed: Bools) -> QueueWays:
-    """Search outwards from the destinations, over the `allowed[link, commodity]`."""
-    commodity, link = allowed.T.nonzero()
+def find_ways(network: Network, conditions: Conditions) -> QueueWays:
+    """The allowed links from each queue to those that have a route."""
+    (commodity, link), hops = conditions.allowed.T.nonzero(), conditions.hops
     source, target = network.links[link].T
-    hops = np.where(network.is_sink, 0, -1)
-    for count in range(1, len(hops)):
-        found = (hops[target, commodity] == count - 1) & (hops[source, commodity] < 0)
-        if not found.any():
-            break
-        hops[source[found], commodity[found]] = count
-    kept = (hops[source, commodity] > 0) & (hops[target, commodity] >= 0)
+    kept = (hops[source, commodity] > 0) & (hops[target, commodity] < inf)
     commodity, link, source = commodity[kept], link[kept], source[kept]
     # Links are sorted by sender, so the ways of each queue lie together.
     _, first, ways = np.unique(
@@ -49,7 +44,7 @@ def find_ways(network: Network, allowed: Bools) -> QueueWays:
     nearest = np.lexsort((hops[source[first], commodity[first]], commodity[first]))
     first, ways = first[nearest], ways[nearest]
     order = np.stack([commodity[first], source[first]], axis=1)
-    return QueueWays(order, first, first + ways, link, hops >= 0)
+    return QueueWays(order, first, first + ways, link, hops < inf)
 
 
 @lean_kernel

@@ -1,19 +1,17 @@
-"""The state of the planned controller, and its steps in a slot."""
+"""The planned controller: its start, and its weights and flow control at given prices."""
 
 from math import sqrt
 
 import numpy as np
 
-from allocators.core.rate_models import PLAIN
-from allocators.numerics.arrays import Bools, Floats
-from netsim.channel.margin import chosen_rate
-from netsim.control.controller import Decision
-from netsim.control.link_rates import lone_rates
-from netsim.control.planned import learning
-from netsim.control.planned.deciding import admit, weigh
-from netsim.control.planned.learning import learn
-from netsim.control.power_prices import ScaledPrices, is_priced
-from netsim.control.routing import airtimes, slopes
+from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.compiled import jitable, lean_kernel
+from netsim.control.cargo import Records
+from netsim.control.controller import Controller
+from netsim.control.planned.prices import COMMODITY, FLOW, HEADROOM, SETTINGS, learn
+from netsim.control.power_prices import ScaledPrices
+from netsim.control.routing import airtimes, lone_rates
+from netsim.control.slot import Conditions, Slot
 from netsim.errors import ScenarioError
 from netsim.network import Network
 
@@ -23,6 +21,10 @@ _MOST_NOISE, _BANDS, _SMALL = 0.05, 4, 30
 _SLACK, _NO_CAP = 0.003, 1e30
 _PRICED_RANGE = 1000.0
 """Without flow control, how many times V each flow may pay for power before it is held back."""
+_BUCKET = 30.0
+"""The slots for which a flow can save what it may admit, and then spend it on a burst."""
+_LEAST_CURVATURE = 0.1
+"""A flatter utility would admit all or nothing, so it is bent this much about the recent rate."""
 
 
 def largeness(network: Network) -> float:
@@ -30,104 +32,75 @@ def largeness(network: Network) -> float:
     return max(len(network.nodes) / _SMALL, 1.0)
 
 
-class Planned:
-    """A `Controller` that decides from prices, and learns them.
+class Planned(Controller):
+    """Decides from prices, and learns them. `simulation/rehearsal.py` makes one for a run.
 
     `price[node, commodity]` is in V times the utility for each bit. `link_gain` is each
     link's mean gain, from which the prices start. Unless it is `controlled`, it learns from traffic
     that no flow control holds back.
     """
 
-    cargo = None
+    pricing = ScaledPrices
 
     def __init__(self, network: Network, link_gain: Floats, controlled: bool) -> None:
+        super().__init__(network)
         control, penalty = network.scenario.control, network.scenario.energy.penalty
         count, shape = len(network.source), network.is_sink.shape
-        self.price, self._drift, inflow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-        self._commodities = np.zeros((len(learning.COMMODITY_FIELDS), shape[1]))
-        self._flows = np.zeros((len(learning.FLOW_FIELDS), count))
-        self._flows[learning.WEIGHT] = control.v * network.flow_weight
-        self._flows[learning.CAP] = np.minimum(network.max_admit[network.source], _NO_CAP)
-        self._flows[learning.WORKS] = 1.0
-        self._settings = np.zeros(len(learning.SETTINGS))
-        self._settings[learning.ALPHA] = control.curvature
-        self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
-        self._settings[learning.DRAIN] = _AT_V / (_DRAIN_SLOTS * control.v)
-        self._settings[learning.SLACK] = _SLACK
+        self.holds_back = controlled or bool(network.saturated.all())
+        self.price, self._drift, self._inflow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self._commodities, self._bands = np.zeros(shape[1], COMMODITY), np.zeros(_BANDS)
+        self._flows = flows = np.zeros(count, FLOW)
+        flows["source"], flows["commodity"] = network.source, network.commodity
+        flows["weight"] = control.v * network.flow_weight
+        flows["cap"] = np.minimum(network.max_admit[network.source], _NO_CAP)
+        self._by_source = np.argsort(network.source, kind="stable")
+        self._alpha, self._settings = control.curvature, np.zeros(1, SETTINGS)
+        settings = self._settings[0]
+        settings.alpha, settings.drain = self._alpha, _AT_V / (_DRAIN_SLOTS * control.v)
+        settings.slack = _SLACK
         if not controlled:
             # Padding fills all spare capacity, unless a penalty says that power is to be saved.
             dearer = _PRICED_RANGE if penalty else 1.0
-            self._settings[learning.PUSHED] = control.v * count * dearer
-            self._settings[learning.SLACK] = _SLACK / dearer if penalty else 1.0
-
-        self._controlled = controlled
-        self.network, self._ends = network, np.stack([network.source, network.commodity])
-        present = network.in_reach(network.positions)
-        self._slope = slopes(network, present, link_gain)
-        self._link_rate = np.zeros(len(network.links))
-        self.expect(link_gain)
-        self._guess(self._link_rate * present, controlled)
-        self._weighing = (
-            *(self.price, self._commodities, network.links, network.is_sink),
-            *(self._slope, self._link_rate),
-        )
-        by_source = np.argsort(network.source, kind="stable")
-        self._admission = (self.price, self._flows, self._ends, by_source, control.curvature)
-        self._endless = np.full(count, np.inf) if network.saturated.all() else None
-        state = (self.price, self._drift, inflow, np.zeros(_BANDS), self._commodities, self._flows)
-        fixed = (self._ends, network.links, network.is_sink, self._settings)
-        self._learning = (*state, *fixed)
-        self.prices = ScaledPrices(network) if is_priced(network) else None
-
-    @property
-    def noise(self) -> float:
+            settings.pushed = control.v * count * dearer
+            settings.slack = _SLACK / dearer if penalty else 1.0
+        self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
         """The part of the rates that jitter in the prices may cost. More learns faster."""
-        return float(self._settings[learning.NOISE])
-
-    @noise.setter
-    def noise(self, part: float) -> None:
-        self._settings[learning.NOISE] = part
+        self._link_rate = lone_rates(network, link_gain)
+        self._guess(self._link_rate * network.in_reach(network.positions), controlled)
 
     def meet_allocator(self) -> None:
         """From now on, another allocator than that of the rehearsal may answer."""
-        self._settings[learning.YOUTH] = 1.0
+        self._settings["youth"] = 1.0
 
-    def expect(self, link_gain: Floats) -> None:
-        self._link_rate[:] = lone_rates(self.network, link_gain)
+    def change(self, conditions: Conditions) -> None:
+        if conditions.link_gain is not None:
+            self._link_rate = lone_rates(self.network, conditions.link_gain)
+        self._flows["works"] = conditions.working[self.network.source]
 
-    def steer(self, slope: Floats, working: Bools) -> None:
-        self._slope[:] = slope
-        self._flows[learning.WORKS] = working[self.network.source]
+    def route(self, slot: Slot) -> None:
+        """The real backlog acts only through the prices."""
+        network, rate = self.network, self._link_rate
+        slot.commodity, slot.weight = np.empty(len(rate), np.int64), np.empty(len(rate))
+        links = network.links, network.is_sink, slot.conditions.slope, rate
+        _weigh(self.price, self._commodities, *links, slot.commodity, slot.weight)
 
-    def decide(self, backlog: Floats) -> Decision:
-        """The real `backlog` acts only through the prices."""
-        links = len(self._link_rate)
-        commodity, weight = np.empty(links, np.int64), np.empty(links)
-        admitted = np.zeros(self._ends.shape[1])
-        weigh(*self._weighing, commodity, weight)
-        if self._endless is not None:
-            admit(*self._admission, self._endless, admitted)
-        return admitted, commodity, weight
+    def admit(self, slot: Slot) -> None:
+        slot.admitted = np.empty(len(self._flows))
+        _admit(self.price, self._flows, self._by_source, self._alpha, slot.waiting, slot.admitted)
 
-    def draw(self, admitted: Floats, level: Floats, backlog: Floats, working: Bools) -> Floats:
-        if not self._controlled:
-            return level * working[self.network.source]
-        drawn = np.empty(len(level))
-        admit(*self._admission, level, drawn)
-        return drawn
-
-    def learn(
-        self, decision: Decision, backlog: Floats, outcome: Floats
-    ) -> tuple[Decision, Floats]:
-        (admitted, commodity, _), usable = decision, outcome.copy()
-        if not learn(*self._learning, commodity, admitted, backlog, usable):
+    def serve(self, slot: Slot) -> None:
+        network, usable = self.network, slot.outcome.copy()
+        state = self.price, self._drift, self._inflow, self._bands, self._commodities, self._flows
+        fixed = network.links, network.is_sink, self._settings, self.noise
+        value = learn(*state, *fixed, slot.commodity, slot.admitted, slot.backlog, usable)
+        if not 0 < value < np.inf:
             raise ScenarioError(
                 "The prices have left the range of floating point. Lower control.alpha, or check "
                 "the units of the gains and the traffic."
             )
         if self.prices:
-            self.prices.noise, self.prices.value = self.noise, self._settings[learning.VALUE]
-        return decision, usable
+            self.prices.noise, self.prices.value = self.noise, value
+        self.cargo.load_chosen(slot, slot.backlog, usable)
 
     def _guess(self, link_rate: Floats, controlled: bool) -> None:
         """Start from each node's airtime to the destination, as if the flows took turns."""
@@ -135,12 +108,12 @@ class Planned:
         airtime = airtimes(network, link_rate)
         reached = np.isfinite(airtime)
         airtime[~reached] = 2 * airtime[reached].max(initial=0.0) or 1.0
-        own, weight = airtime[network.source, network.commodity], self._flows[learning.WEIGHT]
-        if chosen_rate(network) != PLAIN:
+        own, weight = airtime[network.source, network.commodity], self._flows["weight"]
+        if not network.chosen_rate.is_plain:
             # A bystander whose links hardly ever work would outbid all flows, and never move a bit.
             farthest = np.zeros(airtime.shape[1])
             np.maximum.at(farthest, network.commodity, own)
-            airtime = np.minimum(airtime, learning.HEADROOM * farthest)
+            airtime = np.minimum(airtime, HEADROOM * farthest)
         weight = np.where(weight > 0, weight, weight.max() or 1.0)
         turn = own * (weight / own) ** (1 / max(alpha, 1.0))
         rate = turn / turn.sum() / own
@@ -150,8 +123,90 @@ class Planned:
         flows = np.bincount(network.commodity)
         typical = np.exp(np.bincount(network.commodity, np.log(own)) / flows)
         self.price[:] = time_price * airtime
-        self._commodities[learning.HEIGHT] = time_price * typical
-        self._commodities[[learning.BURST, learning.SCATTER]] = 1 / typical
+        self._commodities["height"] = time_price * typical
+        self._commodities["burst"] = self._commodities["scatter"] = 1 / typical
         asked = np.minimum(rate, network.offered) if controlled else network.offered
-        self._flows[learning.MEAN] = asked if asked.any() else rate
-        self._flows[learning.PADDING] = rate
+        self._flows["mean"] = asked if asked.any() else rate
+        self._flows["padding"] = rate
+
+
+@lean_kernel
+def _weigh(
+    price: Floats,
+    commodities: Records,
+    links: Ints,
+    is_sink: Bools,
+    slope: Floats,
+    link_rate: Floats,
+    choice: Ints,
+    weight: Floats,
+) -> None:
+    """Give each link the commodity that gains most on it, or -1, and that gain for each bit.
+
+    That is the fall in price, times the part of the link's rate that the fall lets it use.
+    Otherwise a strong link with almost nothing to move would outbid the weak ones that matter.
+    """
+    for link in range(len(links)):
+        source, target = links[link, 0], links[link, 1]
+        weight[link], choice[link] = 0.0, -1
+        for commodity in range(price.shape[1]):
+            fall = price[source, commodity] - price[target, commodity] + slope[link, commodity]
+            if fall > weight[link]:
+                ends = 1 if is_sink[target, commodity] else 2
+                full = ends * commodities[commodity].step * link_rate[link]
+                gain = fall if fall >= full else fall * fall / full
+                if gain > weight[link]:
+                    weight[link], choice[link] = gain, commodity
+
+
+@lean_kernel
+def _admit(
+    price: Floats,
+    flows: Records,
+    by_source: Ints,
+    alpha: float,
+    waiting: Floats,
+    admitted: Floats,
+) -> None:
+    """Each flow earns tokens at the rate whose marginal utility is its price, and spends them.
+
+    `by_source` lists the flows with those of one node together.
+    """
+    first, wanted = 0, 0.0
+    for place, number in enumerate(by_source):
+        flow = flows[number]
+        wish = flow.weight / price[flow.source, flow.commodity] if flow.weight > 0 else 0.0
+        if alpha < _LEAST_CURVATURE:
+            wish = flow.padding * (wish * flow.padding**-alpha) ** (1 / _LEAST_CURVATURE)
+        elif alpha != 1:
+            wish **= 1 / alpha
+        wish = min(wish, flow.cap)
+        flow.tokens = flow.works * min(flow.tokens + wish, _BUCKET * wish)
+        admitted[number] = min(waiting[number], flow.tokens)
+        wanted += admitted[number]
+        if place + 1 == len(by_source) or flows[by_source[place + 1]].source != flow.source:
+            if wanted > flow.cap:
+                _divide_cap(price, flows, by_source[first : place + 1], alpha, admitted)
+            first, wanted = place + 1, 0.0
+    for number, flow in enumerate(flows):
+        flow.tokens -= admitted[number]
+
+
+@jitable
+def _divide_cap(price: Floats, flows: Records, own: Ints, alpha: float, admitted: Floats) -> None:
+    """Give a node's cap to the flows whose marginal utility lies most above their price."""
+    room = flows[own[0]].cap
+    for flow in own:
+        admitted[flow] = -admitted[flow]  # until it has had its turn
+    while True:
+        best, best_margin = -1, 0.0
+        for flow in own:
+            if admitted[flow] < 0:
+                margin = flows[flow].weight * flows[flow].mean ** -alpha
+                margin -= price[flows[flow].source, flows[flow].commodity]
+                if best < 0 or margin > best_margin:
+                    best, best_margin = flow, margin
+        if best < 0:
+            return
+        admitted[best] = min(-admitted[best], room)
+        room -= admitted[best]

@@ -8,7 +8,7 @@ from scipy.stats import gamma, ncx2
 import netsim
 import topologies
 from allocators import rates
-from netsim.control.link_rates import lone_rates
+from netsim.control.routing import lone_rates
 from netsim.network import Network
 from tests.netsim.support import assert_conserved, one_link
 

@@ -4,6 +4,7 @@ import pytest
 
 import netsim
 from netsim.control.published import Published
+from netsim.control.slot import Conditions, Slot
 from netsim.network import Network
 from tests.netsim.support import chain
 
@@ -13,6 +14,14 @@ UTILITIES = {
     "alpha 0.5": ({"utility": "alpha-fair", "alpha": 0.5}, lambda x: 2 * cp.sqrt(x)),
     "alpha 3": ({"utility": "alpha-fair", "alpha": 3}, lambda x: -cp.power(x, -2) / 2),
 }
+
+
+def decided(network, backlog):
+    slope, flows = np.zeros((len(network.links), backlog.shape[1])), len(network.source)
+    slot = Slot(0, Conditions(network, slope), backlog, np.zeros(flows), np.full(flows, np.inf))
+    for part in Published(network).parts():
+        part(slot)
+    return slot
 
 
 @pytest.mark.parametrize("name", UTILITIES)
@@ -25,26 +34,25 @@ def test_flow_control_matches_cvxpy(name):
     scenario = chain(
         4, flow=flow, control=control | {"v": 7, "max_admit": 4}, node=[{"id": 3, "max_admit": 1.5}]
     )
-    controller, (source, destination) = Published(Network(scenario)), np.array(ends).T - 1
+    network, (source, destination) = Network(scenario), np.array(ends).T - 1
     rng, rate, queue = np.random.default_rng(0), cp.Variable(5, nonneg=True), cp.Parameter(5)
     caps = [cp.sum(rate[source == 0]) <= 4, cp.sum(rate[source == 2]) <= 1.5]
     program = cp.Problem(cp.Maximize(7 * weight @ utility(rate) - queue @ rate), caps)
     for scale in (0, 0.1, 3, 10, 100):
         backlog = scale * rng.exponential(size=(4, 4))
         queue.value = backlog[source, destination]
-        admitted, _, _ = controller.decide(backlog)
         program.solve(solver="CLARABEL")
-        assert admitted == pytest.approx(rate.value, abs=2e-3)
+        assert decided(network, backlog).admitted == pytest.approx(rate.value, abs=2e-3)
 
 
 def test_backpressure_picks_the_steepest_commodity():
     network = Network(netsim.load("grid9"))
-    controller, backlog = Published(network), np.random.default_rng(0).uniform(size=(9, 3))
+    backlog = np.random.default_rng(0).uniform(size=(9, 3))
     fall = backlog[network.links[:, 0]] - backlog[network.links[:, 1]]
-    _, commodity, weight = controller.decide(backlog)
-    np.testing.assert_array_equal(weight, fall.max(axis=1).clip(0))
+    slot = decided(network, backlog)
+    np.testing.assert_array_equal(slot.weight, fall.max(axis=1).clip(0))
     np.testing.assert_array_equal(
-        commodity, np.where(fall.max(axis=1) > 0, fall.argmax(axis=1), -1)
+        slot.commodity, np.where(fall.max(axis=1) > 0, fall.argmax(axis=1), -1)
     )
 
 

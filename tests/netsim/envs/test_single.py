@@ -10,8 +10,8 @@ from gymnasium.utils.env_checker import check_env
 
 import netsim
 from allocators import InputError
-from netsim.control.planned import rehearsal
-from netsim.envs import as_allocator, task
+from netsim.envs import as_allocator
+from netsim.simulation import rehearsal
 from tests.netsim.envs.support import (
     KINDS,
     LIVE,
@@ -80,8 +80,9 @@ def test_a_reset_validates_nothing_and_rehearses_only_for_a_new_seed(monkeypatch
     env, seeds = make(netsim.load("two-way", {"control.method": "planned"})), []
     monkeypatch.setattr("netsim.scenario.loading.check", None)
     monkeypatch.setattr(rehearsal, "SETTLING_SLOTS", 10)
+    rehearsed = rehearsal.rehearsed
     monkeypatch.setattr(
-        task, "rehearse", lambda net: seeds.append(net.scenario.seed) or rehearsal.rehearse(net)
+        rehearsal, "rehearsed", lambda net: seeds.append(net.scenario.seed) or rehearsed(net)
     )
     for seed in (4, None, None, 4, 5):
         env.reset(seed=seed)

@@ -5,12 +5,12 @@ import pytest
 
 import netsim
 from allocators import Allocation, Allocator, Feature, create, rates
-from allocators.core.outage import judge_chosen_copies
 from allocators.core.problem import view_of
+from allocators.core.referee import judge_chosen_copies
 from netsim.channel.draws import Draws, frames_of
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
-from netsim.simulation.consulting import Consultation
+from netsim.simulation.verdicts import Examiner
 from tests.netsim.support import assert_conserved, chain, recording
 
 TABLE = {"sinr_db": [0, 6, 12], "rate": [0.5, 1.5, 3]}
@@ -131,7 +131,7 @@ def test_draws_and_copies_are_judged_as_a_run_is():
     draws, weight = Draws(network, frames_of(network), rng, stale=True), np.ones((30, 4))
     pairs = [draws.problems(draws.slot(), weight[0], None) for _ in weight]
     power = rng.uniform(0, 0.5, (30, 4, 2)) * (rng.random((30, 4, 2)) < 0.5)
-    ask, each = Consultation(network, "draw").ask, []
+    ask, each = Examiner(network, "draw").ask, []
     for (known, true), own in zip(pairs, power, strict=True):
         each.append(ask(LabelledAllocator("", lambda _, own=own: own, {}), known, true, 0)[1])
     outcome = np.empty((2, 30, 4))

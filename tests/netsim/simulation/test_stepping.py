@@ -136,7 +136,7 @@ def test_nothing_tells_of_the_channel_before_its_time(delay):
 
 
 def test_nobody_pays_for_an_observation_that_nobody_asks_for(monkeypatch):
-    from netsim.simulation.observer import Observer
+    from netsim.simulation.runner import Observer
 
     looks, look = [], Observer.look
     monkeypatch.setattr(Observer, "look", lambda *given: looks.append(1) or look(*given))

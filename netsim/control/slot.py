@@ -1,0 +1,85 @@
+"""The named state that the steps of a slot hand to one another.
+
+Data counts in bit/s/Hz for one slot. There are N nodes, L links, F flows and K commodities.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators import Problem
+from allocators.core.allocation import Answer
+from allocators.numerics.arrays import Bools, Floats, Ints
+from netsim.control.routing import hop_counts
+from netsim.network import Network
+
+
+class Conditions:
+    """Where data may go, which holds until an event changes it. Nothing writes to these arrays.
+
+    `slope` is that of `routing.slopes`, and -inf on a link that has failed. `working` says which
+    nodes are up. `link_gain` is each link's mean gain without failures, if that has changed.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        slope: Floats,
+        working: Bools | None = None,
+        link_gain: Floats | None = None,
+    ) -> None:
+        self._network, self.slope, self.link_gain = network, np.ascontiguousarray(slope), link_gain
+        self.working = np.ones(len(network.nodes), np.bool_) if working is None else working
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """(L, K)."""
+        return self.slope > -np.inf
+
+    @cached_property
+    def hops(self) -> Floats:
+        """(N, K), over the links that are allowed."""
+        return hop_counts(self._network, self.allowed)
+
+
+class Verdict(NamedTuple):
+    """What the referee made of an allocator's answer."""
+
+    answer: Answer
+    outcome: Floats  # [field, link]
+    value: float  # the weighted sum rate
+    seconds: float  # that the allocator took
+
+
+class Slot:
+    """One slot. Each step adds its own fields, in the order below.
+
+    `backlog` and `under_way` belong to the queues, and so change when the slot ends.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        conditions: Conditions,
+        backlog: Floats,
+        under_way: Floats,
+        waiting: Floats,
+    ) -> None:
+        self.number, self.conditions = number, conditions
+        self.backlog = backlog  # (N, K)
+        self.under_way = under_way  # (F,) each flow's data in the network
+        self.waiting = waiting  # (F,) what each flow could admit; infinite if it is saturated
+
+    # The controller's decision, in new arrays.
+    commodity: Ints  # (L,) the one that each link serves, or -1
+    weight: Floats  # (L,)
+    admitted: Floats  # (F,)
+    power_price: Floats | None = None  # (N,), or None if power is free
+
+    # The radio's part. Copies and rehearsals give only the outcome.
+    known: Problem  # as allocators are given it
+    true: Problem  # the same object, unless their channel is out of date
+    answer: Answer  # the one that steers
+    outcome: Floats  # the referee's, [field, link]. Trimming lowers its `SPENT`.
+    trimmed = 0.0  # the power that this saved
