@@ -17,11 +17,14 @@ from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel, lean_kernel
 from allocators.subcarriers.front import (
     NOBODY,
+    Assignment,
     Front,
-    Plan,
+    empty_assignment,
+    empty_front,
+    fill_assignment,
     fill_front,
     heaviest_first,
-    water_fill_plan,
+    past_group,
 )
 
 
@@ -54,46 +57,29 @@ def _best_sender(
     order: Ints,
 ) -> float:
     """Fill `power` and `order`, and return their value in nats summed over the channels."""
-    channels, size = len(snr), power.size
-    front = Front(
-        np.empty(channels + 1, np.int64), np.empty(size, np.int64), np.empty(size), np.empty(size)
-    )
-    plan = Plan(
-        np.empty(channels, np.int64), np.empty(channels), np.empty(channels), np.empty(channels)
-    )
-    layer = np.empty(size)
-    best, best_links, first = 0.0, links[:0], 0
-    for end in range(1, len(links) + 1):
-        row = sender[links[first]]
-        if end == len(links) or sender[links[end]] != row:
-            fill_front(snr, row, links[first:end], receiver, weight, front)
-            value = _superpose(front, plan, layer)
-            if value > best * (1 + 1e-12):
-                best, best_links = value, links[first:end]
-            first = end
-    if best > 0:
-        row = sender[best_links[0]]
-        fill_front(snr, row, best_links, receiver, weight, front)
-        _superpose(front, plan, layer)
-        for channel in range(channels):
-            for candidate in range(front.first[channel], front.first[channel + 1]):
-                power[front.link[candidate], channel] = layer[candidate] * budget[row]
-                order[front.link[candidate], channel] = candidate - front.first[channel]
+    front, assignment = empty_front(len(links), len(snr)), empty_assignment(len(snr))
+    layer, best, first = np.empty(power.size), 0.0, 0
+    while first < len(links):
+        own = links[first : past_group(links, sender, first)]
+        row, first = sender[own[0]], first + len(own)
+        fill_front(snr, row, own, receiver, weight, front)
+        _divide_budget(front, assignment)
+        value = 0.0
+        for channel in range(len(snr)):
+            value += _stack_layers(front, channel, assignment.fraction[channel], layer)
+        if value > best * (1 + 1e-12):
+            best = value
+            power.fill(0.0)
+            order.fill(0)
+            for channel in range(len(snr)):
+                for candidate in range(front.first[channel], front.first[channel + 1]):
+                    power[front.link[candidate], channel] = layer[candidate] * budget[row]
+                    order[front.link[candidate], channel] = candidate - front.first[channel]
     return best
 
 
 @lean_kernel
-def _superpose(front: Front, plan: Plan, layer: Floats) -> float:
-    """Fill `layer` with each candidate's share, and return the value."""
-    _divide_budget(front, plan)
-    value = 0.0
-    for channel in range(len(plan.share)):
-        value += _stack_layers(front, channel, plan.share[channel], layer)
-    return value
-
-
-@lean_kernel
-def _divide_budget(front: Front, plan: Plan) -> None:
+def _divide_budget(front: Front, assignment: Assignment) -> None:
     """Set each channel's depth, so that the top layers of all are worth the same.
 
     At a water level, a channel has the greatest depth among its users. Filling for any users gives
@@ -101,21 +87,21 @@ def _divide_budget(front: Front, plan: Plan) -> None:
     """
     level = inf
     while True:
-        for channel in range(len(plan.chosen)):
-            plan.chosen[channel], deepest = NOBODY, -inf
+        for channel in range(len(assignment.chosen)):
+            assignment.chosen[channel], deepest = NOBODY, -inf
             for candidate in range(front.first[channel], front.first[channel + 1]):
                 weight, snr = front.weight[candidate], front.snr[candidate]
                 depth = weight * level - 1 / snr if level < inf else weight * snr
                 if depth > deepest:
-                    plan.chosen[channel], deepest = candidate, depth
-        level, previous = water_fill_plan(front, plan), level
-        if not level < previous or len(plan.chosen) == 1:
+                    assignment.chosen[channel], deepest = candidate, depth
+        level, previous = fill_assignment(front, assignment), level
+        if not level < previous or len(assignment.chosen) == 1:
             return
 
 
 @lean_kernel
 def _stack_layers(front: Front, channel: int, depth: float, layer: Floats) -> float:
-    """Divide one channel's depth from the bottom up, and return its value."""
+    """Divide one channel's depth into each candidate's `layer`, and return its value."""
     first, holder, steepest = front.first[channel], NOBODY, 0.0
     for candidate in range(first, front.first[channel + 1]):
         layer[candidate] = 0.0

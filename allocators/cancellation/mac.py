@@ -16,7 +16,7 @@ from allocators.core.problem import Problem, view_of
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel, lean_kernel
 from allocators.numerics.waterfill import water_fill
-from allocators.subcarriers.front import heaviest_first
+from allocators.subcarriers.front import heaviest_first, past_group
 
 
 class SicMac(Allocator):
@@ -65,21 +65,20 @@ def _best_receiver(
     """Fill `power` and `order`. Return their value and a bound, in nats over all channels."""
     channels, rows, _ = snr.shape
     users, step = np.empty(rows, np.int64), np.empty(rows)
-    gain, share = np.empty((rows, channels)), np.empty((rows, channels))
+    gain, fraction = np.empty((rows, channels)), np.empty((rows, channels))
     heard, scratch = np.empty((rows, channels)), np.empty((3, channels))
     best, highest, first = 0.0, 0.0, 0
-    for end in range(1, len(links) + 1):
-        if end < len(links) and receiver[links[end]] == receiver[links[first]]:
-            continue
-        count = _gather(snr, sender, receiver, weight, links[first:end], users, step, gain)
-        value, bound = _ascend(step[:count], gain, share, heard, scratch, best, rtol, max_sweeps)
-        highest, first = max(highest, bound), end
+    while first < len(links):
+        own = links[first : past_group(links, receiver, first)]
+        count = _gather(snr, sender, receiver, weight, own, users, step, gain)
+        value, bound = _ascend(step[:count], gain, fraction, heard, scratch, best, rtol, max_sweeps)
+        highest, first = max(highest, bound), first + len(own)
         if value > best * (1 + 1e-12):
             best = value
             power.fill(0.0)
             for k in range(count):
                 for channel in range(channels):
-                    power[users[k], channel] = share[k, channel] * budget[sender[users[k]]]
+                    power[users[k], channel] = fraction[k, channel] * budget[sender[users[k]]]
                     order[users[k], channel] = count - 1 - k
     return best, highest
 
@@ -116,31 +115,31 @@ def _gather(
 def _ascend(
     step: Floats,
     gain: Floats,
-    share: Floats,
+    fraction: Floats,
     heard: Floats,
     scratch: Floats,
     rival: float,
     rtol: float,
     max_sweeps: int,
 ) -> tuple[float, float]:
-    """Fill `share`, and return its value and a bound. It gives up once it cannot beat `rival`."""
+    """Fill `fraction`. Return its value and a bound. It gives up once it cannot beat `rival`."""
     channels = gain.shape[1]
     for user in range(len(step)):
         for channel in range(channels):
-            share[user, channel] = 1 / channels if gain[user, channel] > 0 else 0.0
-    value, bound = _measure(step, gain, share, heard, scratch[0])
+            fraction[user, channel] = 1 / channels if gain[user, channel] > 0 else 0.0
+    value, bound = _measure(step, gain, fraction, heard, scratch[0])
     for _ in range(max_sweeps):
         if bound <= max(value * (1 + rtol), rival):
             break
         for user in range(len(step)):
-            _refill(user, step, gain, share, heard, scratch)
-        value, bound = _measure(step, gain, share, heard, scratch[0])
+            _refill(user, step, gain, fraction, heard, scratch)
+        value, bound = _measure(step, gain, fraction, heard, scratch[0])
     return value, bound
 
 
 @lean_kernel
 def _measure(
-    step: Floats, gain: Floats, share: Floats, heard: Floats, slope: Floats
+    step: Floats, gain: Floats, fraction: Floats, heard: Floats, slope: Floats
 ) -> tuple[float, float]:
     """Fill `heard` with what the users up to each deliver. Return the value, and a bound.
 
@@ -151,7 +150,7 @@ def _measure(
     for channel in range(channels):
         delivered, slope[channel] = 0.0, 0.0
         for user in range(len(step)):
-            delivered += gain[user, channel] * share[user, channel]
+            delivered += gain[user, channel] * fraction[user, channel]
             heard[user, channel] = delivered
             value += step[user] * log1p(delivered)
     for user in range(len(step) - 1, -1, -1):
@@ -159,19 +158,19 @@ def _measure(
         for channel in range(channels):
             slope[channel] += step[user] / (1 + heard[user, channel])
             steepest = max(steepest, slope[channel] * gain[user, channel])
-            used += slope[channel] * gain[user, channel] * share[user, channel]
+            used += slope[channel] * gain[user, channel] * fraction[user, channel]
         gap += max(steepest - used, 0.0)
     return value, value + gap
 
 
 @lean_kernel
 def _refill(
-    user: int, step: Floats, gain: Floats, share: Floats, heard: Floats, scratch: Floats
+    user: int, step: Floats, gain: Floats, fraction: Floats, heard: Floats, scratch: Floats
 ) -> None:
     """A Newton step for one user: water-fill logarithms with the true slopes and curvatures."""
     weight, snr, filled = scratch[0], scratch[1], scratch[2]
     for channel in range(gain.shape[1]):
-        own = gain[user, channel] * share[user, channel]
+        own = gain[user, channel] * fraction[user, channel]
         slope, curvature, rest = 0.0, 0.0, 0.0
         for later in range(user, len(step)):
             inverse = 1 / (1 + heard[later, channel])
@@ -182,7 +181,7 @@ def _refill(
         snr[channel] = gain[user, channel] * curvature / rest
     water_fill(weight, snr, len(weight), filled)
     for channel in range(gain.shape[1]):
-        change = gain[user, channel] * (filled[channel] - share[user, channel])
-        share[user, channel] = filled[channel]
+        change = gain[user, channel] * (filled[channel] - fraction[user, channel])
+        fraction[user, channel] = filled[channel]
         for later in range(user, len(step)):
             heard[later, channel] = max(heard[later, channel] + change, 0.0)

@@ -166,9 +166,9 @@ def power_gain(response: Complexes) -> Floats:
 
 
 def unit_beams(directions: Complexes) -> Complexes:
-    """Norm 1 over the last axis. Where there is no direction, the first antenna sends alone."""
+    """Norm 1 over the last axis. What has faded to nothing becomes the first antenna."""
     beams = np.array(directions, order="C")
-    beams[power_gain(beams) == 0, 0] = 1.0
+    beams[power_gain(beams) < 1e-300, 0] = 1.0
     return beams / np.sqrt(power_gain(beams))[..., None]
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from allocators.core.problem import Problem
 from allocators.core.rate_models import Shannon
 from allocators.errors import InputError
-from allocators.layouts import placement
-from allocators.layouts.itu import itu_1411_db
+from allocators.layouts import geometry
 from allocators.numerics.arrays import Floats
 
 Seed = int | Sequence[int] | np.random.Generator
@@ -105,8 +104,9 @@ def d2d(
             RuntimeWarning,
             stacklevel=2,
         )
-    senders, receivers = placement.device_pairs(_generator(seed), links, side, shortest, longest)
-    loss_db = itu_1411_db(np.abs(senders[:, None] - receivers), carrier_frequency, height, height)
+    senders, receivers = geometry.device_pairs(_generator(seed), links, side, shortest, longest)
+    distance = abs(senders[:, None] - receivers)
+    loss_db = geometry.itu_1411_db(distance, carrier_frequency, height, height)
     gain = 10 ** (((antenna_gain_db - gap_db) * np.eye(links) - loss_db) / 10)
     noise = _watts(noise_dbm_per_hz) * bandwidth
     return Problem.interference_channel(gain, noise=noise, max_power=_watts(max_power_dbm))
@@ -160,8 +160,8 @@ def cellular(
         raise InputError(f"shadowing_db must be at least 0, not {shadowing_db!r}")
     if nearest >= apothem:
         raise InputError(f"nearest ({nearest:g} m) must be less than apothem ({apothem:g} m)")
-    rng, centres = _generator(seed), placement.stations(cells, apothem)
-    cell, places = placement.users(rng, centres, links, apothem, nearest)
+    rng, centres = _generator(seed), geometry.stations(cells, apothem)
+    cell, places = geometry.users(rng, centres, links, apothem, nearest)
     loss_db = 128.1 + 37.6 * np.log10(abs(centres[:, None] - places) / 1000)
     loss_db += rng.normal(0, shadowing_db, loss_db.shape)
     gain = 10 ** (-loss_db / 10) * rng.exponential(4 / pi, loss_db.shape)

@@ -1,20 +1,32 @@
 """Algorithm 5.1 of Weeraddana (2011): powers for fixed beams, then beams for fixed SINRs."""
 
-from typing import Literal
+from collections.abc import Callable
+from functools import partial
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
-from allocators.miso.cells import Beamformer, even_shares, slnr_beams
-from allocators.miso.gp import best_powers
-from allocators.miso.socp import best_beams
-from allocators.miso.state import State, conclude, linearise
-from allocators.miso.task import Task
-from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import kernel
+from allocators.core.allocation import Status
+from allocators.miso.cells import (
+    Beamformer,
+    Beamforming,
+    Cells,
+    concluded,
+    even_fractions,
+    slnr_beams,
+)
+from allocators.miso.cluster import Cluster, fit_to_limits, measure_beams, measure_rates
+from allocators.miso.cone_program import best_beams
+from allocators.miso.geometric_program import best_powers
+from allocators.numerics.arrays import Complexes, Floats
+from allocators.numerics.compiled import in_python, kernel, lean_kernel, template
+
+_LEAST_EXPONENT = 1e-6
+"""Of the greatest. A user that fades stays just alive, so that it can come back."""
 
 
-class Alternating(Beamformer):
+class AlternatingBeamformer(Beamformer):
     """Alternates between a geometric program for the powers and a cone program for the beams.
 
     Attributes:
@@ -28,41 +40,111 @@ class Alternating(Beamformer):
     iterations: PositiveInt
 
 
-class Alternation:
-    """Runs Algorithm 5.1 again and again on tasks of one shape, each from where the last ended."""
+class MisoCentral(AlternatingBeamformer):
+    """Alternate between powers and beams for all cells, with every channel known."""
 
-    def __init__(self, task: Task, settings: Alternating) -> None:
-        (stations, listeners, _), users = task.response.shape, len(task.station)
-        limits = stations + listeners - users
-        beams = slnr_beams(task.response, task.station, task.weight)
-        price = np.full(limits, 1 / limits)
-        self.state = State(
-            even_shares(task.station), beams, price, np.zeros(limits), np.zeros(users)
+    name: ClassVar[str] = "miso-central"
+
+    tolerance: NonNegativeFloat = 1e-5
+    iterations: PositiveInt = 500
+
+    def _form(self, cells: Cells) -> Beamforming:
+        if len(cells.weight) == 0:
+            stats = {"iterations": 0, "trace": np.empty(0)}
+            return Beamforming(cells.weight, cells.own_response(), stats=stats)
+        cluster = cells.cluster()
+        alternation = Alternation(cluster, self)
+        start = alternation.iterate.beams.copy()
+        values = alternation.run(cluster)
+        settled = len(values) > 1 and values[-1] <= values[-2] * (1 + self.tolerance)
+        found = Beamforming(
+            alternation.iterate.fraction,
+            alternation.iterate.beams,
+            Status.CONVERGED if settled else Status.LIMIT,
+            {"iterations": len(values), "trace": values * cells.unit},
         )
-        self._settings, self._alternate = settings, _alternate
+        return concluded(cells, found, start)
+
+
+class Iterate(NamedTuple):
+    """Where an alternation stands, for U users and M limits. It is updated in place."""
+
+    fraction: Floats  # (U,)
+    beams: Complexes  # (U, antennas)
+    price: Floats  # (M,) the last cone program's
+    multiplier: Floats  # (M,) the last geometric program's slope in the logarithm of each limit
+    interference_price: Floats  # (U,) what that program loses to a unit of noise at each user
+
+
+class Alternation:
+    """Runs Algorithm 5.1 on clusters of one shape in turn, each from where the last ended."""
+
+    def __init__(self, cluster: Cluster, settings: AlternatingBeamformer) -> None:
+        (stations, listeners, _), users = cluster.response.shape, len(cluster.station)
+        limits = stations + listeners - users
+        beams = slnr_beams(cluster.response, cluster.station, cluster.weight)
+        price = np.full(limits, 1 / limits)
+        self.iterate = Iterate(
+            even_fractions(cluster.station), beams, price, np.zeros(limits), np.zeros(users)
+        )
+        self._settings, self._alternate = settings, _compiled
         if settings.backend == "cvxpy":
-            from allocators.miso.cvxpy_backend import CvxpyPrograms
+            from allocators.miso.cvxpy_backend import CvxpyBeams, CvxpyPowers
 
-            self._alternate = CvxpyPrograms(task).alternate
+            programs = CvxpyPowers(cluster).solve, CvxpyBeams(cluster).solve
+            self._alternate = partial(in_python(_alternate), *programs)
 
-    def run(self, task: Task) -> Floats:
+    def run(self, cluster: Cluster) -> Floats:
         """Return the value after each geometric program. It never falls."""
         values = np.empty(self._settings.iterations)
-        return values[: self._alternate(task, self.state, self._settings.tolerance, values)]
+        return values[: self._alternate(cluster, self.iterate, self._settings.tolerance, values)]
 
 
 @kernel
-def _alternate(task: Task, state: State, tolerance: float, values: Floats) -> int:
+def _compiled(cluster: Cluster, iterate: Iterate, tolerance: float, values: Floats) -> int:
+    return _alternate(best_powers, best_beams, cluster, iterate, tolerance, values)
+
+
+@template
+def _alternate(
+    solve_powers: Callable[..., object],
+    solve_beams: Callable[..., object],
+    cluster: Cluster,
+    iterate: Iterate,
+    tolerance: float,
+    values: Floats,
+) -> int:
     """Fill the first `values`, and return how many."""
-    users, limits = len(state.share), len(state.price)
+    users, limits = len(iterate.fraction), len(iterate.price)
     gain, usage = np.empty((users, users)), np.empty((limits, users))
-    exponent, sinr, load = np.empty(users), np.empty(users), np.empty(limits)
+    exponent, sinr, heard, load = (
+        np.empty(users),
+        np.empty(users),
+        np.empty(users),
+        np.empty(limits),
+    )
     for done in range(len(values)):
         if done > 0:
-            best_beams(task, sinr, state.price, state.share, state.beams)
-        linearise(task, state, gain, usage, load, sinr, exponent)
-        best_powers(gain, usage, task.noise, exponent, state.share, state.multiplier)
-        values[done] = conclude(task, state, gain, exponent, sinr)
+            solve_beams(cluster, sinr, iterate.price, iterate.fraction, iterate.beams)
+        measure_beams(cluster, iterate.beams, gain, usage)
+        fit_to_limits(usage, iterate.fraction, load)
+        measure_rates(cluster, gain, iterate.fraction, heard, sinr)
+        _linearise(cluster.weight, sinr, exponent)
+        solve_powers(gain, usage, cluster.noise, exponent, iterate.fraction, iterate.multiplier)
+        values[done] = measure_rates(cluster, gain, iterate.fraction, heard, sinr)
+        for user in range(users):
+            iterate.interference_price[user] = exponent[user] / heard[user]
         if done > 0 and values[done] <= values[done - 1] * (1 + tolerance):
             return done + 1
     return len(values)
+
+
+@lean_kernel
+def _linearise(weight: Floats, sinr: Floats, exponent: Floats) -> None:
+    """Step 2: set `exponent` to each weighted rate's slope in log SINR."""
+    largest = 0.0
+    for user in range(len(sinr)):
+        exponent[user] = weight[user] * sinr[user] / (1 + sinr[user])
+        largest = max(largest, exponent[user])
+    for user in range(len(sinr)):
+        exponent[user] = max(exponent[user], _LEAST_EXPONENT * largest)

@@ -5,15 +5,15 @@ from math import log
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, Status, ending
-from allocators.core.channel import power_gain, scale_response
+from allocators.core.channel import power_gain, scale_response, unit_beams
 from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.errors import InputError
+from allocators.miso.cluster import Cluster
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 
 
@@ -34,11 +34,15 @@ class Cells(NamedTuple):
         """(U, antennas): from each user's own station."""
         return self.response[self.station, np.arange(len(self.station))]
 
+    def cluster(self) -> Cluster:
+        """All of them, to be optimised together."""
+        return Cluster(self.response, self.station, np.ones(len(self.station)), self.weight)
+
 
 class Beamforming(NamedTuple):
     """An answer for each user of some `Cells`."""
 
-    share: Floats  # (U,)
+    fraction: Floats  # (U,)
     beams: Complexes  # (U, antennas)
     status: Status = Status.CONVERGED
     stats: dict[str, Any] | None = None
@@ -62,12 +66,11 @@ class Beamformer(Allocator):
         link, channel = np.nonzero((snr > 0) & (view.scaled.weight[:, None] > 0))
         answer = self._form(_cells_of(view, link, channel))
         power, beams = np.zeros(snr.shape), np.zeros((*snr.shape, antennas), np.complex128)
-        beams[..., 0] = 1.0
         blocks = answer.beams.reshape(len(link), channels, antennas)[np.arange(len(link)), channel]
-        power[link, channel], beams[link, channel] = answer.share, unit_beams(blocks)
+        power[link, channel], beams[link, channel] = answer.fraction, blocks
         return Allocation(
             power * view.limits.link_budget,
-            beams=beams,
+            beams=unit_beams(beams),
             status=answer.status,
             bound=answer.bound,
             stats=answer.stats,
@@ -75,7 +78,7 @@ class Beamformer(Allocator):
 
     @abstractmethod
     def _form(self, cells: Cells) -> Beamforming:
-        """Choose shares and beams. There may be no users at all."""
+        """Choose fractions and beams. There may be no users at all."""
 
 
 def _cells_of(view: View, link: Ints, channel: Ints) -> Cells:
@@ -99,22 +102,14 @@ def _cells_of(view: View, link: Ints, channel: Ints) -> Cells:
     )
 
 
-def unit_beams(directions: ArrayLike) -> Complexes:
-    """Each row with a norm of 1. A row that has faded to nothing becomes the first antenna."""
-    beams = np.array(directions, np.complex128, order="C")
-    beams[power_gain(beams) < 1e-300, :1] = 1.0
-    beams /= np.sqrt(power_gain(beams))[:, None]
-    return beams
-
-
-def even_shares(station: Ints) -> Floats:
+def even_fractions(station: Ints) -> Floats:
     """Each station's budget, split evenly among its users."""
-    share: Floats = 1 / np.bincount(station)[station]
-    return share
+    fraction: Floats = 1 / np.bincount(station)[station]
+    return fraction
 
 
 def slnr_beams(response: Complexes, station: Ints, weight: Floats) -> Complexes:
-    """A start: at even shares, each beam has the most signal for its noise plus weighted leakage.
+    """A start: at even powers, each beam has the most signal for its noise plus weighted leakage.
 
     `response` is [station, listener, antenna]. The first listeners are the users, and any others
     count as much as their mean.
@@ -130,37 +125,31 @@ def slnr_beams(response: Complexes, station: Ints, weight: Floats) -> Complexes:
     return unit_beams(np.linalg.solve(leakage[station], own)[..., 0])
 
 
-def no_worse(cells: Cells, found: Beamforming, start: Complexes) -> Beamforming:
-    """The answer, or the `start`'s beams at even shares, or the best user alone: the best of them.
+def concluded(
+    cells: Cells, found: Beamforming, start: Complexes, can_compare: bool = True
+) -> Beamforming:
+    """The answer, with a status that says whether it beats the `start`'s beams at even fractions.
 
-    Users with the same channel and weight stay tied in every iteration, though one should win.
+    If the stations `can_compare`, it gives way to that start, or to the best user alone, where they
+    are better. Users with the same channel and weight stay tied in every iteration, though one
+    should win.
     """
     own = cells.own_response()
     if len(own) == 0:
         return found
-    alone, even = np.zeros(len(own)), even_shares(cells.station)
+    alone, even = np.zeros(len(own)), even_fractions(cells.station)
     alone[np.argmax(cells.weight * np.log1p(power_gain(own)))] = 1.0
-    first, reached = _value(cells, even, start), _value(cells, found.share, found.beams)
-    for share, beams, value in ((even, start, first), (alone, own, _value(cells, alone, own))):
-        if value > reached * (1 + 1e-12):
-            found, reached = found._replace(share=share, beams=beams), value
+    first, reached = _value(cells, even, start), _value(cells, found.fraction, found.beams)
+    for fraction, beams, value in ((even, start, first), (alone, own, _value(cells, alone, own))):
+        if can_compare and value > reached * (1 + 1e-12):
+            found, reached = found._replace(fraction=fraction, beams=beams), value
     return found._replace(status=ending(found.status, first, reached))
 
 
-def judged(cells: Cells, found: Beamforming, start: Complexes) -> Beamforming:
-    """The answer as it is, with a status that says whether it beats the `start` at even shares."""
-    if len(start) == 0:
-        return found
-    first = _value(cells, even_shares(cells.station), start)
-    reached = _value(cells, found.share, found.beams)
-    return found._replace(status=ending(found.status, first, reached))
-
-
-def _value(cells: Cells, share: Floats, directions: Complexes) -> float:
-    amplitude = np.einsum(
-        "sla,sa->sl", cells.response[cells.station].conj(), unit_beams(directions)
-    )
-    heard = share[:, None] * abs(amplitude) ** 2
+def _value(cells: Cells, fraction: Floats, directions: Complexes) -> float:
+    response = cells.response[cells.station].conj()
+    amplitude = np.einsum("sla,sa->sl", response, unit_beams(directions))
+    heard = fraction[:, None] * abs(amplitude) ** 2
     signal = heard.diagonal().copy()
     np.fill_diagonal(heard, 0.0)
     return float(cells.weight @ np.log1p(signal / (1 + heard.sum(axis=0))))

@@ -5,76 +5,58 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from allocators.miso.cells import unit_beams
-from allocators.miso.state import State, conclude, linearise
-from allocators.miso.task import Task
-from allocators.numerics.arrays import Floats
+from allocators.core.channel import unit_beams
+from allocators.miso.cluster import Cluster
+from allocators.numerics.arrays import Complexes, Floats
 
 _LEAST_GAIN = 1e-14
 """Stands in for a gain of zero, which has no logarithm."""
 
 
-class CvxpyPrograms:
-    """Problems (5.12) and (5.14) of Weeraddana (2011), for tasks of one shape."""
+class CvxpyPowers:
+    """Problem (5.12) of Weeraddana (2011), for clusters of one shape."""
 
-    def __init__(self, task: Task) -> None:
-        self.powers, self.beams = _Powers(task), _Beams(task)
-
-    def alternate(self, task: Task, state: State, tolerance: float, values: Floats) -> int:
-        """As the compiled alternation."""
-        users, limits = len(state.share), len(state.price)
-        gain, usage = np.empty((users, users)), np.empty((limits, users))
-        (exponent, sinr), load = np.empty((2, users)), np.empty(limits)
-        for done in range(len(values)):
-            if done > 0:
-                self.beams.solve(task, sinr, state)
-            linearise(task, state, gain, usage, load, sinr, exponent)
-            self.powers.solve(gain, usage, task.noise, exponent, state)
-            values[done] = conclude(task, state, gain, exponent, sinr)
-            if done > 0 and values[done] <= values[done - 1] * (1 + tolerance):
-                return done + 1
-        return len(values)
-
-
-class _Powers:
-    def __init__(self, task: Task) -> None:
-        (stations, listeners, _), users = task.response.shape, len(task.station)
-        self.log_share, loss = cp.Variable(users), cp.Variable(users)
-        self.exponent, self.log_gain = (
-            cp.Parameter(users, nonneg=True),
-            cp.Parameter((users, users)),
-        )
+    def __init__(self, cluster: Cluster) -> None:
+        (stations, listeners, _), users = cluster.response.shape, len(cluster.station)
+        self.log_fraction, loss = cp.Variable(users), cp.Variable(users)
+        self.exponent = cp.Parameter(users, nonneg=True)
+        self.log_gain = cp.Parameter((users, users))
         self.log_usage = cp.Parameter((stations + listeners - users, users))
         # Each gain is over its user's noise, which takes the place of the user's own beam.
         disturbed = [
-            cp.log_sum_exp(cp.multiply(others, self.log_share) + self.log_gain[:, user])
+            cp.log_sum_exp(cp.multiply(others, self.log_fraction) + self.log_gain[:, user])
             <= loss[user]
             for user, others in enumerate(1 - np.eye(users))
         ]
-        self.limits = [cp.log_sum_exp(row + self.log_share) <= 0 for row in self.log_usage]
-        objective = cp.Maximize(self.exponent @ (self.log_share - loss))
+        self.limits = [cp.log_sum_exp(row + self.log_fraction) <= 0 for row in self.log_usage]
+        objective = cp.Maximize(self.exponent @ (self.log_fraction - loss))
         self.problem = cp.Problem(objective, disturbed + self.limits)
 
     def solve(
-        self, gain: Floats, usage: Floats, noise: Floats, exponent: Floats, state: State
+        self,
+        gain: Floats,
+        usage: Floats,
+        noise: Floats,
+        exponent: Floats,
+        fraction: Floats,
+        multiplier: Floats,
     ) -> None:
+        """As `best_powers`."""
         log_gain = np.log(np.maximum(gain / noise, _LEAST_GAIN))
         np.fill_diagonal(log_gain, 0.0)
         self.log_gain.value, self.log_usage.value = log_gain, np.log(np.maximum(usage, _LEAST_GAIN))
         self.exponent.value = exponent / exponent.sum()
         _solve(self.problem, "geometric")
-        share = np.exp(self.log_share.value)
-        state.share[:] = share / (usage @ share).max()
-        state.multiplier[:] = [
-            exponent.sum() * np.ravel(each.dual_value)[0] for each in self.limits
-        ]
+        fraction[:] = np.exp(self.log_fraction.value)
+        fraction /= (usage @ fraction).max()
+        multiplier[:] = exponent.sum() * _duals(self.limits)
 
 
-class _Beams:
-    """Complex vectors are held as their real parts and then their imaginary ones."""
+class CvxpyBeams:
+    """Problem (5.14). Complex vectors are held as their real and then their imaginary parts."""
 
-    def __init__(self, task: Task) -> None:
-        (stations, listeners, antennas), users = task.response.shape, len(task.station)
+    def __init__(self, cluster: Cluster) -> None:
+        (stations, listeners, antennas), users = cluster.response.shape, len(cluster.station)
         self.beams, margin = cp.Variable((users, 2 * antennas)), cp.Variable()
         # [beam][listener, real or imaginary part], for the beam in units of its present amplitude.
         self.heard = [cp.Parameter((2 * listeners, 2 * antennas)) for _ in range(users)]
@@ -83,7 +65,9 @@ class _Beams:
         heard = cp.vstack([each @ self.beams[beam] for beam, each in enumerate(self.heard)])
         signal = cp.sum(cp.multiply(self.wanted, self.beams), axis=1)
         sent = cp.multiply(self.amplitude, self.beams)
-        self.limits = [cp.norm(sent[task.station == k], "fro") <= margin for k in range(stations)]
+        self.limits = [
+            cp.norm(sent[cluster.station == k], "fro") <= margin for k in range(stations)
+        ]
         cones = []
         for listener in range(listeners):
             parts = cp.vec(heard[:, 2 * listener : 2 * listener + 2], order="C")
@@ -93,12 +77,17 @@ class _Beams:
                 self.limits.append(cp.norm(parts) <= margin)
         self.problem = cp.Problem(cp.Minimize(margin), cones + self.limits)
 
-    def solve(self, task: Task, target: Floats, state: State) -> None:
-        users, amplitude = len(target), np.sqrt(state.share)
-        noise = np.concatenate((task.noise, np.ones(task.response.shape[1] - users)))
+    def solve(
+        self, cluster: Cluster, target: Floats, price: Floats, fraction: Floats, beams: Complexes
+    ) -> None:
+        """As `best_beams`."""
+        users, amplitude = len(target), np.sqrt(fraction)
+        noise = np.concatenate((cluster.noise, np.ones(cluster.response.shape[1] - users)))
         wanted = np.empty(self.wanted.shape)
         for beam, parameter in enumerate(self.heard):
-            response = task.response[task.station[beam]] * amplitude[beam] / np.sqrt(noise)[:, None]
+            response = (
+                cluster.response[cluster.station[beam]] * amplitude[beam] / np.sqrt(noise)[:, None]
+            )
             real, imaginary = response.real, response.imag
             rows = np.stack((np.hstack((real, imaginary)), np.hstack((-imaginary, real))), axis=1)
             wanted[beam], rows[beam] = rows[beam, 0] / np.sqrt(target[beam]), 0.0
@@ -106,9 +95,13 @@ class _Beams:
         self.wanted.value, self.amplitude.value = wanted, amplitude[:, None]
         _solve(self.problem, "cone")
         real, imaginary = np.split(self.beams.value, 2, axis=1)
-        state.share[:] *= (self.beams.value**2).sum(axis=1)
-        state.beams[:] = unit_beams(real + 1j * imaginary)
-        state.price[:] = [np.ravel(limit.dual_value)[0] for limit in self.limits]
+        fraction[:] *= (self.beams.value**2).sum(axis=1)
+        beams[:] = unit_beams(real + 1j * imaginary)
+        price[:] = _duals(self.limits)
+
+
+def _duals(limits: list[cp.Constraint]) -> Floats:
+    return np.array([np.ravel(limit.dual_value)[0] for limit in limits])
 
 
 def _solve(problem: cp.Problem, kind: str) -> None:

@@ -6,16 +6,15 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from allocators.miso.alternation import Alternating
-from allocators.miso.cells import Beamforming, Cells, judged, no_worse
-from allocators.miso.pricing import PricingStation
-from allocators.miso.station import Knowledge, Station
+from allocators.miso.alternation import AlternatingBeamformer
+from allocators.miso.cells import Beamforming, Cells, concluded
+from allocators.miso.stations import Knowledge, LimitedStation, PricingStation
 from allocators.numerics.arrays import Floats, Ints
 
 _OF_SLOPES = ("step", "apportion", "backend")
 
 
-class MisoDistributed(Alternating):
+class MisoDistributed(AlternatingBeamformer):
     """Stations optimise alone, and agree on the interference between them in a few exchanges.
 
     Attributes:
@@ -60,15 +59,15 @@ class MisoDistributed(Alternating):
     def _form(self, cells: Cells) -> Beamforming:
         members, knowledge = _local_knowledge(cells)
         backhaul = Backhaul(knowledge)
-        stations: list[Station | PricingStation]
+        stations: list[LimitedStation | PricingStation]
         # With nothing to exchange, Algorithm 5.1 is the better way for a station to optimise.
         if self.exchange == "prices" and any(len(each.outgoing) for each in knowledge):
             paying = [PricingStation(each, self.iterations, self.tolerance) for each in knowledge]
             stations, windows = [*paying], self._exchange_prices(paying, backhaul)
         else:
-            limited = [Station(each, self, self.apportion) for each in knowledge]
+            limited = [LimitedStation(each, self, self.apportion) for each in knowledge]
             stations, windows = [*limited], self._exchange_slopes(limited, backhaul)
-        share, beams = np.zeros(len(cells.weight)), cells.own_response()
+        fraction, beams = np.zeros(len(cells.weight)), cells.own_response()
         start, traces, best = beams.copy(), [], -np.inf
         for users, station in zip(members, stations, strict=True):
             start[users] = station.transmission()[1]
@@ -77,7 +76,7 @@ class MisoDistributed(Alternating):
             if trace[-1] > best:
                 best = trace[-1]
                 for users, station in zip(members, stations, strict=True):
-                    share[users], beams[users] = station.transmission()
+                    fraction[users], beams[users] = station.transmission()
         stats = {
             "trace": np.concatenate(traces) * cells.unit,
             "windows": np.cumsum([len(trace) for trace in traces]),
@@ -85,8 +84,8 @@ class MisoDistributed(Alternating):
             "reports": len(stations) * len(traces) if self.coordinations else 0,
         }
         # Stations that never report to each other cannot compare answers.
-        conclude = no_worse if self.coordinations or len(stations) == 1 else judged
-        return conclude(cells, Beamforming(share, beams, stats=stats), start)
+        can_compare = self.coordinations > 0 or len(stations) == 1
+        return concluded(cells, Beamforming(fraction, beams, stats=stats), start, can_compare)
 
     def _exchange_prices(
         self, stations: Sequence[PricingStation], backhaul: "Backhaul"
@@ -101,7 +100,7 @@ class MisoDistributed(Alternating):
             yield np.array([sum(map(PricingStation.hear, stations, levels))], np.float64)
 
     def _exchange_slopes(
-        self, stations: Sequence[Station], backhaul: "Backhaul"
+        self, stations: Sequence[LimitedStation], backhaul: "Backhaul"
     ) -> Iterator[Floats]:
         """The network's value in each round before the first coordination, and after each."""
         for window in range(self.coordinations + 1):
@@ -147,7 +146,7 @@ class Backhaul:
         return [by_level[levels] for levels in goal]
 
 
-def _local_knowledge(cells: Cells) -> tuple[list[np.ndarray], list[Knowledge]]:
+def _local_knowledge(cells: Cells) -> tuple[list[Ints], list[Knowledge]]:
     """Each station's users, and what it may know."""
     foreign = cells.station != np.arange(len(cells.response))[:, None]
     source, victim = np.nonzero(cells.in_range & foreign)

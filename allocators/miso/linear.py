@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from allocators.core.channel import power_gain
-from allocators.miso.cells import Beamformer, Beamforming, Cells, even_shares
+from allocators.miso.cells import Beamformer, Beamforming, Cells, even_fractions
 from allocators.numerics.arrays import Complexes, Floats
 from allocators.numerics.waterfill import water_fill
 
@@ -14,12 +14,12 @@ _INDEPENDENT = 1e-10
 
 
 class MisoMrt(Beamformer):
-    """Maximum ratio transmission: each beam points at its user, and has an even share."""
+    """Maximum ratio transmission: each beam points at its user, and has an even fraction."""
 
     name: ClassVar[str] = "miso-mrt"
 
     def _form(self, cells: Cells) -> Beamforming:
-        return Beamforming(even_shares(cells.station), cells.own_response())
+        return Beamforming(even_fractions(cells.station), cells.own_response())
 
 
 class MisoZf(Beamformer):
@@ -28,18 +28,18 @@ class MisoZf(Beamformer):
     name: ClassVar[str] = "miso-zf"
 
     def _form(self, cells: Cells) -> Beamforming:
-        share, beams = np.zeros(len(cells.weight)), cells.own_response()
+        fraction, beams = np.zeros(len(cells.weight)), cells.own_response()
         for station in range(len(cells.response)):
             (users,) = (cells.station == station).nonzero()
-            chosen, chosen_share, chosen_beams = _select(beams[users], cells.weight[users])
-            share[users[chosen]], beams[users[chosen]] = chosen_share, chosen_beams
-        return Beamforming(share, beams)
+            chosen, chosen_fraction, chosen_beams = _select(beams[users], cells.weight[users])
+            fraction[users[chosen]], beams[users[chosen]] = chosen_fraction, chosen_beams
+        return Beamforming(fraction, beams)
 
 
 def _select(response: Complexes, weight: Floats) -> tuple[list[int], Floats, Complexes]:
-    """The users chosen, their shares, and directions that give each 1 and the others 0."""
+    """The users chosen, their fractions, and directions that give each 1 and the others 0."""
     chosen: list[int] = []
-    share, inverse, value = np.empty(0), response[:0], 0.0
+    fraction, inverse, value = np.empty(0), response[:0], 0.0
     while True:
         overlap = response @ inverse.conj().T
         apart = response - overlap @ response[chosen]
@@ -51,12 +51,11 @@ def _select(response: Complexes, weight: Floats) -> tuple[list[int], Floats, Com
             )
             weights, trial = weight[[*chosen, user]], np.empty(len(cost))
             water_fill(weights, 1 / cost, len(cost), trial)
-            if user not in chosen and (worth := weights @ np.log1p(trial / cost)) > value * (
-                1 + 1e-9
-            ):
-                winner, share, value = user, trial, worth
+            worth = weights @ np.log1p(trial / cost)
+            if user not in chosen and worth > value * (1 + 1e-9):
+                winner, fraction, value = user, trial, worth
         if winner is None:
-            return chosen, share, inverse
+            return chosen, fraction, inverse
         newcomer = apart[winner] / spare[winner]
         inverse = np.vstack((inverse - np.outer(overlap[winner].conj(), newcomer), newcomer))
         chosen.append(winner)

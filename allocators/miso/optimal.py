@@ -4,7 +4,7 @@ Targets are feasible if the cone program (5.14) of Weeraddana (2011) needs a loa
 search tests that by its dual. At any prices on the budgets that sum to 1, feasible targets are also
 reached by the virtual uplink with a total power of at most 1. There each user needs its SINR times
 a `need` that only grows with the others' powers. So the needs at a box's lower corner turn the box
-into a knapsack, whose value bounds it. docs/beamforming.md has the details.
+into a knapsack, whose value bounds it.
 """
 
 from functools import partial
@@ -16,12 +16,12 @@ import numpy as np
 from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, copy, run
 from allocators.core.allocation import Status
-from allocators.core.channel import power_gain
+from allocators.core.channel import power_gain, unit_beams
 from allocators.exact.base import GlobalSolver
-from allocators.miso.cells import Beamformer, Beamforming, Cells, unit_beams
-from allocators.miso.socp import Newton, empty_newton, reprice, retreat
-from allocators.miso.task import Task, measure_beams, measure_loads, measure_rates
-from allocators.miso.uplink import Uplink, balance, empty_uplink, listen
+from allocators.miso import cone_program
+from allocators.miso.cells import Beamformer, Beamforming, Cells
+from allocators.miso.cluster import Cluster, fit_to_limits, measure_beams, measure_rates
+from allocators.miso.cone_program import PriceStep, Uplink, empty_price_step, empty_uplink
 from allocators.miso.wmmse import MisoWmmse
 from allocators.numerics.arrays import Complexes, Floats
 from allocators.numerics.compiled import jitable, lean_kernel
@@ -47,83 +47,83 @@ class MisoOptimal(GlobalSolver, Beamformer):
         (stations, users, antennas), unit = cells.response.shape, cells.unit
         default = _DEFAULT_BOXES * 16 // max(users * users, 16)
         stopping = self._stopping().with_default_boxes(default)
-        share, sent, *_ = MisoWmmse()._form(cells)  # noqa: SLF001 (its step, on the same cells)
+        fraction, sent, *_ = MisoWmmse()._form(cells)  # noqa: SLF001 (its step, on the same cells)
         if users == 0:
-            return Beamforming(share, sent, Status.OPTIMAL, {"boxes": 0}, 0.0)
-        task = Task(cells.response, cells.station, np.ones(users), cells.weight)
+            return Beamforming(fraction, sent, Status.OPTIMAL, {"boxes": 0}, 0.0)
+        cluster = cells.cluster()
         uplink = empty_uplink(users, stations, antennas)
         strength, beams = power_gain(cells.own_response()), unit_beams(sent)
-        model = _Model(
-            task,
+        search = _RateSearch(
+            cluster,
             uplink,
             strength,
-            share,
+            fraction,
             beams,
-            empty_newton(users, stations, antennas),
+            empty_price_step(users, stations, antennas),
             np.empty(stations),
             *np.empty((6, users)),
         )
-        measure_beams(task, beams, uplink.gain, uplink.usage)
-        value = measure_rates(task, uplink.gain, share, model.heard, model.target)
+        measure_beams(cluster, beams, uplink.gain, uplink.usage)
+        value = measure_rates(cluster, uplink.gain, fraction, search.heard, search.target)
         # A box carries its prices after its rates, for its parts to start from.
         prices = np.full(stations, 1 / stations)
         lower, upper = np.append(np.zeros(users), prices), np.append(np.log1p(strength), prices)
-        search = partial(_advance, model)
-        result = run(
-            search, lower, upper, stopping.in_units_of(unit), best_first=True, start=(lower, value)
-        )
+        step, stopping = partial(_advance, search), stopping.in_units_of(unit)
+        result = run(step, lower, upper, stopping, best_first=True, start=(lower, value))
         assert result.bound is not None
         return Beamforming(
-            share, beams, result.status, {"boxes": result.boxes}, result.bound * unit
+            fraction, beams, result.status, {"boxes": result.boxes}, result.bound * unit
         )
 
 
-class _Model(NamedTuple):
-    task: Task
+class _RateSearch(NamedTuple):
+    """What the search works on, and the best answer so far."""
+
+    cluster: Cluster
     uplink: Uplink
     strength: Floats  # each user's SNR alone
-    best_share: Floats
+    best_fraction: Floats
     best_beams: Complexes
-    space: Newton  # the rest is working space
+    space: PriceStep  # the rest is working space
     kept_price: Floats
     target: Floats
     eased: Floats
     need: Floats
     wanted: Floats
-    share: Floats
+    fraction: Floats
     heard: Floats
 
 
 @lean_kernel
-def _advance(model: _Model, frontier: Frontier, progress: Progress, count: int) -> None:
-    advance(_examine, _branch, model, frontier, progress, count)
+def _advance(search: _RateSearch, frontier: Frontier, progress: Progress, count: int) -> None:
+    advance(_examine, _branch, search, frontier, progress, count)
 
 
 @jitable
-def _branch(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
+def _branch(search: _RateSearch, low: Floats, high: Floats) -> tuple[int, float]:
     """Halve the range of rates that is worth most."""
-    edge, _ = _widest(model, low, high)
+    edge, _ = _widest(search, low, high)
     return edge, (low[edge] + high[edge]) / 2
 
 
 @lean_kernel
-def _widest(model: _Model, low: Floats, high: Floats) -> tuple[int, float]:
+def _widest(search: _RateSearch, low: Floats, high: Floats) -> tuple[int, float]:
     edge, widest = 0, 0.0
-    for user in range(len(model.target)):
-        if model.task.weight[user] * (high[user] - low[user]) > widest:
-            edge, widest = user, model.task.weight[user] * (high[user] - low[user])
+    for user in range(len(search.target)):
+        if search.cluster.weight[user] * (high[user] - low[user]) > widest:
+            edge, widest = user, search.cluster.weight[user] * (high[user] - low[user])
     return edge, widest
 
 
 @jitable
 def _examine(
-    model: _Model, low: Floats, high: Floats, incumbent: float, point: Floats
+    search: _RateSearch, low: Floats, high: Floats, incumbent: float, point: Floats
 ) -> tuple[float, float]:
     """Each pass shrinks the box and tries other prices. The box keeps the best of them."""
-    price, kept = low[len(model.target) :], model.kept_price
+    price, kept = low[len(search.target) :], search.kept_price
     bound, value, least_merit = inf, -inf, inf
     for done in range(_PASSES):
-        tighter, found, unspent = _bound_box(model, low, high, max(incumbent, value))
+        tighter, found, unspent = _bound_box(search, low, high, max(incumbent, value))
         bound, value = min(bound, tighter), max(value, found)
         if bound <= max(incumbent, value) or len(price) == 1:
             return bound, value
@@ -134,88 +134,90 @@ def _examine(
             copy(price, kept)
             if found > -inf and done + 1 < _PASSES:
                 # A wide box keeps its prices well above 0, since they would be slow to recover.
-                centring = min(0.1 * _widest(model, low, high)[1], 0.1) + 1e-9
-                reprice(model.task, model.uplink, model.share, model.space, centring, price)
+                centring = min(0.1 * _widest(search, low, high)[1], 0.1) + 1e-9
+                cone_program.reprice(
+                    search.cluster, search.uplink, search.fraction, search.space, centring, price
+                )
         else:
-            retreat(price, kept)
+            cone_program.retreat(price, kept)
     copy(kept, price)
     return bound, value
 
 
 @lean_kernel
 def _bound_box(
-    model: _Model, low: Floats, high: Floats, incumbent: float
+    search: _RateSearch, low: Floats, high: Floats, incumbent: float
 ) -> tuple[float, float, float]:
     """Shrink the box. Return its bound, the value of a point near it, and the power left over."""
-    weight, users, top = model.task.weight, len(model.target), 0.0
+    weight, users, top = search.cluster.weight, len(search.target), 0.0
     for user in range(users):
         top += weight[user] * high[user]
     if top <= incumbent:
         return top, -inf, 0.0
     for user in range(users):
         low[user] = max(low[user], high[user] - (top * (1 + 1e-14) - incumbent) / weight[user])
-        model.target[user] = max(expm1(low[user]), 1e-100)
-    ease = min(0.01 * _widest(model, low, high)[1], 0.001) + 1e-12
-    spare, balanced = _measure_needs(model, low[users:], ease)
+        search.target[user] = max(expm1(low[user]), 1e-100)
+    ease = min(0.01 * _widest(search, low, high)[1], 0.001) + 1e-12
+    spare, balanced = _measure_needs(search, low[users:], ease)
     if spare < 0:
         return -inf, -inf, 0.0
     for user in range(users):
-        high[user] = min(high[user], log1p(model.target[user] + spare / model.need[user]))
-    bound, unspent = _fill_knapsack(model, high, spare)
-    value = _try_points(model, incumbent) if balanced and bound > incumbent else -inf
+        high[user] = min(high[user], log1p(search.target[user] + spare / search.need[user]))
+    bound, unspent = _fill_knapsack(search, high, spare)
+    value = _try_points(search, incumbent) if balanced and bound > incumbent else -inf
     return bound, value, unspent
 
 
 @lean_kernel
-def _measure_needs(model: _Model, price: Floats, ease: float) -> tuple[float, bool]:
+def _measure_needs(search: _RateSearch, price: Floats, ease: float) -> tuple[float, bool]:
     """Set `need` to lower bounds. Return the power left, and whether the beams reach `eased`.
 
     Aiming at targets that are lower by the part `ease` leads to powers that prove the true ones.
     """
-    uplink, target = model.uplink, model.target
+    uplink, target = search.uplink, search.target
     for user in range(len(target)):
-        model.need[user] = price[model.task.station[user]] / model.strength[user]
-        model.eased[user] = target[user] * (1 - ease)
-        uplink.power[user] = model.eased[user] * model.need[user]
+        search.need[user] = price[search.cluster.station[user]] / search.strength[user]
+        search.eased[user] = target[user] * (1 - ease)
+        uplink.power[user] = search.eased[user] * search.need[user]
     spare, balanced = inf, False
     for _ in range(_MOST_LISTENS):
-        listen(model.task, price, uplink)
-        spare, proven = _certify(model, price)
+        cone_program.listen(search.cluster, price, uplink)
+        spare, proven = _certify(search, price)
         if spare < 0 or (proven and balanced):
             break
-        balanced = balance(model.eased, price, uplink)
+        balanced = cone_program.balance(search.eased, price, uplink)
         if not balanced:
-            _outgrow_budget(model)
+            _outgrow_budget(search)
     return spare, balanced
 
 
 @lean_kernel
-def _outgrow_budget(model: _Model) -> None:
+def _outgrow_budget(search: _RateSearch) -> None:
     """Move towards powers that sum to just over 1 and serve all alike, as a proof that none do."""
-    power, total = model.uplink.power, 0.0
+    power, total = search.uplink.power, 0.0
     for user in range(len(power)):
         # Half a step, since whole ones can swing between two users for ever.
-        power[user] = sqrt(power[user]) * sqrt(model.target[user] * model.uplink.need[user])
+        power[user] = sqrt(power[user]) * sqrt(search.target[user] * search.uplink.need[user])
         total += power[user]
     for user in range(len(power)):
         power[user] *= 1.001 / total
 
 
 @lean_kernel
-def _certify(model: _Model, price: Floats) -> tuple[float, bool]:
+def _certify(search: _RateSearch, price: Floats) -> tuple[float, bool]:
     """Raise `need` if the uplink's powers prove more. Return the power left, and whether they do.
 
     Powers that give nobody more than its target are below the least that reach the targets.
     """
-    uplink, target, proven, spare = model.uplink, model.target, True, 1 + 1e-12
+    uplink, target, proven, spare = search.uplink, search.target, True, 1 + 1e-12
     for user in range(len(target)):
         # Rounding in the covariance grows with its spread.
-        spread = _trace(uplink.factor[user]) / price[model.task.station[user]]
-        model.heard[user] = max(uplink.need[user] * (1 - 1e-14 * spread), model.need[user])
-        proven &= uplink.power[user] <= target[user] * model.heard[user]
+        spread = _trace(uplink.factor[user]) / price[search.cluster.station[user]]
+        search.heard[user] = max(uplink.need[user] * (1 - 1e-14 * spread), search.need[user])
+        proven &= uplink.power[user] <= target[user] * search.heard[user]
     for user in range(len(target)):
-        model.need[user] = model.heard[user] if proven else model.need[user]
-        spare -= target[user] * model.need[user]
+        search.need[user] = search.heard[user] if proven else search.need[user]
+        spare -= target[user] * search.need[user]
     return spare, proven
 
 
@@ -231,53 +233,49 @@ def _trace(factor: Complexes) -> float:
 
 
 @lean_kernel
-def _fill_knapsack(model: _Model, high: Floats, spare: float) -> tuple[float, float]:
+def _fill_knapsack(search: _RateSearch, high: Floats, spare: float) -> tuple[float, float]:
     """Set `wanted` to the best SINRs that fit. Return Lagrange's bound, and the power left."""
-    weight, target, need = model.task.weight, model.target, model.need
+    weight, target, need = search.cluster.weight, search.target, search.need
     cheapest, dearest, bound = inf, 0.0, inf
     for user in range(len(target)):
-        model.heard[user] = max(expm1(high[user]), target[user])
-        cheapest = min(cheapest, weight[user] / (need[user] * (1 + model.heard[user])))
+        search.heard[user] = max(expm1(high[user]), target[user])
+        cheapest = min(cheapest, weight[user] / (need[user] * (1 + search.heard[user])))
         dearest = max(dearest, weight[user] / (need[user] * (1 + target[user])))
     for step in range(14):
         multiplier, left = sqrt(cheapest) * sqrt(dearest) if step else 0.0, spare
         for user in range(len(target)):
             sinr = weight[user] / (multiplier * need[user]) - 1
-            model.wanted[user] = min(max(sinr, target[user]), model.heard[user])
-            left -= need[user] * (model.wanted[user] - target[user])
+            search.wanted[user] = min(max(sinr, target[user]), search.heard[user])
+            left -= need[user] * (search.wanted[user] - target[user])
         if step == 13 or (step == 0 and left >= 0):
             bound = multiplier * left
             break
         if step > 0:
             cheapest, dearest = (multiplier, dearest) if left < 0 else (cheapest, multiplier)
     for user in range(len(target)):
-        bound += weight[user] * log1p(model.wanted[user])
+        bound += weight[user] * log1p(search.wanted[user])
     return bound * (1 + 1e-12), left
 
 
 @lean_kernel
-def _try_points(model: _Model, incumbent: float) -> float:
+def _try_points(search: _RateSearch, incumbent: float) -> float:
     """Score the lower corner's downlink, and then leave it scaled towards `wanted`."""
-    share = model.share
-    for user in range(len(share)):
-        share[user] = 1.0
-    solve_transposed(model.uplink.balance, share)
-    value = _try(model, incumbent)
-    for user in range(len(share)):
-        share[user] *= model.wanted[user] / model.eased[user]
-    return max(value, _try(model, max(incumbent, value)))
+    fraction = search.fraction
+    for user in range(len(fraction)):
+        fraction[user] = 1.0
+    solve_transposed(search.uplink.balance, fraction)
+    value = _try(search, incumbent)
+    for user in range(len(fraction)):
+        fraction[user] *= search.wanted[user] / search.eased[user]
+    return max(value, _try(search, max(incumbent, value)))
 
 
 @lean_kernel
-def _try(model: _Model, incumbent: float) -> float:
-    """Scale the shares to the budgets, and keep them with the uplink's beams if they are better."""
-    uplink, share = model.uplink, model.share
-    greatest = measure_loads(uplink.usage, share, model.space.load)
-    for user in range(len(share)):
-        share[user] /= greatest
-    value = measure_rates(model.task, uplink.gain, share, model.heard, model.target)
-    for user in range(len(share) if value > incumbent else 0):
-        model.best_share[user] = share[user]
-        for antenna in range(uplink.beams.shape[1]):
-            model.best_beams[user, antenna] = uplink.beams[user, antenna]
+def _try(search: _RateSearch, incumbent: float) -> float:
+    """Scale the fractions to the budgets, and keep them with their beams if they are better."""
+    uplink, fraction = search.uplink, search.fraction
+    fit_to_limits(uplink.usage, fraction, search.space.load)
+    value = measure_rates(search.cluster, uplink.gain, fraction, search.heard, search.target)
+    if value > incumbent:
+        cone_program.keep(uplink, fraction, search.best_fraction, search.best_beams)
     return value

@@ -12,21 +12,14 @@ from allocators.miso.cells import (
     Beamformer,
     Beamforming,
     Cells,
-    even_shares,
-    no_worse,
+    concluded,
+    even_fractions,
     slnr_beams,
 )
+from allocators.numerics import linalg
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from allocators.numerics.compiled import kernel, lean_kernel
-from allocators.numerics.linalg import (
-    add_outer,
-    cholesky,
-    inner,
-    set_identity,
-    squared,
-    unwhiten,
-    whiten,
-)
+from allocators.numerics.linalg import inner, squared
 
 _MOST_NEWTON_STEPS = 50
 
@@ -53,66 +46,67 @@ class MisoWmmse(Beamformer):
         response, station, weight, _, _ = cells
         slnr, starts = slnr_beams(response, station, weight), []
         if self.start != "matched":
-            starts.append(slnr * np.sqrt(even_shares(station))[:, None])
+            starts.append(slnr * np.sqrt(even_fractions(station))[:, None])
         if self.start != "slnr":
             own = cells.own_response()
             starts.append(own / np.sqrt(np.bincount(station, power_gain(own)))[station, None])
-        ends = [
-            _alternate(response, station, weight, sent, self.tolerance, self.max_iterations)
-            for sent in starts
-        ]
+        stopping, work = (self.max_iterations, self.tolerance), (np.empty(len(weight)), np.empty(0))
+        ends = [improve_beams(response, station, weight, *stopping, sent, *work) for sent in starts]
         counts, settled, values = zip(*ends, strict=True)
         # Rounding must not choose between two ends that are equally good.
         best = -1 if values[-1] > values[0] * (1 + 1e-9) else 0
         status = Status.CONVERGED if settled[best] else Status.LIMIT
         sent = starts[best]
         found = Beamforming(power_gain(sent), sent, status, {"iterations": sum(counts)})
-        return no_worse(cells, found, slnr)
+        return concluded(cells, found, slnr)
 
 
 @kernel
-def _alternate(
+def improve_beams(
     response: Complexes,
     station: Ints,
     weight: Floats,
-    sent: Complexes,
+    iterations: int,
     tolerance: float,
-    max_iterations: int,
+    sent: Complexes,
+    price: Floats,
+    levels: Floats,
 ) -> tuple[int, bool, float]:
-    """Improve each beam times its amplitude in place. Return the count, if settled, the value."""
+    """Improve each beam times its amplitude in place. Return the count, if settled, the value.
+
+    It sets each user's `price`: what the value loses to a unit of interference there. A lone
+    station may have further listeners, and pays their given prices for the `levels` that it causes.
+    """
     users, antennas = sent.shape
-    signal_weight, leakage_weight = np.empty(users, np.complex128), np.empty(users)
-    space, spare = (
-        np.empty((2, antennas, antennas), np.complex128),
-        np.empty(antennas, np.complex128),
-    )
-    value = 0.0
-    for iteration in range(max_iterations):
-        before = value
-        value = receive(response, station, weight, sent, signal_weight, leakage_weight)
-        if value <= before * (1 + tolerance):
-            return iteration, True, value
+    signal_weight, spare = np.empty(users, np.complex128), np.empty(antennas, np.complex128)
+    space = np.empty((2, antennas, antennas), np.complex128)
+    done, before = 0, -np.inf if len(levels) else 0.0
+    while True:
+        value = profit = _receive(response, station, weight, sent, signal_weight, price)
+        for listener in range(len(levels)):
+            levels[listener] = 0.0
+            for user in range(users):
+                levels[listener] += squared(inner(response[0, users + listener], sent[user]))
+            profit -= price[users + listener] * levels[listener]
+        if done == iterations or profit <= before + tolerance * value:
+            return done, done < iterations, value
         for each in range(len(response)):
-            transmit(
-                response[each], each, station, signal_weight, leakage_weight, space, spare, sent
-            )
-    value = receive(response, station, weight, sent, signal_weight, leakage_weight)
-    return max_iterations, False, value
+            _transmit(response[each], each, station, signal_weight, price, space, spare, sent)
+        done, before = done + 1, profit
 
 
 @lean_kernel
-def receive(
+def _receive(
     response: Complexes,
     station: Ints,
     weight: Floats,
     sent: Complexes,
     signal_weight: Complexes,
-    leakage_weight: Floats,
+    price: Floats,
 ) -> float:
     """Set the receivers and the error weights, and return the value.
 
-    With receiver u and error weight w, `signal_weight` is weight·w·u, and `leakage_weight` is
-    weight·w·|u|².
+    With receiver u and error weight w, `signal_weight` is weight·w·u, and `price` is weight·w·|u|².
     """
     value = 0.0
     for user in range(len(weight)):
@@ -122,18 +116,18 @@ def receive(
                 interference += squared(inner(response[station[other], user], sent[other]))
         sinr = squared(signal) / interference
         signal_weight[user] = signal * (weight[user] / interference)
-        leakage_weight[user] = weight[user] * sinr / (1 + sinr) / interference
+        price[user] = weight[user] * sinr / (1 + sinr) / interference
         value += weight[user] * log1p(sinr)
     return value
 
 
 @lean_kernel
-def transmit(
+def _transmit(
     response: Complexes,
     sender: int,
     station: Ints,
     signal_weight: Complexes,
-    leakage_weight: Floats,
+    price: Floats,
     space: Complexes,
     spare: Complexes,
     sent: Complexes,
@@ -143,9 +137,9 @@ def transmit(
     The inverse root of the power is concave in the multiplier, so Newton's method climbs to it.
     """
     leakage, factor, multiplier = space[0], space[1], 1e-300
-    set_identity(leakage, 0.0)
-    for user in range(len(leakage_weight)):
-        add_outer(leakage, leakage_weight[user], response[user])
+    linalg.set_identity(leakage, 0.0)
+    for user in range(len(price)):
+        linalg.add_outer(leakage, price[user], response[user])
     for antenna in range(len(spare)):
         multiplier += 1e-13 * leakage[antenna, antenna].real
     power = 0.0
@@ -153,18 +147,18 @@ def transmit(
         for row in range(len(spare)):
             for column in range(row + 1):
                 factor[row, column] = leakage[row, column] + (multiplier if row == column else 0.0)
-        cholesky(factor, multiplier)
+        linalg.cholesky(factor, multiplier)
         power, slope = 0.0, 0.0
-        for user in range(len(leakage_weight)):
+        for user in range(len(sent)):
             if station[user] == sender:
                 for antenna in range(len(spare)):
                     spare[antenna] = signal_weight[user] * response[user, antenna]
-                whiten(factor, spare, spare)
-                power += unwhiten(factor, spare, sent[user])
-                slope += whiten(factor, sent[user], spare)
+                linalg.whiten(factor, spare, spare)
+                power += linalg.unwhiten(factor, spare, sent[user])
+                slope += linalg.whiten(factor, sent[user], spare)
         if power <= 1 + 1e-9:
             break
         multiplier += power / slope * (sqrt(power) - 1)
-    for user in range(len(leakage_weight) if power > 1 else 0):
+    for user in range(len(sent) if power > 1 else 0):
         for antenna in range(len(spare) if station[user] == sender else 0):
             sent[user, antenna] *= 1 / sqrt(power)

@@ -9,10 +9,11 @@ from math import log1p
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import lean_kernel
+from allocators.numerics.compiled import jitable, lean_kernel
 from allocators.numerics.waterfill import water_fill
 
 NOBODY = -1
@@ -27,10 +28,11 @@ class Front(NamedTuple):
     snr: Floats
 
 
+@register_jitable  # type: ignore[untyped-decorator]
 def empty_front(links: int, channels: int) -> Front:
     """Room for the candidates among so many links."""
-    size = links * channels
-    return Front(np.empty(channels + 1, np.int64), np.empty(size, np.int64), *np.empty((2, size)))
+    first, size = np.empty(channels + 1, np.int64), links * channels
+    return Front(first, np.empty(size, np.int64), np.empty(size), np.empty(size))
 
 
 def heaviest_first(end: Ints, weight: Floats) -> Ints:
@@ -38,18 +40,22 @@ def heaviest_first(end: Ints, weight: Floats) -> Ints:
     return np.lexsort((-weight, end))
 
 
-def links_by_sender(scaled: Scaled) -> list[Ints]:
-    """Each sender's links, heaviest first."""
-    ends = np.bincount(scaled.sender).cumsum()
-    return np.split(heaviest_first(scaled.sender, scaled.weight), ends[:-1]) if len(ends) else []
+@jitable
+def past_group(links: Ints, end: Ints, first: int) -> int:
+    """The place in `links` after those, from `first` on, that have the same `end`."""
+    last = first + 1
+    while last < len(links) and end[links[last]] == end[links[first]]:
+        last += 1
+    return last
 
 
 def fronts(scaled: Scaled) -> Iterator[Front]:
     """The front of each sender that has a candidate. They share their memory."""
-    groups = links_by_sender(scaled)
-    front = empty_front(max(map(len, groups), default=0), len(scaled.snr))
-    for row, links in enumerate(groups):
-        if fill_front(scaled.snr, row, links, scaled.receiver, scaled.weight, front):
+    count, links = np.bincount(scaled.sender), heaviest_first(scaled.sender, scaled.weight)
+    front = empty_front(int(count.max(initial=0)), len(scaled.snr))
+    for row, (size, end) in enumerate(zip(count.tolist(), count.cumsum().tolist(), strict=True)):
+        own = links[end - size : end]
+        if fill_front(scaled.snr, row, own, scaled.receiver, scaled.weight, front):
             yield front
 
 
@@ -74,34 +80,41 @@ def fill_front(
     return count
 
 
-class Plan(NamedTuple):
-    """One candidate for each channel, and the shares that water-filling gives them."""
+class Assignment(NamedTuple):
+    """One candidate for each channel, and the fractions that water-filling gives them."""
 
     chosen: Ints  # (C,) a candidate, or NOBODY
     weight: Floats
     snr: Floats
-    share: Floats
+    fraction: Floats
 
 
-def empty_plan(channels: int) -> Plan:
-    """A plan in which nobody has a channel."""
-    return Plan(np.full(channels, NOBODY), *np.zeros((3, channels)))
+@register_jitable  # type: ignore[untyped-decorator]
+def empty_assignment(channels: int) -> Assignment:
+    """One in which nobody has a channel."""
+    chosen = np.empty(channels, np.int64)
+    chosen.fill(NOBODY)
+    return Assignment(chosen, np.zeros(channels), np.zeros(channels), np.zeros(channels))
 
 
 @lean_kernel
-def water_fill_plan(front: Front, plan: Plan) -> float:
+def fill_assignment(front: Front, assignment: Assignment) -> float:
     """Water-fill the chosen candidates, and return the level."""
-    for channel in range(len(plan.chosen)):
-        candidate = plan.chosen[channel]
-        plan.weight[channel] = front.weight[candidate] if candidate != NOBODY else 0.0
-        plan.snr[channel] = front.snr[candidate] if candidate != NOBODY else 0.0
-    return water_fill(plan.weight, plan.snr, len(plan.chosen), plan.share)
+    for channel in range(len(assignment.chosen)):
+        candidate = assignment.chosen[channel]
+        assignment.weight[channel] = front.weight[candidate] if candidate != NOBODY else 0.0
+        assignment.snr[channel] = front.snr[candidate] if candidate != NOBODY else 0.0
+    return water_fill(
+        assignment.weight, assignment.snr, len(assignment.chosen), assignment.fraction
+    )
 
 
 @lean_kernel
-def plan_value(plan: Plan) -> float:
-    """The weighted rate of a water-filled plan, in nats summed over the channels."""
+def nats_of(assignment: Assignment) -> float:
+    """The weighted rate of a water-filled assignment, in nats summed over the channels."""
     total = 0.0
-    for channel in range(len(plan.chosen)):
-        total += plan.weight[channel] * log1p(plan.snr[channel] * plan.share[channel])
+    for channel in range(len(assignment.chosen)):
+        total += assignment.weight[channel] * log1p(
+            assignment.snr[channel] * assignment.fraction[channel]
+        )
     return total

@@ -14,12 +14,13 @@ from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.subcarriers.front import (
     NOBODY,
+    Assignment,
     Front,
-    Plan,
+    empty_assignment,
     empty_front,
-    empty_plan,
     fill_front,
     heaviest_first,
+    past_group,
 )
 from allocators.subcarriers.ofdma import alternate
 
@@ -48,22 +49,16 @@ class Waterfilling(Allocator):
         view = view_of(problem)
         snr, sender, receiver, _, weight = scaled = view.scaled
         start = workable_uniform_start(scaled)
-        share = start.copy()
-        most_links = int(np.bincount(sender).max(initial=0))
-        ending = _take_turns(
-            snr,
-            sender,
-            receiver,
-            weight,
-            heaviest_first(sender, weight),
-            share > 0,
-            share,
-            empty_front(most_links, len(snr)),
-            empty_plan(len(snr)),
-            self.tolerance,
-            self.max_iterations,
+        fraction = start.copy()
+        order, stopping = heaviest_first(sender, weight), (self.tolerance, self.max_iterations)
+        room = (
+            empty_front(int(np.bincount(sender).max(initial=0)), len(snr)),
+            empty_assignment(len(snr)),
         )
-        return conclude(view, start, share, *ending, keep_start=self.keep_start)
+        ending = _take_turns(
+            snr, sender, receiver, weight, order, fraction > 0, fraction, *room, *stopping
+        )
+        return conclude(view, start, fraction, *ending, keep_start=self.keep_start)
 
 
 @kernel
@@ -74,27 +69,26 @@ def _take_turns(
     weight: Floats,
     order: Ints,
     allowed: Bools,
-    share: Floats,
+    fraction: Floats,
     front: Front,
-    plan: Plan,
+    assignment: Assignment,
     tolerance: float,
     max_rounds: int,
 ) -> tuple[int, bool]:
-    """Move `share` towards an equilibrium. Return the rounds taken and whether it was reached."""
+    """Move `fraction` towards an equilibrium. Return the rounds, and whether it was reached."""
     channels, rows, columns = snr.shape
     sent, sinr = np.zeros((channels, rows)), np.zeros((channels, 1, columns))
     for link in range(len(sender)):
         for channel in range(channels):
-            sent[channel, sender[link]] += share[link, channel]
+            sent[channel, sender[link]] += fraction[link, channel]
     for rounds in range(1, max_rounds + 1):
         moved, first = 0.0, 0
-        for end in range(1, len(order) + 1):
-            row = sender[order[first]]
-            if end == len(order) or sender[order[end]] != row:
-                links, first = order[first:end], end
-                _measure_sinr(snr, row, links, receiver, allowed, sent, sinr)
-                fill_front(sinr, 0, links, receiver, weight, front)
-                moved = max(moved, _respond(row, links, front, plan, sent, share))
+        while first < len(order):
+            links = order[first : past_group(order, sender, first)]
+            row, first = sender[links[0]], first + len(links)
+            _measure_sinr(snr, row, links, receiver, allowed, sent, sinr)
+            fill_front(sinr, 0, links, receiver, weight, front)
+            moved = max(moved, _respond(row, links, front, assignment, sent, fraction))
         if moved <= tolerance:
             return rounds, True
     return max_rounds, False
@@ -118,16 +112,22 @@ def _measure_sinr(
 
 
 @kernel
-def _respond(row: int, links: Ints, front: Front, plan: Plan, sent: Floats, share: Floats) -> float:
+def _respond(
+    row: int, links: Ints, front: Front, assignment: Assignment, sent: Floats, fraction: Floats
+) -> float:
     """Give the row its best answer from its present powers. Return the greatest change."""
     for channel in range(len(sent)):
-        plan.chosen[channel], plan.share[channel] = NOBODY, sent[channel, row]
-    alternate(front, plan, _MOST_REASSIGNMENTS)
+        assignment.chosen[channel], assignment.fraction[channel] = NOBODY, sent[channel, row]
+    alternate(front, assignment, _MOST_REASSIGNMENTS)
     moved = 0.0
     for channel in range(len(sent)):
-        served = front.link[plan.chosen[channel]] if plan.chosen[channel] != NOBODY else NOBODY
-        sent[channel, row] = plan.share[channel] if served != NOBODY else 0.0
+        served = (
+            front.link[assignment.chosen[channel]]
+            if assignment.chosen[channel] != NOBODY
+            else NOBODY
+        )
+        sent[channel, row] = assignment.fraction[channel] if served != NOBODY else 0.0
         for link in links:
             new = sent[channel, row] if link == served else 0.0
-            moved, share[link, channel] = max(moved, abs(new - share[link, channel])), new
+            moved, fraction[link, channel] = max(moved, abs(new - fraction[link, channel])), new
     return moved

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from allocators import InputError, create, layouts
-from allocators.layouts import placement
-from allocators.layouts.itu import itu_1411_db
+from allocators.layouts import geometry
+from allocators.layouts.geometry import itu_1411_db
 
 ALL = [getattr(layouts, name) for name in layouts.__all__]
 
@@ -74,18 +74,18 @@ def test_the_snr_gap_is_exact():
 
 
 def test_d2d_links_are_uniform_in_length_and_keep_their_distance():
-    senders, receivers = placement.device_pairs(np.random.default_rng(0), 2000, 1e5, 2, 65)
+    senders, receivers = geometry.device_pairs(np.random.default_rng(0), 2000, 1e5, 2, 65)
     assert stats.kstest(abs(senders - receivers), stats.uniform(2, 63).cdf).pvalue > 0.01
-    senders, receivers = placement.device_pairs(np.random.default_rng(0), 300, 40, 2, 65)
+    senders, receivers = geometry.device_pairs(np.random.default_rng(0), 300, 40, 2, 65)
     assert abs(senders[:, None] - receivers).min() >= 1
     assert 0 <= receivers.view(float).min() < receivers.view(float).max() <= 40
 
 
 def test_users_fill_their_own_hexagons():
-    centres = placement.stations(19, 400)
+    centres = geometry.stations(19, 400)
     rings = [0] + [800] * 6 + [800 * np.sqrt(3)] * 6 + [1600] * 6
     assert np.sort(abs(centres)) == pytest.approx(rings)
-    cell, places = placement.users(np.random.default_rng(0), centres, 20_000, 400, 35)
+    cell, places = geometry.users(np.random.default_rng(0), centres, 20_000, 400, 35)
     distance = abs(centres[:, None] - places)
     np.testing.assert_array_equal(distance.argmin(axis=0), cell)
     assert distance.min() >= 35

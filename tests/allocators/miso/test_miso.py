@@ -4,12 +4,11 @@ import pytest
 
 from allocators import Allocation, InputError, Problem, Status, Violation, create
 from allocators.miso.alternation import Alternation
-from allocators.miso.cvxpy_backend import CvxpyPrograms
-from allocators.miso.gp import best_powers
-from allocators.miso.socp import best_beams
-from allocators.miso.state import State
-from allocators.miso.station import Knowledge, Station
-from allocators.miso.task import Task
+from allocators.miso.cluster import Cluster
+from allocators.miso.cone_program import best_beams
+from allocators.miso.cvxpy_backend import CvxpyBeams, CvxpyPowers
+from allocators.miso.geometric_program import best_powers
+from allocators.miso.stations import Knowledge, LimitedStation
 
 LOCAL = ("miso-distributed", "miso-central", "miso-wmmse", "miso-zf", "miso-mrt")
 
@@ -55,10 +54,10 @@ KINDS = (
 )
 
 
-def random_task(seed, protected=3):
+def random_cluster(seed, protected=3):
     rng = np.random.default_rng(seed)
     response = 3 * gaussian(rng, 1, 3 + protected, 4)
-    return Task(response, np.zeros(3, np.int64), rng.uniform(1, 3, 3), rng.uniform(0.5, 1, 3))
+    return Cluster(response, np.zeros(3, np.int64), rng.uniform(1, 3, 3), rng.uniform(0.5, 1, 3))
 
 
 def geometric_program(seed):
@@ -139,7 +138,7 @@ def test_with_one_antenna_the_two_optima_agree(seed, monkeypatch):
     assert problem.value(powers) <= beams.bound
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_the_optimum_matches_a_sweep_of_cone_programs(seed):
     """For each SINR of the first user, bisect on the second's with CVXPY's feasibility test."""
     problem = cells(seed, users=1, cross=0.9)
@@ -171,30 +170,33 @@ def test_the_optimum_matches_a_sweep_of_cone_programs(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_geometric_program_matches_cvxpy_with_its_multipliers(seed):
     arguments = geometric_program(seed)
-    ours, printed = (State(np.ones(3), None, None, np.zeros(4), None) for _ in range(2))
-    best_powers(*arguments, ours.share, ours.multiplier)
-    CvxpyPrograms(random_task(seed)).powers.solve(*arguments, printed)
-    assert ours.share == pytest.approx(printed.share, rel=1e-3)
-    assert ours.multiplier == pytest.approx(printed.multiplier, abs=1e-3)
+    (fraction, multiplier), printed = ((np.ones(3), np.zeros(4)) for _ in range(2))
+    best_powers(*arguments, fraction, multiplier)
+    CvxpyPowers(random_cluster(seed)).solve(*arguments, *printed)
+    assert fraction == pytest.approx(printed[0], rel=1e-3)
+    assert multiplier == pytest.approx(printed[1], abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_cone_program_matches_cvxpy_with_its_prices(seed):
-    task, settings = random_task(seed), create("miso-central")
-    ours, printed = (Alternation(task, settings).state for _ in range(2))
-    gain = abs(ours.beams.conj() @ task.response[0].T) ** 2
-    signal = gain.diagonal() * ours.share
-    target = signal / (task.noise + ours.share @ gain[:, :3] - signal)
-    load = best_beams(task, target, ours.price, ours.share, ours.beams)
-    CvxpyPrograms(task).beams.solve(task, target, printed)
-    leaks = printed.share @ abs(printed.beams.conj() @ task.response[0, 3:].T) ** 2
-    assert load == pytest.approx(max(printed.share.sum(), *leaks), rel=1e-4)
+    cluster, settings = random_cluster(seed), create("miso-central")
+    ours, printed = (Alternation(cluster, settings).iterate for _ in range(2))
+    gain = abs(ours.beams.conj() @ cluster.response[0].T) ** 2
+    signal = gain.diagonal() * ours.fraction
+    target = signal / (cluster.noise + ours.fraction @ gain[:, :3] - signal)
+    load = best_beams(cluster, target, ours.price, ours.fraction, ours.beams)
+    CvxpyBeams(cluster).solve(cluster, target, printed.price, printed.fraction, printed.beams)
+    leaks = printed.fraction @ abs(printed.beams.conj() @ cluster.response[0, 3:].T) ** 2
+    assert load == pytest.approx(max(printed.fraction.sum(), *leaks), rel=1e-4)
     assert ours.price == pytest.approx(printed.price, abs=2e-3)
 
     def log_load(log_levels):
         scale = np.exp(np.append(np.zeros(3), -log_levels / 2))[:, None]
-        moved, (share, beams, price) = task._replace(response=task.response * scale), ours[:3]
-        return np.log(best_beams(moved, target, price.copy(), share.copy(), beams.copy()))
+        moved, (fraction, beams, price) = (
+            cluster._replace(response=cluster.response * scale),
+            ours[:3],
+        )
+        return np.log(best_beams(moved, target, price.copy(), fraction.copy(), beams.copy()))
 
     slopes = [(log_load(-step) - log_load(step)) / 0.04 for step in 0.02 * np.eye(3)]
     assert ours.price[1:] == pytest.approx(slopes, abs=0.01)
@@ -203,25 +205,25 @@ def test_the_cone_program_matches_cvxpy_with_its_prices(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_stations_subgradient_matches_finite_differences(seed):
     """Of its geometric program, in the logarithms of the levels that it causes and suffers."""
-    (response,), _, _, weight = task = random_task(seed)
+    (response,), _, _, weight = cluster = random_cluster(seed)
     victim = np.array([0, 0, 2])
     knowledge = Knowledge(response[:3], weight, response[3:], np.arange(3), np.arange(3, 6), victim)
-    station = Station(knowledge, create("miso-central", iterations=1), apportion=False)
-    share, beams = station.transmission()
-    heard = abs(beams.conj() @ task.response[0].T) ** 2
+    station = LimitedStation(knowledge, create("miso-central", iterations=1), apportion=False)
+    fraction, beams = station.transmission()
+    heard = abs(beams.conj() @ cluster.response[0].T) ** 2
 
-    def sinr(share, levels):
-        signal, noise = heard.diagonal() * share, 1 + np.bincount(victim, levels[3:])
-        return signal / (noise + share @ heard[:, :3] - signal)
+    def sinr(fraction, levels):
+        signal, noise = heard.diagonal() * fraction, 1 + np.bincount(victim, levels[3:])
+        return signal / (noise + fraction @ heard[:, :3] - signal)
 
-    start = sinr(share / max(1, *(share @ heard[:, 3:])), np.ones(6))
+    start = sinr(fraction / max(1, *(fraction @ heard[:, 3:])), np.ones(6))
     exponent = weight * start / (1 + start)
 
     def optimum(levels):
-        usage, share = np.vstack([np.ones(3), (heard[:, 3:] / levels[:3]).T]), np.ones(3)
+        usage, fraction = np.vstack([np.ones(3), (heard[:, 3:] / levels[:3]).T]), np.ones(3)
         noise = 1 + np.bincount(victim, levels[3:])
-        best_powers(heard[:, :3].copy(), usage.copy(), noise, exponent, share, np.zeros(4))
-        return exponent @ np.log(sinr(share, levels))
+        best_powers(heard[:, :3].copy(), usage.copy(), noise, exponent, fraction, np.zeros(4))
+        return exponent @ np.log(sinr(fraction, levels))
 
     slopes = [(optimum(np.exp(step)) - optimum(np.exp(-step))) / 2e-3 for step in 1e-3 * np.eye(6)]
     station.optimise()
@@ -233,7 +235,8 @@ def test_a_stations_subgradient_matches_finite_differences(seed):
     [
         ("miso-central", {}, 0.002),
         ("miso-distributed", {"exchange": "slopes", "coordinations": 1}, 0.002),
-        ("miso-distributed", {}, 0.02),  # long steps magnify the solvers' rounding
+        # Long steps magnify the solvers' rounding.
+        pytest.param("miso-distributed", {}, 0.02, marks=pytest.mark.slow),
     ],
 )
 def test_the_back_ends_agree(name, options, tolerance):
@@ -279,12 +282,12 @@ def test_a_station_learns_of_other_channels_only_by_messages(coordinations, monk
     in_range = abs(np.arange(4)[:, None] - np.arange(4).repeat(2)) <= 1
     problem, stations = cells(0, stations=4), []
 
-    class Watched(Station):
+    class Watched(LimitedStation):
         def __init__(self, *arguments):
             super().__init__(*arguments)
             stations.append(self)
 
-    monkeypatch.setattr("allocators.miso.distributed.Station", Watched)
+    monkeypatch.setattr("allocators.miso.distributed.LimitedStation", Watched)
     changed = problem.response.copy()
     changed[0, 3] *= 1.5
     changed[0, ~in_range] = 100

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from allocators import Allocation, Problem, create
-from allocators.miso.pricing import PricingStation
-from allocators.miso.station import Knowledge
+from allocators.miso.stations import Knowledge, PricingStation
 from tests.allocators.miso.test_miso import cells, gaussian
 
 

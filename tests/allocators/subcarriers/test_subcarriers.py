@@ -90,7 +90,7 @@ def test_exhaustive_search_refuses_what_cannot_finish():
 
 
 def test_exhaustive_search_resumes_between_batches(monkeypatch):
-    monkeypatch.setattr("allocators.subcarriers.exhaustive._CHANNELS_A_BATCH", 10)
+    monkeypatch.setattr("allocators.subcarriers.ofdma._CHANNELS_A_BATCH", 10)
     cell = awkward_cell(2, 4, 5)
     allocation = create("ofdma-exhaustive")(downlink(*cell))
     assert allocation.stats["assignments"] > 3

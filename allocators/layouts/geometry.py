@@ -1,13 +1,17 @@
-"""Where the layouts' nodes stand. A point is a complex number, in metres."""
+"""Where the layouts' nodes stand, and the loss between them. A point is complex, in metres."""
+
+from math import log10, pi
 
 import numpy as np
 
 from allocators.errors import InputError
-from allocators.numerics.arrays import Complexes, Ints
+from allocators.numerics.arrays import Complexes, Floats, Ints
 
 CLEARANCE = 1.0
 """No receiver of a D2D layout is nearer than this to any sender, in metres."""
 _ROUNDS = 10_000
+_LIGHT = 2.998e8
+"""In m/s, rounded as in the code of Cui, Shen and Yu, so that the gains are theirs."""
 _SIDES = np.exp(1j * np.pi / 3 * np.arange(6))
 """From a hexagon's centre towards each of its neighbours."""
 
@@ -56,3 +60,16 @@ def users(
         inside = (tried[:, None] * _SIDES).real.max(axis=1) <= apothem
         offsets = np.append(offsets, tried[inside & (abs(tried) >= nearest)])
     return cell, centres[cell] + offsets[:count]
+
+
+def itu_1411_db(distance: Floats, frequency: float, height: float, other_height: float) -> Floats:
+    """The median short-range outdoor loss of ITU-R P.1411 with line of sight, as D2D papers use it.
+
+    Lengths are in metres, and the frequency in hertz. The loss grows by 20 dB a decade up to the
+    breakpoint, and by 40 dB past it.
+    """
+    wavelength, heights = _LIGHT / frequency, height * other_height
+    at_breakpoint = 6 + abs(20 * log10(wavelength**2 / (8 * pi * heights)))
+    decades = np.log10(distance * wavelength / (4 * heights))
+    loss_db: Floats = at_breakpoint + np.where(decades > 0, 40, 20) * decades
+    return loss_db

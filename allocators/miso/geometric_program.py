@@ -8,7 +8,7 @@ from math import exp, log
 
 import numpy as np
 
-from allocators.miso.task import measure_loads
+from allocators.miso.cluster import fit_to_limits, measure_loads
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import kernel, lean_kernel
 from allocators.numerics.linalg import factorise, solve
@@ -21,22 +21,26 @@ _LONGEST_STEP = 2.0
 
 @kernel
 def best_powers(
-    gain: Floats, usage: Floats, noise: Floats, exponent: Floats, share: Floats, multiplier: Floats
+    gain: Floats,
+    usage: Floats,
+    noise: Floats,
+    exponent: Floats,
+    fraction: Floats,
+    multiplier: Floats,
 ) -> None:
-    """Improve positive shares in place. Fill in the objective's slope in each limit's logarithm."""
-    users, limits = len(share), len(usage)
+    """Improve positive fractions in place. Fill in the slope in each limit's logarithm."""
+    users, limits = len(fraction), len(usage)
     load, slack, excess = np.empty(limits), np.empty(limits), np.empty(limits)
     curvature, step, part = np.empty((users, users)), np.empty(users), np.empty(users)
-    scale, greatest = 0.0, measure_loads(usage, share, load)
+    scale, greatest = 0.0, fit_to_limits(usage, fraction, load)
     for user in range(users):
         scale += exponent[user]
-        share[user] /= greatest
     for limit in range(limits):
         slack[limit] = max(-log(load[limit] / greatest + 1e-30), 0.05)
         multiplier[limit] = 0.05 * scale / (limits * slack[limit])
     moved = 1.0
     for _ in range(_MOST_STEPS):
-        measure_loads(usage, share, load)
+        measure_loads(usage, fraction, load)
         gap = 0.0
         for limit in range(limits):
             load[limit] += 1e-30
@@ -45,10 +49,10 @@ def best_powers(
         if gap < _GAP * scale and moved < 1e-4:
             break
         aim = max(gap * min(max(moved, 0.01), 0.3), 0.1 * _GAP * scale) / limits
-        _model_objective(gain, noise, exponent, share, curvature, step, part)
+        _model_objective(gain, noise, exponent, fraction, curvature, step, part)
         for limit in range(limits):
             for user in range(users):
-                part[user] = usage[limit, user] * share[user] / load[limit]
+                part[user] = usage[limit, user] * fraction[user] / load[limit]
             price, room = multiplier[limit], slack[limit]
             _add_term(
                 part, (aim + price * excess[limit]) / room, price, price / room, curvature, step
@@ -56,10 +60,8 @@ def best_powers(
         if not factorise(curvature):
             break
         solve(curvature, step)
-        moved = _advance(usage, load, excess, aim, step, share, slack, multiplier)
-    greatest = measure_loads(usage, share, load)
-    for user in range(users):
-        share[user] /= greatest
+        moved = _advance(usage, load, excess, aim, step, fraction, slack, multiplier)
+    fit_to_limits(usage, fraction, load)
 
 
 @lean_kernel
@@ -67,22 +69,22 @@ def _model_objective(
     gain: Floats,
     noise: Floats,
     exponent: Floats,
-    share: Floats,
+    fraction: Floats,
     curvature: Floats,
     slope: Floats,
     part: Floats,
 ) -> None:
     """Set the slope of the objective in log power, and its curvature with the sign changed."""
-    for user in range(len(share)):
+    for user in range(len(fraction)):
         slope[user] = exponent[user]
-        for other in range(len(share)):
+        for other in range(len(fraction)):
             curvature[user, other] = 1e-9 * exponent[user] if other == user else 0.0
-    for user in range(len(share)):
+    for user in range(len(fraction)):
         heard = noise[user]
-        for beam in range(len(share)):
-            part[beam] = gain[beam, user] * share[beam] if beam != user else 0.0
+        for beam in range(len(fraction)):
+            part[beam] = gain[beam, user] * fraction[beam] if beam != user else 0.0
             heard += part[beam]
-        for beam in range(len(share)):
+        for beam in range(len(fraction)):
             part[beam] /= heard
         _add_term(part, exponent[user], exponent[user], 0.0, curvature, slope)
 
@@ -109,20 +111,20 @@ def _advance(
     excess: Floats,
     aim: float,
     step: Floats,
-    share: Floats,
+    fraction: Floats,
     slack: Floats,
     multiplier: Floats,
 ) -> float:
     """Go as far along Newton's step as keeps slacks and multipliers positive. Return its size."""
     longest = 0.0
-    for user in range(len(share)):
+    for user in range(len(fraction)):
         longest = max(longest, abs(step[user]))
     length = min(1.0, _LONGEST_STEP / longest)
     # `load` and `excess` become the steps of the slacks and of the multipliers.
     for limit in range(len(slack)):
         rise = 0.0
-        for user in range(len(share)):
-            rise += usage[limit, user] * share[user] * step[user]
+        for user in range(len(fraction)):
+            rise += usage[limit, user] * fraction[user] * step[user]
         load[limit] = -excess[limit] - rise / load[limit]
         excess[limit] = (aim - multiplier[limit] * (slack[limit] + load[limit])) / slack[limit]
         steepest = max(-load[limit] / slack[limit], -excess[limit] / multiplier[limit])
@@ -130,6 +132,6 @@ def _advance(
     for limit in range(len(slack)):
         slack[limit] += length * load[limit]
         multiplier[limit] += length * excess[limit]
-    for user in range(len(share)):
-        share[user] *= exp(length * step[user])
+    for user in range(len(fraction)):
+        fraction[user] *= exp(length * step[user])
     return max(longest, 1 - length)
