@@ -1,4 +1,9 @@
-"""Rate models, for the argument `rate` of a `Problem`, and those of standard radios."""
+"""Rate models, for the argument `rate` of a `Problem`, and those of standard radios.
+
+To add one, write a function that returns a `Shannon` or a `Table`, and name it in `_NAMED`. Any
+other formula is a `Table` of fine steps, which every allocator and every bound can follow. Give
+each of its arguments a type and a default: they become its options, and keys of `radio.rate`.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from allocators.core.nr_carrier import elements_per_hertz
 from allocators.core.rate_models import RateModel, Shannon, Table, checked_number
 from allocators.errors import InputError, suggest
 
@@ -23,6 +27,20 @@ _NR_CQI_2 = (
     *(0.1523, 0.3770, 0.8770, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223),
     *(3.9023, 4.5234, 5.1152, 5.5547, 6.2266, 6.9141, 7.4063),
 )
+_SUBCARRIERS = 12
+"""In a resource block."""
+_SYMBOLS_PER_HERTZ = 14e3 / 15e3
+"""On a subcarrier, each second and hertz of the spacing. The cyclic prefix takes the rest."""
+_SPACINGS = (15e3, 30e3, 60e3, 120e3, 240e3, 480e3, 960e3)
+# TS 38.104, tables 5.3.2-1 and 5.3.2-2: the most blocks, by spacing and by megahertz.
+MOST_BLOCKS: dict[float, dict[float, int]] = {
+    15e3: {5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 40: 216, 50: 270},
+    30e3: {5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 40: 106, 50: 133}
+    | {60: 162, 70: 189, 80: 217, 90: 245, 100: 273},
+    60e3: {10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 40: 51, 50: 65}
+    | {60: 79, 70: 93, 80: 107, 90: 121, 100: 135, 200: 264},
+    120e3: {50: 32, 100: 66, 200: 132, 400: 264},
+}
 # MCS 0 to 11 on 20 MHz with one stream, and the SNRs for 10% packet errors in ns-3's LDPC tables.
 _AX_MBIT = (8.6, 17.2, 25.8, 34.4, 51.6, 68.8, 77.4, 86.0, 103.2, 114.7, 129.0, 143.4)
 _AX_SNR_DB = (-0.6, 2.4, 4.9, 7.9, 10.9, 15.1, 16.5, 18.0, 21.7, 23.5, 26.8, 28.9)
@@ -45,9 +63,41 @@ def _nr_cqi(
     elif bandwidth is None:
         raise InputError("blocks and subcarrier_spacing need the bandwidth, in hertz")
     else:
-        elements = elements_per_hertz(bandwidth, blocks, subcarrier_spacing)
+        blocks, spacing = nr_carrier(bandwidth, blocks, subcarrier_spacing)
+        elements = blocks * _SUBCARRIERS * spacing * _SYMBOLS_PER_HERTZ / bandwidth
     sinr_db = 10 * np.log10(Shannon(gap_db).least_sinr(bits))
     return Table(sinr_db, np.multiply(bits, elements * _left_by(overhead)))
+
+
+def nr_carrier(bandwidth: float, blocks: int | None, spacing: float | None) -> tuple[int, float]:
+    """The resource blocks and their spacing in Hz, where one may follow from the other."""
+    megahertz = checked_number("bandwidth", bandwidth, 1, 1e12) / 1e6
+    if spacing is not None and spacing not in _SPACINGS:
+        raise InputError(
+            f"subcarrier_spacing is {spacing!r:.60}, but must be in hertz: 15e3, 30e3, 60e3, 120e3 "
+            "or a further doubling"
+        )
+    least = spacing or _SPACINGS[0]
+    if blocks is None:
+        if (blocks := MOST_BLOCKS.get(least, {}).get(megahertz)) is None:
+            raise InputError(
+                f"The number of blocks of {least / 1e3:g} kHz in {megahertz:g} MHz is not known. "
+                "Give blocks, or another subcarrier_spacing."
+            )
+    elif checked_number("blocks", blocks, 1, 1e6) % 1:
+        raise InputError(f"blocks is {blocks:g}, but must be a whole number")
+    filled = blocks * _SUBCARRIERS * least / 1e6
+    if filled > megahertz:
+        raise InputError(
+            f"{blocks} blocks of {least / 1e3:g} kHz take {filled:g} MHz, but the bandwidth is "
+            f"{megahertz:g} MHz"
+        )
+    if spacing is None and 2 * filled <= megahertz:
+        raise InputError(
+            f"{blocks} blocks fit {megahertz:g} MHz at more than one spacing. Give "
+            "subcarrier_spacing, such as 30e3."
+        )
+    return blocks, least
 
 
 def _wifi_6(channel_width: float = 20e6, overhead: float = 0.0) -> Table:
@@ -79,6 +129,12 @@ _NAMED: dict[str, Callable[..., RateModel]] = {
 def names() -> list[str]:
     """The names that `create` takes."""
     return list(_NAMED)
+
+
+def option_types() -> dict[str, Any]:
+    """Each option that any of the named models takes, and its type."""
+    options = (each for make in _NAMED.values() for each in signature(make).parameters.values())
+    return {each.name: each.annotation for each in options}
 
 
 def create(name: str, /, **options: Any) -> Shannon | Table:

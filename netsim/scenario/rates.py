@@ -4,10 +4,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from allocators import rates
-from allocators.core.nr_carrier import carrier
 from allocators.core.rate_models import RateModel, checked_number
 from allocators.errors import InputError
 from netsim.errors import ScenarioError
@@ -17,20 +16,15 @@ from netsim.scenario.tables import ListOf, Table
 _FILE_NAMES = ("sheet", "sinr_column", "rate_column", "error_column")
 _FILE_NUMBERS = {"target_error_rate": (1e-15, 1), "noise_dbm": (-300, 0)}
 _FILE_OPTIONS = (*_FILE_NAMES, *_FILE_NUMBERS)
+_OPTIONS: dict[str, Any] = {
+    key: (kind | None, None) for key, kind in ({"name": str} | rates.option_types()).items()
+}
+_NamedRate: Any = create_model("_NamedRate", __base__=Table, **_OPTIONS)
 
 
-class Rate(Table):
+class Rate(_NamedRate):  # type: ignore[misc]
     """A rate model: the arguments of `allocators.rates.create`, or of a `Table`."""
 
-    name: str | None = None
-    gap_db: float | None = None
-    efficiency: float | None = None
-    min_sinr_db: float | None = None
-    max_sinr_db: float | None = None
-    blocks: int | None = None
-    subcarrier_spacing: float | None = None
-    channel_width: float | None = None
-    overhead: float | None = None
     bandwidth: float | None = Field(default=None, exclude=True)
     """In a scenario it is the radio's, so it is not written out again."""
     sinr_db: ListOf[float] | None = None
@@ -101,7 +95,7 @@ def _note(rate: Mapping[str, Any], bandwidth: Any) -> str | None:
         basis = "count bits a resource element as bit/s/Hz, without guard band or cyclic prefix"
         unset.append("subcarrier_spacing")
     else:
-        blocks, spacing = carrier(bandwidth, blocks, spacing)
+        blocks, spacing = rates.nr_carrier(bandwidth, blocks, spacing)
         basis = (
             f"are those of {blocks:g} blocks of {spacing / 1e3:g} kHz in {bandwidth / 1e6:g} MHz"
         )

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from allocators import Feature, InputError, Problem, layouts, rates
-from allocators.core.nr_carrier import MOST_BLOCKS
 from allocators.core.problem import view_of
+from allocators.rates import MOST_BLOCKS
 from allocators.steps.ladders import envelope_of
 
 MODELS = [rates.create(name) for name in rates.names()] + [rates.Shannon(6, 2, -3, 12)]
