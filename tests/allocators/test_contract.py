@@ -1,28 +1,32 @@
-"""What every allocator promises."""
+"""What every allocator promises: on any network, under any rate model, and with antennas."""
 
 import pickle
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from allocators import Allocation, InputError, Problem, Status, create, names
-from allocators.registry import definition
+from allocators import Allocation, InputError, Problem, Status, create, names, rates
+from allocators.registry import definition, supporting
+from allocators.simo import SimoProblem
 from tests.allocators.support import coupled_pairs, random_network
 
 pytestmark = pytest.mark.parametrize("name", names())
 ENERGY = ("gee", "wsee", "wmee", "htee")  # test_energy.py checks the bounds on their objectives
 
 
+def few_then_slow(argument, few, rest):
+    return pytest.mark.parametrize(
+        argument,
+        [pytest.param(few, id="few"), pytest.param(rest, id="rest", marks=pytest.mark.slow)],
+    )
+
+
 def quick(name):
     """The contract also holds at a limit, so the global solvers need not finish."""
-    return create(
-        name,
-        **{"max_boxes": 50 if name.startswith("miso") else 2000}
-        if "max_boxes" in definition(name).model_fields
-        else {},
-    )
+    limit = {"max_boxes": 50 if name.startswith("miso") else 2000}
+    return create(name, **limit if "max_boxes" in definition(name).model_fields else {})
 
 
 def suited(name, problem):
@@ -32,37 +36,36 @@ def suited(name, problem):
     (sender, receiver), rng = problem.links.T, np.random.default_rng(0)
     amplitude = np.sqrt(np.nan_to_num(problem.gain, posinf=0)[:, :, receiver, None])
     response = amplitude * np.exp(7j * rng.random((*amplitude.shape[:3], 2)))
-    return Problem.downlink(
-        response, sender, problem.weight, problem.noise[receiver], problem.max_power
-    )
+    each = problem.weight, problem.noise[receiver], problem.max_power
+    return Problem.downlink(response, sender, *each, rate=problem.rate)
 
 
-@st.composite
-def problems(draw):
-    nodes = draw(st.integers(2, 5))
-    problem = random_network(
-        seed=draw(st.integers(0, 10**6)),
-        nodes=nodes,
-        links=draw(st.integers(1, 7)),
-        channels=draw(st.integers(1, 3)),
-        self_gain=draw(st.sampled_from([0, 0.1, 1e5, np.inf])),
-        decades=draw(st.sampled_from([0, 2, 12])),
-    )
-    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
-    zeroed = draw(st.sets(st.sampled_from(["gain", "weight", "max_power"])))
-    arrays = {key: getattr(problem, key) for key in sorted(zeroed)}
-    return problem.replace(
-        **{key: np.where(rng.random(array.shape) < 0.3, 0, array) for key, array in arrays.items()}
-    )
+@cache
+def network(seed, model="shannon"):
+    """Every twelve seeds have each kind of duplex with each spread of gains, and some zeros."""
+    rng = np.random.default_rng(seed)
+    size = rng.integers((2, 1, 1), (6, 8, 4))
+    problem = random_network(seed, *size, [0, 0.1, 1e5, np.inf][seed % 4], [0, 2, 12][seed % 3])
+    arrays = {key: getattr(problem, key) for key in ("gain", "weight", "max_power")}
+    zeroed = {
+        key: np.where(rng.random(array.shape) < 0.3, 0, array)
+        for key, array in arrays.items()
+        if rng.random() < 0.4
+    }
+    return problem.replace(rate=rates.create(model), **zeroed)
 
 
-@settings(max_examples=25)
-@given(problem=problems())
-def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, problem):
-    problem, prove = (
-        suited(name, problem),
-        quick("miso-optimal" if name.startswith("miso") else "optimal"),
-    )
+@cache
+def proof(prover, problem):
+    """The value and the bound that it finds. Many allocators are held against each."""
+    problem = suited(prover, problem)
+    proven = quick(prover)(problem)
+    return problem.value(proven), proven.bound
+
+
+def kept_promises(name, given):
+    """Its answer, which must be feasible, repeatable, and at one with a proven bound."""
+    problem = suited(name, given)
     allocation = quick(name)(problem)
     power = allocation.power
     assert isinstance(allocation, Allocation)
@@ -72,21 +75,65 @@ def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, proble
     assert (spent <= problem.max_power * (1 + 1e-9)).all()
     assert not power[problem.weight == 0].any()
     assert allocation.status != Status.INFEASIBLE
-    proven = prove(problem)
-    assert problem.value(Allocation(power, beams=allocation.beams)) <= proven.bound
+    if name.startswith("miso"):  # no named model is above Shannon's rate, for which it has a proof
+        reached, bound = proof(
+            "miso-optimal", given if given.rate.is_plain else given.replace(rate=None)
+        )
+    else:
+        reached, bound = proof("optimal", given)
+    assert problem.value(Allocation(power, precoders=allocation.precoders)) <= bound
     if allocation.bound is not None and name not in ENERGY:
         assert problem.value(allocation) <= allocation.bound
     if allocation.bound is not None and not allocation.restricted:
-        assert problem.value(proven) <= allocation.bound
+        assert reached <= allocation.bound
     np.testing.assert_array_equal(quick(name)(problem).power, power)
+    return allocation
 
 
-@pytest.mark.parametrize("factor", [1e-15, 1e-7, 1e6])
-@pytest.mark.parametrize("channels", [1, 2])
-def test_units_change_nothing(name, channels, factor):
+@few_then_slow("seeds", range(12), range(12, 48))
+def test_answers_are_feasible_repeatable_and_under_the_proven_bound(name, seeds):
+    for seed in seeds:
+        kept_promises(name, network(seed))
+
+
+@few_then_slow("seeds", [1], range(2, 8))
+def test_it_follows_each_rate_model_or_says_that_it_assumes_shannons(name, seeds):
+    for seed in seeds:
+        plain = quick(name)(suited(name, network(seed)))
+        for model in sorted({*rates.names()} - {"shannon"}):
+            allocation = kept_promises(name, network(seed, model))
+            assumes = definition(name).assumes_shannon(suited(name, network(seed, model)))
+            assert allocation.stats.get("assumes_shannon", False) == assumes
+            if assumes:
+                np.testing.assert_array_equal(allocation.power, plain.power)
+                assert allocation.bound is None
+                assert allocation.status != Status.OPTIMAL
+
+
+@cache
+def with_receive_antennas(seed):
+    rng = np.random.default_rng(seed)
+    arrival = rng.normal(size=(3, 3, 2, 2)) @ [2, 2j]
+    return SimoProblem(arrival, rng.uniform(0.2, 2, 3) * [1, 1, seed % 2]).replace(
+        circuit_power=0.2
+    )
+
+
+def test_receive_antennas_are_used_or_refused(name):
+    for problem in map(with_receive_antennas, range(2)):
+        if name in supporting(problem):
+            assert problem.value(kept_promises(name, problem)) > 0
+        else:
+            with pytest.raises(InputError, match=r"not support receive antennas\. Use 'optimal'"):
+                quick(name)(problem)
+
+
+@few_then_slow("seeds", range(2), range(2, 8))
+def test_units_change_nothing(name, seeds):
     powers = ("max_power", "noise", "circuit_power")
-    for seed in range(4):
-        problem = random_network(seed, links=4, channels=channels, self_gain=[np.inf, 30][seed % 2])
+    for seed, factor in product(seeds, (1e-15, 1e-7, 1e6)):
+        channels, self_gain = 1 + (seed + seed // 2) % 2, [np.inf, 30][seed % 2]
+        problem = random_network(seed // 2, links=4, channels=channels, self_gain=self_gain)
         problem = problem.replace(circuit_power=0.2)
         expected = quick(name)(suited(name, problem)).power
         for changes, scale in (

@@ -116,6 +116,7 @@ def test_an_upgrade_compiles_all_that_depends_on_it_and_nothing_else(site):
     assert site.said == ""
 
 
+@pytest.mark.slow
 def test_the_cache_of_a_release_that_used_numbas_own_is_ignored(site):
     ours = site.path(compiled.__name__).read_text(encoding="utf-8")
     site.write(compiled.__name__, "import numba\nkernel = jitable = numba.njit(cache=True)")
@@ -126,6 +127,7 @@ def test_the_cache_of_a_release_that_used_numbas_own_is_ignored(site):
     assert site.run("allocators.by_callee") == [[2, "compiled"]]
 
 
+@pytest.mark.slow
 def test_files_and_whole_installations_can_move(site):
     site.run("allocators.by_callee", "allocators.by_nothing")
     site.folder = Path(shutil.move(site.folder, site.folder.with_name("elsewhere")))
@@ -136,6 +138,7 @@ def test_files_and_whole_installations_can_move(site):
     assert answers == [[2, "compiled"], [0, "loaded"]]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="sets the user's cache folder as Linux does")
 def test_an_installation_that_cannot_be_written_caches_in_the_users_folder(site, tmp_path):
     (site.folder / "allocators" / "__pycache__").touch()  # which stops even root
@@ -146,6 +149,7 @@ def test_an_installation_that_cannot_be_written_caches_in_the_users_folder(site,
     assert site.run("allocators.by_callee", **home) == [[2, "compiled"]]
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_a_running_process_leaves_no_old_code_behind(site):
     upgrade = "import allocators.by_constant, allocators.toy_number as toy\n"
     upgrade += "open(toy.__file__, 'w').write('NUMBER = 2')"
@@ -154,6 +158,7 @@ def test_an_upgrade_under_a_running_process_leaves_no_old_code_behind(site):
     assert site.run("allocators.by_constant") == [[2, "compiled"]]
 
 
+@pytest.mark.slow
 def test_a_reloaded_module_is_not_served_its_old_code(site):
     script = """
 import importlib, allocators.toy_callee as toy
@@ -165,6 +170,7 @@ print(importlib.reload(toy).run())
     assert site.run(script=script) == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_users_function_is_never_cached_inside_ours(site):
     script = "import mine, allocators.toy_apply as toy; print(toy.apply(mine.run))"
     for version in (1, 2):
@@ -173,6 +179,7 @@ def test_a_users_function_is_never_cached_inside_ours(site):
     assert "mine.run comes from another package" in site.said
 
 
+@pytest.mark.slow
 def test_processes_on_different_processors_share_one_folder(site):
     site.write("allocators.toy_double", HEAD + "@kernel\ndef run(x):\n    return x + x")
     script = """

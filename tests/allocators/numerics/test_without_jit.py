@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+from functools import cache
 from math import exp, inf, log, sqrt
 from typing import NamedTuple
 
@@ -19,12 +20,19 @@ from tests.paths import ROOT
 
 pytestmark = pytest.mark.xdist_group("without-jit")
 HUGE = 1e308
+QUICK = ("greedy", "wmmse", "search", "sic-mac", "published")
+REST = tuple(stop for stop in tour.STOPS if stop not in QUICK)
+SCRIPT = f"""
+import json, sys
+from {tour.__name__} import numbers
+print(json.dumps({{stop: numbers(stop) for stop in sys.argv[1:]}}))
+"""
 
 
-@pytest.fixture(scope="module")
-def interpreted():
+@cache
+def interpreted(stops):
     done = subprocess.run(
-        [sys.executable, "-W", "error", "-m", tour.__name__],
+        [sys.executable, "-W", "error", "-c", SCRIPT, *stops],
         cwd=ROOT,
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
         capture_output=True,
@@ -34,10 +42,13 @@ def interpreted():
     return json.loads(done.stdout)
 
 
-@pytest.mark.parametrize("stop", tour.STOPS)
-def test_the_numbers_are_those_of_compiled_code(interpreted, stop):
-    assert any(interpreted[stop])
-    np.testing.assert_allclose(interpreted[stop], tour.numbers(stop), rtol=1e-7, atol=1e-9)
+@pytest.mark.parametrize(
+    "stop", [*QUICK, *(pytest.param(stop, marks=pytest.mark.slow) for stop in REST)]
+)
+def test_the_numbers_are_those_of_compiled_code(stop):
+    numbers = interpreted(QUICK if stop in QUICK else REST)[stop]
+    assert any(numbers)
+    np.testing.assert_allclose(numbers, tour.numbers(stop), rtol=1e-7, atol=1e-9)
 
 
 def test_the_tour_visits_every_stand_alone_solver():
