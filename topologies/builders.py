@@ -3,13 +3,12 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import count as counting
 from itertools import islice, pairwise
-from math import cos, inf, pi, sin
-from numbers import Real
+from math import cos, inf, pi, prod, sin
+from numbers import Integral, Real
 
 import networkx as nx
 import numpy as np
 
-from topologies.checks import check_counts, check_lengths
 from topologies.errors import TopologyError
 from topologies.io import limits
 from topologies.positions import positioned
@@ -17,6 +16,21 @@ from topologies.positions import positioned
 _SPACING = 10.0
 _CLEARANCE = 1.0
 _MOST_ROUNDS = 10_000
+
+
+def check_counts(least: int, **counts: int) -> None:
+    """Raise unless each is a whole number from `least` up, and their product is not too many."""
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < least:
+            raise TopologyError(f"{name} must be a whole number, at least {least}, not {count!r}")
+    limits.check("nodes", prod(map(int, counts.values())), limits.NODES)
+
+
+def check_lengths(**lengths: float) -> None:
+    """Raise unless each is positive and finite."""
+    for name, length in lengths.items():
+        if not (isinstance(length, Real) and 0 < length < inf):
+            raise TopologyError(f"{name} must be a positive length, not {length!r}")
 
 
 def from_positions(positions: Mapping[Hashable, Sequence[float]], reach: float = inf) -> nx.Graph:

@@ -10,10 +10,9 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from topologies.builders import spiral
-from topologies.checks import check_counts, check_lengths
+from topologies.builders import check_counts, check_lengths, spiral
 from topologies.errors import TopologyError, some
-from topologies.wrapping import as_complex, wrapped
+from topologies.positions import as_complex, wrapped
 
 Gain = Callable[[nx.DiGraph, NDArray[np.float64]], ArrayLike]
 _Places = NDArray[np.complex128]
@@ -189,10 +188,8 @@ def _with_users(
 
 
 def _best(stations: nx.DiGraph, positions: NDArray[np.float64], gain: Gain) -> list[int]:
-    gains, shape = (
-        np.asarray(gain(stations, positions), np.float64),
-        (len(stations), len(positions)),
-    )
+    gains = np.asarray(gain(stations, positions), np.float64)
+    shape = len(stations), len(positions)
     if gains.shape != shape:
         raise TopologyError(f"gain must return [station, user], {shape}, not {gains.shape}")
     if np.isnan(gains).any():

@@ -1,76 +1,105 @@
-"""Finding the nodes' coordinates among their attributes."""
+"""Finding the nodes' coordinates among their attributes, and telling metres from degrees."""
 
 import re
-from math import isfinite
+from math import asin, degrees, isfinite, tanh
 
-from topologies.degrees import check_metres, from_web_mercator
-from topologies.errors import TopologyError, some
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies.errors import TopologyError, some, tell
 from topologies.formats.attributes import (
-    ANGLES,
-    LENGTHS,
     PAIRS,
-    Cell,
+    CellValue,
     Point,
+    PositionNames,
     Rivals,
     position_names,
     unit_of,
 )
-from topologies.formats.listing import Columns, Entry, Listing, Name
-from topologies.io.tables import name_of
-from topologies.io.text import tell
+from topologies.formats.listing import Entry, Listing
+from topologies.io.headings import name_of
+from topologies.io.labels import Name
+from topologies.io.units import ANGLES, LENGTHS
 
-_PAIR = Columns("pos_x", "pos_y", False)
+Places = dict[Name, tuple[float, float]]
+_Point = tuple[float, float]
+
+_PAIR = PositionNames("pos_x", "pos_y", False)
 _HEIGHTS = ("pos_z", "z", "z_m", "alt", "altitude", "elevation")
 _MISSING = ("", "none", "null", "na", "n/a", "#n/a", "nan")
 _WEB_MERCATOR = re.compile(r"3857|3785|900913|102100|102113")
 _UTM = re.compile(r"32[67](0[1-9]|[1-5]\d|60)|258(2[89]|3[0-8])|269([01]\d|2[0-3])")
-_Point = tuple[float, float]
+_MERCATOR_RADIUS = 6_378_137.0
 
 
-def find_positions(
-    file: str, listing: Listing, named: Columns | None
-) -> tuple[list[_Point | None], bool]:
-    """Each node's two coordinates, if it has any, and whether they are latitude and longitude.
+def find_places(file: str, listing: Listing, named: PositionNames | None) -> tuple[Places, bool]:
+    """The coordinates of each node that has any, and whether they are latitude and longitude.
 
     They are those that the user has `named`, that the format prescribes, or else the only ones
     that the nodes have.
     """
-    nodes, prescribed = listing.nodes, listing.columns
+    nodes, places = listing.nodes, Places()
     _spread_pairs(nodes, named)
-    columns = named or prescribed or _only_columns(file, nodes)
-    if named:
-        _check_named(file, nodes, named)
-    points = [_position(file, node, columns, exact=bool(named)) for node in nodes]
-    placed = [point for point in points if point]
-    if not named and columns == _PAIR and any(map(_is_geojson, nodes)):
-        if _on_earth(placed):
-            return [point and (point[1], point[0]) for point in points], True
+    names = named or listing.placed_by or _only_names(file, nodes)
+    for name in named[:2] if named else ():
+        if not any(name_of(name) in node.attributes for node in nodes):
+            raise no_node_has(file, nodes, name)
+    for node in nodes:
+        point = _position(file, node, names, exact=bool(named))
+        if point and places.setdefault(node.name, point) != point:
+            raise TopologyError(f"{node.where}: node {node.name} is listed twice, at two positions")
+    for name in _HEIGHTS:
+        if len({str(node.attributes.get(name)) for node in nodes} - {"None", ""}) > 1:
+            tell(f"{file}: left out the nodes' heights. Distances are measured on the ground.")
+    return (places, named.in_degrees) if named else _as_meant(file, listing, names, places)
+
+
+def _as_meant(
+    file: str, listing: Listing, names: PositionNames, places: Places
+) -> tuple[Places, bool]:
+    """Where the user has not said, the values may show that they are not what their names say."""
+    if names == _PAIR and any(map(_is_geojson, listing.nodes)):
+        if _on_earth(swapped(places)):
+            return swapped(places), True
         tell(f"{file}: took the points for metres, since they cannot be degrees.")
-    elif not named and prescribed and not _on_earth([(east, north) for north, east in placed]):
+    elif listing.placed_by and not _on_earth(places):
         if _WEB_MERCATOR.fullmatch(listing.crs) or _UTM.fullmatch(listing.crs):
-            return [point and (point[1], point[0]) for point in points], False
+            return swapped(places), False
         raise TopologyError(
             f"{file}: the points are not longitude and latitude, as GeoJSON demands. For true "
             'metres, set x = "pos_x" and y = "pos_y". If latitude comes first, set latitude = '
             '"pos_x" and longitude = "pos_y".'
         )
-    elif not named and prescribed and listing.crs:
+    elif listing.placed_by and listing.crs:
         tell(f"{file}: left out its crs, and took the points for longitude and latitude.")
-    elif not named and not columns.in_degrees:
-        first = next(each.attributes for each in nodes if columns.first in each.attributes)
-        if (unit := unit_of(columns.first, first[columns.first])) not in LENGTHS:
-            check_metres(file, columns.first, columns.second, placed, unit in ANGLES)
-    return points, columns.in_degrees
+    elif not names.in_degrees:
+        x, y, _ = names
+        unit = unit_of(
+            x, next(node.attributes[x] for node in listing.nodes if x in node.attributes)
+        )
+        if unit in ANGLES:
+            raise TopologyError(
+                f"{file}: {x} and {y} are angles. Say which is north, as in "
+                f'latitude = "{y}" and longitude = "{x}".'
+            )
+        if unit not in LENGTHS:
+            _check_metres(file, x, y, np.reshape([*places.values()], (-1, 2)))
+    return places, names.in_degrees
+
+
+def swapped(places: Places) -> Places:
+    """Latitude comes first here, and longitude in GeoJSON."""
+    return {name: (second, first) for name, (first, second) in places.items()}
 
 
 def unprojected(
-    file: str, places: dict[Name, _Point], crs: str, named: Columns | None
-) -> tuple[dict[Name, _Point], bool]:
+    file: str, places: Places, crs: str, named: PositionNames | None
+) -> tuple[Places, bool]:
     """Places on a map with this `crs`, in true metres or in degrees, and whether in degrees."""
-    is_geometry = named is None or (name_of(named.first), name_of(named.second)) == _PAIR[:2]
+    is_geometry = named is None or named.plain == _PAIR.plain
     if is_geometry and _WEB_MERCATOR.fullmatch(crs):
         tell(f"{file}: turned Web Mercator, which stretches distances, into degrees.")
-        return {name: from_web_mercator(*place) for name, place in places.items()}, True
+        return {name: _from_web_mercator(*place) for name, place in places.items()}, True
     if crs and not _UTM.fullmatch(crs):
         tell(
             f"{file}: left out its crs, {crs}, and took the positions for true metres. If it has "
@@ -79,21 +108,28 @@ def unprojected(
     return places, False
 
 
-def tell_heights(file: str, nodes: list[Entry]) -> None:
-    """Say that the network is flat, if the file's is not."""
-    for name in _HEIGHTS:
-        if len({str(node.attributes.get(name)) for node in nodes} - {"None", ""}) > 1:
-            tell(f"{file}: left out the nodes' heights. Distances are measured on the ground.")
+def _from_web_mercator(x: float, y: float) -> tuple[float, float]:
+    """The latitude and longitude of a point in EPSG:3857."""
+    return degrees(asin(tanh(y / _MERCATOR_RADIUS))), degrees(x / _MERCATOR_RADIUS)
 
 
-def is_missing(value: object) -> bool:
+def is_absent(value: object) -> bool:
     """Whether an attribute's value is absent, empty, or a word such as NA."""
     return str(value).strip().casefold() in _MISSING
 
 
-def _spread_pairs(nodes: list[Entry], named: Columns | None) -> None:
+def no_node_has(file: str, nodes: list[Entry], name: str) -> TopologyError:
+    """The error for an option that names an attribute in vain."""
+    return TopologyError(f"{file}: no node has '{name}'. Their attributes are {_listed(nodes)}.")
+
+
+def _listed(nodes: list[Entry]) -> str:
+    return ", ".join(sorted({name for node in nodes for name in node.attributes})[:20]) or "none"
+
+
+def _spread_pairs(nodes: list[Entry], named: PositionNames | None) -> None:
     """Give pos = [3, 4], or "3,4", the attributes pos_x and pos_y, and any list name_0, name_1."""
-    wanted = [name_of(name) for name in named[:2]] if named else []
+    wanted = named.plain if named else ()
     indexed = [name[:-2] for name in wanted if re.search(r"_\d$", name)]
     for node in nodes:
         for name in indexed:
@@ -120,7 +156,7 @@ def _parts(value: object) -> list[object]:
             Rivals({key: each[k] for key, each in parts.items() if k < len(each)}, value.usual)
             for k in range(len(parts[value.usual]))
         ]
-    if isinstance(value, str | Cell):
+    if isinstance(value, str | CellValue):
         text = str(value).strip("()[]! ")
         if not re.match(r"[-+−.\d]", text):  # a location such as "Room 12" is no position
             return []
@@ -128,11 +164,11 @@ def _parts(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple) else []
 
 
-def _found(nodes: list[Entry]) -> list[Columns]:
+def _found(nodes: list[Entry]) -> list[PositionNames]:
     return position_names({name for node in nodes for name in node.attributes})
 
 
-def _only_columns(file: str, nodes: list[Entry]) -> Columns:
+def _only_names(file: str, nodes: list[Entry]) -> PositionNames:
     match _found(nodes):
         case [only]:
             return only
@@ -147,21 +183,8 @@ def _only_columns(file: str, nodes: list[Entry]) -> Columns:
     raise TopologyError(
         f"{file} gives no positions. Name their attributes with x and y, or with latitude "
         "and longitude, or a table of them with nodes. "
-        f"The attributes are {attribute_names(nodes)}."
+        f"The attributes are {_listed(nodes)}."
     )
-
-
-def _check_named(file: str, nodes: list[Entry], named: Columns) -> None:
-    for name in named[:2]:
-        if not any(name_of(name) in node.attributes for node in nodes):
-            raise TopologyError(
-                f"{file}: no node has '{name}'. Their attributes are {attribute_names(nodes)}."
-            )
-
-
-def attribute_names(nodes: list[Entry]) -> str:
-    """For a message."""
-    return ", ".join(sorted({name for node in nodes for name in node.attributes})[:20]) or "none"
 
 
 def _is_geojson(node: Entry) -> bool:
@@ -171,18 +194,18 @@ def _is_geojson(node: Entry) -> bool:
     return isinstance(first, Point)
 
 
-def _on_earth(points: list[_Point]) -> bool:
-    return all(abs(east) <= 360 and abs(north) <= 90 for east, north in points)
+def _on_earth(places: Places) -> bool:
+    return all(abs(north) <= 90 and abs(east) <= 360 for north, east in places.values())
 
 
-def _position(file: str, node: Entry, columns: Columns, exact: bool) -> _Point | None:
+def _position(file: str, node: Entry, names: PositionNames, exact: bool) -> _Point | None:
     """None if both coordinates are missing."""
-    given = [_attribute(file, node, name, exact) for name in columns[:2]]
-    if all(map(is_missing, given)):
+    given = [_attribute(file, node, name, exact) for name in names[:2]]
+    if all(map(is_absent, given)):
         return None
     first, second = (
-        measure(file, node, name, value, columns.in_degrees)
-        for name, value in zip(columns[:2], given, strict=True)
+        measure(file, node, name, value, names.in_degrees)
+        for name, value in zip(names[:2], given, strict=True)
     )
     return first, second
 
@@ -212,7 +235,7 @@ def _attribute(file: str, node: Entry, name: str, exact: bool) -> object:
 
 
 def _number(node: Entry, name: str, value: object) -> float:
-    if isinstance(value, Cell):
+    if isinstance(value, CellValue):
         return value.number()
     try:
         if isfinite(number := float(str(value).replace("−", "-").replace("_", "?"))):
@@ -220,4 +243,56 @@ def _number(node: Entry, name: str, value: object) -> float:
     except ValueError:
         pass
     found = "missing" if value is None else f"{value!r:.40}, not a number"
-    raise TopologyError(f"{node.where}: {name} of node {node.ends[0]} is {found}")
+    raise TopologyError(f"{node.where}: {name} of node {node.name} is {found}")
+
+
+def _check_metres(file: str, x: str, y: str, points: NDArray[np.float64]) -> None:
+    """Refuse `points` [node, axis] that are likely degrees, and warn of those that may be."""
+    # A node without a fix stands at 0, 0 or -999, -999, and would hide a town. But an access point
+    # may stand there too, so the others count alone only if they are finer than centimetres.
+    placed = points[(points[:, 0] != points[:, 1]) | (points[:, 0] % 1 != 0)]
+    is_fine = len(np.unique(placed, axis=0)) > 1 and (placed.round(2) != placed).any()
+    if is_fine and np.ptp(placed, axis=0).max() < 0.5:
+        points = placed
+    if len(points) < 2 or np.abs(points).max() > 360 or not np.mod(points, 1).any():
+        return
+    low, middle, high = np.percentile(points, [10, 50, 90], axis=0)
+    orders = ", or ".join(
+        f'latitude = "{north}" and longitude = "{east}" (about {_on_the_map(*middle[[k, 1 - k]])})'
+        for k, north, east in ((1, y, x), (0, x, y))
+        if abs(middle[k]) <= 90
+    )
+    if not orders:
+        return
+    remedy = f'For metres, set x = "{x}" and y = "{y}". For degrees, set {orders}.'
+    # As metres, most nodes would stand within arm's reach, and away from the origin.
+    if (high - low).max() < min(2.0, np.abs(middle).max() / 2):
+        raise TopologyError(f"{file}: {x} and {y} could be metres or degrees. {remedy}")
+    if _spans_a_region(points, low, high) or _has_a_town(placed):
+        tell(f"{file}: took {x} and {y} for metres, but they could be degrees. {remedy}")
+
+
+def _has_a_town(points: NDArray[np.float64]) -> bool:
+    """Whether most stand together, away from the origin, whatever a few wrong ones do."""
+    middle = np.percentile(points, 50, axis=0, method="lower") if len(points) else np.zeros(2)
+    near = np.unique(points[np.abs(points - middle).max(axis=1) < 1], axis=0)
+    is_most = len(near) > max(len(points) / 2, 1)
+    return bool(is_most and np.abs(middle).max() > 2 and (near.round(1) != near).any())
+
+
+def _spans_a_region(
+    points: NDArray[np.float64], low: NDArray[np.float64], high: NDArray[np.float64]
+) -> bool:
+    """A layout in metres starts near its origin. A country lies far off, or across an axis."""
+    reach = np.abs(points).max(axis=0)
+    if reach.min() > 90 or reach.max() > 180:
+        return False
+    gap = np.maximum(low, -high)
+    # Within two degrees of the origin there is only sea.
+    is_across = points.min() < 0 and reach.max() > 2
+    return bool(is_across or (gap > (high - low) / 2).any())
+
+
+def _on_the_map(latitude: float, longitude: float) -> str:
+    north, east = "SN"[int(latitude >= 0)], "WE"[int(longitude >= 0)]
+    return f"{abs(latitude):.1f} {north}, {abs(longitude):.1f} {east}"

@@ -1,8 +1,10 @@
-"""The error that this package raises."""
+"""What the readers say: the error that this package raises, and how they ask or tell."""
 
+import logging
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 _MOST_NAMED = 8
@@ -33,3 +35,24 @@ def some(names: Sequence[object]) -> str:
     """The first few, for a message."""
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(map(str, names[:_MOST_NAMED])) + more
+
+
+@lru_cache(maxsize=256)
+def tell(note: str) -> None:
+    """Say how a file was understood, once."""
+    logging.getLogger("topologies").warning(note)
+
+
+def ambiguous(
+    where: object, names: Sequence[object], role: str, option: str | None = None
+) -> TopologyError:
+    """The error for a reader that would have to guess among columns, sheets or arrays."""
+    remedy = f"Choose one with {option}." if option else "Keep one."
+    return TopologyError(f"{where}: each of {some(names)} could be the {role}. {remedy}")
+
+
+def check_unused(what: str, **options: object) -> None:
+    """Refuse any of these options that is set, since `what` has no use for it."""
+    for name, value in options.items():
+        if value is not None:
+            raise TopologyError(f"{name} has no effect on {what}")

@@ -1,15 +1,17 @@
-"""Node positions, in metres or in degrees."""
+"""Positions on the plane: from a graph's metres or degrees, and with wrap-around."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from topologies.errors import TopologyError, some
-from topologies.io.text import tell
+from topologies.errors import TopologyError, some, tell
+
+Shifts = Sequence[tuple[float, float]]
+"""Copies of a layout may surround it. These are the (x, y) from it to each, in metres."""
 
 _EARTH_RADIUS = 6_371_008.8
 _MOST_DISTORTION = 0.03
@@ -27,11 +29,10 @@ def positioned(graph: nx.Graph) -> nx.Graph:
     for node in nx.nodes_with_selfloops(graph):
         raise TopologyError(f"Node {node} has a link to itself")
     copy = nx.DiGraph(graph) if graph.is_directed() else nx.Graph(graph)
-    metres = {node: _metres(data) for node, data in graph.nodes(data=True)}
-    in_degrees = all(position is None for position in metres.values())
-    given = (
-        {node: _degrees(data) for node, data in graph.nodes(data=True)} if in_degrees else metres
-    )
+    nodes = graph.nodes(data=True)
+    given = {node: data.get("pos", _pair(data, "x", "y")) for node, data in nodes}
+    if in_degrees := all(position is None for position in given.values()):
+        given = {node: _pair(data, "latitude", "longitude") for node, data in nodes}
     if missing := [node for node, position in given.items() if position is None]:
         raise TopologyError(
             f"No position for node {some(missing)}. Give every node 'pos', "
@@ -54,18 +55,8 @@ def positioned(graph: nx.Graph) -> nx.Graph:
     return copy
 
 
-def _metres(data: Mapping[str, Any]) -> Any:
-    return (
-        (data["x"], data["y"])
-        if "pos" not in data and {"x", "y"} <= data.keys()
-        else data.get("pos")
-    )
-
-
-def _degrees(data: Mapping[str, Any]) -> Any:
-    return (
-        (data["latitude"], data["longitude"]) if {"latitude", "longitude"} <= data.keys() else None
-    )
+def _pair(data: Mapping[str, Any], first: str, second: str) -> tuple[Any, Any] | None:
+    return (data[first], data[second]) if {first, second} <= data.keys() else None
 
 
 def _two_numbers(node: Hashable, position: Any) -> tuple[float, float]:
@@ -129,3 +120,18 @@ def _project(unit: NDArray[np.float64], centre: NDArray[np.float64]) -> NDArray[
     angle = np.arctan2(np.hypot(*tangent.T), unit @ centre)
     metres: NDArray[np.float64] = _EARTH_RADIUS * tangent / np.sinc(angle / np.pi)[:, None]
     return metres
+
+
+def as_complex(positions: ArrayLike) -> NDArray[np.complex128]:
+    """From (x, y) on the last axis to x + iy."""
+    return np.array(positions, np.float64, order="C").view(np.complex128)[..., 0]
+
+
+def wrapped(way: NDArray[np.complex128], shifts: Shifts) -> NDArray[np.complex128]:
+    """Each way from one place to another, as x + iy, or a shorter one to a shifted copy."""
+    shortest = way
+    for x, y in shifts:
+        other = way + complex(x, y)
+        # The margin settles a tie, as between sites, the same way on every machine.
+        shortest = np.where(np.abs(other) < np.abs(shortest) * (1 - 1e-12), other, shortest)
+    return shortest

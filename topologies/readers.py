@@ -1,24 +1,27 @@
-"""Networks from files. docs/files.md describes the formats."""
+"""Networks from files: from the nodes and links that they list to a graph.
 
-from collections.abc import Mapping
+docs/files.md describes the formats.
+"""
+
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 
-from topologies.coordinates import find_positions, tell_heights, unprojected
-from topologies.errors import TopologyError, some
-from topologies.formats import read_listing
+from topologies.coordinates import find_places, swapped, unprojected
+from topologies.errors import TopologyError, some, tell
+from topologies.formats.attributes import PositionNames
+from topologies.formats.detect import read_listing
 from topologies.formats.geojson import joined
-from topologies.formats.listing import Columns, Listing, Name, Options
+from topologies.formats.listing import Entry, ReadOptions, says_directed
 from topologies.io import limits
-from topologies.io.text import tell
-from topologies.links import add_links, any_one_way, chosen, tell_twins
+from topologies.io.headings import name_of
+from topologies.io.labels import Name, as_name, loosely, tell_alike
+from topologies.io.totals import is_total, tell_total
 from topologies.positions import positioned
 from topologies.stations import mark_stations
-
-_Places = dict[Name, tuple[float, float]]
 
 
 def read(
@@ -79,34 +82,37 @@ def read(
     Raises:
         TopologyError: The file cannot be read, or its meaning is in doubt.
     """
-    named = _named_columns(x, y, latitude, longitude)
-    options = Options(id, source, target, sheet, adjacency, positions, encoding, named)
-    _check(options, nodes_sheet=nodes_sheet, site=site, azimuth=azimuth, bearing=bearing)
-    listing = read_listing(Path(file), None if nodes is None else Path(nodes), nodes_sheet, options)
+    named = _position_names(x, y, latitude, longitude)
+    options = ReadOptions(id, source, target, sheet, nodes_sheet, adjacency, positions)
+    for key, name in dict(options._asdict(), site=site, azimuth=azimuth, bearing=bearing).items():
+        if not (name is None or (isinstance(name, str) and name)):
+            raise TopologyError(f"{key} is {name!r:.60}, but must be a name")
+    if (source is None) != (target is None):
+        raise TopologyError("Name both ends of a link: source and target")
+    options = options._replace(encoding=encoding, placed_by=named)
+    listing = read_listing(Path(file), None if nodes is None else Path(nodes), options)
     home = str(file if nodes is None else nodes)
-    listed = dict.fromkeys(node.ends[0] for node in listing.nodes)
-    places, in_degrees = _places(home, listing, named)
+    listed = dict.fromkeys(node.name for node in listing.nodes)
+    places, in_degrees = find_places(home, listing, named)
     if (unplaced := [name for name in listed if name not in places]) and not drop_unplaced:
         raise TopologyError(
             f"{home}: no position for node {some(unplaced)}. "
             "Give them one, or leave them out with drop_unplaced = true."
         )
-    tell_twins(home, listed)
-    links = chosen(str(file), listing.links, where or {})
+    tell_alike(home, listed)
+    links = _chosen(str(file), listing.links, where or {})
     limits.check(f"links in {file}", len(links), limits.LINKS)
-    links = joined(
-        links, {name: (b, a) for name, (a, b) in places.items()} if in_degrees else places
-    )
+    links = joined(links, swapped(places) if in_degrees else places)
     if not in_degrees:
         places, in_degrees = unprojected(home, places, listing.crs, named)
     if directed is None:
-        directed = any_one_way(str(file), links, listing.directed)
+        directed = _any_one_way(str(file), links, listing.directed)
     else:
         links = [link._replace(directed=directed) for link in links]
     graph = nx.DiGraph() if directed else nx.Graph()
     keys = ("latitude", "longitude") if in_degrees else ("x", "y")
     graph.add_nodes_from((name, dict(zip(keys, at, strict=True))) for name, at in places.items())
-    add_links(graph, str(file), home, links, listed, drop_unplaced)
+    _add_links(graph, str(file), home, links, listed, drop_unplaced)
     if graph.number_of_edges() == 0:
         raise TopologyError(f"{file} has no link between two placed nodes")
     if largest_component:
@@ -123,35 +129,98 @@ def read(
     return graph
 
 
-def _named_columns(*names: str | None) -> Columns | None:
+def _position_names(*names: str | None) -> PositionNames | None:
     match names:
         case (None, None, None, None):
             return None
         case (str(x), str(y), None, None):
-            return Columns(x, y, False)
+            return PositionNames(x, y, False)
         case (None, None, str(latitude), str(longitude)):
-            return Columns(latitude, longitude, True)
+            return PositionNames(latitude, longitude, True)
     raise TopologyError("Name two attributes: either x and y, or latitude and longitude")
 
 
-def _check(options: Options, **others: str | None) -> None:
-    for name, value in (options._asdict() | others).items():
-        if name not in ("columns", "encoding") and not (
-            value is None or (isinstance(value, str) and value)
-        ):
-            raise TopologyError(f"{name} is {value!r:.60}, but must be a name")
-    if (options.source is None) != (options.target is None):
-        raise TopologyError("Name both ends of a link: source and target")
+def _chosen(file: str, links: list[Entry], where: Mapping[str, Any]) -> list[Entry]:
+    """The links whose attributes have the values in `where`."""
+    if not isinstance(where, Mapping):
+        raise TopologyError(
+            f'where is {where!r:.60}, but must be a table such as {{type = "wifi"}}'
+        )
+    for key, wanted in where.items():
+        values = {*map(_plain, wanted if isinstance(wanted, list | tuple | set) else [wanted])}
+        name = name_of(str(key))
+        found = [
+            _plain(link.attributes[name]) if name in link.attributes else None for link in links
+        ]
+        if values.isdisjoint(found):
+            known = sorted({*found} - {None}, key=str) if any(found) else None
+            names = sorted({name for link in links for name in link.attributes})
+            hint = f"It is {some(known)}" if known else f"The attributes are {some(names)}"
+            raise TopologyError(f"{file}: no link has {key} = {wanted!r}. {hint}.")
+        links = [link for link, value in zip(links, found, strict=True) if value in values]
+        if others := sorted({value or "missing" for value in found if value not in values}):
+            tell(f"{file}: left out {len(found) - len(links)} links whose {key} is {some(others)}.")
+    return links
 
 
-def _places(file: str, listing: Listing, named: Columns | None) -> tuple[_Places, bool]:
-    """The position of each node that has one, and whether it is latitude and longitude."""
-    points, in_degrees = find_positions(file, listing, named)
-    tell_heights(file, listing.nodes)
-    places: _Places = {}
-    for node, point in zip(listing.nodes, points, strict=True):
-        if point and places.setdefault(node.ends[0], point) != point:
-            raise TopologyError(
-                f"{node.where}: node {node.ends[0]} is listed twice, at two positions"
+def _any_one_way(file: str, links: list[Entry], default: bool) -> bool:
+    """Whether the file makes any link go one way. `default` is what it says of all of them."""
+    if any(default if link.directed is None else link.directed for link in links):
+        return True
+    for link in links:
+        kind, flag = (link.attributes.get(name) for name in ("type", "directed"))
+        if _plain(kind) == "directed" or says_directed(flag):
+            tell(
+                f"{file}: links go both ways, though an attribute calls some directed. "
+                "Set directed to true or false."
             )
-    return places, in_degrees
+            break
+    return False
+
+
+def _add_links(
+    graph: nx.Graph, file: str, home: str, links: list[Entry], listed: Collection[Name], drop: bool
+) -> None:
+    """Add the links of `file` between the nodes of `graph`, of all those `listed` in `home`.
+
+    With `drop`, a link to a node that is not listed is left out, and is otherwise an error.
+    """
+    loops, unknown = list[Name](), dict[Name, None]()
+    for link in links:
+        source, target = link.ends
+        if strangers := [end for end in link.ends if end not in listed]:
+            if link is links[-1] and source not in listed and is_total(source):
+                tell_total(link.where, source)
+            elif drop:
+                unknown |= dict.fromkeys(strangers)
+            else:
+                hint = " If links know nodes by another attribute, name it with id."
+                if link is links[0] and len(strangers) == 2:
+                    hint = f" If this is a header, name its columns with source and target.{hint}"
+                hint = _near_misses(strangers[:1], listed) or hint
+                raise TopologyError(f"{link.where}: node {strangers[0]} is not in {home}.{hint}")
+        elif source not in graph or target not in graph:
+            continue
+        elif source == target:
+            loops.append(source)
+        else:
+            graph.add_edge(source, target)
+            if link.directed is False:
+                graph.add_edge(target, source)
+    if loops:
+        tell(f"{file}: left out the link to itself of node {some(loops)}.")
+    if unknown:
+        hint = _near_misses(unknown, listed)
+        tell(f"{file}: left out the links of {some(list(unknown))}, which {home} lacks.{hint}")
+
+
+def _near_misses(strangers: Collection[Name], listed: Collection[Name]) -> str:
+    known = {loosely(name): name for name in listed}
+    found = [
+        f"{known[loosely(name)]} and not {name}" for name in strangers if loosely(name) in known
+    ]
+    return f" It has {some(found)}. Spell them alike." if found else ""
+
+
+def _plain(value: object) -> str:
+    return str(as_name(value)).casefold()

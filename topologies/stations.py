@@ -5,11 +5,11 @@ from collections.abc import Hashable
 
 import networkx as nx
 
-from topologies.coordinates import attribute_names, is_missing, measure
-from topologies.errors import TopologyError
+from topologies.coordinates import is_absent, measure, no_node_has
+from topologies.errors import TopologyError, tell
 from topologies.formats.listing import Entry
-from topologies.io.tables import as_name, name_of
-from topologies.io.text import tell
+from topologies.io.headings import name_of
+from topologies.io.labels import as_name
 
 _DIRECTION = re.compile(r"azimut|bearing|boresight|(^|_)(azi?|heading|orientation)(_|$)")
 
@@ -28,8 +28,8 @@ def mark_stations(
     """
     if azimuth and bearing:
         raise TopologyError("Give azimuth or bearing, which count one direction in two ways")
-    nodes = [node for node in nodes if node.ends[0] in graph]
-    pairs = {node.ends[0]: as_name(node.attributes.get("pair")) for node in nodes}
+    nodes = [node for node in nodes if node.name in graph]
+    pairs = {node.name: as_name(node.attributes.get("pair")) for node in nodes}
     if all(isinstance(pair, int) for pair in pairs.values()):
         nx.set_node_attributes(graph, pairs, "pair")
     direction = azimuth or bearing
@@ -37,17 +37,15 @@ def mark_stations(
         _tell_unread(file, nodes, site)
     for name in filter(None, (site, direction)):
         if not _having(nodes, name):
-            raise TopologyError(
-                f"{file}: no node has '{name}'. Their attributes are {attribute_names(nodes)}."
-            )
+            raise no_node_has(file, nodes, name)
         graph.graph.update(cellular=True, wrap_around=())
     sites: dict[Hashable, Hashable] = {}
     for node, value in _having(nodes, direction) if direction else ():
         angle = measure(file, node, direction or "", value, in_degrees=True)
-        graph.nodes[node.ends[0]]["azimuth"] = (90 - angle) % 360 if bearing else angle
-        sites[node.ends[0]] = graph.nodes[node.ends[0]]["pos"]
+        graph.nodes[node.name]["azimuth"] = (90 - angle) % 360 if bearing else angle
+        sites[node.name] = graph.nodes[node.name]["pos"]
     if site or direction:
-        sites |= {node.ends[0]: as_name(value) for node, value in _having(nodes, site or "site")}
+        sites |= {node.name: as_name(value) for node, value in _having(nodes, site or "site")}
     if not all(isinstance(each, int) for each in sites.values()):
         number = {each: k for k, each in enumerate(dict.fromkeys(sites.values()), 1)}
         sites = {name: number[each] for name, each in sites.items()}
@@ -57,7 +55,7 @@ def mark_stations(
 def _having(nodes: list[Entry], name: str) -> list[tuple[Entry, object]]:
     key = name_of(name)
     values = ((node, node.attributes.get(key)) for node in nodes)
-    return [(node, value) for node, value in values if not is_missing(value) and str(value) != "-"]
+    return [(node, value) for node, value in values if not is_absent(value) and str(value) != "-"]
 
 
 def _tell_unread(file: str, nodes: list[Entry], site: str | None) -> None:

@@ -3,63 +3,51 @@
 import re
 import tomllib
 from collections.abc import Iterator
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import create_model
 
 import topologies
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.options import Replay
-from netsim.scenario.listing import write_out
-from netsim.scenario.messages import explain
+from netsim.scenario.messages import checked
 from netsim.scenario.overrides import overridden, read_float
 from netsim.scenario.rates import with_steps_read
 from netsim.scenario.tables import Table
-from netsim.scenario.traces import TraceFile, read_trace
+from netsim.scenario.topology import write_out
+from netsim.scenario.traffic_files import TraceFile, read_trace
 from topologies.io import limits
-from topologies.io.text import UNDECODED, check_nesting, read_text
+from topologies.io.files import UNDECODED, check_nesting, read_text
 
 _STRING = r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*\''''
 _TOKEN = re.compile(
     f"(?P<string>{_STRING})|(?P<comment>#[^\n]*)|(?P<minus>−)|(?P<space>[\u00a0\u202f])"
 )
 _DEEP_KEY = re.compile(rf"^[^=\n.#]*+(?:\.[^=\n.#,]*+){{{limits.NESTING},}}", re.MULTILINE)
+_GRAPH_KEYS: dict[str, Any] = {
+    name: (each.annotation, each.default)
+    for name, each in signature(topologies.read).parameters.items()
+}
+_GRAPH_KEYS |= {
+    "file": (str, ...),
+    "nodes": (str | None, None),
+    "where": (dict[str, Any] | None, None),
+}
+GraphFile = create_model("GraphFile", __base__=Table, **_GRAPH_KEYS)
+"""A [topology] table that names files. Its keys are the arguments of `topologies.read`."""
 
 
-class GraphFile(Table):
-    """A [topology] table that names files. Its keys are the arguments of `topologies.read`."""
-
-    file: str
-    nodes: str | None = None
-    directed: bool | None = None
-    where: dict[str, Any] | None = None
-    x: str | None = None
-    y: str | None = None
-    latitude: str | None = None
-    longitude: str | None = None
-    id: str | None = None
-    source: str | None = None
-    target: str | None = None
-    sheet: str | None = None
-    nodes_sheet: str | None = None
-    adjacency: str | None = None
-    positions: str | None = None
-    site: str | None = None
-    azimuth: str | None = None
-    bearing: str | None = None
-    drop_unplaced: bool = False
-    largest_component: bool = False
-    encoding: str | None = None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a scenario file, which a word processor may have touched."""
+def read_toml(path: Path, name: str) -> dict[str, Any]:
+    """The tables of the scenario `name`, whose file a word processor may have touched."""
 
     def mend(found: re.Match[str]) -> str:
         if found.lastgroup == "string" and UNDECODED.search(found[0]):
             line = text.count("\n", 0, found.start()) + 1
-            raise ScenarioError(f"line {line}: this text is not UTF-8. Save the file as UTF-8.")
+            raise ScenarioError(
+                f"{name}: line {line}: this text is not UTF-8. Save the file as UTF-8."
+            )
         return {"comment": "", "minus": "-", "space": " "}.get(found.lastgroup or "", found[0])
 
     text = read_text(path)
@@ -70,10 +58,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(plain, parse_float=read_float)
     except (ValueError, RecursionError) as error:
-        hint = ". Numbers take a decimal point." * bool(
-            re.search(r"=\s*-?\d+,\d+\s*$", plain, re.M)
-        )
-        raise ScenarioError(UNDECODED.sub("?", f"{error}{hint}")) from None
+        has_comma = re.search(r"=\s*-?\d+,\d+\s*$", plain, re.MULTILINE)
+        hint = ". Numbers take a decimal point." if has_comma else ""
+        raise ScenarioError(UNDECODED.sub("?", f"{name}: {error}{hint}")) from None
 
 
 def input_files(tables: dict[str, Any]) -> dict[str, str]:
@@ -113,7 +100,7 @@ def with_gains_applied(tables: dict[str, Any]) -> dict[str, Any]:
         return tables
     from netsim.scenario.gains.replay import gains_of, implied_topology
 
-    replay = _checked(Replay, "gains", tables["gains"])
+    replay = checked(Replay, tables["gains"], "gains")
     if not radio.keys() & {"snr_db", "max_power_dbm"}:
         raise ScenarioError(
             "[gains] needs radio.max_power_dbm and radio.noise_dbm, or radio.snr_db at a gain of 1"
@@ -142,25 +129,17 @@ def _traffic(name: str, table: dict[str, Any], folder: Path, radio: Any) -> dict
     reading = {key: table[key] for key in TraceFile.model_fields if key in table}
     given = radio.get("slot_length") if isinstance(radio, dict) else None
     slot_length = given if isinstance(given, int | float) and given > 0 else None
-    options = _checked(TraceFile, name, reading)
+    options = checked(TraceFile, reading, name)
     trace = read_trace(folder / table["trace"], options, slot_length, "rate" in table)
     return table | dict.fromkeys(reading) | {"trace": trace}
 
 
 def _topology(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "links" in table:
-        if "file" in table or not all(
-            isinstance(table.get(key), str) for key in ("nodes", "links")
-        ):
+        are_files = all(isinstance(table.get(key), str) for key in ("nodes", "links"))
+        if "file" in table or not are_files:
             raise ScenarioError("topology: give file, or nodes and links as two files or two lists")
         table = {"file" if key == "links" else key: value for key, value in table.items()}
-    options = _checked(GraphFile, "topology", table).model_dump()
+    options = checked(GraphFile, table, "topology").model_dump()
     paths = {key: folder / options[key] for key in ("file", "nodes") if options[key] is not None}
     return write_out(topologies.read(**options | paths))
-
-
-def _checked(kind: Any, name: str, table: Any) -> Any:
-    try:
-        return kind.model_validate(table)
-    except ValidationError as error:
-        raise ScenarioError(f"{name}: {explain(error, kind).strip()}") from None

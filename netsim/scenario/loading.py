@@ -12,11 +12,11 @@ from allocators.errors import suggest
 from netsim.errors import ScenarioError
 from netsim.scenario.consistency import check
 from netsim.scenario.files import read_toml, with_files_read, with_gains_applied
-from netsim.scenario.listing import node_id, write_out
-from netsim.scenario.messages import explain, whole_numbers
+from netsim.scenario.messages import explain, scenario_errors, whole_numbers
 from netsim.scenario.overrides import overridden, plain
 from netsim.scenario.schema import FORMAT, Schema
 from netsim.scenario.tables import AllocatorChoice, Flow, PlugIns
+from netsim.scenario.topology import node_id, write_out
 from topologies import TopologyError
 
 EACH_LINK = "each-link"
@@ -54,10 +54,8 @@ class Scenario(Schema):
             >>> netsim.Scenario.from_graph(topologies.line(5), [(1, 5)], {"slots": 2000})
             <Scenario scenario: 5 nodes, 1 flow(s)>
         """
-        try:
+        with scenario_errors():
             topology = write_out(graph)
-        except TopologyError as error:
-            raise ScenarioError(str(error)) from None
         try:
             flow = [{"source": node_id(start), "destination": _ends(end)} for start, end in flows]
         except (TypeError, ValueError):
@@ -125,10 +123,8 @@ def load(source: str | PathLike[str], overrides: Mapping[str, Any] | None = None
         <Scenario grid9: 9 nodes, 6 flow(s)>
     """
     tables, folder = written_tables(source)
-    try:
+    with scenario_errors(f"{source}: "):
         return from_tables(overridden(tables, overrides or {}), folder)
-    except ScenarioError as error:
-        raise ScenarioError(f"{source}: {error}") from None
 
 
 def written_tables(source: str | PathLike[str]) -> tuple[dict[str, Any], Path]:
@@ -138,12 +134,10 @@ def written_tables(source: str | PathLike[str]) -> tuple[dict[str, Any], Path]:
     if not path.exists():
         hint = "" if path.suffix else f" {suggest(str(source), built_in_names())}"
         raise ScenarioError(f"No scenario file or built-in scenario '{source}'.{hint}")
-    try:
-        return {"name": path.stem} | read_toml(path), Path() if built_in else path.parent
-    except TopologyError as error:
-        raise ScenarioError(str(error)) from None
-    except ScenarioError as error:
-        raise ScenarioError(f"{source}: {error}") from None
+    with scenario_errors():
+        return {"name": path.stem} | read_toml(
+            path, str(source)
+        ), Path() if built_in else path.parent
 
 
 def from_tables(tables: dict[str, Any], folder: Path = Path()) -> Scenario:

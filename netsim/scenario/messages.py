@@ -1,32 +1,35 @@
-"""One plain message for a scenario that fails validation."""
+"""One plain message for a scenario that fails validation, or for a file that it names."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from allocators.errors import suggest
+from netsim.errors import ScenarioError
 from netsim.scenario.overrides import PerhapsThousands
-from netsim.scenario.radio import Radio
-from netsim.scenario.rates import Rate
-from netsim.scenario.sector_antenna import SectorAntenna
-from netsim.scenario.tables import Control, Energy, Flow, Link, Mobility, Node, Outage, Traffic
-from netsim.scenario.topology import FORMS, Place
+from netsim.scenario.topology import FORMS
+from topologies.errors import TopologyError
 
-_TABLES: dict[str, type[BaseModel]] = {
-    "radio": Radio,
-    "rate": Rate,
-    "sector_antenna": SectorAntenna,
-    "flow": Flow,
-    "node": Node,
-    "link": Link,
-    "control": Control,
-    "energy": Energy,
-    "traffic": Traffic,
-    "outage": Outage,
-    "mobility": Mobility,
-    "nodes": Place,
-    **FORMS,
-}
+_Checked = TypeVar("_Checked", bound=BaseModel)
+
+
+@contextmanager
+def scenario_errors(prefix: str = "") -> Iterator[None]:
+    """Turn a reader's error into a scenario's, and start the message of either with `prefix`."""
+    try:
+        yield
+    except (ScenarioError, TopologyError) as error:
+        raise ScenarioError(f"{prefix}{error}") from None
+
+
+def checked(kind: type[_Checked], table: Any, name: str = "") -> _Checked:
+    """A table that stands alone, or else an error that calls it `name`."""
+    try:
+        return kind.model_validate(table)
+    except ValidationError as error:
+        raise ScenarioError(f"{name}: {explain(error, kind).strip()}".removeprefix(": ")) from None
 
 
 def explain(error: ValidationError, root: type[BaseModel]) -> str:
@@ -79,23 +82,28 @@ def _locate(location: tuple[Any, ...], root: type[BaseModel]) -> tuple[str, type
             parts.append(str(part))
         elif not at_value:
             parts.append(part)
-            if (
-                part in table.model_fields
-                and part in _TABLES
-                and table not in (Outage, Mobility, Traffic, Rate)
-            ):
-                table = _TABLES[part]
-            else:
-                at_value = parts != ["topology"]
+            inner = _table_in(
+                table.model_fields[part].annotation if part in table.model_fields else None
+            )
+            table, at_value = inner or table, inner is None
     return ".".join(parts), table
 
 
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    """The table that a key of this type holds, alone or in a list."""
+    if inner := get_args(annotation):
+        return next(filter(None, map(_table_in, inner)), None)
+    return (
+        annotation if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
+    )
+
+
 def _nearest(key: str, table: type[BaseModel], root: type[BaseModel]) -> str:
-    if table is root and "topology" not in root.model_fields:
-        return suggest(key, root.model_fields)
+    if "topology" not in root.model_fields:
+        return suggest(key, table.model_fields)
     if key in root.model_fields:
         return f"'{key}' belongs at the top, before any table."
     for name in ("radio", "control", "energy", "traffic"):
-        if key in _TABLES[name].model_fields:
+        if key in _locate((name,), root)[1].model_fields:
             return f"Did you mean '{name}.{key}'?"
     return suggest(key, table.model_fields)

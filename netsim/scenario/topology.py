@@ -1,6 +1,7 @@
 """The [topology] table of a scenario: each form, and the graph that it stands for."""
 
-from typing import Annotated, Any, Literal
+from inspect import signature
+from typing import Annotated, Any, Literal, get_args
 
 import networkx as nx
 from pydantic import Discriminator, Field, Tag
@@ -28,7 +29,15 @@ class _Built(Table):
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
         """The graph."""
-        return getattr(topologies, self.kind)(**self.model_dump(exclude={"kind"}))
+        builder = getattr(topologies, self.kind.replace("-", "_"))
+        arguments = self.model_dump(exclude={"kind", "association"}) | self._of_radio(seed, radio)
+        if "seed" in signature(builder).parameters:
+            arguments["seed"] = Stream.PLACEMENT.generator(seed)
+        return builder(**arguments)
+
+    def _of_radio(self, seed: int, radio: Radio) -> dict[str, Any]:
+        """The builder's arguments that follow from the radio."""
+        return {}
 
 
 class Pairs(_Built):
@@ -78,8 +87,7 @@ class Hexagonal(_Built):
         return self.cells if self.association == "best" else 0
 
     def build(self, seed: int, radio: Radio) -> nx.Graph:
-        placement = Stream.PLACEMENT.generator(seed)
-        graph = topologies.hexagonal(self.cells, self.users, self.radius, self.spacing, placement)
+        graph = super().build(seed, radio)
         if self.association == "best":
             link_to_best(graph, self.cells, radio, seed)
         return graph
@@ -91,9 +99,8 @@ class _Served(_Built):
     balanced: bool = True
     direction: Literal["downlink", "uplink"] = "downlink"
 
-    def build(self, seed: int, radio: Radio) -> nx.Graph:
-        drawn = {"gain": station_gains(radio, seed), "seed": Stream.PLACEMENT.generator(seed)}
-        return getattr(topologies, self.kind)(**self.model_dump(exclude={"kind"}), **drawn)
+    def _of_radio(self, seed: int, radio: Radio) -> dict[str, Any]:
+        return {"gain": station_gains(radio, seed)}
 
 
 class Cellular(_Served):
@@ -131,8 +138,7 @@ class Uplink(_Built):
     columns: int
     spacing: float
 
-    def build(self, seed: int, radio: Radio) -> nx.Graph:
-        cells, placement = (self.rows, self.columns, self.spacing), Stream.PLACEMENT.generator(seed)
+    def _of_radio(self, seed: int, radio: Radio) -> dict[str, Any]:
         model = radio.model()
         if not (isinstance(model, Straight) and model.exponent) or (
             model.shadowing_db and model.shadowing_distance
@@ -142,7 +148,7 @@ class Uplink(_Built):
                 "correlated in space, to find the best station. 'cellular' takes any, with "
                 "direction = 'uplink'."
             )
-        return topologies.uplink(*cells, model.exponent, model.shadowing_db or 0.0, placement)
+        return {"path_loss_exponent": model.exponent, "shadowing_db": model.shadowing_db or 0.0}
 
 
 class RandomGeometric(_Built):
@@ -151,10 +157,6 @@ class RandomGeometric(_Built):
     side: float
     reach: _Reach
 
-    def build(self, seed: int, radio: Radio) -> nx.Graph:
-        placement = Stream.PLACEMENT.generator(seed)
-        return topologies.random_geometric(self.count, self.side, self.reach, placement)
-
 
 class D2d(_Built):
     kind: Literal["d2d"]
@@ -162,10 +164,6 @@ class D2d(_Built):
     side: float
     shortest: float = 2.0
     longest: float = 65.0
-
-    def build(self, seed: int, radio: Radio) -> nx.Graph:
-        lengths = self.side, self.shortest, self.longest
-        return topologies.d2d(self.count, *lengths, Stream.PLACEMENT.generator(seed))
 
 
 class Place(Table):
@@ -182,10 +180,8 @@ class Place(Table):
 class Listed(Table):
     """Nodes and links written out. Files and users' graphs become this, so results stand alone."""
 
-    nodes: Annotated[tuple[Place, ...], Field(strict=False)]
-    links: Annotated[
-        tuple[Annotated[tuple[NodeId, NodeId], Field(strict=False)], ...], Field(strict=False)
-    ]
+    nodes: ListOf[Place]
+    links: ListOf[Annotated[tuple[NodeId, NodeId], Field(strict=False)]]
     directed: bool = False
     wrap_around: ListOf[Annotated[tuple[float, float], Field(strict=False)]] | None = None
 
@@ -209,26 +205,32 @@ class Listed(Table):
         return topologies.positioned(graph)
 
 
-FORMS: dict[str, type[Table]] = {
-    "pairs": Pairs,
-    "line": Line,
-    "grid": Grid,
-    "star": Star,
-    "cell": Cell,
-    "hexagonal": Hexagonal,
-    "cellular": Cellular,
-    "floor": Floor,
-    "uplink": Uplink,
-    "random-geometric": RandomGeometric,
-    "d2d": D2d,
-    "listed": Listed,
-}
+def node_id(node: Any) -> NodeId:
+    """A graph's node as a scenario names it: whole numbers stay, and the rest become text."""
+    return int(node) if hasattr(node, "__index__") else str(node)
+
+
+def write_out(graph: nx.Graph) -> dict[str, Any]:
+    """The `Listed` table of a graph."""
+    graph = topologies.positioned(graph)
+    # Graphs from elsewhere may mean something else by these names.
+    of_cells = ("site", "azimuth") if graph.graph.get("cellular") else ()
+    nodes = [
+        {"id": node_id(node), "x": data["pos"][0], "y": data["pos"][1]}
+        | ({"pair": node_id(data["pair"])} if "pair" in data else {})
+        | {key: data[key] for key in of_cells if key in data}
+        for node, data in graph.nodes(data=True)
+    ]
+    links = [[node_id(source), node_id(target)] for source, target in graph.edges]
+    table = {"nodes": nodes, "links": links, "directed": graph.is_directed()}
+    if of_cells and graph.graph.get("wrap_around"):
+        table["wrap_around"] = graph.graph["wrap_around"]
+    return table
 
 
 def _form(table: Any) -> Any:
-    return (
-        table.get("kind", "listed") if isinstance(table, dict) else getattr(table, "kind", "listed")
-    )
+    keys = table if isinstance(table, dict) else getattr(table, "__dict__", {})
+    return keys.get("kind", "listed")
 
 
 Topology = Annotated[
@@ -246,3 +248,6 @@ Topology = Annotated[
     | Annotated[Listed, Tag("listed")],
     Discriminator(_form),
 ]
+FORMS: dict[str, type[Table]] = {
+    tag.tag: form for form, tag in map(get_args, get_args(get_args(Topology)[0]))
+}

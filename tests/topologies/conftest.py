@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 import topologies
-from topologies.io.text import tell
+from topologies.errors import tell
 
 
 @pytest.fixture(autouse=True)

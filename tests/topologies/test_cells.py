@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from topologies import TopologyError, cellular, floor
-from topologies.wrapping import wrapped
+from topologies.positions import wrapped
 
 
 def places(graph, nodes):

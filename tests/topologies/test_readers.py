@@ -65,7 +65,7 @@ def test_links_go_both_ways_unless_directed(read):
         ({"nodes": NODES.replace("x,y", "lat,lon").replace("3,0", "300,0")}, "not on Earth"),
         ({"nodes": NODES.encode("cp1252")}, "line 3: 'Zo.' is not UTF-8.*encoding"),
         ({"nodes": "id,x,y,lat,lon\n1,1,1,1,1\n"}, "two kinds of position"),
-        ({"nodes": "id,x,X ,y\n1,1,1,1\n"}, "both x and x"),
+        ({"nodes": "id,x,X ,y\n1,1,1,1\n"}, "each of x, x could be"),
         ({"nodes": "id;x;y\n1;1.200;0\n2;3,5;0\n"}, "line 2: '1.200' could have"),
         ({"nodes": NODES + "8,,\n9,,\n"}, "no position for node 8, 9.*drop_unplaced"),
         ({"nodes": "id,x,y\n1,51.3,12.3\n2,51.31,12.4\n"}, "could be metres or degrees"),

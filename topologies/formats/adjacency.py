@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.errors import TopologyError, some
+from topologies.errors import TopologyError, ambiguous, some, tell
 from topologies.formats.attributes import DEGREES, METRES, PAIRS, flattened
-from topologies.formats.listing import Entry, Listing, Options
+from topologies.formats.listing import Entry, Listing, ReadOptions
 from topologies.io import limits
-from topologies.io.arrays import read_array
-from topologies.io.binary import HDF5, NUMPY, binary_format
-from topologies.io.tables import name_of
-from topologies.io.text import tell
+from topologies.io.arrays import ArrayFile
+from topologies.io.files import HDF5, NUMPY, NUMPY_ARCHIVE
+from topologies.io.headings import name_of
 
 _MATRICES = ("a", "adj", "adjacency", "adjacency_matrix", "adjmat", "connectivity")
 _POSITIONS = (*PAIRS, "positions", "coord", "locations", "xyz")
 _Arrays = dict[str, NDArray[Any]]
 
 
-def read_adjacency(path: Path, keys: list[str], options: Options, with_nodes: bool) -> Listing:
+def read_adjacency(file: ArrayFile, options: ReadOptions, with_nodes: bool) -> Listing:
     """A value other than 0 at [i, j] is a link from i to j. NumPy and HDF5 count from 0."""
-    arrays = _arrays(path, keys, options)
+    path, wanted = (
+        file.path,
+        [file.named(key) for key in (options.adjacency, options.positions) if key],
+    )
+    # Only the two that are named, if both are: the file may hold others past the limits.
+    arrays = {key: file.read(key) for key in (wanted if len(wanted) == 2 else file.shapes)}
+    arrays = {key: array.squeeze() if array.ndim > 2 else array for key, array in arrays.items()}
     key = _chosen(path, arrays, "adjacency", options.adjacency, _MATRICES, _is_square)
     matrix = arrays.pop(key)
     limits.check(f"nodes in {path}", len(matrix), limits.NODES)
@@ -38,8 +43,8 @@ def read_adjacency(path: Path, keys: list[str], options: Options, with_nodes: bo
     if (values != 1).any():
         tell(f"{path}: took every value of '{key}' other than 0 for a link, whatever its size.")
     directed = not matrix[*ends.T[::-1]].all()
-    kind = binary_format(path)
-    first = 0 if kind == NUMPY or (kind == HDF5 and ".mat" not in path.suffixes) else 1
+    is_from_python = file.format == HDF5 and ".mat" not in path.suffixes
+    first = 0 if is_from_python or file.format in (NUMPY, NUMPY_ARCHIVE) else 1
     shape = "not symmetric, so a link goes from its row to its column" if directed else "symmetric"
     tell(f"{path}: nodes are numbered from {first}. The adjacency matrix is {shape}.")
     links = [
@@ -54,20 +59,6 @@ def read_adjacency(path: Path, keys: list[str], options: Options, with_nodes: bo
     return Listing(nodes, links, directed)
 
 
-def _arrays(path: Path, keys: list[str], options: Options) -> _Arrays:
-    """Only the two that are named, if both are: the file may hold others past the limits."""
-    wanted = [key.lstrip("/") for key in (options.adjacency, options.positions) if key]
-    for key in wanted:
-        if key not in keys:
-            raise TopologyError(f"{path} has no array '{key}'. Its arrays are {some(keys)}.")
-    found = {key: read_array(path, key or None) for key in (wanted if len(wanted) == 2 else keys)}
-    return {
-        key: array.squeeze() if array.ndim > 2 else array
-        for key, array in found.items()
-        if array is not None
-    }
-
-
 def _chosen(
     path: Path,
     arrays: _Arrays,
@@ -80,9 +71,9 @@ def _chosen(
     offered = {name: each for name, each in arrays.items() if not key or name == key.lstrip("/")}
     found = [name for name, array in offered.items() if fits(array)]
     if len(found) > 1:
-        found = [name for name in found if _own_name(name) in usual] or found
+        found = [name for name in found if name_of(name.rpartition("/")[2]) in usual] or found
     if len(found) > 1:
-        raise TopologyError(f"{path} has the arrays {some(found)}. Choose one with {option}.")
+        raise ambiguous(path, found, option, option)
     if not found:
         shapes = some([f"{name} {array.shape}" for name, array in offered.items()]) or "nothing"
         shape = "N by N" if option == "adjacency" else "N by 2 or N by 3, for N nodes"
@@ -96,12 +87,8 @@ def _is_square(array: NDArray[Any]) -> bool:
     return array.ndim == 2 and array.shape[0] == array.shape[1] > 1
 
 
-def _own_name(key: str) -> str:
-    return name_of(key.rpartition("/")[2])
-
-
 def _node_columns(
-    path: Path, arrays: _Arrays, count: int, options: Options
+    path: Path, arrays: _Arrays, count: int, options: ReadOptions
 ) -> dict[str, list[Any]]:
     """Each attribute's values: the vectors that have one for each node, or else `pos`."""
     vectors = {
@@ -110,7 +97,7 @@ def _node_columns(
         if array.size == count == max(array.shape, default=0)
     }
     vectors = {key.rpartition("/")[2]: values for key, values in vectors.items()} | vectors
-    pairs = [[*map(name_of, options.columns[:2])]] if options.columns else [*METRES, *DEGREES]
+    pairs = [options.placed_by.plain] if options.placed_by else [*METRES, *DEGREES]
     if options.positions is None and any({*map(name_of, vectors)} >= {*pair} for pair in pairs):
         return vectors
     if not arrays and options.positions is None:

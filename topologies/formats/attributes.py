@@ -1,13 +1,14 @@
 """The attributes of nodes and links, under plain names, and the names that mean a position."""
 
-import re
 from collections.abc import Collection, Mapping
-from math import degrees
 from typing import Any, NamedTuple
 
-from topologies.formats.listing import Attributes, Columns
-from topologies.io.headings import words_of
-from topologies.io.tables import Header, Row, Table, name_of
+from topologies.io.headings import Role, called, name_of, words_of
+from topologies.io.rows import Row
+from topologies.io.tables import Columns
+from topologies.io.units import ANGLES, LENGTHS, unit_called
+
+Attributes = dict[str, object]
 
 METRES = [
     *(("x", "y"), ("x_m", "y_m"), ("pos_x", "pos_y"), ("x_pos", "y_pos"), ("xpos", "ypos")),
@@ -21,18 +22,25 @@ DEGREES = [
 ]
 PAIRS = ("pos", "position", "xy", "coords", "coordinates", "location")
 """Attributes that hold both coordinates."""
-LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "mi": 1609.344}
-ANGLES = {"deg": 1.0, "rad": degrees(1)}
-_SPELLED_OUT = {"metre": "m", "meter": "m", "kilometre": "km", "kilometer": "km", "feet": "ft"}
-_SPELLED_OUT |= {"mile": "mi", "degree": "deg", "radian": "rad", "pixel": "px"}
-_UNIT = re.compile(rf"_({'|'.join([*LENGTHS, *ANGLES, *_SPELLED_OUT, 'px'])})s?$(?<!_ms)")
 
 
-class Cell(NamedTuple):
+class PositionNames(NamedTuple):
+    """The attributes that hold x and y, or latitude and longitude."""
+
+    first: str
+    second: str
+    in_degrees: bool
+
+    @property
+    def plain(self) -> tuple[str, str]:
+        """Both, as nodes have them."""
+        return name_of(self.first), name_of(self.second)
+
+
+class CellValue(NamedTuple):
     """An attribute from a table, which is read as a number only if it is used as one."""
 
-    table: Table
-    header: Header
+    columns: Columns
     row: Row
     place: int
 
@@ -41,9 +49,10 @@ class Cell(NamedTuple):
 
     def number(self) -> float:
         """Its value, unless two columns share its name."""
-        name = self.header.cells[self.place]
-        self.table.column(self.header, name, (name,))
-        return self.table.number(self.row, self.place, name)
+        name = self.columns.names[self.place]
+        return self.columns.table.number(
+            self.row, self.columns.place(Role(name, called(name))), name
+        )
 
 
 class Rivals(NamedTuple):
@@ -60,26 +69,29 @@ class Point(list[Any]):
     """The coordinates of a GeoJSON point: longitude, latitude and perhaps height."""
 
 
-def unit_of(name: str, value: object) -> str | None:
-    """The unit that an attribute's `name` declares, or the header above its `value`."""
-    words = value.header.cells[value.place].words if isinstance(value, Cell) else words_of(name)
-    found = _UNIT.search(words)
-    return _SPELLED_OUT.get(found[1], found[1]) if found else None
+def unit_of(name: str, value: object = None) -> str | None:
+    """The unit that ends an attribute's `name`, or the heading above its `value`."""
+    words = (
+        value.columns.names[value.place].words if isinstance(value, CellValue) else words_of(name)
+    )
+    quantity, _, last = words.rpartition("_")
+    unit = unit_called(last) if quantity else None
+    return unit if unit in (*LENGTHS, *ANGLES, "px") else None
 
 
-def position_names(present: Collection[str]) -> list[Columns]:
+def position_names(present: Collection[str]) -> list[PositionNames]:
     """Among the names that are `present`, any pair for metres and any pair for degrees.
 
     Failing the usual names, they may have a unit, or lack their underscores, as posX does.
     """
 
     def bare(name: str) -> str:
-        return _UNIT.sub("", name).replace("_", "")
+        return (name.rpartition("_")[0] if unit_of(name) else name).replace("_", "")
 
     for form in (str, bare):
         own = {form(name): name for name in sorted(present, reverse=True)}
         if found := [
-            Columns(own[form(first)], own[form(second)], in_degrees)
+            PositionNames(own[form(first)], own[form(second)], in_degrees)
             for in_degrees, choices in ((False, METRES), (True, DEGREES))
             for first, second in [each for each in choices if {*map(form, each)} <= {*own}][:1]
         ]:

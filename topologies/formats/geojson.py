@@ -7,18 +7,17 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import TopologyError, some
-from topologies.formats.attributes import Point, flattened
-from topologies.formats.listing import Attributes, Columns, Entry, Listing, Name, Options
-from topologies.formats.records import end_keys, link_of, named
-from topologies.io.text import tell
+from topologies.errors import TopologyError, some, tell
+from topologies.formats.attributes import Attributes, Point, PositionNames, flattened
+from topologies.formats.listing import Entry, Listing, ReadOptions, end_keys, link_of, with_names
+from topologies.io.labels import Name
 
 _DIGITS = 6  # of a degree: about 0.1 m
 _Place = tuple[float, float]
 
 
 def read_geojson(
-    path: Path, features: list[Any], crs: Any, options: Options, links: list[Entry] | None
+    path: Path, features: list[Any], crs: Any, options: ReadOptions, links: list[Entry] | None
 ) -> Listing:
     """`links` are another file's, if only the nodes are wanted from this one."""
     points, lines, others = [], [], Counter[str]()
@@ -50,8 +49,10 @@ def read_geojson(
     if not points:
         ends = {_near(end): end for line in lines for end in line.course[:1] + line.course[-1:]}
         points = [Entry((), _placed(list(end)), str(path)) for end in ends.values()]
-    nodes = named(str(path), points, lines if links is None else links, options.id)
-    return Listing(nodes, lines, columns=Columns("pos_y", "pos_x", True), crs=_crs_name(crs))
+    nodes = with_names(str(path), points, lines if links is None else links, options.id)
+    return Listing(
+        nodes, lines, placed_by=PositionNames("pos_y", "pos_x", True), crs=_crs_name(crs)
+    )
 
 
 def _geometries(path: Path, features: list[Any]) -> Iterator[tuple[str, Attributes, Any]]:

@@ -6,21 +6,20 @@ from html import unescape
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import TopologyError
+from topologies.errors import TopologyError, tell
 from topologies.formats.attributes import flattened
 from topologies.formats.listing import (
     Entry,
     Listing,
-    Name,
-    Options,
+    ReadOptions,
     direction,
     in_node_order,
-    node_name,
+    renamed,
     tell_other_graphs,
 )
 from topologies.io import limits
-from topologies.io.tables import as_name, name_of
-from topologies.io.text import tell
+from topologies.io.headings import name_of
+from topologies.io.labels import Name, as_name, node_name
 
 _TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[^\s\[\]"#]+|\S')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
@@ -52,7 +51,7 @@ class _Block(dict[str, Any]):
         return found
 
 
-def read_gml(path: Path, text: str, options: Options) -> Listing:
+def read_gml(path: Path, text: str, options: ReadOptions) -> Listing:
     """Nodes go by their labels, unless some lack one or share one."""
     graphs = _parsed(path, text).blocks("graph")
     if not graphs:
@@ -61,14 +60,8 @@ def read_gml(path: Path, text: str, options: Options) -> Listing:
     graph = graphs[0]
     listed = [_entry(block, "id") for block in graph.blocks("node")]
     names = _names(path, listed, options.id)
-    nodes = [node._replace(ends=(names[node.ends[0]],)) for node in listed]
-    links = []
-    for block in graph.blocks("edge"):
-        link = _entry(block, "source", "target")
-        for end in link.ends:
-            if end not in names:
-                raise TopologyError(f"{link.where}: no node has the id {end}")
-        links.append(link._replace(ends=tuple(names[end] for end in link.ends)))
+    links = [_entry(block, "source", "target") for block in graph.blocks("edge")]
+    nodes, links = renamed(listed, links, names)
     flags = [value for key, value in graph.items() if key.casefold() == "directed"]
     directed = bool(flags and direction(str(path), flags[0]))
     return Listing(nodes, in_node_order(nodes, links, directed), directed)
@@ -94,7 +87,7 @@ def _names(path: Path, nodes: list[Entry], key: str | None) -> dict[Name, Name]:
     distinct = {as_name(label) for label in labels if label not in (None, "")}
     if len(distinct) == len(nodes):
         pairs = zip(nodes, labels, strict=True)
-        return {node.ends[0]: node_name(node.where, "label", label) for node, label in pairs}
+        return {node.name: node_name(node.where, "label", label) for node, label in pairs}
     if key is not None:
         raise TopologyError(f"{path}: '{key}' repeats or is missing, so it cannot name the nodes")
     if distinct:

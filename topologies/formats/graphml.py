@@ -8,23 +8,22 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from topologies.errors import TopologyError, parsing, some
-from topologies.formats.attributes import flattened
+from topologies.errors import TopologyError, parsing, some, tell
+from topologies.formats.attributes import Attributes, flattened
 from topologies.formats.listing import (
-    Attributes,
     Entry,
     Listing,
-    Options,
+    ReadOptions,
     direction,
     in_node_order,
-    node_name,
+    renamed,
     says_directed,
     tell_other_graphs,
 )
 from topologies.io import limits
-from topologies.io.files import first_bytes
-from topologies.io.tables import name_of
-from topologies.io.text import UNDECODED, read_text, tell
+from topologies.io.files import UNDECODED, first_bytes, read_text
+from topologies.io.headings import name_of
+from topologies.io.labels import Name, node_name
 
 _DECLARATION = re.compile(r"<\?xml.*?\?>", re.DOTALL)
 _DECLARED_CODE_PAGE = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+)""", re.I)
@@ -32,14 +31,14 @@ _LINE = "line number"  # no attribute of XML has a space in its name
 _UNKNOWN_BYTE = "\U0010fffd"  # XML has no room for the surrogates that stand for such bytes
 
 
-class _Key(NamedTuple):
+class _DataKey(NamedTuple):
     name: str
     type: str
     domain: str
     default: str | None
 
 
-def read_graphml(path: Path, options: Options) -> Listing:
+def read_graphml(path: Path, options: ReadOptions) -> Listing:
     """The first graph, with all that is nested in it."""
     root = _parsed(path, _text(path, options.encoding))
     graphs = root.findall("graph")
@@ -59,19 +58,23 @@ def read_graphml(path: Path, options: Options) -> Listing:
         for edge, one_way in _edges(path, graphs[0], directed)
     ]
     nodes = _nodes(path, graphs[0], keys, links)
-    if options.id is not None:
-        nodes, links = _renamed(path, nodes, links, options.id)
+    key = options.id
+    # The ids in XML are no attributes, and name the nodes already.
+    if key and (name_of(key) != "id" or any("id" in node.attributes for node in nodes)):
+        nodes, links = renamed(nodes, links, _names(path, nodes, key))
     return Listing(nodes, in_node_order(nodes, links, directed), directed)
 
 
-def _nodes(path: Path, graph: Element, keys: dict[str, _Key], links: list[Entry]) -> list[Entry]:
+def _nodes(
+    path: Path, graph: Element, keys: dict[str, _DataKey], links: list[Entry]
+) -> list[Entry]:
     linked = {end for link in links for end in link.ends}
     nodes, groups = [], []
     for element in graph.iter("node"):
         node = _entry(path, element, keys, "id")
         is_frame = "yfiles.foldertype" in element.attrib or element.find("data") is None
-        if element.find("graph") is not None and is_frame and node.ends[0] not in linked:
-            groups.append(node.ends[0])
+        if element.find("graph") is not None and is_frame and node.name not in linked:
+            groups.append(node.name)
         else:
             nodes.append(node)
     if groups:
@@ -89,33 +92,21 @@ def _edges(path: Path, graph: Element, directed: bool) -> Iterator[tuple[Element
         yield edge, directed if own is None else own
 
 
-def _renamed(
-    path: Path, nodes: list[Entry], links: list[Entry], key: str
-) -> tuple[list[Entry], list[Entry]]:
-    if name_of(key) == "id" and not any("id" in node.attributes for node in nodes):
-        return nodes, links
+def _names(path: Path, nodes: list[Entry], key: str) -> dict[Name, Name]:
     names = {
-        node.ends[0]: node_name(node.where, key, node.attributes.get(name_of(key)))
-        for node in nodes
+        node.name: node_name(node.where, key, node.attributes.get(name_of(key))) for node in nodes
     }
     if len({*names.values()}) < len(names):
         raise TopologyError(f"{path}: '{key}' repeats, so it cannot name the nodes")
-    for link in links:
-        for end in link.ends:
-            if end not in names:
-                raise TopologyError(f"{link.where}: no node has the id {end}")
-    return (
-        [node._replace(ends=(names[node.ends[0]],)) for node in nodes],
-        [link._replace(ends=tuple(names[end] for end in link.ends)) for link in links],
-    )
+    return names
 
 
-def _key(key: Element) -> _Key:
+def _key(key: Element) -> _DataKey:
     name = key.get("yfiles.type") or key.get("attr.name") or key.get("id", "")
-    return _Key(name, key.get("attr.type", ""), key.get("for", "all"), key.findtext("default"))
+    return _DataKey(name, key.get("attr.type", ""), key.get("for", "all"), key.findtext("default"))
 
 
-def _entry(path: Path, element: Element, keys: dict[str, _Key], *roles: str) -> Entry:
+def _entry(path: Path, element: Element, keys: dict[str, _DataKey], *roles: str) -> Entry:
     where = _where(path, element)
     attributes = {
         key.name: _value(key, key.default)
@@ -130,7 +121,7 @@ def _entry(path: Path, element: Element, keys: dict[str, _Key], *roles: str) -> 
     return Entry(ends, flattened(attributes), where)
 
 
-def _value(key: _Key, text: str) -> object:
+def _value(key: _DataKey, text: str) -> object:
     """Text that is not of its declared type is refused only where it is used."""
     with suppress(ValueError):
         if key.type in ("int", "integer", "long"):

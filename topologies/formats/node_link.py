@@ -6,15 +6,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import TopologyError
-from topologies.formats.attributes import flattened
+from topologies.errors import TopologyError, tell
+from topologies.formats.attributes import Attributes, flattened
 from topologies.formats.geojson import read_geojson
-from topologies.formats.listing import Entry, Listing, Options, direction, node_name, says_directed
-from topologies.formats.records import link_of, named
-from topologies.io.text import check_nesting, tell
+from topologies.formats.listing import (
+    Entry,
+    Listing,
+    ReadOptions,
+    direction,
+    link_of,
+    says_directed,
+    with_names,
+)
+from topologies.io.files import check_nesting
+from topologies.io.labels import node_name
 
 
-def read_json(path: Path, text: str, options: Options, links: list[Entry] | None = None) -> Listing:
+def read_json(
+    path: Path, text: str, options: ReadOptions, links: list[Entry] | None = None
+) -> Listing:
     """`links` are another file's, if only the nodes are wanted from this one."""
     check_nesting(path, text)
     try:
@@ -48,7 +58,7 @@ def read_json(path: Path, text: str, options: Options, links: list[Entry] | None
         links = [_link(f"{path}, link {k}", each, options) for k, each in enumerate(parts[key])]
     elif "nodes" not in parts:
         parts = {"nodes": content}
-    nodes = named(str(path), _nodes(path, parts.get("nodes", [])), links, options.id)
+    nodes = with_names(str(path), _nodes(path, parts.get("nodes", [])), links, options.id)
     directed = direction(str(path), parts.get("directed"))
     if directed is None and (place := _nested_direction(parts)):
         tell(f"{path}: left out {place}. For one-way links, set directed = true.")
@@ -84,22 +94,19 @@ def _nodes(path: Path, nodes: Any) -> list[Entry]:
         ]
     if not isinstance(nodes, list):
         raise TopologyError(f"{path}: nodes is {nodes!r:.60}, and not a list")
-    places = [f"{path}, node {k}" for k in range(len(nodes))]
-    return [
-        Entry((), flattened(_checked(where, node)), where)
-        for where, node in zip(places, nodes, strict=True)
-    ]
+    placed = {f"{path}, node {k}": node for k, node in enumerate(nodes)}
+    return [Entry((), _attributes(where, node), where) for where, node in placed.items()]
 
 
-def _link(where: str, link: Any, options: Options) -> Entry:
+def _link(where: str, link: Any, options: ReadOptions) -> Entry:
     match link:
         case [int() | str() as source, int() | str() as target] if not options.source:
             ends = node_name(where, "source", source), node_name(where, "target", target)
             return Entry(ends, {}, where)
-    return link_of(where, flattened(_checked(where, link)), options)
+    return link_of(where, _attributes(where, link), options)
 
 
-def _checked(where: str, entry: Any) -> dict[str, Any]:
+def _attributes(where: str, entry: Any) -> Attributes:
     if not isinstance(entry, dict):
         raise TopologyError(f"{where} is {entry!r:.60}, and not an object")
-    return entry
+    return flattened(entry)

@@ -1,7 +1,5 @@
 """HDF5 files, and those of MATLAB 7.3, which are HDF5 with reversed axes."""
 
-import gzip
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,38 +9,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from topologies.errors import TopologyError
+from topologies.errors import TopologyError, tell
 from topologies.io import limits
-from topologies.io.stored import Stored, from_columns
-from topologies.io.text import tell
+from topologies.io.lazy_arrays import LazyArray, from_columns
 
-_MARK, _LEAST_USER_BLOCK = b"\x89HDF\r\n\x1a\n", 512
 _COMPLEX_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _LOGICAL = 1
 # Deflate, shuffle, checksum, szip, n-bit, scale-offset and LZF. Any other would load a plug-in.
 _BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}
 
 
-def is_hdf5(path: Path) -> bool:
-    """Whether the file at `path` has the mark: first, or after a user block of 512 × 2ⁿ bytes."""
-    try:
-        with path.open("rb") as raw:
-            is_packed = raw.read(2) == b"\x1f\x8b"
-            raw.seek(0)
-            file = gzip.GzipFile(fileobj=raw) if is_packed else raw
-            # Seeking in a packed file unpacks it, and it may be text, whose limit is the lower.
-            offset, end = 0, limits.TEXT_BYTES if is_packed else path.stat().st_size
-            while offset < end and file.seek(offset) == offset:
-                if file.read(len(_MARK)) == _MARK:
-                    return True
-                offset = 2 * offset or _LEAST_USER_BLOCK
-    except (OSError, EOFError, zlib.error):
-        pass  # the next reader names the damage
-    return False
-
-
 @contextmanager
-def open_hdf5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
+def open_hdf5(path: Path, file: BinaryIO) -> Iterator[dict[str, LazyArray]]:
     """The data sets of numbers in `file`, which is open and lies at `path`.
 
     Links are not followed, so no other file is opened.
@@ -50,7 +28,7 @@ def open_hdf5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
     import h5py
 
     from_matlab = file.read(6) == b"MATLAB"
-    arrays: dict[str, Stored] = {}
+    arrays: dict[str, LazyArray] = {}
     sparse: dict[str, dict[str, Any]] = {}
 
     def visit(name: str | bytes, item: Any) -> None:
@@ -68,10 +46,10 @@ def open_hdf5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
             sparse.setdefault(matrix, {})[part] = item
         else:
             is_matlab = from_matlab or "MATLAB_class" in item.attrs
-            item_bytes = max(item.dtype.itemsize, 16 if item.dtype.names else 0)
+            is_logical = "MATLAB_int_decode" in item.attrs
             load = partial(_load, path, item, is_matlab)
             shape = item.shape[:: -1 if is_matlab else 1]
-            arrays[name] = Stored(shape, item_bytes, load, "MATLAB_int_decode" in item.attrs)
+            arrays[name] = LazyArray(shape, load, is_logical, item.dtype.itemsize)
 
     with h5py.File(file, "r") as root:
         root.visititems(visit)
@@ -80,7 +58,7 @@ def open_hdf5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
         }
 
 
-def _sparse(path: Path, parts: dict[str, Any]) -> Stored:
+def _sparse(path: Path, parts: dict[str, Any]) -> LazyArray:
     """MATLAB's compressed columns. A matrix of zeros has neither `ir` nor `data`."""
     height = np.ravel(parts["jc"].parent.attrs["MATLAB_sparse"])[0]
     shape = int(height), int(parts["jc"].size) - 1
@@ -93,9 +71,7 @@ def _sparse(path: Path, parts: dict[str, Any]) -> Stored:
         )
         return _load(path, parts[part], False).ravel()
 
-    return Stored(
-        shape, 16, lambda: from_columns(shape, read("ir"), read("jc"), read("data")), True
-    )
+    return LazyArray(shape, lambda: from_columns(shape, read("ir"), read("jc"), read("data")), True)
 
 
 def _has_numbers(data: Any) -> bool:

@@ -8,38 +8,35 @@ import io
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
+from itertools import islice
 from math import prod
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from topologies.io import limits
-from topologies.io.stored import Stored, from_columns
+from topologies.io.lazy_arrays import LazyArray, from_columns
 
 _HEADER_BYTES, _BLOCK = 128, 2**16
 _MATRIX, _COMPRESSED = 14, 15
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
+_TYPES |= {9: "f8", 12: "i8", 13: "u8"}
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(5, 16)
 _LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
-_Found = tuple[str, tuple[int, ...], int, "_Stream"]
 
 
-@contextmanager
-def open_matlab4(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
+class _Matrix(NamedTuple):
+    """An array's header, and a stream that is at its data."""
+
+    name: str
+    shape: tuple[int, ...]
+    flags: int
+    stream: "_Stream"
+
+
+def matlab4_arrays(path: Path, file: BinaryIO) -> dict[str, LazyArray]:
     """The matrices of `file`, which is open and lies at `path`."""
     from scipy.io import loadmat, whosmat
 
@@ -47,20 +44,18 @@ def open_matlab4(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
         matrix = loadmat(file, variable_names=[name])[name]
         return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
-    yield {
-        name: Stored(tuple(map(int, shape)), 16, partial(load, name), kind == "sparse")
+    return {
+        name: LazyArray(tuple(map(int, shape)), partial(load, name), kind == "sparse")
         for name, shape, kind in whosmat(file)
         if kind in ("double", "sparse")
     }
 
 
-@contextmanager
-def open_matlab5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
+def matlab5_arrays(path: Path, file: BinaryIO) -> dict[str, LazyArray]:
     """The same for versions 5 to 7, with the arrays in structures as `structure/field`."""
 
     def load(wanted: int) -> np.ndarray:
-        found = next(each for index, each in enumerate(_arrays(path, file)) if index == wanted)
-        _, shape, flags, stream = found
+        _, shape, flags, stream = next(islice(_arrays(path, file), wanted, None))
         if flags & 0xFF == _SPARSE:
             values = _sparse(stream, shape, flags)
         else:
@@ -68,8 +63,8 @@ def open_matlab5(path: Path, file: BinaryIO) -> Iterator[dict[str, Stored]]:
         stream.finish()
         return values
 
-    yield {
-        name: Stored(shape, 16, partial(load, index), flags & 0xFF == _SPARSE)
+    return {
+        name: LazyArray(shape, partial(load, index), flags & 0xFF == _SPARSE)
         for index, (name, shape, flags, _) in enumerate(_arrays(path, file))
         if name
     }
@@ -166,8 +161,8 @@ class _Stream:
         return block
 
 
-def _arrays(path: Path, file: BinaryIO) -> Iterator[_Found]:
-    """Each array's name, shape and flags, and a stream that is at its data."""
+def _arrays(path: Path, file: BinaryIO) -> Iterator[_Matrix]:
+    """Each array of numbers, in the order of the file."""
     end = file.seek(0, io.SEEK_END)
     file.seek(_HEADER_BYTES - 2)
     order, position, walked = "<" if file.read(2) == b"IM" else ">", _HEADER_BYTES, 0
@@ -191,7 +186,7 @@ def _arrays(path: Path, file: BinaryIO) -> Iterator[_Found]:
 
 def _within(
     path: Path, stream: _Stream, names: list[str], before_walking: Callable[[], None] | None = None
-) -> Iterator[_Found]:
+) -> Iterator[_Matrix]:
     limits.check(f"levels of nesting in {path}", len(names), limits.NESTING)
     flags = stream.integers()[0]
     if flags & 0xFF != _STRUCT and flags & 0xFF not in _NUMERIC:
@@ -199,7 +194,7 @@ def _within(
     shape, own_name = tuple(stream.integers()), stream.short().decode("latin-1")
     names = names or [own_name]
     if flags & 0xFF in _NUMERIC:
-        yield "/".join(names), shape, flags, stream
+        yield _Matrix("/".join(names), shape, flags, stream)
     elif set(shape) == {1} and names[0]:
         if before_walking:
             before_walking()

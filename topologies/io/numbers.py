@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-from topologies.errors import TopologyError
-from topologies.io.text import tell
+from topologies.errors import TopologyError, tell
 
 _SIGNS = str.maketrans("\u2212\u2013\u2011", "---")
 _OTHER_MARK = {".": ",", ",": "."}

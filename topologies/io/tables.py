@@ -3,22 +3,19 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from math import isfinite
 from pathlib import Path
 from typing import NamedTuple
 
-from topologies.errors import TopologyError
-from topologies.io.binary import PARQUET, WORKBOOK, binary_format
-from topologies.io.cells import SPREADSHEET_ERROR, Typed
-from topologies.io.cells import Row as Row
-from topologies.io.headings import Heading, headings, is_row_of_units
-from topologies.io.headings import name_of as name_of
+from topologies.errors import TopologyError, ambiguous, check_unused, tell
+from topologies.io.files import PARQUET, UNDECODED, WORKBOOK, check_decoded, format_of, read_text
+from topologies.io.headings import Heading, Role, end_roles, headings
+from topologies.io.labels import Name, as_name
 from topologies.io.numbers import Numbers
-from topologies.io.parquet import parquet_rows
-from topologies.io.text import UNDECODED, check_decoded, read_text, tell
-from topologies.io.workbooks import sheet_rows
+from topologies.io.rows import SPREADSHEET_ERROR, Row, Typed, parquet_rows, sheet_rows
+from topologies.io.units import is_row_of_units
 
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _LINES_BEFORE_HEADER = 50
@@ -27,14 +24,7 @@ _LATER_MARK = re.compile(r'[ \t",;|][#%]')
 _SPACED_DECIMALS = re.compile(r"\d,\d+([eE][-+]?\d+)? +\S?\d")
 
 
-class Header(NamedTuple):
-    """The line that names the columns."""
-
-    line: int
-    cells: list[Heading]
-
-
-class Table:
+class TableFile:
     """A file's rows, and the meaning of their cells.
 
     `encoding` is the code page of a text file. `sheet` names a sheet of an Excel workbook, and
@@ -46,9 +36,9 @@ class Table:
         self.path, self._unit, self._text, self._delimiter = path, "line", "", ","
         self._typed_rows: Callable[[], Iterator[Row]] | None = None
         self.index: Sequence[int] = ()
-        kind = binary_format(path)
-        if kind in (WORKBOOK, PARQUET) and encoding is not None:
-            raise TopologyError(f"encoding has no effect on {path}, which is {kind.name}")
+        kind = format_of(path)
+        if kind in (WORKBOOK, PARQUET):
+            check_unused(f"{path}, which is {kind.name}", encoding=encoding)
         if kind == WORKBOOK:
             title, rows = sheet_rows(path, sheet)
             self._unit, self._typed_rows = f"sheet '{title}', row", rows.__iter__
@@ -57,28 +47,32 @@ class Table:
         else:
             self._text = read_text(path, encoding)
             self._delimiter = self._likely_delimiter()
-        if sheet is not None and kind != WORKBOOK:
-            raise TopologyError(f"sheet has no effect on {path}, which is not an Excel workbook")
+        if kind != WORKBOOK:
+            check_unused(f"{path}, which is no Excel workbook", sheet=sheet)
         self._numbers = Numbers(self._text_cells)
         self._is_parquet = kind == PARQUET
         self._marked: dict[str, set[tuple[str, int]]] = {}
 
-    def where(self, row: Row | Header) -> str:
+    def where(self, row: "Row | Columns | int") -> str:
         """The file and the line."""
-        return self.at(row.line)
+        return f"{self.path}, {self._unit} {row if isinstance(row, int) else row.line}"
 
-    def at(self, line: int) -> str:
-        """The same, for a `Row.line` that was kept without its row."""
-        return f"{self.path}, {self._unit} {line}"
+    def error(self, row: "Row | Columns | int", cause: str) -> TopologyError:
+        """The error for a line."""
+        return TopologyError(f"{self.where(row)}: {cause}")
 
     def rows(self) -> Iterator[Row]:
         """All but the comments. `#1` starts none if another row as long has it as a later cell."""
         return (row for row in self._records(self._delimiter) if not self._is_comment(row))
 
-    def doubtful_comments(self) -> Iterator[Row]:
-        """The comments that could start with a name, since no space follows their mark."""
-        rows = self._records(self._delimiter)
-        return (row for row in rows if self._is_comment(row) and not _is_remark(row))
+    def doubt_comments(self, could_be_data: Callable[[Row], object]) -> None:
+        """Warn of such comments that could start with a name, since no space follows their mark."""
+        rows = filter(self._is_comment, self._records(self._delimiter))
+        if lost := [row for row in rows if not _is_remark(row) and could_be_data(row)]:
+            tell(
+                f"{self.where(lost[0])}: took {len(lost)} line(s) from here on for comments. If "
+                "they are data, add a header that names the columns."
+            )
 
     def blank_rows(self) -> Iterator[Row]:
         """The rows without content. One that the file marks as a missing value has one cell."""
@@ -88,44 +82,64 @@ class Table:
         for above, below in pairwise(chain([0], (row.line for row in self._typed_rows()))):
             yield from (Row(line, [""] * self._is_parquet) for line in range(above + 1, below))
 
-    def under_header(
-        self, fits: Callable[[list[Heading]], bool]
-    ) -> tuple[Header, Iterator[Row]] | None:
-        """The first line whose names fit, and the rows below it and below any row of units."""
-        for delimiter in dict.fromkeys(
-            (self._delimiter, *(() if self._typed_rows else _DELIMITERS))
-        ):
+    def find(self, *roles: Role) -> "Columns | None":
+        """Under the first header that has a column for each role."""
+        return self.under_header(lambda names: all(role.places(names) for role in roles))
+
+    def need(self, *roles: Role) -> "Columns":
+        """The same, or else an error."""
+        if (columns := self.find(*roles)) is None:
+            raise self.lacks(*roles)
+        return columns
+
+    def find_ends(
+        self, source: str | None = None, target: str | None = None, option: str | None = None
+    ) -> "tuple[Columns, int, int] | None":
+        """Under a header that has the two ends of a link, and their places.
+
+        They have the usual names, or else must have those that the `option` gives.
+        """
+        for first, second in end_roles(option):
+            roles = first.chosen(source), second.chosen(target)
+            if columns := self.need(*roles) if source else self.find(*roles):
+                return columns, columns.place(roles[0]), columns.place(roles[1])
+        return None
+
+    def lacks(self, *roles: Role) -> TopologyError:
+        """The error for a table without a header that has these roles."""
+        names = " and ".join(f"'{role.column}'" for role in roles)
+        options = " and ".join(dict.fromkeys(role.option for role in roles if role.option))
+        columns, others = ("columns", "others") if roles[1:] else ("column", "another")
+        remedy = f" Name {others} with {options}." if options else ""
+        return TopologyError(
+            f"{self.path} needs the {columns} {names}. It starts '{self.start()}'.{remedy}"
+        )
+
+    def under_header(self, fits: Callable[[list[Heading]], object]) -> "Columns | None":
+        """Under the first line whose names fit, and under any row of units."""
+        others = () if self._typed_rows else _DELIMITERS
+        for delimiter in dict.fromkeys((self._delimiter, *others)):
             records = self._records(delimiter)
             for line, cells in islice(records, _LINES_BEFORE_HEADER):
                 texts = cells[cells[0] == "#" and delimiter == " " :]
-                if fits(names := headings(texts, [])):
+                if fits(names := headings(texts)):
                     self._delimiter = delimiter
                     body = self._body(records, names)
                     first = list(islice(body, 2))
-                    units = first.pop(0).cells if first[1:] and self.has_units(*first) else []
-                    return Header(line, headings(texts, units)), chain(first, body)
+                    units = first.pop(0).cells if first[1:] and self._has_units(*first) else []
+                    return Columns(self, line, headings(texts, units), chain(first, body))
         return None
 
-    def has_units(self, row: Row, below: Row) -> bool:
-        """Whether `row` gives the units of the numbers `below` it."""
+    def header_in(self, above: Sequence[Row], first: Row) -> list[Heading]:
+        """The last of the rows `above` the `first` one of numbers, joined to any row of units."""
+        units = above[-1].cells if above[1:] and self._has_units(above[-1], first) else []
+        return headings(above[-1 - bool(units)].cells if above else [], units)
 
-        def is_above_number(place: int) -> bool:
-            return place < len(below.cells) and self.maybe_number(below, place) is not None
-
-        if found := is_row_of_units(row.cells, is_above_number):
-            tell(f"{self.where(row)}: took this row for the units of the columns.")
-        return found
-
-    def column(
-        self, header: Header, role: str, names: tuple[str, ...], option: str | None = None
-    ) -> int | None:
-        """The place of the one column that has one of these names. `option` could choose it."""
-        found = [place for place, name in enumerate(header.cells) if name in names]
-        if len(found) > 1:
-            both = " and ".join(header.cells[place] for place in found)
-            remedy = f"Keep one, or choose with {option}." if option else "Keep one."
-            raise TopologyError(f"{self.where(header)}: both {both} could be the {role}. {remedy}")
-        return found[0] if found else None
+    def check_width(self, rows: Iterable[Row], width: int) -> None:
+        """Refuse a row that has too few cells."""
+        for row in rows:
+            if len(row.cells) < width:
+                raise self.error(row, f"{len(row.cells)} cells, among rows of {width}")
 
     def number(self, row: Row, place: int, name: str) -> float:
         """A cell as a finite number."""
@@ -136,7 +150,7 @@ class Table:
 
     def maybe_number(self, row: Row, place: int) -> float | None:
         """A cell as a number, which may be infinite or NaN, or else None."""
-        text = row.cells[place]
+        text = row.cell(place)
         if isinstance(text, Typed):
             return float(text)
         return self._numbers.read(text, self._delimiter, lambda: self.where(row))
@@ -145,12 +159,12 @@ class Table:
         """The error for a cell that should have been a number."""
         text = row.cells[place]
         cause = f"'{text:.60}', which is not a finite number" if text else "empty"
-        return TopologyError(f"{self.where(row)}: {name} is {cause}")
+        return self.error(row, f"{name} is {cause}")
 
-    def name(self, row: Row, place: int, role: str) -> int | str:
+    def name(self, row: Row, place: int, role: str) -> Name:
         """A cell as a node's name."""
         if not row.cells[place]:
-            raise TopologyError(f"{self.where(row)}: {role} is empty")
+            raise self.error(row, f"{role} is empty")
         return as_name(check_decoded(self.where(row), row.cells[place]))
 
     def start(self) -> str:
@@ -159,6 +173,11 @@ class Table:
         if self._typed_rows:
             first = next((",".join(row.cells) for row in self._typed_rows()), "")
         return UNDECODED.sub("?", first[:60])
+
+    def _has_units(self, row: Row, below: Row) -> bool:
+        if found := is_row_of_units(row.cells, lambda k: self.maybe_number(below, k) is not None):
+            tell(f"{self.where(row)}: took this row for the units of the columns.")
+        return found
 
     def _is_comment(self, row: Row) -> bool:
         first = row.cells[0]
@@ -209,14 +228,14 @@ class Table:
                 last = reader.line_num
                 yield Row(last, cells)
         except csv.Error as error:
-            raise TopologyError(f"{self.path}, line {reader.line_num}: {error}") from None
+            raise self.error(reader.line_num, str(error)) from None
 
     def _doubt_quotes(self, first: int, last: int, cells: list[str]) -> None:
         """A stray quotation mark makes one cell of the rows below it."""
         inner = (line for cell in cells for line in cell.split("\n")[1:])
         if any(line.count(self._delimiter) >= len(cells) - 1 for line in inner):
             tell(
-                f"{self.at(first)}: a quotation mark makes one cell of all up to line {last}. "
+                f"{self.where(first)}: a quotation mark makes one cell of all up to line {last}. "
                 "If those lines are rows, remove the mark."
             )
 
@@ -228,18 +247,36 @@ class Table:
             if _COMMENT.match(first) and (spare or first[1:2] in ("", " ")):
                 continue
             if any(row.cells[width:]):
-                raise TopologyError(
-                    f"{self.where(row)}: {len(row.cells)} cells under {width} columns"
-                )
+                raise self.error(row, f"{len(row.cells)} cells under {width} columns")
             yield Row(row.line, row.cells + [""] * -spare) if spare < 0 else row
+
+
+class Columns(NamedTuple):
+    """The `names` of a table's columns, from the header on a `line`, and the rows below it.
+
+    The line is 0 where the file has no header. The rows can be gone through once.
+    """
+
+    table: TableFile
+    line: int
+    names: list[Heading]
+    rows: Iterable[Row]
+
+    def place(self, role: Role, among: Sequence[int] | None = None) -> int:
+        """The one column that has this role, or the one `among` those that could."""
+        places = role.places(self.names) if among is None else among
+        if not places:
+            raise self.table.lacks(role)
+        if len(places) > 1:
+            names = [self.names[k] for k in places]
+            raise ambiguous(self.table.where(self), names, role.name, role.option)
+        return places[0]
+
+    def error(self, cause: str) -> TopologyError:
+        """The error for what the header says."""
+        return self.table.error(self, cause)
 
 
 def _is_remark(row: Row) -> bool:
     """Whether it starts with a comment's mark that stands alone."""
     return bool(re.match(r"[#%]+(\s|$)", row.cells[0]))
-
-
-def as_name(node: object) -> int | str:
-    """Plain whole numbers become integers. The rest is text, so that 007 is not 7."""
-    text = str(int(node) if isinstance(node, float) and node.is_integer() else node).strip()
-    return int(text) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) else text

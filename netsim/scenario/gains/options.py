@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import PositiveFloat, PositiveInt, field_validator, model_validator
 
 from netsim.scenario.tables import Decibels, Table
+from topologies.errors import check_unused
 
 AXES = ("time", "channel", "sender", "receiver")
 _COLUMNS = (*AXES, "value", "real", "imag", "-")
@@ -18,7 +19,7 @@ def roles(text: str) -> list[str]:
     return [_SHORT.get(name, name) for name in text.lower().replace(",", " ").split()]
 
 
-class Reading(Table):
+class GainOptions(Table):
     """The options of `read_gains`."""
 
     units: Literal["linear", "amplitude", "db", "path-loss-db", "rssi-dbm"] | None = None
@@ -61,11 +62,23 @@ class Reading(Table):
                     )
         return self
 
+    def check_unused(self, what: str, *keys: str) -> None:
+        """Refuse any of these keys that is set, since `what` has no use for it."""
+        check_unused(what, **{key: getattr(self, key) for key in keys})
 
-class Replay(Reading):
+    @property
+    def is_linear(self) -> bool:
+        """Whether the values are not in decibels."""
+        return self.units in (None, "linear", "amplitude")
+
+
+class Replay(GainOptions):
     """The [gains] table: a file whose frames take the place of path loss."""
 
     file: str
     slots_per_frame: PositiveInt = 1
     min_gain_db: Decibels | None = None
     shared_names: bool | None = None
+
+
+from netsim.scenario.gains.options import GainOptions as Reading  # noqa: E402, F401  # FORWARD

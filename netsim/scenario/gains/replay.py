@@ -1,6 +1,5 @@
 """A scenario's [gains]: the file, read once, and the network that it implies."""
 
-import re
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -13,20 +12,18 @@ import numpy as np
 from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.options import Replay
-from netsim.scenario.gains.pairing import total_gain
 from netsim.scenario.gains.reader import gains_in
-from netsim.scenario.gains.trace import Gains, Names, ends_of
-from netsim.scenario.listing import write_out
+from netsim.scenario.gains.trace import Gains, Names, ends_of, total_gain
+from netsim.scenario.topology import write_out
 from netsim.scenario.units import from_db
-from topologies.errors import some
+from topologies.errors import some, tell
 from topologies.io import limits
-from topologies.io.headings import words_of
-from topologies.io.text import tell
+from topologies.io.headings import Heading
 
 _MAP_SIZE = 50.0
 _MOST_LAID_OUT = 500
-_STATION = re.compile(r"(^|_)(cell|pci|bs|ap|[eg]_?nb|site|sector|station|gateway)(id|s)?(_|$)")
-_USER = re.compile(r"(^|_)(user|ue|imsi|rnti|sta|client|device)(id|s)?(_|$)")
+_STATION = "(cell|pci|bs|ap|[eg]_?nb|site|sector|station|gateway)(id|s)?"
+_USER = "(user|ue|imsi|rnti|sta|client|device)(id|s)?"
 
 
 def gains_of(replay: Replay) -> Gains:
@@ -65,7 +62,7 @@ def implied_topology(gains: Gains, replay: Replay) -> dict[str, Any]:
     )
     mean, least = total_gain(gains) / (len(gains) * gains.shape[0]), replay.min_gain_db
     if replay.shared_names is None:
-        _doubt_shared_names(replay, ends_of(gains), senders, receivers, mean)
+        _doubt_shared_names(replay, Heading(ends_of(gains)), senders, receivers, mean)
     linked = np.argwhere(mean > 0 if least is None else mean >= from_db(least))
     limits.check("links in the gains", len(linked), limits.LINKS)
     graph = nx.DiGraph()
@@ -82,16 +79,15 @@ def implied_topology(gains: Gains, replay: Replay) -> dict[str, Any]:
 
 
 def _doubt_shared_names(
-    replay: Replay, ends: str, senders: Names, receivers: Names, mean: Floats
+    replay: Replay, ends: Heading, senders: Names, receivers: Names, mean: Floats
 ) -> None:
     """Cell 1 is not user 1. The signs are a path from 1 to 1, or a header that names both kinds."""
     column = {name: k for k, name in enumerate(receivers)}
     own = {name: mean[k, column[name]] for k, name in enumerate(senders) if name in column}
     # A network's matrix often has 0 on its diagonal, in whatever units.
-    is_linear = replay.units in (None, "linear", "amplitude")
-    zero = 0.0 if is_linear else from_db(-(replay.transmit_power_dbm or 0.0))
+    zero = 0.0 if replay.is_linear else from_db(-(replay.transmit_power_dbm or 0.0))
     has_paths = any(gain > 0 and not np.isclose(gain, zero, atol=0) for gain in own.values())
-    if has_paths or (own and _STATION.search(words_of(ends)) and _USER.search(words_of(ends))):
+    if has_paths or (own and ends.says(_STATION) and ends.says(_USER)):
         tell(
             f"{replay.file}: senders and receivers share the names {some(list(own))}. Each name is "
             "one node, and its path to itself is left out. If they are different nodes, such as "

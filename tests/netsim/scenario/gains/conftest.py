@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import netsim
-from topologies.io.text import tell
+from topologies.errors import tell
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 
 import netsim
 from netsim import ScenarioError
-from netsim.datasets.gains import read_stack
-from topologies.io.text import tell
+from netsim.datasets.stacks import read_stack
+from topologies.errors import tell
 
 GAIN = np.array([[1e-6, 1e-9], [1e-10, 1e-7]])
 LOSSES = "1,1,60\n1,2,90\n2,1,100\n2,2,70\n"

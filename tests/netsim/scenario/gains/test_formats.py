@@ -16,7 +16,8 @@ from scipy.sparse import csc_matrix
 
 from netsim import ScenarioError
 from tests.netsim.scenario.gains.support import in_db, stack
-from topologies.io.arrays import array_names, read_array
+from tests.topologies.support import read_array
+from topologies.io.arrays import array_file
 
 G = [[8, 0.5], [0.25, 4]]
 SPARSE = np.array([[0, 2.5, 0], [0, 0, 0], [7, 1, 0], [0, 3, 0]])
@@ -54,7 +55,7 @@ def test_octave_s_variables_are_chosen_by_key(read):
     cell = octave("c", "cell", rows=1, columns=1) + octave("<cell-element>", "scalar", "1")
     structure = octave("run", "scalar struct", " 1 1", ndims=2, length=2) + cell + H
     text = "# Created by Octave\n" + structure + H.replace("H", "D").replace("8", "9")
-    with pytest.raises(ScenarioError, match=r"has the arrays run/H, D\. Choose one with key"):
+    with pytest.raises(ScenarioError, match=r"run/H, D could be the gain\. Choose one with key"):
         read(text)
     assert stack(read(text, key="run/H")) == [G]
     assert stack(read(text, key="D")) == [[[9, 0.5], [0.25, 4]]]
@@ -111,7 +112,7 @@ SAVERS = {
 def test_sparse_and_logical_matlab_matrices(tmp_path, version, values):
     path = tmp_path / "g.mat"
     SAVERS[version](path, {"sparse": csc_matrix(values), "whole": values})
-    assert sorted(array_names(path)) == ["sparse", "whole"]
+    assert sorted(array_file(path).shapes) == ["sparse", "whole"]
     assert (
         read_array(path, "sparse").tolist() == read_array(path, "whole").tolist() == values.tolist()
     )
@@ -177,7 +178,7 @@ def test_a_sheet_is_chosen_by_name(read, command):
     with pd.ExcelWriter("g.xlsx") as book:
         pd.DataFrame([[3, 0], [0, 7]]).to_excel(book, sheet_name="Lab", startrow=2, startcol=3)
         LISTED.assign(gain=[-1, -2, "x", -4]).to_excel(book, sheet_name="Hall", index=False)
-    with pytest.raises(ScenarioError, match=r"sheets Lab, Hall\. Choose one with sheet"):
+    with pytest.raises(ScenarioError, match=r"Lab, Hall could.*with sheet"):
         read(Path("g.xlsx"))
     with pytest.raises(ScenarioError, match="sheet 'Hall', row 2: the value -1 is negative"):
         read(Path("g.xlsx"), sheet="Hall", no_path="x")
@@ -203,6 +204,6 @@ def test_other_binary_files_are_named(read):
         with ZipFile(name, "w") as archive:
             archive.writestr(member, "1,2\n3,4\n")
     for name, kind in (("g.pkl", "pickle"), ("g.zip", "zip archive"), ("g.pt", "PyTorch")):
-        assert array_names(Path(name)) is None
+        assert array_file(Path(name)) is None
         with pytest.raises(ScenarioError, match=kind):
             read(Path(name))

@@ -95,7 +95,7 @@ def test_a_first_matrix_with_a_fuller_diagonal_is_no_title(read):
 )
 def test_totals_are_left_out(read, caplog, text):
     assert stack(read(text)) == [G]
-    assert "sums up the other gains" in caplog.text
+    assert "which sums up the others" in caplog.text
 
 
 def test_each_matrix_may_have_its_total(read):
@@ -107,7 +107,7 @@ def test_each_matrix_may_have_its_total(read):
 def test_a_node_may_be_called_like_a_total(read, caplog, name):
     gains = read(f",a,{name}\na,8,0.5\n{name},0.25,4\n")
     assert (stack(gains), gains.senders) == ([G], ("a", name))
-    assert "kept as a name" in caplog.text
+    assert "as data. If it sums up others" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -208,4 +208,4 @@ def test_a_label_may_look_like_a_gap_or_a_comment(read, names):
 
 def test_a_name_between_others_is_no_total(read, caplog):
     assert read(",a,mean,b\na,1,1,1\nmean,1,1,1\nb,1,1,1\n").senders == ("a", "mean", "b")
-    assert "kept as a name" in caplog.text
+    assert "as data. If it sums up others" in caplog.text

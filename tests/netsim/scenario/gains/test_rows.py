@@ -62,7 +62,7 @@ def test_another_quantity_as_the_gain_is_doubted(read, caplog, name):
 def test_totals_are_left_out(read, caplog, footer, columns):
     gains = read(ROWS + footer, columns=columns)
     assert (stack(gains), gains.senders, gains.receivers) == ([G], ("a", "b"), ("a", "b"))
-    assert "sums up the other gains" in caplog.text
+    assert "which sums up the others" in caplog.text
 
 
 def test_a_total_is_neither_a_time_nor_a_channel(read):
@@ -74,7 +74,7 @@ def test_a_total_is_neither_a_time_nor_a_channel(read):
 def test_a_node_may_be_called_like_a_total(read, caplog, name):
     gains = read(ROWS.replace("b", name))
     assert (stack(gains), gains.senders) == ([G], ("a", name))
-    assert "kept as a name" in caplog.text
+    assert "as data. If it sums up others" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -187,4 +187,4 @@ def test_a_measurement_that_is_commented_out_is_told(read, caplog):
 @pytest.mark.parametrize("senders", [("a", "mean", "b"), ("a", "b", "count")])
 def test_a_sender_with_the_gains_of_the_others_need_be_no_total(read, caplog, senders):
     assert read("tx,rx,gain\n" + "".join(f"{name},z,1\n" for name in senders)).senders == senders
-    assert "kept as a name" in caplog.text
+    assert "as data. If it sums up others" in caplog.text
