@@ -68,24 +68,28 @@ class PackedFile(NamedTuple):
 
 
 @contextmanager
-def imported_afresh(folder: Path) -> Iterator[list[Path]]:
-    """Forget the folder's modules after the block, so that no run inherits another's state.
+def imported_afresh(folder: Path) -> Iterator[dict[str, Path]]:
+    """Forget the folder's own modules after the block, so that no run inherits another's state.
 
-    The list then gets their files.
+    The dict then gets the file of every module that was loaded from under the folder. One that
+    came by another entry of the path stays, since a library may not bear being imported twice.
     """
     known, path, no_bytecode = set(sys.modules), sys.path[:], sys.dont_write_bytecode
     sys.dont_write_bytecode = True  # bytecode misses an edit within the same second
-    files: list[Path] = []
+    folder, loaded = folder.resolve(), dict[str, Path]()
     try:
-        yield files
+        yield loaded
     finally:
         sys.path[:], sys.dont_write_bytecode = path, no_bytecode
-        new = sys.modules.keys() - known
-        found = _modules_under(folder.resolve(), new)
-        files += found.values()
-        packages = {name.partition(".")[0] for name in found}  # a package need not have a file
-        for name in new:
-            if name.partition(".")[0] in packages:
+        packages = {name: name.partition(".")[0] for name in sys.modules.keys() - known}
+        loaded |= _modules_under(folder, packages)
+        own = {
+            packages[name]
+            for name, file in loaded.items()
+            if file.parent == folder or file.is_relative_to(folder / packages[name])
+        }
+        for name, package in packages.items():
+            if package in own:
                 del sys.modules[name]
 
 

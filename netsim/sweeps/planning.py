@@ -1,12 +1,12 @@
 """From a user's request to a plan and its jobs. Mistakes show here, before any run starts."""
 
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
-from itertools import islice, permutations, product
+from itertools import islice, permutations
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
@@ -68,56 +68,89 @@ def prepare(
     shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
     given = {kind: (rules or {}).get(kind) for kind in KINDS}
 
-    pack, recipes = cache(PackedFile.of), Recipes()
-    jobs, keys = dict[str, SweepJob](), defaultdict[str, list[str]](list)
-    doubts, first = list[str | None](), None
-    for point in points(varied):
-        own = tables_at(tables, point)
-        scenario = _checked_scenario(own, folder, seed_list, point)
-        files = {key: pack(folder / name) for key, name in input_files(own).items()}
-        packed, default = PackedScenario.of(own, files), scenario.allocator
-        check_changes(overrides | point, given, scenario)
-        own_rules = _rules_at(point, given, scenario)
-        doubts.append(None if "path_loss" in own_rules else range_warning(scenario))
-        runs = [recipes.of({ALLOCATOR: spec, **own_rules}, default) for spec in specs]
-        steering = [run[ALLOCATOR] for run in runs]
-        watching = [recipes.of({ALLOCATOR: spec}, default)[ALLOCATOR] for spec in shadows]
-        first = first or (steering, watching, runs[0])
-        _check_options_apply(overrides | point, default, steering + watching)
-        optima = [Optima({})] * len(seed_list)
-        if capacity or LOAD in varied:
-            channel = {kind: spec for kind, spec in own_rules.items() if kind in OF_THE_CHANNEL}
-            ruled = tuple(recipes.of(channel, default).values())
-            optima = optima_of(scenario, packed, seed_list, ruled, point, capacity)
-        for run, (seed, shared) in product(runs, zip(seed_list, optima, strict=True)):
-            ruled, chosen = tuple(run[kind] for kind in own_rules), [run[ALLOCATOR], *watching]
-            job = SweepJob(RUN, packed, seed, ruled, shared.load, _different(chosen))
-            needed = shared.jobs | {job.key(): job}
-            jobs |= needed
-            by_kind = {each.kind: key for key, each in needed.items()}
-            for kind in (RUN, OPTIMUM, EDGE, LEAST_POWER):
-                keys[kind].append(by_kind.get(kind, ""))
-
-    for doubt in filter(None, dict.fromkeys(doubts)):
+    planner = _Planner(folder, overrides, seed_list, specs, shadows, given, capacity)
+    planned = [planner.at(point, tables_at(tables, point)) for point in points(varied)]
+    for doubt in dict.fromkeys(each.doubt for each in planned if each.doubt):
         warn(doubt, RuntimeWarning)
-    assert first is not None
-    steering, watching, run = first
+    first, runs = planned[0], [run for each in planned for run in each.runs]
+    named = {each.role: each.table["name"] for each in first.runs[0][0].rules}
     plan = SweepPlan(
         source="" if isinstance(source, Scenario) else fspath(source),
         settings=list(settings),
-        allocators=labels or _labels(steering, varied, default.name),
-        specs=[each.spec for each in steering],
+        allocators=labels or _labels(first.steering, varied, first.default),
+        specs=[each.spec for each in first.steering],
         seeds=seed_list,
-        keys=keys[RUN],
+        keys=[job.key() for job, _ in runs],
         vary=varied,
         scenario=tables,
-        shadows=[each.spec for each in watching],
-        optima=keys[OPTIMUM] * any(keys[OPTIMUM]),
-        edges=keys[EDGE] * any(keys[EDGE]),
-        least_powers=keys[LEAST_POWER] * any(keys[LEAST_POWER]),
-        rules={kind: run[kind].table["name"] for kind in given if given[kind] is not None},
+        shadows=[each.spec for each in first.shadows],
+        optima=_keys_of(OPTIMUM, runs),
+        edges=_keys_of(EDGE, runs),
+        least_powers=_keys_of(LEAST_POWER, runs),
+        rules={kind: name for kind, name in named.items() if given[kind] is not None},
     )
-    return plan, jobs
+    jobs = {key: job for _, optima in runs for key, job in optima.jobs.items()}
+    return plan, jobs | {key: job for key, (job, _) in zip(plan.keys, runs, strict=True)}
+
+
+class _PlannedPoint(NamedTuple):
+    """`default` names its scenario's allocator, and `doubt` is a warning on its path loss."""
+
+    runs: list[tuple[SweepJob, Optima]]
+    steering: list[Recipe]
+    shadows: list[Recipe]
+    default: str
+    doubt: str | None
+
+
+@dataclass
+class _Planner:
+    """Checks each point of a sweep and makes its jobs. It packs a file or a plug-in only once."""
+
+    folder: Path
+    overrides: dict[str, Any]
+    seeds: list[int]
+    allocators: list[Spec | None]
+    shadows: list[Spec]
+    rules: dict[str, AnyRule | None]
+    capacity: bool
+
+    def __post_init__(self) -> None:
+        self._pack, self._recipes = cache(PackedFile.of), Recipes()
+
+    def at(self, point: dict[str, Any], tables: dict[str, Any]) -> _PlannedPoint:
+        scenario = _checked_scenario(tables, self.folder, self.seeds, point)
+        files = {key: self._pack(self.folder / name) for key, name in input_files(tables).items()}
+        packed, default = PackedScenario.of(tables, files), scenario.allocator
+        check_changes(self.overrides | point, self.rules, scenario)
+        rules, recipes_of = _rules_at(point, self.rules, scenario), self._recipes.of
+        choices = [recipes_of({ALLOCATOR: spec, **rules}, default) for spec in self.allocators]
+        steering = [choice[ALLOCATOR] for choice in choices]
+        shadows = [recipes_of({ALLOCATOR: spec}, default)[ALLOCATOR] for spec in self.shadows]
+        _check_options_apply(self.overrides | point, default, steering + shadows)
+        optima = [Optima({})] * len(self.seeds)
+        if self.capacity or LOAD in point:
+            channel = {kind: spec for kind, spec in rules.items() if kind in OF_THE_CHANNEL}
+            own = tuple(recipes_of(channel, default).values())
+            optima = optima_of(scenario, packed, self.seeds, own, point, self.capacity)
+        runs = []
+        for choice in choices:
+            own, asked = tuple(choice[kind] for kind in rules), [choice[ALLOCATOR], *shadows]
+            runs += [
+                (SweepJob(RUN, packed, seed, own, shared.load, _different(asked)), shared)
+                for seed, shared in zip(self.seeds, optima, strict=True)
+            ]
+        doubt = None if "path_loss" in rules else range_warning(scenario)
+        return _PlannedPoint(runs, steering, shadows, default.name, doubt)
+
+
+def _keys_of(kind: str, runs: list[tuple[SweepJob, Optima]]) -> list[str]:
+    """For each run, the key of that optimum or else an empty one. No keys, if no run has it."""
+    keys = [
+        next((key for key, job in optima.jobs.items() if job.kind == kind), "")
+        for _, optima in runs
+    ]
+    return keys if any(keys) else []
 
 
 def _different(recipes: list[Recipe]) -> tuple[Recipe, ...]:

@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -154,8 +155,10 @@ def _of_text(role: str, spec: str | None, default: AllocatorChoice) -> Recipe:
         path = Path(file.path).resolve()
         with imported_afresh(path.parent) as loaded:  # some come through no import statement
             table = _load(role, file)[1]
+        for name in loaded:  # so that the next sweep in this process finds them too
+            sys.modules.pop(name, None)
         warn_of_text(file.options)
-        code, data = PackedFile.of_code(path, loaded), _named_files(file.options)
+        code, data = PackedFile.of_code(path, loaded.values()), _named_files(file.options)
         return Recipe(role, table, spec, code.digest, file.function, file.options, data, code)
     if role == ALLOCATOR or spec is None:
         table = resolve(spec, default).table

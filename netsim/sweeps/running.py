@@ -117,8 +117,7 @@ def conduct(
             progress(len(replies))
 
         # Seed by seed, so that a sweep that is cut short has whole curves.
-        missing = [key for key in jobs if key not in replies]
-        missing.sort(key=lambda key: (jobs[key].seed, jobs[key].kind == RUN))
+        missing = sorted((key for key in jobs if key not in replies), key=lambda k: jobs[k].seed)
         left, pace = Counter(jobs[key].kind for key in missing), Pace(total)
         if total > left[RUN]:
             tell(f"{total - left[RUN]} of {total} runs are already stored in {folder}.")

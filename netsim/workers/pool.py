@@ -16,7 +16,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from subprocess import PIPE, Popen
 from tempfile import TemporaryDirectory, gettempdir
-from threading import Lock, Thread
+from threading import Lock, Thread, get_ident
 from typing import Any, BinaryIO, Protocol
 
 from netsim.errors import AllocatorError, ScenarioError
@@ -74,30 +74,25 @@ def reply_to(request: bytes, scratch: Path) -> Reply:
 
 
 class ProcessPool:
-    """Starts a process for each thread that calls `run` at once. `token` names its scratch."""
+    """Keeps a process for each thread that calls `run`. `token` names its scratch folder."""
 
     def __init__(self, token: str) -> None:
         self._scratch = Path(gettempdir(), f"netsim-{token}")
-        self._lock = Lock()
-        self._idle: list[Popen[bytes]] = []
-        self._busy: set[Popen[bytes]] = set()
-        self._closed = False
+        self._lock, self._closed = Lock(), False
+        self._processes: dict[int, Popen[bytes]] = {}
 
     def run(self, request: bytes) -> Reply:
         """A process's reply. If it dies, a new one tries again."""
         for _ in range(_ATTEMPTS):
-            process = self._take()
+            process = self._own_process()
             assert process.stdin is not None
             assert process.stdout is not None
             try:
                 pickle.dump(request, process.stdin)
                 process.stdin.flush()
-                reply: Reply = pickle.load(process.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                self._release(process, sound=False)
-            else:
-                self._release(process, sound=True)
-                return reply
+                return dict(pickle.load(process.stdout))
+            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+                _end(process)
         status = process.returncode
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
         return {"error": f"Its process died twice, with {cause}: a crash, or too little memory."}
@@ -106,30 +101,21 @@ class ProcessPool:
         """End every process, in the middle of a job or not."""
         with self._lock:
             self._closed = True
-            for process in self._busy:
-                process.kill()
-                process.wait()
-            while self._idle:
-                _end(self._idle.pop())
+            while self._processes:
+                _end(self._processes.popitem()[1])
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _take(self) -> Popen[bytes]:
+    def _own_process(self) -> Popen[bytes]:
         with self._lock:
             if self._closed:
                 raise RuntimeError("The work has stopped")
-            while self._idle and self._idle[-1].poll() is not None:
-                _end(self._idle.pop())
-            process = self._idle.pop() if self._idle else self._start()
-            self._busy.add(process)
-        return process
-
-    def _release(self, process: Popen[bytes], sound: bool) -> None:
-        with self._lock:
-            self._busy.remove(process)
-            if sound and not self._closed:
-                self._idle.append(process)
-            else:
+            process = self._processes.get(get_ident())
+            if process and process.poll() is None:
+                return process
+            if process:
                 _end(process)
+            process = self._processes[get_ident()] = self._start()
+            return process
 
     def _start(self) -> Popen[bytes]:
         self._scratch.mkdir(mode=0o700, exist_ok=True)

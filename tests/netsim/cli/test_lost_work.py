@@ -120,6 +120,7 @@ def test_a_signal_that_lands_in_a_callback_from_c_is_not_lost(number):
 
 
 @posix
+@pytest.mark.slow
 def test_a_killed_run_leaves_its_first_slots_and_frees_its_folder(command):
     start = "from netsim.cli import keeping, main; keeping._LEAST_SECONDS = 0; main()"
     line = f"run {SHORT} -a mine.py:At25:do=SIGKILL --out run".split()

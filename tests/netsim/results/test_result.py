@@ -7,20 +7,26 @@ import pytest
 import netsim
 import topologies
 from netsim import ResultError
+from netsim.storage.ownership import own_files
 from tests.netsim.support import STORED, chain
 
 TABLES = ("slots", "shadow", "flows", "nodes", "links", "backlog", "sinr", "steps", "flow_backlog")
 
 
-@pytest.fixture(scope="module", params=[(1, 2, 3), ("a", 7, "ç $")])
-def result(request):
-    first, _, last = nodes = request.param
+def on_nodes(*nodes):
     graph = topologies.from_positions({node: (10 * k, 0) for k, node in enumerate(nodes)})
-    scenario = netsim.Scenario.from_graph(graph, [(first, last)], {"slots": 80})
+    scenario = netsim.Scenario.from_graph(graph, [(nodes[0], nodes[-1])], {"slots": 80})
     return netsim.simulate(scenario, "homotopy:growth=3", shadow=["single-link"])
 
 
-def test_a_result_opens_whole_and_repeats(result, tmp_path):
+@pytest.fixture(scope="module")
+def result():
+    return on_nodes(1, 2, 3)
+
+
+@pytest.mark.parametrize("nodes", [(1, 2, 3), ("a", 7, "ç $")])
+def test_a_result_opens_whole_and_repeats(nodes, tmp_path):
+    result = on_nodes(*nodes)
     result.save(tmp_path / "deep" / "run")
     opened = netsim.load_result(tmp_path / "deep" / "run")
     assert (opened.summary, opened.scenario) == (result.summary, result.scenario)
@@ -46,7 +52,7 @@ def test_overwriting_drops_stale_plots_and_keeps_a_users_files(result, tmp_path)
     (tmp_path / "run" / "plots").mkdir()
     for name in ("notes.txt", "plots/mine.png"):
         (tmp_path / "run" / name).write_text(name)
-    netsim.plots.save_all(result, tmp_path / "run" / "plots", "svg")
+    own_files(tmp_path / "run").write("plots/delay.svg", b"<svg/>")
     result.save(tmp_path / "run", overwrite=True)
     assert (tmp_path / "run" / "notes.txt").read_text() == "notes.txt"
     assert [path.name for path in (tmp_path / "run" / "plots").iterdir()] == ["mine.png"]

@@ -54,6 +54,21 @@ def test_a_helper_from_importlib_travels_with_its_run(started):
     assert power("lab/mine.py:f", progress=lambda done: shutil.rmtree("lab", True)) == 0.5
 
 
+def test_a_helper_beside_the_file_starts_afresh_and_a_library_below_it_loads_once(started):
+    Path("lab/src").mkdir()
+    Path("lab/counter.py").write_text("import itertools\ncalls = itertools.count()")
+    Path("lab/src/level_helper.py").write_text("loads = []")
+    Path("lab/mine.py").write_text(
+        "import sys\nsys.path.insert(0, 'lab/src')\ndef f(problem):\n"
+        "    __import__('level_helper').loads.append(1)\n"
+        "    return [float(next(__import__('counter').calls) < 10), 0]"
+    )
+    power("lab/mine.py:f", seeds=2)
+    assert list(netsim.load_sweep("out").table["power"]) == [1, 1]
+    assert len(sys.modules["level_helper"].loads) == 20
+
+
+@pytest.mark.slow
 def test_every_run_of_a_process_depends_on_a_module_that_it_loaded_once(command):
     Path("lab").mkdir()
     Path("far").mkdir()

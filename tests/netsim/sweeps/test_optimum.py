@@ -1,5 +1,6 @@
 """Sweeps with shadows and against the optimum, and the two classic figures."""
 
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,17 @@ from netsim import plots
 from netsim.plots.labels import key_label, setting_label
 from netsim.plots.sweeps import all_curves
 from tests.netsim.support import STORED, chain
+from tests.netsim.sweeps.support import run_inline
+
+OVER_V = (
+    "sweep two-way --set radio.fading=none --set slots=1500 --vary control.v=1,10"
+    " -a single-link --shadow optimal --shadow single-link --seeds 2 --out v"
+)
+
+
+@pytest.fixture(autouse=True)
+def inline(monkeypatch, tmp_path_factory):
+    run_inline(monkeypatch, tmp_path_factory.mktemp("scratch"))
 
 
 def flat_lines(axes, coordinate):
@@ -24,7 +36,7 @@ def test_delay_against_load_has_its_boundary_and_marks_unstable_points():
         3, slots=1500, control__flow_control=False, traffic={"kind": "poisson", "rate": 1}
     )
     with pytest.warns(netsim.BacklogWarning):
-        sweep = netsim.sweep(scenario, {"traffic.rate": [0.5, 1.5, 3]}, capacity=True, jobs=1)
+        sweep = netsim.sweep(scenario, {"traffic.rate": [0.5, 1.5, 3]}, capacity=True)
     assert sweep.table["capacity_load"].tolist() == pytest.approx([4, 4 / 3, 2 / 3], rel=2e-3)
     axes = plots.curves(sweep, "delay").axes[0]
     assert flat_lines(axes, 0) == pytest.approx([2, 2], rel=2e-3)
@@ -33,11 +45,10 @@ def test_delay_against_load_has_its_boundary_and_marks_unstable_points():
     assert axes.get_ylabel() == "Mean delay (slot)"
 
 
-def test_utility_against_backlog_from_a_stored_sweep_that_shares_one_optimum(command):
-    line = "sweep two-way --set radio.fading=none --set slots=1500 --vary control.v=1,10 --jobs 1"
-    line += " -a single-link --shadow optimal --shadow single-link --seeds 2 --out v"
-    command(line)
-    scored = command(f"{line} --capacity")
+def test_utility_against_backlog_from_a_stored_sweep_that_shares_one_optimum(command, monkeypatch):
+    monkeypatch.setattr(import_module("netsim.cli.sweep"), "draw_sweep", lambda *_: None)
+    command(OVER_V)
+    scored = command(f"{OVER_V} --capacity")
     assert "4 of 4 runs are already stored" in scored.stderr
     assert "network_share" in scored.stdout
     assert "(proven)" in scored.stdout
@@ -53,7 +64,12 @@ def test_utility_against_backlog_from_a_stored_sweep_that_shares_one_optimum(com
     assert axes.lines[0].get_xdata() == pytest.approx(
         table.groupby("control.v")["congestion"].mean()
     )
-    drawn = set(dict(all_curves(sweep)))
+
+
+@pytest.mark.slow
+def test_the_command_draws_each_figure_and_its_report_repeats_it(command):
+    command(f"{OVER_V} --capacity")
+    drawn = set(dict(all_curves(netsim.load_sweep("v"))))
     assert {path.stem for path in Path("v/plots").iterdir()} == drawn
     assert {"utility_backlog", "network_share", "throughput"} <= drawn
     assert not {"admitted", "offered", "consumed_power"} & drawn
@@ -77,7 +93,7 @@ def test_keys_get_names_and_units():
 
 def test_a_point_without_traffic_has_no_optimum_and_is_no_failure():
     scenario = chain(traffic={"kind": "constant", "rate": 1})
-    sweep = netsim.sweep(scenario, {"traffic.rate": [0, 1]}, capacity=True, jobs=1)
+    sweep = netsim.sweep(scenario, {"traffic.rate": [0, 1]}, capacity=True)
     assert sweep.table["network_share"].tolist() == pytest.approx([np.nan, 1], nan_ok=True)
     assert len(dict(all_curves(sweep))) > 3
 

@@ -1,4 +1,4 @@
-"""What a sweep runs, stores and computes. test_workers.py has the real processes."""
+"""What a sweep runs, stores and computes. Real processes are tested in ../workers."""
 
 import csv
 import errno

@@ -17,16 +17,17 @@ from pandas.testing import assert_frame_equal
 
 import allocators
 import netsim
-from netsim.workers.pool import ProcessPool, request_for
+from netsim.workers import reads
+from netsim.workers.pool import ProcessPool, reply_to, request_for
 from tests.netsim.sweeps.support import numbers, run_inline
 from tests.paths import ROOT
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
-SWEEP = ("lab/net.toml", {"radio.snr_db": [0, 10]}, ["greedy", "lab/mine.py:noisy"])
+SWEEP = ("lab/net.toml", {"radio.snr_db": [0, 10]}, ["single-link", "lab/mine.py:noisy"])
 FILES = {
-    "net.toml": "slots = 200\nflow = 'each-link'\ntopology = {nodes = 'n.csv', links = 'l.csv'}",
+    "net.toml": "slots = 120\nflow = 'each-link'\ntopology = {nodes = 'n.csv', links = 'l.csv'}",
     "n.csv": "id,x,y\n1,0,0\n2,10,0",
     "l.csv": "source,target\n1,2",
     "helper.py": "from itertools import count\ncalls = count()",
@@ -45,6 +46,7 @@ def noisy(problem):
         except FileNotFoundError:
             pass
     if call == 0 and Path("check-threads").exists():
+        Path("check-threads").read_text()
         assert os.environ["OPENBLAS_NUM_THREADS"] == os.environ["OMP_NUM_THREADS"] == "1"
     return [1 / (1 + call), 0]
 """,
@@ -52,12 +54,16 @@ def noisy(problem):
 
 
 @pytest.fixture(autouse=True)
-def expected(tmp_path, monkeypatch):
-    """Write the sweep's files, and give its numbers from this process."""
+def lab(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("lab").mkdir()
     for name, text in FILES.items():
         Path("lab", name).write_text(text)
+
+
+@pytest.fixture
+def expected(tmp_path, monkeypatch):
+    """The sweep's numbers from this process."""
     with monkeypatch.context() as patch:
         run_inline(patch, tmp_path)
         return numbers(netsim.sweep(*SWEEP, seeds=3))
@@ -92,8 +98,13 @@ def test_one_job_stops_at_ctrl_c_and_resumes(expected, monkeypatch, tmp_path):
             signal.raise_signal(signal.SIGINT)
 
     Path("check-threads").touch()
-    with pytest.raises(netsim.Interrupted, match="the same command resumes"):
-        netsim.sweep(*SWEEP, seeds=3, jobs=1, out="out", progress=impatient)
+    asked = reads.listen.cache_info()
+    with monkeypatch.context() as patch:
+        patch.delattr(sys, "addaudithook")
+        with pytest.raises(netsim.Interrupted, match="the same command resumes"):
+            netsim.sweep(*SWEEP, seeds=3, jobs=1, out="out", progress=impatient)
+    assert reads.listen.cache_info() == asked, "only a worker may have the hook"
+    assert any("check-threads" in json.loads(run).get("reads", ()) for run in stored().values())
     assert workers_of(os.getpid()) == []
     assert 5 <= len(Path("out/table.csv").read_text().splitlines()) - 1 == len(stored()) < 12
     Path("check-threads").unlink()
@@ -103,6 +114,7 @@ def test_one_job_stops_at_ctrl_c_and_resumes(expected, monkeypatch, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_two_jobs_survive_a_killed_worker(expected, capfd):
     capfd.readouterr()
     Path("kill-a-worker").touch()
@@ -124,8 +136,17 @@ def test_a_run_that_always_crashes_fails():
         pool.close()
 
 
+def test_a_worker_of_another_build_refuses_a_job(monkeypatch, tmp_path):
+    with monkeypatch.context() as patch:
+        patch.setattr("netsim.workers.pool.build", lambda: "9.9")
+        request = request_for("never unpickled")
+    assert reply_to(request, tmp_path)["error"].endswith("not 9.9.")
+
+
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_worker_and_loses_no_run(expected, monkeypatch, tmp_path):
-    line = "sweep lab/net.toml --vary radio.snr_db=0,10 -a greedy -a lab/mine.py:noisy --jobs 1"
+    line = "sweep lab/net.toml --vary radio.snr_db=0,10 -a single-link -a lab/mine.py:noisy"
+    line += " --jobs 1"
     words = [sys.executable, "-m", "netsim", *line.split(), "--seeds", "200", "--out", "out"]
     with subprocess.Popen(words, env=ENVIRONMENT | {"TMPDIR": str(tmp_path)}) as parent:
         try:
@@ -145,8 +166,9 @@ def test_a_killed_sweep_leaves_no_worker_and_loses_no_run(expected, monkeypatch,
     assert len(started) == 12 - (kept["seed"] <= 3).sum()
 
 
+@pytest.mark.slow
 def test_a_schedulers_signal_to_all_its_processes_is_a_ctrl_c():
-    line = "sweep lab/net.toml -a greedy --jobs 1 --seeds 2000 --out out"
+    line = "sweep lab/net.toml -a single-link --jobs 1 --seeds 2000 --out out"
     words = [sys.executable, "-m", "netsim", *line.split()]
     with subprocess.Popen(words, env=ENVIRONMENT, stderr=subprocess.PIPE, process_group=0) as job:
         try:
@@ -186,6 +208,7 @@ def scheduler(tmp_path_factory):
         yield address
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_needs_none_of_our_files(expected, scheduler):
     def take_the_files_away(done):
         shutil.rmtree("lab", ignore_errors=True)
