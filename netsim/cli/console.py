@@ -17,8 +17,7 @@ import typer
 
 from netsim.errors import AllocatorError, ResultError, ScenarioError
 from netsim.interrupts import terminations_as_interrupts
-from netsim.storage.printable import printable
-from netsim.storage.strict_json import finite
+from netsim.storage.text import finite, printable
 
 RUNS_FAILED, BAD_INPUT = 1, 2
 _STOPPED = 128

@@ -23,15 +23,17 @@ from netsim.cli.console import (
     users_code,
 )
 from netsim.cli.keeping import Keeper
-from netsim.cli.rules import Admission, Fading, PathLoss, Routing, RuleSpecs, rule_specs
+from netsim.cli.rules import Admission, Controller, Fading, PathLoss, Routing, RuleSpecs, rule_specs
 from netsim.cli.saved import Formats, Width, draw_results, draw_routes
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.progress import progress_bar
-from netsim.storage import folders
-from netsim.storage.claims import claimed
-from netsim.storage.outputs import PLOTS, ROUTES, RUN_PLOTS, Outputs, PlotFormat, plot_names
-from netsim.storage.printable import printable
+from netsim.storage import layout
+from netsim.storage.folders import check_destination
+from netsim.storage.layout import PLOTS, ROUTES, RUN_PLOTS, PlotFormat, plot_names
+from netsim.storage.locks import claimed
+from netsim.storage.ownership import OwnFiles, own_files
+from netsim.storage.text import printable
 
 if TYPE_CHECKING:
     from netsim.optimum.outcome import Capacity
@@ -69,12 +71,13 @@ def run(
     admission: Admission = None,
     fading: Fading = None,
     path_loss: PathLoss = None,
+    controller: Controller = None,
 ) -> None:
     """Simulate a scenario with one allocator: its own, unless -a names another."""
     if allocator and len(allocator) > 1:
         raise ScenarioError("run takes one allocator. Use compare, or --shadow, for more.")
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
-    rules = rule_specs(routing, admission, fading, path_loss)
+    rules = rule_specs(routing, admission, fading, path_loss, controller)
     simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
     with claimed(out):
         destinations = [] if out is None else [out]
@@ -102,12 +105,13 @@ def compare(
     admission: Admission = None,
     fading: Fading = None,
     path_loss: PathLoss = None,
+    controller: Controller = None,
 ) -> None:
     """Simulate a scenario with each of several allocators, on the same fading."""
     if not allocator:
         raise ScenarioError("Name the allocators to compare: -a single-link -a homotopy")
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
-    rules = rule_specs(routing, admission, fading, path_loss)
+    rules = rule_specs(routing, admission, fading, path_loss, controller)
     simulations = _prepare(scenario, allocator, shadow, settings, capacity, rules)
     with claimed(out):
         destinations = [] if out is None else _subfolders(out, simulations)
@@ -131,7 +135,7 @@ def _prepare(
     from netsim.plug_ins.rules import check_changes
     from netsim.scenario.loading import load
     from netsim.scenario.overrides import parse_assignment
-    from netsim.simulation.runs import Simulation
+    from netsim.simulation.runs import side_by_side
 
     overrides = dict(map(parse_assignment, settings or ()))
     scenario = load(source, overrides)
@@ -148,7 +152,7 @@ def _prepare(
                 f"--set {key} is for '{own}', which -a replaces. Give options as -a NAME:KEY=VALUE."
             )
     with users_code():
-        simulations = [Simulation(scenario, spec, shadows or (), **rules) for spec in allocators]
+        simulations = side_by_side(scenario, allocators, shadows or (), rules)
     labels = [simulation.allocator for simulation in simulations]
     for label in labels:
         if labels.count(label) > 1:
@@ -158,11 +162,11 @@ def _prepare(
 
 def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
     """A folder for each run, with a name that every file system takes."""
-    if folders.is_result(out):
+    if layout.is_result(out):
         raise ResultError(f"{out} holds the result of a single run. Name a new folder.")
-    if folders.is_sweep(out):
+    if layout.is_sweep(out):
         raise ResultError(f"{out} holds a sweep. Name a new folder.")
-    if isfile(out / folders.OPTIMUM) and isfile(out / folders.SCENARIO):  # noqa: PTH113
+    if isfile(out / layout.OPTIMUM) and isfile(out / layout.SCENARIO):  # noqa: PTH113
         raise ResultError(f"{out} holds a network's optimum. Name a new folder.")
     names = [PLOTS]
     for simulation in simulations:
@@ -170,7 +174,7 @@ def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
         while not name or name.lower() in map(str.lower, names):
             name += f"-{len(names)}"
         names.append(name)
-    if others := [path.name for path in folders.results_in(out) if path.name not in names]:
+    if others := [path.name for path in layout.results_in(out) if path.name not in names]:
         raise ResultError(
             f"{out} already holds other results: {', '.join(others)}. Name a new folder."
         )
@@ -183,13 +187,13 @@ def _reserve(
     overwrite: bool,
     formats: list[PlotFormat] | None,
     capacity: bool,
-) -> Outputs | None:
+) -> OwnFiles | None:
     """Check that the results and their plots can be saved without harm to a user's files."""
     if out is None:
         return None
     for destination in destinations:
-        folders.check_destination(destination, overwrite)
-    outputs = folders.outputs_of(out)
+        check_destination(destination, overwrite)
+    outputs = own_files(out)
     outputs.check(plot_names([*RUN_PLOTS, *[ROUTES] * capacity], formats))
     return outputs
 
@@ -200,7 +204,7 @@ class _Runs:
     def __init__(
         self,
         limit: "Capacity | None",
-        outputs: Outputs | None,
+        outputs: OwnFiles | None,
         overwrite: bool,
         fading: str | None,
         path_loss: str | None,

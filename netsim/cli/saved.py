@@ -12,15 +12,16 @@ import typer
 
 from netsim.cli.console import say
 from netsim.errors import ResultError
-from netsim.storage import folders
-from netsim.storage.outputs import PLOTS, REPORT, ROUTES, Outputs, PlotFormat, plot_names
+from netsim.storage import layout
+from netsim.storage.layout import PLOTS, REPORT, ROUTES, PlotFormat, plot_names
+from netsim.storage.ownership import OwnFiles, own_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from netsim.optimum.outcome import Capacity
     from netsim.results.result import Result
-    from netsim.sweeps.outcome import Sweep
+    from netsim.sweeps.findings import Sweep
 
 _GLYPH = re.compile(r"Glyph \d+ \(.*?\)(?= missing)", re.DOTALL)
 
@@ -58,7 +59,7 @@ class _TableFormat(StrEnum):
 
 def plot(folder: _Folder, formats: Formats = None, width: Width = None) -> None:
     """Draw the plots of a saved run, comparison or sweep, into its folder."""
-    saved, outputs = _load(folder), folders.outputs_of(folder)
+    saved, outputs = _load(folder), own_files(folder)
     if isinstance(saved, dict):
         draw_results(list(saved.values()), outputs, formats, width)
     elif saved.table.empty:
@@ -72,7 +73,7 @@ def report(folder: _Folder) -> None:
     """Write one HTML page on a saved run, comparison or sweep, into its folder."""
     from netsim.report.page import page_of_runs, page_of_sweep
 
-    outputs = folders.outputs_of(folder)
+    outputs = own_files(folder)
     outputs.check([REPORT])
     saved = _load(folder)
     with _plain_warnings():
@@ -122,7 +123,7 @@ def export(
 
 def draw_results(
     results: list["Result"],
-    outputs: Outputs,
+    outputs: OwnFiles,
     formats: list[PlotFormat] | None,
     width: str | None = None,
 ) -> None:
@@ -133,7 +134,7 @@ def draw_results(
 
 
 def draw_routes(
-    limit: "Capacity", outputs: Outputs, formats: list[PlotFormat] | None, width: str | None = None
+    limit: "Capacity", outputs: OwnFiles, formats: list[PlotFormat] | None, width: str | None = None
 ) -> None:
     """The same for the map of an optimum."""
     from netsim.plots import routes
@@ -143,7 +144,7 @@ def draw_routes(
 
 
 def draw_sweep(
-    sweep: "Sweep", outputs: Outputs, formats: list[PlotFormat] | None, width: str | None = None
+    sweep: "Sweep", outputs: OwnFiles, formats: list[PlotFormat] | None, width: str | None = None
 ) -> None:
     """The same for a sweep."""
     from netsim.plots.sweeps import all_curves
@@ -152,7 +153,7 @@ def draw_sweep(
 
 
 def _save(
-    figures: Iterable[tuple[str, "Figure"]], outputs: Outputs, formats: list[PlotFormat] | None
+    figures: Iterable[tuple[str, "Figure"]], outputs: OwnFiles, formats: list[PlotFormat] | None
 ) -> list[Path]:
     """Write every figure in every format, or none if a user's file is in the way."""
     from netsim.plots.style import rendered
@@ -167,14 +168,14 @@ def _save(
     return [outputs.write(name, content) for name, content in files.items()]
 
 
-def _say_where(paths: list[Path], outputs: Outputs) -> None:
+def _say_where(paths: list[Path], outputs: OwnFiles) -> None:
     if paths:
         say(f"Plots in {outputs.folder / PLOTS}: {', '.join(path.name for path in paths)}")
 
 
 def _warn_if_incomparable(saved: "Sweep | dict[Path, Result]") -> None:
     from netsim.results.comparing import unlike
-    from netsim.sweeps.outcome import findings_of
+    from netsim.sweeps.findings import findings_of
 
     for text in unlike([*saved.values()]) if isinstance(saved, dict) else findings_of(saved).gaps():
         say(f"Warning: {text}")
@@ -185,9 +186,9 @@ def _load(folder: Path) -> "Sweep | dict[Path, Result]":
     from netsim.results.result import load_result
     from netsim.sweeps.store import load_sweep
 
-    if folders.is_sweep(folder):
+    if layout.is_sweep(folder):
         return load_sweep(folder)
-    paths = [folder] if folders.is_result(folder) else folders.results_in(folder)
+    paths = [folder] if layout.is_result(folder) else layout.results_in(folder)
     if not paths:
         raise ResultError(f"{folder} holds no result. Save one with run, compare or sweep.")
     return {path: load_result(path) for path in paths}

@@ -127,7 +127,7 @@ def solve(
 
 def _answer(solver: "LabelledAllocator", problem: "Problem", number: int) -> dict[str, Any]:
     from allocators.core.allocation import as_allocation
-    from netsim.plug_ins.naming import describe_failure
+    from netsim.plug_ins.users_code import describe_failure
 
     try:
         allocation = as_allocation(solver.allocate(problem))

@@ -18,8 +18,7 @@ from netsim.results.result import Result
 from netsim.results.serving import has_users
 from netsim.results.vocabulary import METRICS
 from netsim.scenario.rates import rate_notes
-from netsim.storage.printable import printable
-from netsim.storage.strict_json import finite
+from netsim.storage.text import finite, printable
 
 _OF_FLOWS = {
     **{key: key for key in ("admitted", "throughput", "congestion", "delay")},

@@ -18,7 +18,8 @@ from netsim.plots.series import labelled
 from netsim.plots.style import Width, rendered
 from netsim.results.comparing import Results
 from netsim.results.serving import has_cells, has_sites, has_users
-from netsim.storage.outputs import Outputs, PlotFormat
+from netsim.storage.layout import PlotFormat
+from netsim.storage.ownership import OwnFiles
 
 
 def save_all(
@@ -41,7 +42,7 @@ def save_all(
     if format not in list(PlotFormat):
         raise ResultError(f"Unknown plot format '{format}'. {suggest(str(format), PlotFormat)}")
     figures = {f"{name}.{format}": figure for name, figure in all_figures(results, width)}
-    outputs = Outputs(Path(folder), unsealed=True)
+    outputs = OwnFiles(Path(folder), unsealed=True)
     outputs.check(figures)
     return [outputs.write(name, rendered(figure, format)) for name, figure in figures.items()]
 

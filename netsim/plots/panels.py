@@ -18,7 +18,7 @@ from netsim.results.caveats import footnotes, marks
 from netsim.results.formatting import Scale
 from netsim.results.vocabulary import described, key_scale, metric_scale, setting, setting_label
 from netsim.sweeps.demand import LOAD, LOADS
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.sweeps.findings import Sweep, findings_of
 from netsim.sweeps.plan import points
 
 if TYPE_CHECKING:

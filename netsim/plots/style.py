@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
-from netsim.storage.printable import printable
+from netsim.storage.text import printable
 
 Width = float | str | None
 """In inches, or "column", "page", or a length such as "88mm". None leaves it to the figure."""

@@ -12,9 +12,8 @@ from netsim.plots import style
 from netsim.plots.panels import BESIDE, CAVEATS, X, draw
 from netsim.plots.references import COMPANIONS
 from netsim.results.vocabulary import is_idle
-from netsim.storage.outputs import UTILITY_BACKLOG
-from netsim.sweeps.findings import POWER_DELAY
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.storage.layout import POWER_DELAY, UTILITY_BACKLOG
+from netsim.sweeps.findings import Sweep, findings_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,8 +1,7 @@
 """What the report says under each plot: a title, and how to read it."""
 
 from netsim.results.vocabulary import described
-from netsim.storage.outputs import UTILITY_BACKLOG
-from netsim.sweeps.findings import POWER_DELAY
+from netsim.storage.layout import POWER_DELAY, UTILITY_BACKLOG
 
 CAPTIONS_OF_RUNS = {
     "comparison": ("The main figures", "Each bar is a mean, with its 95% interval."),

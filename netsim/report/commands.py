@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from allocators import names
-from netsim.plug_ins.files import FileSpec
-from netsim.plug_ins.naming import OBJECT
 from netsim.plug_ins.rules import flag_of
+from netsim.plug_ins.users_code import OBJECT, FileSpec
 from netsim.results.result import Result
 from netsim.scenario.overrides import spell
-from netsim.storage.folders import SCENARIO
-from netsim.sweeps.plan import Plan
+from netsim.storage.layout import SCENARIO
+from netsim.sweeps.plan import SweepPlan
 
 _SCRIPTED = "Python code changed this run's world. These commands leave out what it did."
 _BY_LABEL = (
@@ -42,7 +41,7 @@ def repeating_runs(folder: Path, saved: Mapping[Path, Result]) -> Commands:
     return Commands([*runs, ["netsim", "report", out.as_posix()]], caveats)
 
 
-def repeating_sweep(folder: Path, plan: Plan) -> Commands:
+def repeating_sweep(folder: Path, plan: SweepPlan) -> Commands:
     """For the sweep in `folder`."""
     unnamed = [label for label, spec in zip(plan.allocators, plan.specs, strict=True) if not spec]
     unnamed += ["A shadow"] * (not all(plan.shadows))
@@ -101,7 +100,7 @@ def _spec(label: str) -> str:
     return re.sub(r"=(True|False)\b", lambda match: match[0].lower(), label) if known else ""
 
 
-def _sweep(folder: Path, plan: Plan) -> list[str]:
+def _sweep(folder: Path, plan: SweepPlan) -> list[str]:
     words = ["netsim", "sweep", plan.source or (folder / SCENARIO).as_posix()]
     for setting in plan.settings:
         words += ["--set", setting]

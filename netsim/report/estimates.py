@@ -11,9 +11,8 @@ from netsim.results.formatting import OF_BEST, Scale
 from netsim.results.result import Result
 from netsim.results.serving import FEWEST_USERS, has_users
 from netsim.results.vocabulary import described, is_idle, key_scale, metric_scale, setting
-from netsim.storage.strict_json import finite
-from netsim.sweeps.findings import metrics_of
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.storage.text import finite
+from netsim.sweeps.findings import Sweep, findings_of, metrics_of
 
 Row = dict[str, Any]
 

@@ -1,6 +1,5 @@
 """The summary of runs or of a sweep as a file for a spreadsheet or a paper."""
 
-import os
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -13,11 +12,9 @@ from netsim.report.estimates import FLAGS, Estimates, caveats_in, of_runs, of_sw
 from netsim.report.latex import as_latex
 from netsim.results.comparing import Results, named
 from netsim.results.formatting import Scale
-from netsim.storage.files import content_of, set_aside, write_whole
-from netsim.storage.seals import is_intact, sealed
-from netsim.storage.spreadsheets import as_csv
-from netsim.sweeps.findings import WARNINGS
-from netsim.sweeps.outcome import Sweep
+from netsim.storage.ownership import save_file
+from netsim.storage.text import as_csv
+from netsim.sweeps.findings import WARNINGS, Sweep
 
 _FORMATS = {".csv": "csv", ".tex": "latex"}
 
@@ -64,7 +61,7 @@ def export(
         keys = _checked([metrics] if isinstance(metrics, str) else list(metrics), estimates)
     text = as_latex(estimates, keys) if format == "latex" else _as_csv(estimates, keys)
     if file is not None:
-        _save(file, text.encode(), overwrite)
+        save_file(file, text.encode(), overwrite)
     return text
 
 
@@ -123,21 +120,3 @@ def _as_csv(estimates: Estimates, metrics: list[str]) -> str:
         for row in estimates.rows
     ]
     return as_csv(pd.DataFrame(columns, dtype=object)).decode()
-
-
-def _save(file: Path, content: bytes, overwrite: bool) -> None:
-    """CSV has no room for a seal, so an earlier export cannot be told from a user's file."""
-    has_room, there = file.suffix == ".tex", content_of(file)
-    content = sealed(file.name, content) if has_room else content
-    if there == content:
-        return
-    if os.path.lexists(file) and not (has_room and is_intact(file.name, there or b"")):
-        if there is None:
-            raise ResultError(f"Cannot export to {file}: it is not a plain file that can be read")
-        if not overwrite:
-            raise ResultError(
-                f"{file} is in the way, and may be yours. Name another file, or use --overwrite "
-                "(overwrite=True in Python), which keeps it under another name."
-            )
-        set_aside(file)
-    write_whole(file, content)

@@ -8,7 +8,7 @@ from netsim.report.estimates import Estimates, Row, caveats_on
 from netsim.report.tables import widest_interval
 from netsim.results.caveats import Caveat, marks
 from netsim.results.formatting import Scale, last_place, share_range
-from netsim.storage.printable import printable
+from netsim.storage.text import printable
 
 _MOST_ROWS = 40
 """A longer table must break across pages, which a float cannot."""

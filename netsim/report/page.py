@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from netsim.plots.files import all_figures
 from netsim.plots.style import PAGE, rendered
 from netsim.plots.sweeps import all_curves
-from netsim.plug_ins.naming import OBJECT
 from netsim.plug_ins.rules import KINDS
+from netsim.plug_ins.users_code import OBJECT
 from netsim.report.captions import CAPTIONS_OF_RUNS, caption_of_curves
 from netsim.report.commands import (
     Commands,
@@ -29,8 +29,8 @@ from netsim.results.advice import warnings_on
 from netsim.results.comparing import named
 from netsim.results.result import Result
 from netsim.scenario.overrides import spell
-from netsim.storage.printable import printable
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.storage.text import printable
+from netsim.sweeps.findings import Sweep, findings_of
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 

@@ -9,8 +9,8 @@ from netsim.results.caveats import caveats_of, concerning, footnotes, judged, ma
 from netsim.results.formatting import OF_BEST, Scale, share_range
 from netsim.results.result import Result
 from netsim.results.vocabulary import metric_scale
-from netsim.storage.strict_json import finite
-from netsim.sweeps.outcome import Sweep, findings_of
+from netsim.storage.text import finite
+from netsim.sweeps.findings import Sweep, findings_of
 
 if TYPE_CHECKING:
     import pandas as pd

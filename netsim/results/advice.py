@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import log10
 from typing import TYPE_CHECKING, Any
 
-from allocators.core.rates import FLOOR
+from allocators.core.rate_models import FLOOR
 from allocators.registry import definition, names
 from netsim.results.formatting import quantity
 from netsim.results.result import Result
@@ -42,7 +42,7 @@ def overloads(result: Result) -> list[str]:
 def _could_switch(result: Result) -> bool:
     """Whether the low-delay controller could take the place of the run's."""
     control = result.scenario.control
-    is_older = control.method in ("published", "planned")
+    is_older = control.method in ("published", "planned") and "controller" not in result.summary
     return is_older and control.routing != "delay" and not control.bias
 
 

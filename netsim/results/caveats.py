@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import Any, NamedTuple, Self
 
 from netsim.errors import BacklogWarning
-from netsim.propagation.validity import range_warning
+from netsim.network import range_warning
 from netsim.results.advice import MUCH_DROPPED, POWER_TOLERANCE, kept_start
 from netsim.results.result import Result
 from netsim.scenario.rates import rate_notes

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocators import Status
-from allocators.core.allocation import Answer
 from allocators.numerics.arrays import Floats
 from allocators.rates import Table
+from netsim.control.slot import Verdict
 from netsim.network import Network
 from netsim.results.reception import Counts, Entries, Reception
 from netsim.scenario.units import Units
@@ -22,9 +22,6 @@ IN_NETWORK, END_TO_END = DELAY_KINDS = range(2)
 
 VALUE, BOUND, RESTRICTED, CANCELS, SECONDS, STATUS = SCORE_FIELDS = range(6)
 """What a slot records for each allocator."""
-
-Verdict = tuple[Answer, Floats, float, float]
-"""An answer, the referee's outcome[field, link], the weighted sum rate, and the seconds taken."""
 
 STATUS_CODES = {status: code for code, status in enumerate(Status)}
 _SCORE = Struct(f"{len(SCORE_FIELDS)}d")
@@ -119,7 +116,3 @@ class Record:
         _SCORE.pack_into(
             self._score_bytes, offset, value, bound, restricted, cancels, seconds, code
         )
-
-    def take_in(self, intake: Floats) -> None:
-        """Write what each flow offered, had blocked and has waiting in the next row."""
-        self.flows[self.done, OFFERED : RESERVOIR + 1] = intake

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.link_rates import lone_rates
-from netsim.control.routing import route_rates
+from netsim.control.routing import lone_rates, route_rates
 from netsim.network import Network
 from netsim.results.batch_means import is_climbing, outlasts_the_run
 from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from allocators.numerics.arrays import Floats, Ints
 from netsim.network import Network
-from netsim.plug_ins.naming import OBJECT
+from netsim.plug_ins.users_code import OBJECT
 from netsim.results.batch_means import estimate, is_climbing
 from netsim.results.link_figures import LinkFigures
 from netsim.results.metrics import Metrics, delay_figures, delay_floors

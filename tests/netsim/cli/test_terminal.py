@@ -62,7 +62,7 @@ def test_a_loose_bound_names_its_allocator_and_the_limit_that_was_set(command):
 
 
 def test_slow_shadows_are_announced_once_with_a_way_out(monkeypatch, caplog):
-    monkeypatch.setattr("netsim.simulation.consulting.work_clock", count(step=5).__next__)
+    monkeypatch.setattr("netsim.simulation.verdicts.work_clock", count(step=5).__next__)
     netsim.simulate("two-way", "single-link", ["full-power"])
     assert caplog.messages == [
         "At this pace, the shadows will take another 13.9 h. With --set shadow_every=100 they "
