@@ -85,13 +85,13 @@ class Network:
         if graph.graph.get("cellular") and mobility and mobility.speed and mobility.nodes is None:
             resolved["mobility.nodes"] = _users(graph)
         in_range = mean_gains.in_range(graph, radio) if radio.interference_radius else None
-        self.problems = SlotProblems(self.template, in_range)
+        self.problems = SlotProblems(self.template, in_range, radio.antennas)
         self.medium = Medium(radio, self.problems, self.positions, self.shifts)
         rate, margin_db = self.template.rate, radio.rate_margin_db
         self.chosen_rate = rate.with_margin(margin_db) if margin_db else rate
         self.margin = Margin(margin_db is not None, self.chosen_rate)
         if cap is None and scenario.control.flow_control:
-            resolved["control.max_admit"] = cap = self._ample_cap(radio)
+            resolved["control.max_admit"] = cap = self._ample_cap()
         self.max_admit = self._by_node(scenario, "max_admit", cap or np.inf)
         limit = scenario.energy.average_power or np.inf
         self.average_power = self._by_node(scenario, "average_power", limit)
@@ -243,10 +243,10 @@ class Network:
         rate /= scenario.radio.bandwidth or 1.0
         return rate
 
-    def _ample_cap(self, radio: Radio) -> float:
+    def _ample_cap(self) -> float:
         """An admission cap that no link can keep up with, so that it never limits throughput."""
         best = self.snr(self.template.link_gain.max(axis=1)).max()
-        capacity = radio.antennas * self.template.rate(best)
+        capacity = self.problems.channel.array_gain * self.template.rate(best)
         return max(_LEAST_DEFAULT_CAP, float(np.ceil(2 * capacity)))
 
 

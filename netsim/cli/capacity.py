@@ -26,7 +26,7 @@ from netsim.storage import folders
 from netsim.storage.claims import claimed, save_or_rescue
 
 if TYPE_CHECKING:
-    from netsim.optimum.outcome import Capacity
+    from netsim.optimum.capacity import Capacity
     from netsim.optimum.search import Progress
     from netsim.results.result import Result
     from netsim.scenario.loading import Scenario
@@ -71,7 +71,7 @@ def capacity(
 ) -> None:
     """Find the best that any controller and allocator can do in a scenario, with a bound."""
     from netsim.cli.tables import print_capacity
-    from netsim.optimum.computing import capacity as optimum
+    from netsim.optimum.solve import capacity as optimum
     from netsim.plug_ins.rules import check_changes
     from netsim.scenario.loading import load
     from netsim.scenario.overrides import parse_assignment
@@ -119,7 +119,7 @@ def capacity(
 
 def compute(scenario: "Scenario", fading: str | None, path_loss: str | None) -> "Capacity":
     """The optimum against which the scenario's runs are scored."""
-    from netsim.optimum.computing import for_scoring
+    from netsim.optimum.solve import for_scoring
 
     with _watched("optimum", scenario, fading) as report:
         return for_scoring(scenario, fading=fading, path_loss=path_loss, progress=report)
@@ -127,10 +127,9 @@ def compute(scenario: "Scenario", fading: str | None, path_loss: str | None) -> 
 
 def with_least_power(result: "Result", fading: str | None, path_loss: str | None) -> "Result":
     """A copy whose summary has the least power that could carry the rates delivered, if known."""
-    from netsim.optimum.computing import Overload
-    from netsim.optimum.computing import capacity as optimum
-    from netsim.optimum.energy import PowerIsUnpriced
+    from netsim.optimum.scope import Overload, PowerIsUnpriced
     from netsim.optimum.scoring import power_scores
+    from netsim.optimum.solve import capacity as optimum
 
     delivered = result.flows["throughput"]
     if not delivered.any():

@@ -1,1 +1,17 @@
-"""The whole network's optimum: a plan from below, and a bound from above. See docs/capacity.md."""
+"""The whole network's optimum: a plan from below, and a bound from above.
+
+Any prices on links give a bound, through what a slot can earn at them. Any schedules give a plan,
+through a linear program. A search improves both until they meet. From the top down:
+
+    solve            `netsim.capacity`: checks its input (`scope`), and picks one of three methods
+    one_hop          on a fixed channel where no flow has a choice of routes
+    generation       on a fixed channel, on replayed frames, or on one sample of the fading
+    under_fading     ever more draws, with `confidence` for the bound
+    search           what the methods share: the best plan, prices and bound so far
+    slots            asks allocators for a slot's schedule, or for a proof
+    master           the best rates that known schedules and `routes` carry (`linear_programs`)
+    prices           from the links' weights to the prices of routes
+    objectives       what is maximised: its value, its bound, and its part in the master problem
+    lone_links       what each link can do without interference
+    capacity         the answer as users get it; `scoring` sets runs against it
+"""

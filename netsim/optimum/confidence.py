@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.numerics.arrays import Floats
-from netsim.optimum.pricing import Duals
+from netsim.optimum.prices import Duals
 from netsim.optimum.search import Search
 
 CONFIDENCE, LOOKS = 0.99, 10
@@ -35,24 +35,24 @@ class _Pilot(NamedTuple):
     place: int
 
 
-class Check:
+class Look:
     """One look at the search's plan and prices. It may take up to `most_draws` for each mean."""
 
     def __init__(self, search: Search, most_draws: int) -> None:
         assert search.plan is not None
-        self._search, self._plan, self._most_draws = search, search.plan, most_draws
+        self._search, self._solver = search, search.solver
+        self._plan, self._most_draws = search.plan, most_draws
         revenue = float(search.duals.weight @ search.plan.capacity)
-        self._tariffs = search.pricing.roundings(search.duals, revenue)
-        self._trials = self._try_tariffs()
-        self._finest = search.coarsest(self._tariffs, self._trials.mean(axis=0).tolist())
-        self.duals = self._tariffs[self._finest]
+        self._roundings = search.pricing.roundings(search.duals, revenue)
+        self._trials = self._try_roundings()
+        self._finest = search.coarsest(self._roundings, self._trials.mean(axis=0).tolist())
+        self.duals = self._roundings[self._finest]
         revenue = self._trials[:, self._finest].mean() + self.duals.allowance
         self._leverage = search.leverage(revenue)
         self._values = self._sample(self._finest)
-        upper = _upper_mean(self._values)
-        self.gap = search.estimated_gap(self.duals, upper, self._plan.value)
+        self.gap = self._gap(self.duals, _upper_mean(self._values))
         """What it would be if the searcher's answers were the best."""
-        if search.own:
+        if self._solver.is_own:
             self._offer(self.duals, self._values)
 
     def prove(self) -> bool:
@@ -60,31 +60,31 @@ class Check:
         search = self._search
         room = max(search.rtol - self.gap, search.rtol / 3)
         pilot, effort = self._choose(room)
-        if search.goal.charge and pilot.gap == inf and not search.clock.is_limited:
+        if search.objective.charge and pilot.gap == inf and not search.clock.is_limited:
             return True  # such proofs would not lift the least power's bound over 0
         # The pilots chose the prices and the effort, so they have no part in the estimate.
         values = self._values if pilot.place == self._finest else self._sample(pilot.place)
         draws = _PROOFS if self._is_within_reach(pilot) else _LEAST_DRAWS
-        duals, excess = self._tariffs[pilot.place], list[float]()
+        duals, excess = self._roundings[pilot.place], list[float]()
         try:
             easy = pilot.proven and effort == 1
-            wanted = search.fresh.whole_passes(_EASY_PROOFS if easy else draws)
-            least = search.fresh.whole_passes(draws)
+            wanted = self._solver.fresh.whole_passes(_EASY_PROOFS if easy else draws)
+            least = self._solver.fresh.whole_passes(draws)
             self._add_proofs(duals, room, effort, wanted, least, excess)
         finally:
-            del excess[len(excess) - len(excess) % search.fresh.whole_passes(1) :]
+            del excess[len(excess) - len(excess) % self._solver.fresh.whole_passes(1) :]
             if len(excess) >= _LEAST_DRAWS:
                 self._offer(duals, values, np.array(excess))
         return _is_hard(pilot, room) or pilot.place != self._finest
 
     def _offer(self, duals: Duals, values: Floats, *excess: Floats) -> None:
-        unseen = self._search.rare_fades.allowance(duals.weight, len(values), _RISK)
+        unseen = self._search.lone_links.unseen(duals.weight, len(values), _RISK)
         self._search.offer_bound(duals, _upper_mean(values, *excess) + unseen, sampled=True)
 
     def _choose(self, room: float) -> tuple[_Pilot, float]:
         """The best pilot among the prices, and the effort for the proofs at its prices."""
         pilots, effort = list[_Pilot](), 1.0
-        for place in range(self._finest, len(self._tariffs)):
+        for place in range(self._finest, len(self._roundings)):
             pilots.append(self._pilot(place, room, effort))
             if pilots[-1].proven:
                 break
@@ -102,35 +102,30 @@ class Check:
             pilot = self._pilot(pilot.place, room, effort)
         return pilot, inf if _is_hard(pilot, room) and self._search.clock.is_limited else effort
 
-    def _try_tariffs(self) -> Floats:
+    def _try_roundings(self) -> Floats:
         """[draw, duals]: the searcher's values, on the same few draws."""
         search, rows = self._search, list[list[float]]()
         seconds_left = 0.85 * search.clock.seconds_left()
         while len(rows) < _ROUNDING_DRAWS and not (
             rows and search.clock.seconds_left() < seconds_left
         ):
-            slot = search.draws.slot()
-            answers = (
-                search.ask(search.searcher, search.draws, slot, *t[:2]) for t in self._tariffs
-            )
-            rows.append([answer.value for answer in answers])
+            slot = self._solver.draws.slot()
+            rows.append([self._solver.ask(slot, duals).value for duals in self._roundings])
         return np.array(rows)
 
     def _sample(self, place: int) -> Floats:
         """The searcher's values, or the bounds of a user's allocator, on draws of their own."""
-        search, duals, values = self._search, self._tariffs[place], list[float]()
+        search, duals, values = self._search, self._roundings[place], list[float]()
         # Three standard errors should take a quarter of the tolerance.
         trials = self._trials[:, place]
-        stake = search.goal.stake(trials.mean() + duals.allowance, search.power) or 1.0
+        stake = search.objective.stake(trials.mean() + duals.allowance, search.power) or 1.0
         wanted = max((12 * trials.std() / stake / search.rtol) ** 2, self._most_draws / 16)
-        while search.goal.charge and wanted < self._most_draws:
-            if (
-                search.rare_fades.allowance(duals.weight, int(wanted), _RISK)
-                < stake * search.rtol / 8
-            ):
+        while search.objective.charge and wanted < self._most_draws:
+            unseen = search.lone_links.unseen(duals.weight, int(wanted), _RISK)
+            if unseen < stake * search.rtol / 8:
                 break
             wanted *= 2
-        source = search.fresh if search.proves else search.draws
+        source = self._solver.fresh if self._solver.bounds_hold else self._solver.draws
         draws = source.whole_passes(min(wanted, self._most_draws))
         seconds_left = 0.7 * search.clock.seconds_left()
         while len(values) < draws:
@@ -140,31 +135,35 @@ class Check:
                 and search.clock.seconds_left() < seconds_left
             ):
                 break
-            answer = search.ask(search.searcher, source, source.slot(), *duals[:2])
-            values.append(answer.bound if search.own and answer.bound is not None else answer.value)
+            answer = self._solver.ask(source.slot(), duals)
+            values.append(
+                answer.bound if self._solver.is_own and answer.bound is not None else answer.value
+            )
         return np.array(values)
 
     def _pilot(self, place: int, room: float, effort: float, draws: int = _PILOT_DRAWS) -> _Pilot:
-        duals, excess, mean = self._tariffs[place], list[float](), self._trials[:, place].mean()
+        duals, excess, mean = self._roundings[place], list[float](), self._trials[:, place].mean()
         proven = self._add_proofs(duals, room, effort, draws, 2 * _PROOFS, excess)
-        gap = self._search.estimated_gap(duals, mean + float(np.mean(excess)), self._plan.value)
-        stake = self._search.goal.stake(mean + duals.allowance, self._search.power) or 1.0
+        gap = self._gap(duals, mean + float(np.mean(excess)))
+        stake = self._search.objective.stake(mean + duals.allowance, self._search.power) or 1.0
         return _Pilot(gap, float(np.mean(excess)) / stake, proven, place)
 
     def _add_proofs(
         self, duals: Duals, room: float, effort: float, draws: int, slots: int, excess: list[float]
     ) -> bool:
         """Append the excess on each draw, with time for `slots`. Return whether all ended."""
-        search, proven = self._search, True
+        solver, proven = self._solver, True
         rtol = min(_AIM * room, 0.5) / max(self._leverage, 1.0)
         for done in range(draws):
-            prover = search.prover(duals, rtol, effort, max(slots - done, 0) + 2)
-            slot = search.fresh.slot()
-            value = search.ask(search.searcher, search.fresh, slot, *duals[:2]).value
-            proof = search.ask(prover, search.fresh, slot, *duals[:2])
+            slot = solver.fresh.slot()
+            value = solver.ask(slot, duals).value
+            proof = solver.prove(slot, duals, rtol, effort, max(slots - done, 0) + 2)
             excess.append(inf if proof.bound is None else proof.bound - value)
             proven &= proof.proven
         return proven
+
+    def _gap(self, duals: Duals, earned: float) -> float:
+        return self._search.gap_between(self._search.estimate(duals, earned), self._plan.value)
 
     def _is_within_reach(self, pilot: _Pilot) -> bool:
         return pilot.excess < _WITHIN_REACH * self._search.rtol

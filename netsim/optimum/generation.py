@@ -1,20 +1,25 @@
-"""The search on a fixed channel or on replayed frames: column generation, with a proven bound."""
+"""Column generation: mix the known schedules, and ask for better ones at the mixture's prices.
+
+It works on a finite set of channel states: a fixed channel, replayed frames, or a sample of draws.
+"""
 
 from collections.abc import Callable
-from math import ceil, inf
+from functools import partial
+from math import ceil, inf, sqrt
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats
-from netsim.channel.draws import Case
 from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.control.routing import route_rates
 from netsim.optimum.clock import OutOfTime
-from netsim.optimum.energy import Power
 from netsim.optimum.master import Boxstep, Columns, Mixture, Plan
+from netsim.optimum.objectives import Power
 from netsim.optimum.one_hop import OneHop, only_links
-from netsim.optimum.pricing import Duals
+from netsim.optimum.prices import Duals
 from netsim.optimum.search import Search
+from netsim.optimum.slots import Schedule
+from netsim.propagation.draws import Draw
 
 _MOST_GROUPS = 40
 _SLOTS_A_LINK, _KEPT_SLOTS = 30, 600
@@ -37,46 +42,24 @@ _FIRST_EARNINGS = 10.0 ** np.arange(1, -24, -1)
 
 
 class Generation:
-    """Mixes the known schedules, and asks for better ones at the prices that this gives.
+    """The steps of the method. Under fading, the states are a sample of at least so many `draws`.
 
-    Under fading, the channel states are a sample of at least that many `draws`.
+    The states fall into groups, and a column holds one schedule for each state of its group.
     """
 
     def __init__(self, search: Search, draws: int = 1) -> None:
-        self._search, repeats = search, ceil(draws / len(search.draws.cases))
-        once = [
-            case._replace(probability=case.probability / repeats) for case in search.draws.cases
-        ]
-        self.cases, cases = once * repeats, len(once) * repeats
+        self._search, self._solver, once = search, search.solver, search.solver.draws.cases
+        repeats = ceil(draws / len(once))
+        self.cases = [
+            case._replace(probability=case.probability / repeats) for case in once
+        ] * repeats
+        cases, network = len(self.cases), search.network
         self._group = np.arange(cases) * min(cases, _MOST_GROUPS) // cases
-        links, nodes = len(search.network.links), len(search.network.nodes)
-        self._columns = Columns(np.empty((0, links)), np.empty((0, nodes)), np.empty(0, np.int64))
-        self._guess, self._reach = np.zeros(len(search.network.source)), _FIRST_REACH
         self._order = np.random.default_rng(0).permutation(cases)
-        self._gaps, self._hard_proofs = list[float](), 0
-
-    def run(self) -> bool:
-        """Return whether the search ended of itself, and not at a limit."""
-        search, clock = self._search, self._search.clock
-        if (link := only_links(search)) is not None and OneHop(search, link).run():
-            return True
-        search.scale = None
-        reserve = (1 - _FOR_THE_PLAN) * clock.seconds_left() if not search.own else 0.0
-        self._start(afresh=True)
-        while True:
-            last = self._converge(search.rtol / 2, reserve)
-            self._fill_in(search.rtol / 2)
-            self.conclude()
-            if search.done or self._is_hopeless():
-                return True
-            if not (last or self._is_close(search.plan, search.rtol / 2)):
-                continue
-            if not search.has_prover:
-                return not last
-            # A proof may also find schedules that the searcher missed, and so reopen the gap.
-            hopeful = self._prove(last) and not search.stale
-            if search.done or last or not hopeful:
-                return search.done
+        links, nodes = len(network.links), len(network.nodes)
+        self._columns = Columns(np.empty((0, links)), np.empty((0, nodes)), np.empty(0, np.int64))
+        self._guess, self._reach = np.zeros(len(network.source)), _FIRST_REACH
+        self._gaps, self._rounds = list[float](), 0
 
     def conclude(self) -> None:
         """Make the plan from the known schedules."""
@@ -90,15 +73,17 @@ class Generation:
     def _start(self, afresh: bool) -> None:
         """Find the first columns, and if need be the first prices."""
         search = self._search
-        if not search.goal.charge:
+        if not search.objective.charge:
             self._rehearse(search.clock.seconds_left() / 2 if search.clock.is_limited else 0.0)
         elif afresh:
             self._try_levels()
         else:
             for factor in (1.1, 0.9):
-                self._explore(search.pricing.duals(factor * search.duals.weight, search.duals[1]))
+                self._explore(
+                    search.pricing.duals(factor * search.duals.weight, search.duals.power_price)
+                )
         self._explore(search.duals)
-        if not search.goal.charge:  # or else the prices rise until every flow is served
+        if not search.objective.charge:  # or else the prices rise until every flow is served
             self._open_routes()
 
     def _converge(self, tolerance: float, reserve: float) -> bool:
@@ -108,10 +93,13 @@ class Generation:
         while True:
             value = self._improve()
             gaps.append(self._gap(search.duals, value))
-            spent = len(gaps) >= _MOST_ROUNDS or (search.asked > budget and not network.fades)
+            self._rounds += 1
+            spent = self._rounds >= _MOST_ROUNDS or (
+                self._solver.asked > budget and not network.fades
+            )
             if search.clock.is_limited:
                 spent = search.clock.seconds_left() < reserve
-            search.wants_time |= spent
+            search.cut_short |= spent
             last = spent or _has_stalled(gaps) or self._is_hopeless()
             if last or gaps[-1] <= tolerance:
                 return last
@@ -129,11 +117,11 @@ class Generation:
         A cheap link adds little to the bound, but the plan must serve it all the same.
         """
         search = self._search
-        if not isinstance(search.goal, Power) or self._is_hopeless():
+        if not isinstance(search.objective, Power) or self._is_hopeless():
             return
         for rounds in range(_PATIENCE if search.network.fades else _MOST_ROUNDS // 2):
             mixture = self._mix(None)
-            value = search.goal.value(mixture.rate, mixture.paid)
+            value = search.objective.value(mixture.rate, mixture.paid)
             if self._gap(search.duals, value) <= tolerance or (
                 rounds >= _PATIENCE and value > -inf
             ):
@@ -150,14 +138,14 @@ class Generation:
 
     def _is_hopeless(self) -> bool:
         """Whether the prices say that the traffic needs more power than there is."""
-        return self._estimate(self._search.duals) < self._search.goal.least
+        return self._estimate(self._search.duals) < self._search.objective.least
 
     def _try_levels(self) -> None:
         """Start from the best prices at which every link earns the same alone."""
         search, trials = self._search, list[Duals]()
         for earned in _FIRST_EARNINGS * search.network.template.max_power.max():
             weight = search.lone_links.weights(earned)
-            trials.append(search.pricing.duals(weight, np.zeros(len(search.network.nodes))))
+            trials.append(search.pricing.duals(weight))
             self._explore(trials[-1])
             # Prices that are far too high all give the bound of a network with free power.
             search.duals = min(reversed(trials), key=self._estimate)
@@ -169,20 +157,20 @@ class Generation:
         search, rehearsal, cases = self._search, self._search.rehearsal, len(self._group)
         network = search.network
         for _ in range(min(_SLOTS_A_LINK * len(network.links), SETTLING_SLOTS)):
-            search.rehearse()
+            search.rehearse(self._solver.draws.slot())
             if search.clock.seconds_left() < seconds_left:
                 break
         weight, power_price = np.zeros(len(network.links)), np.zeros(len(network.nodes))
 
-        def schedule(case: Case) -> tuple[Floats, Floats]:
+        def rehearse(slot: Draw) -> Schedule:
             power_price[:] += 0.0 if rehearsal.power_price is None else rehearsal.power_price
-            usage = search.rehearse(case)
+            schedule = search.rehearse(slot)
             weight[:] += rehearsal.weight
             self._guess += (rehearsal.admitted - self._guess) / 20
-            return usage
+            return schedule
 
         for _ in range(min(_KEPT_SLOTS, rehearsal.slots // 2) // cases + 1):
-            self._add_columns(schedule)
+            self._add_columns(rehearse)
         search.duals = self._normalised(search.pricing.duals(weight, power_price))
 
     def _open_routes(self) -> None:
@@ -192,112 +180,60 @@ class Generation:
         """
         search, network = self._search, self._search.network
         known, free = self._columns.rate.max(axis=0), np.zeros(len(network.nodes))
-        cut_off = search.goal.counts & (route_rates(network, known) == 0)
+        cut_off = search.objective.counts & (route_rates(network, known) == 0)
         for link in search.pricing.quickest_links(cut_off):
             weight = np.zeros(len(known))
             weight[link] = 1.0
             duals = search.duals._replace(power_price=free, allowance=0.0)
-            if search.own:  # whose answer is a bound too, for which the routes' prices must fit
-                duals = search.pricing.duals(weight, free)
+            if (
+                self._solver.is_own
+            ):  # whose answer is a bound too, for which the routes' prices must fit
+                duals = search.pricing.duals(weight)
             self._explore(duals._replace(weight=weight))
 
-    def _add_columns(self, schedule: Callable[[Case], tuple[Floats, Floats]]) -> None:
-        """One for each group, from a schedule for each case. If that stops early, they are idle."""
-        search, known, groups = self._search, self._columns, self._group[-1] + 1
-        rate, power = (np.zeros((groups, each.shape[1])) for each in (known.rate, known.power))
-        if search.network.fades:
-            search.draws = search.sample(len(self.cases))
+    def _add_columns(self, solve: Callable[[Draw], Schedule], on_truth: bool = False) -> float:
+        """One for each group, from a schedule for each state. If that stops early, they are idle.
+
+        Return the mean of the schedules' bounds. `on_truth`, allocators know the true channel.
+        """
+        solver, groups, bound = self._solver, self._group[-1] + 1, 0.0
+        rate, power = (np.zeros((groups, each.shape[1])) for each in self._columns[:2])
+        draws = solver.fresh if on_truth else solver.draws
+        if self._search.network.fades:
+            draws = solver.sample(len(self.cases))
         try:
             for number in self._order:
-                case = self.cases[number]
-                rates, powers = schedule(case)
-                rate[self._group[number]] += case.probability * rates
-                power[self._group[number]] += case.probability * powers
+                case, group = self.cases[number], self._group[number]
+                schedule = solve(draws.slot(case._replace(known=case.true) if on_truth else case))
+                bound += inf if schedule.bound is None else case.probability * schedule.bound
+                # An allocator that knows only an old channel cannot follow one made on the truth.
+                rate[group] += case.probability * schedule.rate * (not (on_truth and solver.stale))
+                power[group] += case.probability * schedule.power
         finally:
-            added = (rate, power, np.arange(groups))
-            self._columns = Columns._make(map(np.concatenate, zip(known, added, strict=True)))
+            self._columns = self._columns.joined(Columns(rate, power, np.arange(groups)))
+        return bound
 
     def _explore(self, duals: Duals) -> None:
         """Add the searcher's schedules at these prices, and take any bound that it proves."""
-        search, bounds = self._search, list[float]()
-
-        def schedule(case: Case) -> tuple[Floats, Floats]:
-            answer = search.ask(search.searcher, search.draws, search.draws.slot(case), *duals[:2])
-            bounds.append(inf if answer.bound is None else case.probability * answer.bound)
-            return search.usage(answer)
-
-        self._add_columns(schedule)
-        if search.own and sum(bounds) < inf and not search.network.fades:
-            search.offer_bound(duals, sum(bounds), sampled=False)
-
-    def _prove(self, last: bool) -> bool:
-        """Bound the optimum at the best prices. Return whether to go on with the search.
-
-        If those proofs are not finished, and find no better schedules either, coarser prices may
-        give a lower bound.
-        """
-        search = self._search
-        roundings = search.pricing.roundings(search.duals, self._earned(search.duals))
-        finest = search.coarsest(roundings, [*map(self._earned, roundings)])
-        earned = self._earned(roundings[finest])
-        if self._prove_at(roundings[finest]):
-            return True
-        self._hard_proofs += 1
-        gained = self._earned(roundings[finest]) > (1 + search.rtol) * earned
-        if gained and not last and self._hard_proofs < _MOST_HARD_PROOFS:
-            return True
-        for duals in roundings[:finest:-1]:
-            best = search.bound.value if search.bound else inf
-            if self._estimate(duals) < best and not self._prove_at(duals):
-                break
-        return False
-
-    def _prove_at(self, duals: Duals) -> bool:
-        """Bound every case. Return whether all proofs were finished."""
-        search, cases = self._search, len(self._group)
-        effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
-        effort = inf if search.clock.is_limited else effort
-        bounds, proven = list[float](), list[bool]()
-        rtol = search.rtol / 3 / max(search.leverage(self._earned(duals)), 1.0)
-
-        def schedule(case: Case) -> tuple[Floats, Floats]:
-            prover = search.prover(duals, rtol, effort, cases - len(bounds) + 1)
-            answer = search.ask(
-                prover, search.fresh, search.fresh.slot(case._replace(known=case.true)), *duals[:2]
-            )
-            bounds.append(inf if answer.bound is None else case.probability * answer.bound)
-            proven.append(answer.proven)
-            rate, power = search.usage(answer)
-            # An allocator that knows only an old channel cannot follow this schedule.
-            return rate * (not search.stale), power
-
-        self._add_columns(schedule)
-        search.offer_bound(duals, sum(bounds), sampled=False)
-        return all(proven)
+        bound = self._add_columns(partial(self._solver.ask, prices=duals))
+        if self._solver.is_own and bound < inf and not self._search.network.fades:
+            self._search.offer_bound(duals, bound, sampled=False)
 
     def _plan(self) -> Plan:
-        search = self._search
-        plan = search.master.plan(self._distinct_columns(), self._guess, search.duals)
+        search, self._columns = self._search, self._columns.distinct()
+        plan = search.master.plan(self._columns, self._guess, search.duals)
         search.power = float(plan.power.sum())
         return plan
 
-    def _distinct_columns(self) -> Columns:
-        """The known ones, from which this takes the copies."""
-        first: dict[bytes, int] = {}
-        for number, column in enumerate(np.column_stack(self._columns)):
-            first.setdefault(column.tobytes(), number)
-        self._columns = Columns._make(field[[*first.values()]] for field in self._columns)
-        return self._columns
-
     def _mix(self, boxstep: Boxstep | None) -> Mixture:
         """Solve the master problem, and forget the oldest unused columns if there are many."""
-        search, columns = self._search, self._distinct_columns()
+        search, columns = self._search, self._columns.distinct()
         if (mixture := search.master.mix(columns, self._guess, search.duals, boxstep)) is None:
             raise OutOfTime
         use = mixture.fraction * (columns.rate @ mixture.weight)
         wanted = (mixture.fraction > _UNUSED) | (use > _UNUSED * use.sum())
         wanted[-max(2 * len(search.network.links), _KEPT_SLOTS) :] = True
-        self._columns, self._guess = Columns._make(each[wanted] for each in columns), mixture.rate
+        self._columns, self._guess = columns.only(wanted), mixture.rate
         search.power = mixture.paid
         return mixture
 
@@ -305,12 +241,12 @@ class Generation:
         """Prices a little over the best ones."""
         search, best, link_rate = self._search, self._search.duals, self._search.pricing.link_rate
         earned = self._earned(best) + best.allowance
-        if search.goal.charge:
+        if search.objective.charge:
             # Up to the weight at which it starts to earn, a link's price costs the bound nothing.
             free = search.lone_links.weights(earned / (10 * len(link_rate)))
             step = search.lone_links.weights(max(earned, 1e-290))
             return Boxstep(np.maximum(best.weight, free) + self._reach * step, link_rate)
-        scale = search.goal.ceiling(best.cost, earned).scale
+        scale = search.objective.ceiling(best.cost, earned).scale
         price = scale * (best.weight + self._reach / np.where(link_rate > 0, link_rate, inf))
         return Boxstep(price, link_rate) if scale else None
 
@@ -340,24 +276,129 @@ class Generation:
         return float(self._earned_by_group(duals).sum())
 
     def _earned_by_group(self, duals: Duals) -> Floats:
-        (rate, power, group), best = self._columns, np.zeros(self._group[-1] + 1)
-        price = duals.power_price + self._search.goal.charge
-        np.maximum.at(best, group, rate @ duals.weight - power @ price)
-        return best
+        columns, price = self._columns, duals.power_price + self._search.objective.charge
+        return columns.best_by_group(columns.rate @ duals.weight - columns.power @ price)
 
     def _estimate(self, duals: Duals) -> float:
         """The bound at these prices, if no schedule were better than the known ones."""
-        return self._search.goal.ceiling(duals.cost, self._earned(duals) + duals.allowance).value
+        return self._search.estimate(duals, self._earned(duals))
 
     def _gap(self, duals: Duals, value: float) -> float:
-        return self._search.estimated_gap(duals, self._earned(duals), value)
+        return self._search.gap_between(self._estimate(duals), value)
 
     def _normalised(self, duals: Duals) -> Duals:
         """Scaled so that the known schedules earn 1, which lets two of them be blended."""
-        if self._search.goal.charge:  # which fixes their scale
+        if self._search.objective.charge:  # which fixes their scale
             return duals
         revenue = self._earned(duals) + duals.allowance or 1.0
         return Duals._make(field / revenue for field in duals)
+
+
+class Unfaded(Generation):
+    """Without fading the states are all that there are, so proofs on them bound the optimum."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._hard_proofs = 0
+
+    def run(self) -> bool:
+        """Return whether the search ended of itself, and not at a limit."""
+        search, clock = self._search, self._search.clock
+        if (link := only_links(search)) is not None and OneHop(search, link).run():
+            return True
+        search.scale = None
+        reserve = (1 - _FOR_THE_PLAN) * clock.seconds_left() if not self._solver.is_own else 0.0
+        self._start(afresh=True)
+        while True:
+            last = self._converge(search.rtol / 2, reserve)
+            self._fill_in(search.rtol / 2)
+            self.conclude()
+            if search.done or self._is_hopeless():
+                return True
+            if not (last or self._is_close(search.plan, search.rtol / 2)):
+                continue
+            if not self._solver.has_prover:
+                return not last
+            # A proof may also find schedules that the searcher missed, and so reopen the gap.
+            hopeful = self._prove(last) and not self._solver.stale
+            if search.done or last or not hopeful:
+                return search.done
+
+    def _prove(self, last: bool) -> bool:
+        """Bound the optimum at the best prices. Return whether to go on with the search.
+
+        If those proofs are not finished, and find no better schedules either, coarser prices may
+        give a lower bound.
+        """
+        search = self._search
+        roundings = search.pricing.roundings(search.duals, self._earned(search.duals))
+        finest = search.coarsest(roundings, [*map(self._earned, roundings)])
+        earned = self._earned(roundings[finest])
+        if self._prove_at(roundings[finest]):
+            return True
+        self._hard_proofs += 1
+        gained = self._earned(roundings[finest]) > (1 + search.rtol) * earned
+        if gained and not last and self._hard_proofs < _MOST_HARD_PROOFS:
+            return True
+        for duals in roundings[:finest:-1]:
+            best = search.bound.value if search.bound else inf
+            if self._estimate(duals) < best and not self._prove_at(duals):
+                break
+        return False
+
+    def _prove_at(self, duals: Duals) -> bool:
+        """Bound every case. Return whether all proofs were finished."""
+        search, cases = self._search, len(self._group)
+        effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
+        effort = inf if search.clock.is_limited else effort
+        rtol = search.rtol / 3 / max(search.leverage(self._earned(duals)), 1.0)
+        proven = list[bool]()
+
+        def prove(slot: Draw) -> Schedule:
+            proof = self._solver.prove(slot, duals, rtol, effort, cases - len(proven) + 1)
+            proven.append(proof.proven)
+            return proof
+
+        search.offer_bound(duals, self._add_columns(prove, on_truth=True), sampled=False)
+        return all(proven)
+
+
+class Sample(Generation):
+    """The same draws, which are solved again at each set of prices."""
+
+    def fit(self, reserve: float) -> None:
+        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
+        search, tolerance = self._search, self._search.rtol / 5
+        if search.plan:
+            self._guess = search.plan.rate
+        self._start(afresh=not search.has_plan)
+        while True:
+            last = self._converge(tolerance, reserve)
+            if last:  # a sample's many groups seldom need it, and each round is dear
+                self._fill_in(search.rtol)
+            plan = self._plan()
+            if last or self._is_close(plan, tolerance):
+                break
+        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
+            return
+        search.plan, search.precision = plan, self._precision()
+        search.offer_plain_bound()
+
+    def conclude(self) -> None:
+        """Make the plan from the known schedules, and say how well it is known."""
+        super().conclude()
+        if self._search.plan:
+            self._search.precision = self._precision()
+
+    def _precision(self) -> float:
+        """The half-width of the plan's 95% interval, from how the sample's groups differ."""
+        search, earned = self._search, self._earned_by_group(self._search.duals)
+        stake = search.objective.stake(earned.sum() + search.duals.allowance, search.power)
+        chance = np.bincount(self._group, [case.probability for case in self.cases])
+        spread = (earned / chance).std(ddof=1) / sqrt(len(earned))
+        # A sample in which links pay off only a few times says little, however even it looks.
+        unseen = search.lone_links.unseen(search.duals.weight, len(self.cases), 0.5)
+        return float(2 * spread + unseen) / (stake or inf)
 
 
 def _has_stalled(gaps: list[float]) -> bool:

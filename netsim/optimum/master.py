@@ -6,16 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import route_rates
 from netsim.network import Network
 from netsim.optimum.clock import Clock
-from netsim.optimum.energy import Efficiency, NetUtility
-from netsim.optimum.goals import Goal, Load, Utility
-from netsim.optimum.linear import central
-from netsim.optimum.objectives import WIDEST, Objective, load_objective, sizes, utility_objective
-from netsim.optimum.pricing import Duals
-from netsim.optimum.routing import KnownRoutes, Routes
+from netsim.optimum.linear_programs import central
+from netsim.optimum.objectives import WIDEST, Objective, Power, Terms, Utility
+from netsim.optimum.prices import Duals
+from netsim.optimum.routes import KnownRoutes, Routes
 
 _MOST_GUESSES, _MOST_PROGRAMS = 12, 100
 _NEAR = 0.01
@@ -29,6 +27,27 @@ class Columns(NamedTuple):
     rate: Floats  # (K, L)
     power: Floats  # (K, N)
     group: Ints  # (K,)
+
+    def only(self, kept: Bools | list[int]) -> "Columns":
+        """Those that are `kept`."""
+        return Columns._make(field[kept] for field in self)
+
+    def joined(self, other: "Columns") -> "Columns":
+        """These, then the `other` ones."""
+        return Columns._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    def distinct(self) -> "Columns":
+        """The first of each set of copies."""
+        first: dict[bytes, int] = {}
+        for number, column in enumerate(np.column_stack(self)):
+            first.setdefault(column.tobytes(), number)
+        return self.only([*first.values()])
+
+    def best_by_group(self, values: Floats) -> Floats:
+        """The greatest of each group's `values`, which have a row for each column, or 0."""
+        best = np.zeros((self.group.max() + 1, *values.shape[1:]))
+        np.maximum.at(best, self.group, values)
+        return best
 
 
 class Mixture(NamedTuple):
@@ -63,13 +82,18 @@ class Plan(NamedTuple):
 class Master:
     """Solves it to a tenth of `rtol`, and keeps the routes that it finds for the next time.
 
-    Prices count in power if the goal charges for power, and otherwise in the goal's own unit.
+    Prices count in power if the objective charges for power, and otherwise in its own unit.
     """
 
-    def __init__(self, network: Network, goal: Goal, clock: Clock, rtol: float) -> None:
-        self._network, self._goal, self._clock, self._rtol = network, goal, clock, rtol / 10
+    def __init__(self, network: Network, objective: Objective, clock: Clock, rtol: float) -> None:
+        self._network, self._objective, self._clock, self._rtol = (
+            network,
+            objective,
+            clock,
+            rtol / 10,
+        )
         self._routes = KnownRoutes(network)
-        self._penalty = goal.penalty if isinstance(goal, NetUtility | Efficiency) else 1.0
+        self._penalty = objective.penalty
 
     def mix(
         self, columns: Columns, guess: Floats, duals: Duals, boxstep: Boxstep | None = None
@@ -79,11 +103,11 @@ class Master:
         It is solved again while the guess was far off or better routes turn up, for at most half
         of the time left. If not even one solution is found in time, there is None.
         """
-        network, goal, reserve = self._network, self._goal, self._clock.seconds_left() / 2
-        capacity = boxstep.size if boxstep else _widest(columns)
+        network, objective, reserve = self._network, self._objective, self._clock.seconds_left() / 2
+        capacity = boxstep.size if boxstep else columns.best_by_group(columns.rate).sum(axis=0)
         present, alone = capacity > 0, route_rates(network, capacity)
         guess = np.where(guess > 0, np.minimum(guess, alone * len(capacity)), alone)
-        size, alpha = sizes(goal, guess, alone), goal.alpha if isinstance(goal, Utility) else 0.0
+        size, alpha = objective.sizes(guess, alone), objective.alpha
         if not (served := size > 0).any():
             return self._idle(columns)
         self._routes.extend(present, 1 / np.where(present, capacity, 1.0), served)
@@ -91,16 +115,17 @@ class Master:
         reach, near = np.exp(WIDEST / max(alpha, 1.0)), _NEAR * (10 if boxstep else 1)
         mixture, guesses = None, 0
         for _ in range(_MOST_PROGRAMS):
-            own = self._objective(size, duals)
+            own = objective.terms(size, duals.cost, self._penalty)
             if (solved := self._solve(own, columns, capacity, size, boxstep)) is None:
                 break
             mixture, part = solved, solved.carried / size[solved.routes.flow]
-            found = sizes(goal, np.clip(mixture.rate, size / reach, size * reach), alone)
+            found = objective.sizes(np.clip(mixture.rate, size / reach, size * reach), alone)
             moved = abs(np.log(found[served] / size[served])).max() * max(alpha, 1.0)
             # Under α < 1, a flow that has next to nothing may gain much from a cheaper route.
-            at_stake = np.maximum(found, alone * (isinstance(goal, Utility) and alpha < 1))
+            at_stake = np.maximum(found, alone * (isinstance(objective, Utility) and alpha < 1))
             saved = self._routes.extend(present, mixture.weight, served) @ at_stake
-            routed = saved <= self._rtol * min(own.unit, self._stake(mixture))
+            stake = mixture.paid if isinstance(objective, Power) else inf
+            routed = saved <= self._rtol * min(own.unit, stake)
             settled = self._reprice(mixture) and moved <= (near if alpha else 3.0)
             guesses, size = guesses + bool(routed), found
             if (routed and (settled or guesses >= _MOST_GUESSES)) or (
@@ -113,45 +138,34 @@ class Master:
 
     def plan(self, columns: Columns, guess: Floats, duals: Duals) -> Plan:
         """The best that the schedules carry, worked out again apart from the solver."""
-        network, goal, flows = self._network, self._goal, len(guess)
+        objective, flows = self._objective, len(guess)
         mixture = self.mix(columns, guess, duals) or self._rough(columns, guess)
         routes, fraction = mixture.routes, mixture.fraction
         capacity, power = fraction @ columns.rate, fraction @ columns.power
         carried = np.minimum(mixture.carried, routes.filled(mixture.carried, capacity))
         total = routes.by_flow(carried, flows)
-        rate = admissible(network, goal, np.minimum(total, mixture.rate))
+        rate = objective.admissible(np.minimum(total, mixture.rate))
         load = self._routes.shortest(capacity, rate, self._clock)
         if load is None or (load > (1 + 1e-7) * capacity).any():
             load = routes.crosses @ (carried * (rate / np.maximum(total, 1e-300))[routes.flow])
         load = np.minimum(load, capacity)
-        return Plan(goal.value(rate, float(power.sum())), rate, load, capacity, power)
-
-    def _objective(self, size: Floats, duals: Duals) -> Objective:
-        if isinstance(self._goal, Load):
-            return load_objective(self._goal, size, duals.cost)
-        return utility_objective(self._network, self._goal, size, self._penalty)
-
-    def _stake(self, mixture: Mixture) -> float:
-        """In the unit of the prices, what a gap of 100% comes to, if that is known."""
-        return mixture.paid if isinstance(self._goal, Load) and self._goal.charge else inf
+        return Plan(objective.value(rate, float(power.sum())), rate, load, capacity, power)
 
     def _reprice(self, mixture: Mixture) -> bool:
-        """Take a step of Dinkelbach's method for an efficiency. Return whether that has settled."""
-        if not isinstance(goal := self._goal, Efficiency):
-            return True
+        """Update the penalty on power. Return whether it has settled."""
         earlier = self._penalty
-        self._penalty = max(goal.inefficiency * goal.value(mixture.rate, mixture.paid), earlier / 8)
+        self._penalty = self._objective.next_penalty(earlier, mixture.rate, mixture.paid)
         return abs(self._penalty / earlier - 1) <= self._rtol
 
     def _solve(
         self,
-        own: Objective,
+        own: Terms,
         columns: Columns,
         capacity: Floats,
         size: Floats,
         boxstep: Boxstep | None,
     ) -> Mixture | None:
-        network, charge, count = self._network, self._goal.charge, len(columns.group)
+        network, charge, count = self._network, self._objective.charge, len(columns.group)
         present, served, limited = capacity > 0, size > 0, np.isfinite(network.average_power)
         routes = self._routes.over(present, served)
         route_unit, brought, loads = routes.rows(size, capacity)
@@ -197,7 +211,7 @@ class Master:
         weight = np.where(columns.rate.any(axis=0), weight, highest)
         power_price[limited] = power_duals / network.average_power[limited]
         return Mixture(
-            admissible(network, self._goal, rate),
+            self._objective.admissible(rate),
             routes,
             carried * route_unit,
             self._within_limits(columns, spent[-count:] * time_unit),
@@ -219,7 +233,7 @@ class Master:
         network, turn = self._network, 1 / np.bincount(columns.group)[columns.group]
         fraction = self._within_limits(columns, turn)
         capacity = fraction @ columns.rate
-        present, counts = capacity > 0, self._goal.counts
+        present, counts = capacity > 0, self._objective.counts
         self._routes.extend(present, 1 / np.where(present, capacity, 1.0), counts)
         routes = self._routes.over(present, counts)
         wanted = np.where(guess > 0, guess, route_rates(network, capacity))[routes.flow]
@@ -234,24 +248,6 @@ class Master:
 
     def _idle(self, columns: Columns) -> Mixture:
         links, nodes = np.zeros(columns.rate.shape[1]), np.zeros(columns.power.shape[1])
-        flows, fraction = np.zeros(len(self._goal.counts)), np.zeros(len(columns.group))
+        flows, fraction = np.zeros(len(self._objective.counts)), np.zeros(len(columns.group))
         routes = self._routes.over(links > 0, flows > 0)
         return Mixture(flows, routes, np.empty(0), fraction, links, nodes, 0.0)
-
-
-def admissible(network: Network, goal: Goal, rate: Floats) -> Floats:
-    """The rates without the solver's excess over the traffic and the caps."""
-    if isinstance(goal, Load):
-        return np.array(goal.offered * min(goal.load(rate), goal.most))
-    rate = np.minimum(rate, goal.most)
-    use = np.bincount(network.source, rate, len(network.nodes)) / network.max_admit
-    admissible: Floats = rate / np.maximum(use, 1.0)[network.source]
-    return admissible
-
-
-def _widest(columns: Columns) -> Floats:
-    """The most that any mixture gives each link."""
-    widest = np.zeros((columns.group.max() + 1, columns.rate.shape[1]))
-    np.maximum.at(widest, columns.group, columns.rate)
-    total: Floats = widest.sum(axis=0)
-    return total

@@ -1,30 +1,45 @@
-"""Each goal as a part of the master problem.
+"""What a plan maximises: its value, how prices bound it, and its part in the master problem.
 
-A flow's utility is replaced by chords that are shortest near a guess at its rate. Exponential and
-power cones failed on networks of some hundred nodes.
+Rates are in bit/s/Hz. Where power counts, prices are in units of power: a slot *earns* its weighted
+rate less all the power that it sends. If no schedule earns over R, and the flows' bits cost d on
+their cheapest routes, then rates x need a mean power of at least d · x − R.
 """
 
+from functools import partial
+from math import inf, log
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from allocators.numerics.arrays import Floats
+from allocators.numerics.arrays import Bools, Floats
+from netsim.errors import ScenarioError
 from netsim.network import Network
-from netsim.optimum.goals import Goal, Load, Utility
-from netsim.results.metrics import utility_of
+from netsim.results.metrics import rate_factor, utility_of
 
 WIDEST = 5.0
+"""The most by which the logarithm of a rate may leave its guess in one master problem."""
 _KNOTS = np.geomspace(2e-4, WIDEST, 26)
-"""In the logarithm of a rate over its guess, for α up to 1."""
+"""Of a utility's chords, in the logarithm of a rate over its guess, for α up to 1."""
 _LEAST_SIZE = 1e-3
 """Under α < 1 a flow may get nothing, so its size is at least this part of the largest."""
 _WORTH_OF_THE_TRAFFIC = 1e3
 """In what it pays for power at the present prices, so that it is carried whole if it can be."""
+_ROUNDING = 1e-12
+"""The part of its terms by which a bound is raised."""
+_SHORTFALL = 1e-6
+"""The part of the traffic that the solvers' rounding may leave behind."""
 
 
-class Objective(NamedTuple):
-    """Maximise `worth @ own` within `limits @ own ≤ most`.
+class Ceiling(NamedTuple):
+    """A bound, and the factor on the prices that gave it."""
+
+    value: float
+    scale: float
+
+
+class Terms(NamedTuple):
+    """An objective in a linear program: maximise `worth @ own` within `limits @ own ≤ most`.
 
     The flows that have a size get `flows @ own` of it.
     """
@@ -36,44 +51,340 @@ class Objective(NamedTuple):
     unit: float  # of the worth, in that of the prices
 
 
-def sizes(goal: Goal, guess: Floats, alone: Floats) -> Floats:
-    """The unit of each flow's rate, or 0 for one that is left out. It could carry that `alone`."""
-    counts = goal.counts & (alone > 0)
-    if isinstance(goal, Load):
-        return np.array(goal.offered * goal.load((goal.offered if goal.charge else guess) * counts))
-    if goal.alpha < 1:
-        guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), alone))
-    size: Floats = np.minimum(guess, goal.most) * counts
-    return size
+class Objective:
+    """A function of the transmit power, and of the rate of each flow that `counts`."""
+
+    name: str
+    counts: Bools
+    alpha, total_weight = 0.0, 1.0
+    """Those of a utility, by which a gap is measured."""
+    charge = 0.0
+    """The price of a unit of power: 1 if power counts."""
+    penalty = 1.0
+    """What a unit of the prices is worth in the master problem."""
+    least = -inf
+    """No plan has a finite value under this."""
+
+    def value(self, rate: Floats, power: float) -> float:
+        """Of these rates, one for each flow, at that transmit power."""
+        raise NotImplementedError
+
+    def power_for(self, rate: Floats, value: float) -> float:
+        """The transmit power at which these rates have that value, if power counts."""
+        raise NotImplementedError
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        """The bound if each flow's bits `cost` that much, and no schedule earns over `revenue`.
+
+        Where a factor on all the prices matters, it takes the best unless given a `scale`.
+        """
+        raise NotImplementedError
+
+    def gap(self, bound: float, value: float, power: float) -> float:
+        """The part by which all rates would have to rise, at that `power`, to reach `bound`."""
+        return rate_factor(bound, value, self.alpha, self.total_weight) - 1
+
+    def stake(self, revenue: float, power: float) -> float:
+        """The rise in `revenue` that would widen the gap by 100%, for a plan of that `power`."""
+        return revenue
+
+    def admissible(self, rate: Floats) -> Floats:
+        """The rates without a solver's excess over the traffic and the caps."""
+        raise NotImplementedError
+
+    def sizes(self, guess: Floats, alone: Floats) -> Floats:
+        """The unit of each flow's rate, or 0 for one left out. Each could carry that `alone`."""
+        raise NotImplementedError
+
+    def terms(self, size: Floats, cost: Floats, penalty: float) -> Terms:
+        """For flows of about that `size`, whose bits have about that `cost`."""
+        raise NotImplementedError
+
+    def next_penalty(self, penalty: float, rate: Floats, power: float) -> float:
+        """That for the next master problem, once this `penalty` has given these."""
+        return penalty
 
 
-def load_objective(goal: Load, size: Floats, cost: Floats) -> Objective:
-    """One variable serves for all flows, whose bits have about that `cost`."""
-    flows, load = sparse.csc_array(np.ones((np.count_nonzero(size), 1))), goal.load(size)
-    most = np.array([min(goal.most / load, np.exp(WIDEST))])
-    worth, unit = (_WORTH_OF_THE_TRAFFIC, float(cost @ size)) if goal.charge else (1.0, load)
-    return Objective(np.full(1, worth), flows, sparse.eye_array(1), most, unit)
+class Utility(Objective):
+    """The weighted α-fair utility of the flows that have traffic, within it and the caps."""
+
+    name = "utility"
+
+    def __init__(
+        self, network: Network, alpha: float | None = None, weight: Floats | None = None
+    ) -> None:
+        self.alpha = network.scenario.control.curvature if alpha is None else alpha
+        weight = network.flow_weight if weight is None else weight
+        self.weight = np.where(network.offered > 0, weight, 0.0)
+        self.counts, self.total_weight = self.weight > 0, float(self.weight.sum())
+        if not self.counts.any():
+            raise ScenarioError("No flow has both a weight and traffic, so there is no utility")
+        self.most = np.minimum(network.offered, network.max_admit[network.source])
+        self._source, self._cap = network.source, network.max_admit
+
+    def value(self, rate: Floats, power: float) -> float:
+        return float(utility_of(rate, self.weight, self.alpha).sum())
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        from scipy.optimize import minimize_scalar
+
+        bound = partial(self._bound, cost, revenue)
+        if not 0 < revenue < inf:
+            return bound(0.0)
+        if scale is not None:
+            return bound(scale)
+        # The bound is convex in the factor, and falls while the flows would pay over the revenue.
+        low, high = -650.0, 650.0
+        for _ in range(12):
+            middle = (low + high) / 2
+            pays = cost @ self._purchase(np.exp(middle) * cost / revenue) > revenue
+            low, high = (middle, high) if pays else (low, middle)
+        with np.errstate(all="ignore"):
+            best = minimize_scalar(
+                lambda x: bound(np.exp(low + x) / revenue).value,
+                bounds=(0, high - low),
+                options={"xatol": 1e-9},
+            )
+        return min(bound(0.0), bound(float(np.exp(low + best.x)) / revenue))
+
+    def admissible(self, rate: Floats) -> Floats:
+        rate = np.minimum(rate, self.most)
+        excess: Floats = np.maximum(self._by_node(rate) / self._cap, 1.0)[self._source]
+        return rate / excess
+
+    def sizes(self, guess: Floats, alone: Floats) -> Floats:
+        counts = self.counts & (alone > 0)
+        if self.alpha < 1:
+            guess = np.maximum(guess, np.minimum(_LEAST_SIZE * (guess * counts).max(), alone))
+        size: Floats = np.minimum(guess, self.most) * counts
+        return size
+
+    def terms(self, size: Floats, cost: Floats, penalty: float) -> Terms:
+        """Chords that are shortest near each `size`. A variable says how much of one a flow has.
+
+        Exponential and power cones failed on networks of some hundred nodes.
+        """
+        served = size > 0
+        alpha, size, count = self.alpha, size[served], int(served.sum())
+        log_worth = np.log(self.weight[served]) + (1 - alpha) * np.log(size)
+        worth = np.exp(log_worth - log_worth.max())
+        unit = float(worth.sum() * np.exp(log_worth.max())) / penalty
+        knots = np.exp(np.append(-_KNOTS[::-1], _KNOTS) / max(alpha, 1.0))[0 if alpha else -1 :]
+        width = np.diff(knots, prepend=0.0)
+        # The chord from 0 could be vertical. This one has the slope of the tangent at its end.
+        rise = np.append(knots[0] ** (1 - alpha), np.diff(utility_of(knots, np.ones(1), alpha)))
+        flows = sparse.kron(sparse.eye_array(count), width[None], format="csc")
+        sources, source = np.unique(self._source[served], return_inverse=True)
+        in_caps = sparse.csc_array((size / self._cap[sources][source], (source, range(count))))
+        own_limits = sparse.vstack([in_caps, sparse.diags_array(size / self.most[served])]) @ flows
+        limits = sparse.vstack([own_limits, sparse.eye_array(flows.shape[1])])
+        return Terms(
+            np.kron(worth / worth.sum(), rise), flows, limits, np.ones(limits.shape[0]), unit
+        )
+
+    def _bound(self, cost: Floats, revenue: float, scale: float) -> Ceiling:
+        surplus, size = self._surplus(scale * cost)
+        value = surplus + scale * revenue + _ROUNDING * (size + scale * revenue)
+        return Ceiling(value if value == value else inf, scale)
+
+    def _surplus(self, cost: Floats) -> tuple[float, float]:
+        """At least the most utility less payment that the flows can have, and its terms' size."""
+        cap_price = self._cap_prices(cost)[1]
+        rate = self._wish(cost, cap_price)
+        paid = (cost + cap_price[self._source]) @ rate
+        refund = cap_price[cap_price > 0] @ self._cap[cap_price > 0]
+        utility = utility_of(rate, self.weight, self.alpha)
+        return float(utility.sum() - paid + refund), float(abs(utility).sum() + paid + refund)
+
+    def _purchase(self, cost: Floats) -> Floats:
+        """The rates that the flows would buy. One that is just worth its price fills the cap."""
+        more, less = (self._wish(cost, cap_price) for cap_price in self._cap_prices(cost))
+        extra, used = (self._by_node(each) for each in (more - less, less))
+        part = np.minimum((self._cap - used) / np.where(extra > 0, extra, 1.0), 1.0)
+        purchase: Floats = less + part[self._source] * (more - less)
+        return purchase
+
+    def _cap_prices(self, cost: Floats) -> tuple[Floats, Floats]:
+        """For each node, prices just under and just over that at which its flows fit its cap."""
+        binds = self._by_node(self._wish(cost, np.zeros(len(self._cap)))) > self._cap
+        low, high = np.full(len(binds), log(1e-300)), np.full(len(binds), log(1e300))
+        for _ in range(45 * bool(binds.any())):
+            middle = (low + high) / 2
+            over = self._by_node(self._wish(cost, np.exp(middle))) > self._cap
+            low, high = np.where(over, middle, low), np.where(over, high, middle)
+        return binds * np.exp(low), binds * np.exp(high)
+
+    def _wish(self, cost: Floats, cap_price: Floats) -> Floats:
+        """Each flow's best rate at its cost plus the price on its node's cap."""
+        price = cost + cap_price[self._source]
+        with np.errstate(all="ignore"):
+            if self.alpha == 0:
+                return np.where(self.weight > price, self.most, 0.0)
+            rate = np.minimum((self.weight / price) ** (1 / self.alpha), self.most)
+        return np.where(self.counts, rate, 0.0)
+
+    def _by_node(self, rate: Floats) -> Floats:
+        return np.bincount(self._source, rate, len(self._cap)).astype(np.float64)
 
 
-def utility_objective(network: Network, goal: Utility, size: Floats, penalty: float) -> Objective:
-    """A variable for each flow and chord says how much of that chord the flow has.
+class Load(Objective):
+    """The multiple of every flow's mean traffic, or of these `rates`, that fits within the caps."""
 
-    A unit of the prices is worth `penalty` in utility.
-    """
-    served = size > 0
-    alpha, size, count = goal.alpha, size[served], int(served.sum())
-    log_worth = np.log(goal.weight[served]) + (1 - alpha) * np.log(size)
-    worth = np.exp(log_worth - log_worth.max())
-    unit = float(worth.sum() * np.exp(log_worth.max())) / penalty
-    knots = np.exp(np.append(-_KNOTS[::-1], _KNOTS) / max(alpha, 1.0))[0 if alpha else -1 :]
-    width = np.diff(knots, prepend=0.0)
-    # The chord from 0 could be vertical. This one has the slope of the tangent at its end.
-    rise = np.append(knots[0] ** (1 - alpha), np.diff(utility_of(knots, np.ones(1), alpha)))
-    flows = sparse.kron(sparse.eye_array(count), width[None], format="csc")
-    sources, source = np.unique(network.source[served], return_inverse=True)
-    in_caps = sparse.csc_array((size / network.max_admit[sources][source], (source, range(count))))
-    own_limits = sparse.vstack([in_caps, sparse.diags_array(size / goal.most[served])]) @ flows
-    limits = sparse.vstack([own_limits, sparse.eye_array(flows.shape[1])])
-    return Objective(
-        np.kron(worth / worth.sum(), rise), flows, limits, np.ones(limits.shape[0]), unit
-    )
+    name = "load"
+    _NEEDS_TRAFFIC = "The load is a multiple of the traffic"
+
+    def __init__(self, network: Network, rates: Floats | None = None) -> None:
+        self.offered = network.offered if rates is None else rates
+        for flow in np.flatnonzero(self.offered == inf):
+            raise ScenarioError(
+                f"{self._NEEDS_TRAFFIC}, but flow.{flow} is saturated. "
+                "Set traffic.kind and traffic.rate."
+            )
+        self.counts = self.offered > 0
+        if not self.counts.any():
+            raise ScenarioError(f"{self._NEEDS_TRAFFIC}, but every rate is 0")
+        by_node = np.bincount(network.source, self.offered, len(network.nodes))
+        self.most = float((network.max_admit[by_node > 0] / by_node[by_node > 0]).min())
+
+    def load(self, rate: Floats) -> float:
+        """The multiple of the traffic that these rates carry."""
+        return float((rate[self.counts] / self.offered[self.counts]).min())
+
+    def value(self, rate: Floats, power: float) -> float:
+        return self.load(rate)
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        paid = float(cost @ self.offered)
+        priced = Ceiling(revenue / paid * (1 + _ROUNDING), 1 / paid) if paid > 0 else None
+        return min(priced or Ceiling(inf, 0.0), Ceiling(self.most, 0.0))
+
+    def admissible(self, rate: Floats) -> Floats:
+        return self.offered * min(self.load(rate), self.most)
+
+    def sizes(self, guess: Floats, alone: Floats) -> Floats:
+        return self.offered * self.load((self.offered if self.charge else guess) * (alone > 0))
+
+    def terms(self, size: Floats, cost: Floats, penalty: float) -> Terms:
+        """One variable serves for all flows."""
+        flows, load = sparse.csc_array(np.ones((np.count_nonzero(size), 1))), self.load(size)
+        most = np.array([min(self.most / load, np.exp(WIDEST))])
+        worth, unit = (_WORTH_OF_THE_TRAFFIC, float(cost @ size)) if self.charge else (1.0, load)
+        return Terms(np.full(1, worth), flows, sparse.eye_array(1), most, unit)
+
+
+class Power(Load):
+    """The mean transmit power that carries the traffic, or these `rates`, with a minus sign."""
+
+    name, charge = "power", 1.0
+    _NEEDS_TRAFFIC = "The least power is that which carries the traffic"
+
+    def __init__(self, network: Network, rates: Floats | None = None) -> None:
+        super().__init__(network, rates)
+        self.most = min(self.most, 1.0)
+        senders = np.unique(network.links[:, 0])
+        budgets = np.minimum(network.template.max_power, network.average_power)[senders]
+        self.least = -float(budgets.sum())
+
+    def value(self, rate: Floats, power: float) -> float:
+        """It is minus infinity unless these rates are the whole traffic."""
+        return -power if self.load(rate) >= 1 - _SHORTFALL else -inf
+
+    def power_for(self, rate: Floats, value: float) -> float:
+        return -value
+
+    def gap(self, bound: float, value: float, power: float) -> float:
+        """The part by which the plan's power lies over the bound."""
+        return value / bound - 1 if -inf < bound < 0 else inf
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        paid = float(cost @ self.offered)
+        return Ceiling(revenue - paid + _ROUNDING * (paid + revenue), 1.0)
+
+    def stake(self, revenue: float, power: float) -> float:
+        return power
+
+
+class NetUtility(Utility):
+    """The utility, less `penalty` times the transmit power. Circuits take a constant more."""
+
+    name = "net-utility"
+
+    def __init__(self, network: Network, penalty: float) -> None:
+        super().__init__(network)
+        self.penalty = penalty * network.scenario.energy.inefficiency or 1.0
+        self.charge = float(penalty > 0)
+
+    def value(self, rate: Floats, power: float) -> float:
+        return super().value(rate, power) - self.charge * self.penalty * power
+
+    def power_for(self, rate: Floats, value: float) -> float:
+        return (self.value(rate, 0.0) - value) / self.penalty
+
+    def gap(self, bound: float, value: float, power: float) -> float:
+        paid = self.charge * self.penalty * power
+        return super().gap(bound + paid, value + paid, power)
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        """As for the utility, but the factor on the prices may not charge more than the penalty."""
+        best = super().ceiling(cost, revenue, scale)
+        if not self.charge or not revenue < inf:
+            return best
+        whole = self._bound(cost, revenue, self.penalty)
+        return min(best, whole) if best.scale < self.penalty else whole
+
+    def stake(self, revenue: float, power: float) -> float:
+        return revenue + self.charge * power
+
+
+class Efficiency(Utility):
+    """The sum of the flows' rates, within their traffic and the caps, over all the power drawn."""
+
+    name, charge = "efficiency", 1.0
+
+    def __init__(self, network: Network) -> None:
+        energy = network.scenario.energy
+        if not energy.circuit_power:
+            raise ScenarioError(
+                "Without circuit power, the best efficiency is that of sending next to nothing. "
+                "Set energy.circuit_power to what each node draws when idle."
+            )
+        if not network.offered.any():
+            raise ScenarioError("No flow has traffic, so there is no efficiency")
+        super().__init__(network, alpha=0.0, weight=np.ones(len(network.source)))
+        self.inefficiency = energy.inefficiency
+        self._circuits = energy.circuit_power * len(network.nodes)
+        self.penalty = self.inefficiency * float(self.most.min(where=self.counts, initial=1.0))
+        self.penalty /= self._drawn(float(network.template.max_power.sum()))
+        """A first guess at the rate that a unit of transmit power is worth."""
+
+    def value(self, rate: Floats, power: float) -> float:
+        return float(rate.sum()) / self._drawn(power)
+
+    def power_for(self, rate: Floats, value: float) -> float:
+        return (float(rate.sum()) / value - self._circuits) / self.inefficiency
+
+    def ceiling(self, cost: Floats, revenue: float, scale: float | None = None) -> Ceiling:
+        """The cheapest flows are served first.
+
+        The ratio is greatest where one of them is served in full, or where they first need power.
+        """
+        order, room, amounts = np.argsort(cost), self._cap.copy(), [0.0]
+        for flow in order:
+            amounts.append(min(self.most[flow], room[self._source[flow]]))
+            room[self._source[flow]] -= amounts[-1]
+        carried, paid = np.cumsum(amounts), np.cumsum(amounts * np.append(0.0, cost[order]))
+        carried = np.append(carried, np.interp(revenue, paid, carried))
+        drawn = self.inefficiency * np.append(np.maximum(paid - revenue, 0.0), 0.0) + self._circuits
+        best = int((carried / drawn).argmax())
+        value = float(carried[best] / drawn[best]) * (1 + _ROUNDING)
+        return Ceiling(value, value * self.inefficiency / drawn[best] * (revenue < paid[-1]))
+
+    def stake(self, revenue: float, power: float) -> float:
+        return self._drawn(power) / self.inefficiency
+
+    def next_penalty(self, penalty: float, rate: Floats, power: float) -> float:
+        """A step of Dinkelbach's method."""
+        return max(self.inefficiency * self.value(rate, power), penalty / 8)
+
+    def _drawn(self, power: float) -> float:
+        return self.inefficiency * power + self._circuits

@@ -1,17 +1,20 @@
-"""A quick search where the channel is fixed and no flow has a choice of routes, as in Wi-Fi.
+"""A quick method where the channel is fixed and no flow has a choice of routes, as in Wi-Fi.
 
 It generates columns too. With no routes to price, a round is a few simplex steps and two slots.
 """
 
 from math import inf
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Floats, Ints
-from netsim.optimum.goals import Utility
-from netsim.optimum.search import Search, Solved
-from netsim.optimum.simplex import Prices, Simplex
+from netsim.network import Network
+from netsim.optimum.master import Plan
+from netsim.optimum.objectives import Load, Objective, Utility
+from netsim.optimum.search import Search
+from netsim.optimum.slots import Schedule
+from netsim.results.metrics import utility_of
 
 _MOST_ALPHA = 3.0
 """Beyond it, the utility's slopes span too much for one linear program."""
@@ -20,21 +23,37 @@ _SLOTS_A_LINK = 60
 _EFFORTS = (0.05, 1.0, 50.0)
 _SMOOTHING = 0.7
 """The simplex method's duals swing, so the searcher is also asked at their running mean."""
+_HIGHS_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_strategy": 4,
+    "dual_feasibility_tolerance": 1e-9,
+}
+"""The primal method, since new columns leave the basis feasible."""
+_LEAST_GAIN = 1e-8
+
+
+class _LinkPrices(NamedTuple):
+    """Duals, in the master problem's `unit`."""
+
+    weight: Floats  # (L,)
+    time: float = 0.0  # what the best known schedule earns
+    missed: float = 0.0  # the part of their rates that the flows would gain by the newest points
+    power_price: None = None
 
 
 def only_links(search: Search) -> Ints | None:
-    """The link that all the data of each flow must cross, or None if this search does not apply."""
-    network, goal, usable = search.network, search.goal, search.pricing.usable
+    """The link that all the data of each flow must cross, or None if this method does not apply."""
+    network, objective, usable = search.network, search.objective, search.pricing.usable
     if (
-        network.template.rate == PLAIN  # whose released results come from the general search
-        or goal.charge
-        or goal.counts.sum() > _MOST_LINKS
-        or len(search.draws.cases) > 1
-        or not search.has_prover
-        or search.stale
+        objective.charge
+        or objective.counts.sum() > _MOST_LINKS
+        or len(search.solver.draws.cases) > 1
+        or not search.solver.has_prover
+        or search.solver.stale
         or search.pricing.limited.any()
         or network.template.min_rate.any()
-        or (isinstance(goal, Utility) and goal.alpha > _MOST_ALPHA)
+        or objective.alpha > _MOST_ALPHA
     ):
         return None
     source, target = network.links.T
@@ -43,26 +62,26 @@ def only_links(search: Search) -> Ints | None:
     direct = leaves & arrives
     only = direct.any(axis=1) & ((leaves.sum(axis=1) == 1) | (arrives.sum(axis=1) == 1))
     link: Ints = direct.argmax(axis=1)
-    return link if only[goal.counts].all() else None
+    return link if only[objective.counts].all() else None
 
 
 class OneHop:
     """Asks the searcher for better schedules, and the prover where that finds none."""
 
     def __init__(self, search: Search, link: Ints) -> None:
-        self._search, self._link, self._slot = search, link, search.draws.slot()
-        self._master = Simplex(search.network, search.goal, link, search.pricing.link_rate)
+        self._search, self._link, self._slot = search, link, search.solver.draws.slot()
+        self._master = _Simplex(search.network, search.objective, link, search.pricing.link_rate)
 
     def run(self) -> bool:
         """Return whether it closed the gap. It gives up at a hard proof, or at half the time."""
-        search, links = self._search, np.unique(self._link[self._search.goal.counts])
+        search, links = self._search, np.unique(self._link[self._search.objective.counts])
         reserve = search.clock.seconds_left() / 2 if search.clock.is_limited else 0.0
         try:
             for link in links:
                 alone = 1.0 * (np.arange(len(search.network.links)) == link)
-                self._master.add(*search.usage(self._ask(alone)))
+                self._master.add(self._ask(alone))
             mean, budget = np.zeros(len(alone)), _SLOTS_A_LINK * (len(links) + 10)
-            while search.asked < budget and search.clock.seconds_left() > reserve:
+            while search.solver.asked < budget and search.clock.seconds_left() > reserve:
                 if (prices := self._master.solve()) is None:
                     break
                 mean = _SMOOTHING * mean + (1 - _SMOOTHING) * prices.weight
@@ -74,30 +93,159 @@ class OneHop:
             search.plan = self._master.plan()
         return search.done
 
-    def _ask(self, weight: Floats) -> Solved:
-        search = self._search
-        return search.ask(search.searcher, search.draws, self._slot, weight, None)
+    def _ask(self, weight: Floats) -> Schedule:
+        return self._search.solver.ask(self._slot, _LinkPrices(weight))
 
-    def _offer(self, answer: Solved, prices: Prices) -> bool:
+    def _offer(self, schedule: Schedule, prices: _LinkPrices) -> bool:
         """Add the schedule if it earns more than the known ones, by enough to matter."""
-        rate, power = self._search.usage(answer)
-        better = bool(rate @ prices.weight > (1 + self._search.rtol / 4) * prices.time + 1e-12)
-        if better:
-            self._master.add(rate, power)
+        earned = float(schedule.rate @ prices.weight)
+        if better := earned > (1 + self._search.rtol / 4) * prices.time + 1e-12:
+            self._master.add(schedule)
         return better
 
-    def _prove(self, prices: Prices) -> bool:
+    def _prove(self, prices: _LinkPrices) -> bool:
         """Return whether the prover finds a better schedule. If not, take its bound."""
-        search, free = self._search, np.zeros(len(self._search.network.nodes))
+        search = self._search
         for effort in _EFFORTS:
-            prover = search.prover(
-                search.duals._replace(weight=prices.weight), search.rtol / 3, effort, 4
-            )
-            answer = search.ask(prover, search.fresh, self._slot, prices.weight, None)
-            if self._offer(answer, prices):
+            proof = search.solver.prove(self._slot, prices, search.rtol / 3, effort, slots=4)
+            if self._offer(proof, prices):
                 return True
-            if answer.proven:
+            if proof.proven:
                 break
-        search.duals, search.scale = search.pricing.duals(prices.weight, free), self._master.unit
-        search.offer_bound(search.duals, inf if answer.bound is None else answer.bound, False)
+        search.duals, search.scale = search.pricing.duals(prices.weight), self._master.unit
+        search.offer_bound(search.duals, inf if proof.bound is None else proof.bound, sampled=False)
         return False
+
+
+class _Simplex:
+    """The master problem, which HiGHS solves from its last basis.
+
+    Its columns are schedules, and points on each flow's utility. _LinkPrices call for more of both.
+    `link[flow]` carries each flow that counts. No link's rate is above its `ceiling`.
+    """
+
+    def __init__(self, network: Network, objective: Objective, link: Ints, ceiling: Floats) -> None:
+        from highspy import Highs
+
+        self._network, self._objective, self._flows = (
+            network,
+            objective,
+            np.flatnonzero(objective.counts),
+        )
+        self._link, self._size = link[self._flows], np.where(ceiling > 0, ceiling, 1.0)
+        source, count = network.source[self._flows], len(self._flows)
+        self._cap = network.max_admit[source]
+        # The rows are the links, the time, the nodes' caps, and each flow's mixture of points.
+        self._time_row = len(ceiling)
+        self._cap_row = self._time_row + 1 + source
+        self._mix_row = self._time_row + 1 + len(network.nodes) + np.arange(count)
+        most = np.append(0 * ceiling, np.ones(1 + len(network.nodes) + count))
+        least = np.full(len(most), -inf)
+        least[self._mix_row] = isinstance(objective, Utility)
+        highs: Any = Highs
+        self._highs = highs()
+        self._solution: Any = None
+        for option in _HIGHS_OPTIONS.items():
+            self._highs.setOptionValue(*option)
+        self._highs.addRows(len(most), least, most, 0, np.zeros(len(most), np.int32), [], [])
+        self._schedules: list[tuple[int, Floats, Floats]] = []
+        self._points: list[tuple[Ints, Ints, Floats]] = []
+        assert isinstance(objective, Load | Utility)
+        self.unit = (
+            self._add_load(objective)
+            if isinstance(objective, Load)
+            else self._add_utility(objective)
+        )
+        """Of the objective, in its own units."""
+
+    def add(self, schedule: Schedule) -> None:
+        """A column for it."""
+        rate = schedule.rate
+        (on,), column = rate.nonzero(), self._highs.getNumCol()
+        values = np.append(-rate[on] / self._size[on], 1.0)
+        self._highs.addCol(0.0, 0.0, inf, len(values), np.append(on, self._time_row), values)
+        self._schedules.append((column, rate, schedule.power))
+
+    def solve(self) -> _LinkPrices | None:
+        """Mix the known schedules, or return None if HiGHS cannot."""
+        self._highs.run()
+        if self._highs.getModelStatus().name != "kOptimal":
+            return None
+        solution = self._solution = self._highs.getSolution()
+        dual = -np.array(solution.row_dual)
+        weight = np.maximum(dual[: self._time_row], 0.0) / self._size
+        missed = (
+            self._refine(self._objective, weight, dual)
+            if isinstance(self._objective, Utility)
+            else 0.0
+        )
+        return _LinkPrices(weight, float(dual[self._time_row]), missed)
+
+    def plan(self) -> Plan | None:
+        """That of the last mixture, without the solver's excess over any limit."""
+        if self._solution is None:
+            return None
+        used = np.maximum(self._solution.col_value, 0.0)
+        used = np.pad(used, (0, self._highs.getNumCol() - len(used)))
+        columns, rates, powers = map(np.array, zip(*self._schedules, strict=True))
+        fraction = used[columns] / max(used[columns].sum(), 1.0)
+        capacity, own = fraction @ rates, np.zeros(len(self._flows))
+        for columns, flows, points in self._points:
+            own[flows] += points * used[columns]
+        asked = np.bincount(self._link, own, len(capacity))[self._link]
+        rate = np.zeros(len(self._network.source))
+        rate[self._flows] = own * np.minimum(capacity[self._link] / np.maximum(asked, 1e-300), 1.0)
+        rate = self._objective.admissible(rate)
+        load = np.bincount(self._link, rate[self._flows], len(capacity)).astype(np.float64)
+        power = fraction @ powers
+        return Plan(self._objective.value(rate, power.sum()), rate, load, capacity, power)
+
+    def _add_load(self, objective: Load) -> float:
+        """One column serves all flows. At 1, they could about take turns."""
+        offered, links = objective.offered[self._flows], self._time_row
+        load = float(1 / (offered / self._size[self._link]).sum())
+        need = np.bincount(self._link, load * offered, links) / self._size
+        self._highs.addCol(-1.0, 0.0, objective.most / load, links, np.arange(links), need)
+        self._points.append((np.zeros(1, np.int64), np.arange(len(offered)), load * offered))
+        return load
+
+    def _add_utility(self, objective: Utility) -> float:
+        """Points about the rates at which the flows could take turns."""
+        count, size = len(self._flows), self._size[self._link]
+        # The last point lies beyond the link's reach, so that the link takes the price.
+        self._highest = np.minimum(objective.most[self._flows], 2 * size)
+        turn = np.minimum(np.minimum(size, self._cap) / count, self._highest)
+        unit = float(objective.weight[self._flows] @ turn ** (1 - objective.alpha))
+        self._weight = objective.weight[self._flows] / unit
+        self._base = utility_of(turn, self._weight, objective.alpha)
+        # A link alone has at least one channel's part of its ceiling.
+        self._lowest = turn / self._network.template.channels / 2
+        for rate in (self._lowest, turn, 2 * turn, 4 * turn, self._highest):
+            self._add_points(objective, np.arange(count), np.minimum(rate, self._highest))
+        return unit
+
+    def _refine(self, objective: Utility, weight: Floats, dual: Floats) -> float:
+        """Add the rate that each flow would buy at these prices. Return `_LinkPrices.missed`."""
+        price = weight[self._link] + np.maximum(dual[self._cap_row], 0.0) / self._cap
+        with np.errstate(divide="ignore", over="ignore"):
+            wish = (self._weight / price) ** (1 / max(objective.alpha, 1e-9))
+        wish = np.clip(wish, self._lowest / 4 * (objective.alpha >= 1), self._highest)
+        gain = utility_of(wish, self._weight, objective.alpha) - self._base
+        gain -= price * wish + dual[self._mix_row]
+        (keen,) = (gain > _LEAST_GAIN).nonzero()
+        if len(keen):
+            self._add_points(objective, keen, wish[keen])
+            self._lowest[keen] = np.minimum(self._lowest[keen], wish[keen])
+        return float(gain[keen].sum() / (self._weight @ wish ** (1 - objective.alpha) or 1.0))
+
+    def _add_points(self, objective: Utility, flows: Ints, rate: Floats) -> None:
+        count, link, first = len(flows), self._link[flows], self._highs.getNumCol()
+        worth = utility_of(rate, self._weight[flows], objective.alpha) - self._base[flows]
+        rows = np.stack([link, self._cap_row[flows], self._mix_row[flows]], axis=1)
+        values = np.stack(
+            [rate / self._size[link], rate / self._cap[flows], np.ones(count)], axis=1
+        )
+        bounds = np.zeros(count), np.full(count, inf)
+        entries = 3 * count, 3 * np.arange(count), rows.ravel(), values.ravel()
+        self._highs.addCols(count, -worth, *bounds, *entries)
+        self._points.append((first + np.arange(count), flows, rate.copy()))

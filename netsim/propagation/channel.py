@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from allocators.core.beams import power_gain
+from allocators.core.channel import power_gain
 from allocators.core.slots import SlotProblems
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from netsim.propagation.keys import ChannelKeys

@@ -8,10 +8,9 @@ from numpy.random import Generator
 
 from allocators import Problem
 from allocators.core.allocation import Answer
-from allocators.core.outage import judge_chosen
 from allocators.core.problem import problem_of, view_of
 from allocators.core.rate_models import RateModel
-from allocators.core.referee import judge
+from allocators.core.referee import judge, judge_chosen
 from allocators.numerics.arrays import Floats
 from netsim.propagation.channel import ChannelProcess, Drawn, Fader, Medium
 
@@ -100,7 +99,7 @@ class Draws:
     ) -> tuple[Problem, Problem]:
         """The problem that an allocator is given, and the one by which it is judged."""
         known = true = self._problems.problem(*slot.known, weight, power_price, slot.seed)
-        if self._stale:
+        if slot.known is not slot.true:
             known = self._margin.applied(known)
             true = self._problems.problem(*slot.true, weight, power_price, slot.seed)
         return known, true

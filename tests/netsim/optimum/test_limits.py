@@ -14,8 +14,8 @@ from scipy import sparse
 
 import netsim
 import topologies
-from netsim.optimum import clock, linear
-from netsim.optimum.search import Search
+from netsim.optimum import clock, linear_programs
+from netsim.optimum.slots import SlotSolver
 from tests.netsim.optimum.test_capacity import assert_carried
 from tests.netsim.support import chain
 
@@ -36,9 +36,9 @@ def crossing_flows(**overrides):
     return netsim.load("grid9", keys | overrides)
 
 
-@pytest.mark.parametrize("solve", [linear.central, linear.corner])
+@pytest.mark.parametrize("solve", [linear_programs.central, linear_programs.corner])
 def test_a_linear_program_reports_and_stops(solve, monkeypatch):
-    monkeypatch.setattr(linear, "_SECONDS_BETWEEN_LOOKS", 0)
+    monkeypatch.setattr(linear_programs, "_SECONDS_BETWEEN_LOOKS", 0)
     rows = sparse.csc_array(np.random.default_rng(0).random((300, 300)))
     program = -np.ones(300), rows, np.ones(300)
     point, duals = solve(*program, clock.Clock(np.inf, lambda: None))
@@ -85,7 +85,7 @@ def test_the_least_power_has_a_valid_bound_at_ctrl_c(fading, draws, monkeypatch)
 
 
 def test_too_many_prices_are_refused_before_the_network_is_built(monkeypatch):
-    monkeypatch.setattr("netsim.optimum.computing.Network", None)
+    monkeypatch.setattr("netsim.optimum.solve.Network", None)
     with pytest.raises(netsim.ScenarioError, match=r"too large.*2,000 flows"):
         netsim.capacity(netsim.load("d2d", {"topology.count": 2000}))
 
@@ -100,7 +100,7 @@ def test_the_advice_fits_the_limit(command, monkeypatch):
     keys |= {"radio.knowledge_delay": 1}
     stale = netsim.Scenario.from_graph(topologies.line(2), [(1, 2), (2, 1)], keys)
     assert "old channel" in netsim.capacity(stale, time_limit=1e4).remedy
-    monkeypatch.setattr("netsim.optimum.fitting.LOOKS", 1)
+    monkeypatch.setattr("netsim.optimum.under_fading.LOOKS", 1)
     short = netsim.capacity(chain(radio__fading="rayleigh"), objective="power", throughput=[1])
     assert "default budget" in short.remedy
 
@@ -108,16 +108,16 @@ def test_the_advice_fits_the_limit(command, monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGHUP")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 def test_a_signal_saves_the_work(command, monkeypatch, name):
-    def ask(search, *arguments, ask=Search.ask):
-        if search.asked == 100:
-            search.asked += 1
+    def ask(solver, *arguments, ask=SlotSolver.ask):
+        if solver.asked == 100:
+            solver.asked += 1
             signal.raise_signal(getattr(signal, name))
-        return ask(search, *arguments)
+        return ask(solver, *arguments)
 
     def closed(limit):
         raise OSError(errno.EIO, "Input/output error")
 
-    monkeypatch.setattr(Search, "ask", ask)
+    monkeypatch.setattr(SlotSolver, "ask", ask)
     if name == "SIGHUP":
         monkeypatch.setattr("netsim.cli.tables.print_capacity", closed)
     command("capacity two-way --out best", 128 + getattr(signal, name))
@@ -127,12 +127,12 @@ def test_a_signal_saves_the_work(command, monkeypatch, name):
 
 
 def test_a_folder_that_is_taken_meanwhile_loses_nothing(command, monkeypatch):
-    def ask(search, *arguments, ask=Search.ask):
+    def ask(solver, *arguments, ask=SlotSolver.ask):
         Path("best").mkdir(exist_ok=True)
         Path("best/notes.txt").write_text("mine")
-        return ask(search, *arguments)
+        return ask(solver, *arguments)
 
-    monkeypatch.setattr(Search, "ask", ask)
+    monkeypatch.setattr(SlotSolver, "ask", ask)
     outcome = command(f"capacity {FIXED} --out best", 2)
     assert "Bottlenecks" in outcome.stdout
     assert "best-rescued-1" in outcome.stderr
@@ -157,6 +157,6 @@ def test_no_control_character_of_a_name_reaches_the_terminal(command):
 def test_a_route_that_carries_next_to_nothing_leaves_the_program_feasible():
     rows = sparse.csc_array([[1, 0], [0, 0.9999999992497111], [1.4450437739823985e-07, 1]])
     cost, unlimited = np.array([-0.014450148731069189, -99999]), clock.Clock(np.inf, lambda: None)
-    found = linear.corner(cost, rows, np.ones(3), unlimited)
+    found = linear_programs.corner(cost, rows, np.ones(3), unlimited)
     assert cost @ found.point == pytest.approx(-99999)
     assert (rows @ found.point).max() <= 1 + 1e-8

@@ -12,7 +12,7 @@ import netsim
 from allocators import rates
 from netsim import ScenarioError
 from netsim.network import Network
-from netsim.optimum.links import rate_ceilings
+from netsim.optimum.lone_links import LoneLinks
 from tests.netsim.optimum import brute_force
 from tests.netsim.optimum.test_capacity import FLOWS, LINKS, WEIGHT, assert_carried, replayed
 from tests.netsim.support import chain, one_link
@@ -138,7 +138,7 @@ def test_no_link_has_a_mean_rate_above_its_ceiling(name):
     for snr_db in range(-20, 40, 5):
         network = Network(chain(radio__rate=name, radio__snr_db=snr_db, radio__fading="rayleigh"))
         mean = rates.create(name)(10 ** (snr_db / 10) * fades / fades.mean()).mean()
-        assert mean <= rate_ceilings(network, network.gain[None])[0] * (1 + 1e-12)
+        assert mean <= LoneLinks(network, network.frames(), pays=False).ceiling[0] * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(("snr_db", "fading"), [(-0.5, "none"), (-20.0, "rayleigh")])

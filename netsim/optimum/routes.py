@@ -12,7 +12,7 @@ from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import distances, shortest_paths
 from netsim.network import Network
 from netsim.optimum.clock import Clock
-from netsim.optimum.linear import corner
+from netsim.optimum.linear_programs import corner
 
 _WORTH_OF_A_FLOW = 1e5
 """In hops, so that routes are shortened only at no cost in rate."""

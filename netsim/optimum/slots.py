@@ -1,0 +1,180 @@
+"""Asking allocators for the schedule of one slot, or for a bound on what it can earn."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from allocators import Problem, Status, create, reference
+from allocators.base import assumes_shannon
+from allocators.core.referee import RATE, SPENT
+from allocators.errors import InputError
+from allocators.numerics.arrays import Floats
+from netsim.errors import InfeasibleSlot, ScenarioError, warn
+from netsim.network import Network
+from netsim.optimum.clock import Clock, OutOfTime
+from netsim.optimum.scope import PowerIsUnpriced
+from netsim.plug_ins.allocators import LabelledAllocator
+from netsim.propagation.draws import Draw, Draws
+from netsim.seeds import Stream
+from netsim.simulation.consulting import Consultation
+
+_LEAST_SECONDS = 1e-3
+
+
+class SlotPrices(Protocol):
+    """Whatever has a weight for each link, and maybe a price on each node's limit on power."""
+
+    @property
+    def weight(self) -> Floats: ...
+    @property
+    def power_price(self) -> Floats | None: ...
+
+
+class Schedule(NamedTuple):
+    """An allocator's answer, as the referee saw it."""
+
+    rate: Floats  # (L,)
+    power: Floats  # (N,)
+    outcome: Floats  # the referee's rows
+    value: float  # the weighted rate less the price of the power
+    bound: float | None  # on that
+    proven: bool  # whether the bound is as tight as was asked
+
+
+class SlotSolver:
+    """The *searcher* finds good schedules: the user's `own` allocator, or a quick built-in one.
+
+    A *prover* also bounds the slot's optimum. Every unit of power costs a further `charge`.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        frames: Floats,
+        own: LabelledAllocator | None,
+        charge: float,
+        first: SlotPrices,
+        clock: Clock,
+    ) -> None:
+        self._network, self._frames, self._charge, self._clock = network, frames, charge, clock
+        self._is_priced = bool(charge or np.isfinite(network.average_power).any())
+        self._sender, self._consultation = network.links[:, 0], Consultation(network, "draw")
+        planning, checking = Stream.CAPACITY.generator(network.scenario.seed).spawn(2)
+        self.draws = network.draws(frames, planning, stale=True)
+        """For plans, on the channel that allocators know."""
+        self.fresh = network.draws(frames, checking, stale=False)
+        """For bounds, on the true channel."""
+        self._probe, self._first = self.fresh.slot(), first
+        self.is_own, self.stale = own is not None, network.scenario.radio.knowledge_delay > 0
+        self.asked, self.cut_short = 0, False
+        """How many slots were solved, and whether any proof met its limit."""
+        self.bounds_hold = not (self.is_own and self.stale)
+        """False once it is known that there will be no bound."""
+        self.searcher = own or self._built_in_searcher()
+        allocate, margin = self.searcher.allocate, network.margin
+        self.has_prover = not (own or assumes_shannon(allocate, network.template))
+        self._proves_margin = margin.is_set and not assumes_shannon(
+            allocate, margin.applied(network.template)
+        )
+        if not (own or self.has_prover):
+            warn(
+                f"No built-in allocator optimises this rate model here. The plan is that of "
+                f"'{self.searcher.label}', which assumes Shannon's rate, and the bound leaves out "
+                "interference.",
+                RuntimeWarning,
+            )
+
+    @property
+    def can_close(self) -> bool:
+        """Whether the bound can come down to the best plan."""
+        return self.bounds_hold and not self.stale and (self.is_own or self.has_prover)
+
+    def sample(self, size: int) -> Draws:
+        """Draws that are the same each time, for a sample of that size."""
+        rng = np.random.default_rng([self._probe.seed, size])
+        return self._network.draws(self._frames, rng, stale=True)
+
+    def ask(self, slot: Draw, prices: SlotPrices) -> Schedule:
+        """The searcher's answer. Raises `OutOfTime` in its place once the time is up."""
+        return self._solve(self.searcher, *self._problems(slot, prices))
+
+    def prove(
+        self, slot: Draw, prices: SlotPrices, rtol: float, effort: float, slots: int
+    ) -> Schedule:
+        """A prover's answer, which leaves time for that many `slots` in all."""
+        clock, (known, true, price) = self._clock, self._problems(slot, prices)
+        seconds = max(clock.seconds_left() / slots, _LEAST_SECONDS) if clock.is_limited else None
+        prover = reference.prover(known, rtol, effort, seconds)
+        labelled = LabelledAllocator(getattr(prover, "name", ""), prover, {})
+        schedule = self._solve(labelled, known, true, price)
+        self.cut_short |= not schedule.proven
+        return schedule
+
+    def probe(self) -> Floats:
+        """The outcome of one problem that is always the same, by which memory shows."""
+        return self.ask(self._probe, self._first).outcome
+
+    def refute(self) -> None:
+        """Give up the allocator's bounds, one of which a feasible point has beaten."""
+        if self.bounds_hold:
+            warn(
+                f"A bound of '{self.searcher.label}' lay below a feasible value, so there is none. "
+                "If it bounds another objective, set restricted=True.",
+                RuntimeWarning,
+            )
+        self.bounds_hold = False
+
+    def _built_in_searcher(self) -> LabelledAllocator:
+        price = self._whole_price(self._first)
+        try:
+            name = reference.searcher(
+                self.fresh.problems(self._probe, self._first.weight, price)[0]
+            )
+        except InputError as error:
+            if self._charge:
+                raise PowerIsUnpriced(f"{error}, as an optimum that counts power needs") from None
+            raise ScenarioError(f"{error}. Name an allocator that does.") from None
+        return LabelledAllocator(name, create(name), {})
+
+    def _whole_price(self, prices: SlotPrices) -> Floats | None:
+        """That of each node's power, or None if it is free."""
+        price = prices.power_price
+        return price + self._charge if self._is_priced and price is not None else None
+
+    def _problems(self, slot: Draw, prices: SlotPrices) -> tuple[Problem, Problem, Floats | None]:
+        """The known problem, the true one, and the price of power in both."""
+        price = self._whole_price(prices)
+        known, true = self.draws.problems(slot, prices.weight, price)
+        if self._proves_margin and known is true:
+            # No more arrives than was chosen, and the old channel has the law of the true one.
+            known = true = self._network.margin.applied(true)
+        return known, true, price
+
+    def _solve(
+        self, allocator: LabelledAllocator, known: Problem, true: Problem, price: Floats | None
+    ) -> Schedule:
+        if self._clock.tick() < 0 and self.asked:
+            raise OutOfTime
+        try:
+            answer, outcome, value, _ = self._consultation.ask(allocator, known, true, self.asked)
+        except InfeasibleSlot:
+            if self.is_own:
+                raise
+            raise ScenarioError(
+                "There is no optimum: some slots cannot give every link its min_rate"
+            ) from None
+        self.asked += 1
+        power = np.bincount(self._sender, outcome[SPENT], len(self._network.nodes))
+        if price is not None:
+            value -= float(price @ power)
+        bound = answer.bound
+        if answer.restricted and not getattr(allocator.allocate, "bounds_own_rates", False):
+            bound = None
+        if bound is None and self.is_own:
+            self.bounds_hold = False
+        if bound is not None and bound < value - 1e-6 * abs(value) and known is true:
+            self.refute()
+        proven = answer.status is not Status.LIMIT
+        return Schedule(
+            outcome[RATE].copy(), np.asarray(power, float), outcome, value, bound, proven
+        )

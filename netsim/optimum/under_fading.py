@@ -1,0 +1,236 @@
+"""Under fading: plans from ever more draws, each followed by a look at the bound."""
+
+from array import array
+from math import inf, sqrt
+
+import numpy as np
+
+from netsim.control.planned.rehearsal import SETTLING_SLOTS
+from netsim.optimum.confidence import LOOKS, Look
+from netsim.optimum.generation import Sample
+from netsim.optimum.master import Columns, Plan
+from netsim.optimum.objectives import Power
+from netsim.optimum.search import Search
+
+_FOR_THE_PLAN = 0.6
+"""The part of a time limit that goes to the plan."""
+_CLOSE = 0.7
+"""The part of the tolerance within which the searcher's answers must leave a plan to be proven."""
+_LINK_SLOTS = 12_000_000
+"""The default budget, in slots times links times channels. Samples get twice that."""
+_FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
+_FIRST_DRAWS, _LEAST_GROWTH, _MOST_GROWTH = 200, 2, 10
+_LEAST_BUDGET, _MOST_BUDGET = 100_000, 1_000_000
+"""For samples, in slots."""
+_AIM = 0.8
+"""The part of the tolerance that a sample's precision should come to."""
+_PASSES = 15
+"""About how often a sample is solved, once an earlier one has given the first prices."""
+_DRAWS_FOR_THE_BOUND = 8
+"""At most, for each of a sample's."""
+_NEARLY_FITS = 0.9
+
+
+class _Stages:
+    """Goes on until the gap is closed, or the budget or the time is spent."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._solver, clock = search, search.solver, search.clock
+        self._seconds = clock.seconds_left() if clock.is_limited else 0.0
+        self._reserve = (1 - _FOR_THE_PLAN) * self._seconds
+        self._size = len(search.network.links) * search.network.template.channels
+
+    def run(self) -> bool:
+        """Return whether the search ended of itself, and not at a limit."""
+        search, solver = self._search, self._solver
+        for stage in range(LOOKS):
+            earlier, is_last = search.plan, stage + 1 == LOOKS
+            self._plan(stage)
+            if search.plan is None or search.done:
+                return search.done
+            if stage and self._is_overloaded():
+                return True
+            is_due = search.precise or is_last or not self._has_room()
+            if is_due and (search.has_plan or not search.objective.charge):
+                look = self._look()
+                final = search.precise and (
+                    look.gap <= _CLOSE * search.rtol or self._has_peaked(earlier, search.plan)
+                )
+                is_last |= not self._has_room()
+                hard = solver.has_prover and (final or is_last) and look.prove()
+                if search.done or (final and (hard or not solver.can_close)):
+                    return True
+            if is_last or not self._has_room():
+                break
+        search.cut_short = True
+        return False
+
+    def _plan(self, stage: int) -> None:
+        """Give the search a plan from more draws, with its prices and its precision."""
+        raise NotImplementedError
+
+    def _has_room(self) -> bool:
+        """Whether the budget or the time allows another stage."""
+        raise NotImplementedError
+
+    def _look(self) -> Look:
+        """At the bound, with draws in proportion to the plan's."""
+        raise NotImplementedError
+
+    def _has_peaked(self, earlier: Plan | None, plan: Plan) -> bool:
+        """Whether the plan cannot come close to the bound, and more draws would not raise it."""
+        raise NotImplementedError
+
+    def _is_overloaded(self) -> bool:
+        """Whether the traffic is so far from fitting that no larger sample would carry it."""
+        objective, plan = self._search.objective, self._search.plan
+        assert plan is not None
+        return isinstance(objective, Power) and objective.load(plan.rate) < _NEARLY_FITS
+
+
+class Learning(_Stages):
+    """The plan is what the rehearsal's prices achieve on fresh draws, as they go on learning.
+
+    No draw is seen twice, so the plan cannot fit itself to lucky ones.
+    """
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._tallies, self._slots, self._adopted = list[_Tally](), 0, 0
+
+    def conclude(self) -> None:
+        """Make the plan and the prices from the latest slots, if there are new ones."""
+        search = self._search
+        tallies = [tally for tally in self._tallies if tally.slots]
+        if sum(tally.slots for tally in tallies) < max(self._adopted + 1, _LEAST_SLOTS):
+            return
+        # The settling slots count only while there are few others.
+        if len(tallies) > 1 and sum(tally.slots for tally in tallies[1:]) > tallies[0].slots / 4:
+            tallies = tallies[1:]
+        slots = sum(tally.slots for tally in tallies[-2:])
+        rate, power, admitted, weight, price, power_price = (
+            np.sum([getattr(tally, name) for tally in tallies[-2:]], axis=0) / slots
+            for name in ("rate", "power", "admitted", "weight", "price", "power_price")
+        )
+        # Jitter raises the mean weight, and a strong link's weight is less than its fall.
+        weight = np.minimum(weight, search.pricing.falls(price))
+        search.duals = search.pricing.duals(weight, power_price)
+        search.offer_plain_bound()
+        columns = Columns(rate[None], power[None], np.zeros(1, np.int64))
+        plan = search.master.plan(columns, admitted, search.duals)
+        self._adopted = sum(tally.slots for tally in self._tallies)
+        if search.plan and search.clock.seconds_left() < 0 and plan.value < search.plan.value:
+            return  # the time limit has cut its making short
+        search.plan = plan
+        earned = np.concatenate([tally.earned for tally in tallies[-2:]])
+        search.precision = float(1.96 * earned.std() / (earned.mean() or 1.0) / sqrt(slots))
+
+    def _plan(self, stage: int) -> None:
+        if not stage:
+            self._rehearse(SETTLING_SLOTS, (1 - _FOR_THE_PLAN / 2) * self._seconds)
+        self._search.rehearsal.least_noise *= 1 / sqrt(2)
+        self._slots = _FIRST_SLOTS * 2**stage
+        self._rehearse(self._slots, self._reserve)
+        self.conclude()
+
+    def _has_room(self) -> bool:
+        if self._search.clock.is_limited:
+            return self._search.clock.seconds_left() >= self._reserve
+        budget = max(_LINK_SLOTS / max(self._size, 24), 4 * _FIRST_SLOTS)
+        return self._solver.asked + 2 * self._slots <= budget
+
+    def _look(self) -> Look:
+        look = Look(self._search, 2 * self._slots)
+        self._search.duals = look.duals
+        return look
+
+    def _has_peaked(self, earlier: Plan | None, plan: Plan) -> bool:
+        if earlier is None or self._solver.can_close:
+            return False
+        return self._search.gap_between(plan.value, earlier.value) <= self._search.rtol / 3
+
+    def _rehearse(self, slots: int, seconds_left: float) -> None:
+        self._tallies.append(_Tally(self._search))
+        self._tallies[-1].extend(slots, seconds_left)
+
+
+class Fitting(_Stages):
+    """For the objectives that count power: column generation on ever larger samples.
+
+    The rehearsal's prices learn too slowly from light traffic, and cannot carry it exactly. A plan
+    must fit its sample's luck, good or bad, so on average it is no better than the optimum.
+    """
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._sample, self._pace = Sample(search, _FIRST_DRAWS), 0.0
+
+    def conclude(self) -> None:
+        """Make a plan from the first sample, unless one is finished."""
+        if self._search.plan is None:
+            self._sample.conclude()
+
+    def _plan(self, stage: int) -> None:
+        clock, solver = self._search.clock, self._solver
+        if stage:
+            self._sample = Sample(self._search, self._next_size())
+        began, asked = clock.seconds_left(), solver.asked
+        self._sample.fit(self._reserve)
+        if clock.is_limited:
+            self._pace = (solver.asked - asked) / (began - clock.seconds_left())
+
+    def _has_room(self) -> bool:
+        return self._next_size() >= 1.5 * len(self._sample.cases)
+
+    def _look(self) -> Look:
+        return Look(self._search, _DRAWS_FOR_THE_BOUND * len(self._sample.cases))
+
+    def _has_peaked(self, earlier: Plan | None, plan: Plan) -> bool:
+        return self._solver.stale
+
+    def _next_size(self) -> int:
+        """The draws that the tolerance calls for, as far as there is room."""
+        search = self._search
+        if search.clock.is_limited:
+            room = self._pace * (search.clock.seconds_left() - self._reserve)
+        else:
+            room = np.clip(2 * _LINK_SLOTS / self._size, _LEAST_BUDGET, _MOST_BUDGET)
+            room -= self._solver.asked
+        needed = ((search.precision or inf) / (_AIM * search.rtol)) ** 2
+        growth = min(max(needed, _LEAST_GROWTH), _MOST_GROWTH)
+        return int(min(growth * len(self._sample.cases), room / _PASSES))
+
+
+class _Tally:
+    """Sums over some slots of the rehearsal."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self.slots = search, 0
+        links, nodes = len(search.network.links), len(search.network.nodes)
+        self.rate, self.power, self.power_price = np.zeros(links), np.zeros(nodes), np.zeros(nodes)
+        self.weight, self.earned = np.zeros(links), array("d")
+        self.price = np.zeros(search.network.is_sink.shape)
+        self.admitted = np.zeros(len(search.network.source))
+
+    def extend(self, slots: int, seconds_left: float) -> None:
+        """Rehearse that many slots, or until only that much time is left."""
+        search, rehearsal = self._search, self._search.rehearsal
+        limited = search.pricing.limited
+        allowed = search.network.average_power[limited]
+        for _ in range(search.solver.draws.whole_passes(slots)):
+            power_price = rehearsal.power_price
+            rate, power = search.rehearse(search.solver.draws.slot())[:2]
+            earned = float(rehearsal.weight @ rate)
+            if power_price is not None:
+                self.power_price += power_price
+                earned += float(power_price[limited] @ (allowed - power[limited]))
+            # In a unit that stays put while all prices rise or fall.
+            self.earned.append(earned / (rehearsal.weight.sum() or 1.0))
+            self.rate += rate
+            self.power += power
+            self.weight += rehearsal.weight
+            self.price += rehearsal.controller.price
+            self.admitted += rehearsal.admitted
+            self.slots += 1
+            if search.clock.seconds_left() < seconds_left:
+                return
