@@ -34,7 +34,11 @@ _FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
 """How far a link's dual may rise over its best weight, in what the link would then earn alone."""
 _EFFORT, _MOST_EFFORT, _LEAST_EFFORT = 400.0, 50.0, 0.5
 """For the proofs of all cases together, and for one."""
-_MOST_HARD_PROOFS = 8
+_HARD_PROOFS = 8
+_WITHIN_REACH = 0.2
+"""A gap under which an unfinished proof gets more effort."""
+_SHAKEN_SLOTS, _MOST_SHAKE = 300, 0.4
+"""The deviation of the logarithm of a shaken weight is at most this."""
 _FOR_THE_PLAN = 0.7
 _UNUSED = 1e-6
 _FIRST_EARNINGS = 10.0 ** np.arange(1, -24, -1)
@@ -276,8 +280,11 @@ class Generation:
         return float(self._earned_by_group(duals).sum())
 
     def _earned_by_group(self, duals: Duals) -> Floats:
+        return self._columns.best_by_group(self._earnings(duals))
+
+    def _earnings(self, duals: Duals) -> Floats:
         columns, price = self._columns, duals.power_price + self._search.objective.charge
-        return columns.best_by_group(columns.rate @ duals.weight - columns.power @ price)
+        return columns.rate @ duals.weight - columns.power @ price
 
     def _estimate(self, duals: Duals) -> float:
         """The bound at these prices, if no schedule were better than the known ones."""
@@ -299,47 +306,69 @@ class Unfaded(Generation):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._hard_proofs = 0
+        self._effort = float(np.clip(_EFFORT / len(self.cases), _LEAST_EFFORT, _MOST_EFFORT))
+        self._patience = _HARD_PROOFS * self._effort
+        """The effort that may yet go into proofs that are not finished."""
+        self._searcher_misses, self._rng = False, np.random.default_rng(0)
 
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
-        search, clock = self._search, self._search.clock
+        search, solver = self._search, self._solver
         if (link := only_links(search)) is not None and OneHop(search, link).run():
             return True
-        search.scale = None
-        reserve = (1 - _FOR_THE_PLAN) * clock.seconds_left() if not self._solver.is_own else 0.0
+        search.scale, solver.cut_short = None, False
+        reserve = 0.0 if solver.is_own else (1 - _FOR_THE_PLAN) * search.clock.seconds_left()
         self._start(afresh=True)
         while True:
             last = self._converge(search.rtol / 2, reserve)
             self._fill_in(search.rtol / 2)
+            if self._searcher_misses and not search.cut_short and self._shake():
+                continue
             self.conclude()
             if search.done or self._is_hopeless():
                 return True
             if not (last or self._is_close(search.plan, search.rtol / 2)):
                 continue
-            if not self._solver.has_prover:
+            if not solver.has_prover:
                 return not last
-            # A proof may also find schedules that the searcher missed, and so reopen the gap.
-            hopeful = self._prove(last) and not self._solver.stale
-            if search.done or last or not hopeful:
+            if not self._prove(last) or search.done:
                 return search.done
 
-    def _prove(self, last: bool) -> bool:
-        """Bound the optimum at the best prices. Return whether to go on with the search.
+    def _shake(self) -> bool:
+        """Ask at random prices near the best ones. Return whether that reopens the gap.
 
-        If those proofs are not finished, and find no better schedules either, coarser prices may
-        give a lower bound.
+        Many schedules nearly tie there. This finds those that the searcher misses about as well as
+        a proof does, in a fiftieth of the time.
         """
-        search = self._search
-        roundings = search.pricing.roundings(search.duals, self._earned(search.duals))
+        duals, known = self._search.duals, len(self._columns.group)
+        best = self._earned_by_group(duals)
+        for _ in range(_SHAKEN_SLOTS // len(self.cases)):
+            factor = self._rng.lognormal(0, self._rng.uniform(0, _MOST_SHAKE), len(duals.weight))
+            self._explore(duals._replace(weight=factor * duals.weight))
+        kept = self._earnings(duals) > best[self._columns.group]
+        kept[:known] = True
+        self._columns = self._columns.only(kept)
+        return self._has_gained(float(best.sum()))
+
+    def _prove(self, last: bool) -> bool:
+        """Bound the optimum at the best prices. Return whether to go on with the search."""
+        search, earned = self._search, self._earned(self._search.duals)
+        roundings = search.pricing.roundings(search.duals, earned)
         finest = search.coarsest(roundings, [*map(self._earned, roundings)])
-        earned = self._earned(roundings[finest])
-        if self._prove_at(roundings[finest]):
-            return True
-        self._hard_proofs += 1
-        gained = self._earned(roundings[finest]) > (1 + search.rtol) * earned
-        if gained and not last and self._hard_proofs < _MOST_HARD_PROOFS:
-            return True
+        may_go_on = not (search.cut_short or self._solver.stale)
+        while True:
+            finished = self._prove_at(roundings[finest])
+            self._patience -= 0 if finished else self._effort
+            if self._has_gained(earned) and may_go_on and (finished or self._patience > 0):
+                self._searcher_misses = True
+                return True
+            if finished:
+                return may_go_on and not last
+            within_reach = (search.gap or 0.0) < _WITHIN_REACH and not search.clock.is_limited
+            if search.done or not within_reach or self._patience < 3 * self._effort:
+                break
+            self._effort *= 3
+        # Coarser prices are easier to prove, and may give a lower bound.
         for duals in roundings[:finest:-1]:
             best = search.bound.value if search.bound else inf
             if self._estimate(duals) < best and not self._prove_at(duals):
@@ -347,20 +376,28 @@ class Unfaded(Generation):
         return False
 
     def _prove_at(self, duals: Duals) -> bool:
-        """Bound every case. Return whether all proofs were finished."""
-        search, cases = self._search, len(self._group)
-        effort = np.clip(_EFFORT / cases, _LEAST_EFFORT, _MOST_EFFORT)
-        effort = inf if search.clock.is_limited else effort
-        rtol = search.rtol / 3 / max(search.leverage(self._earned(duals)), 1.0)
-        proven = list[bool]()
+        """Bound every state. Return whether all proofs were finished."""
+        search, rtol, proven = self._search, self._slot_rtol(), list[bool]()
+        effort = inf if search.clock.is_limited else self._effort
 
         def prove(slot: Draw) -> Schedule:
-            proof = self._solver.prove(slot, duals, rtol, effort, cases - len(proven) + 1)
+            proof = self._solver.prove(slot, duals, rtol, effort, len(self.cases) - len(proven) + 1)
             proven.append(proof.proven)
             return proof
 
         search.offer_bound(duals, self._add_columns(prove, on_truth=True), sampled=False)
         return all(proven)
+
+    def _has_gained(self, earned: float) -> bool:
+        """Whether the known schedules earn clearly more than that. If so, no stall has begun."""
+        if gained := self._earned(self._search.duals) > (1 + self._slot_rtol() / 3) * earned:
+            self._gaps.clear()
+        return gained
+
+    def _slot_rtol(self) -> float:
+        """The error in a slot's earnings that takes a third of the tolerance."""
+        search = self._search
+        return search.rtol / 3 / max(search.leverage(self._earned(search.duals)), 1.0)
 
 
 class Sample(Generation):
