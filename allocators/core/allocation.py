@@ -64,10 +64,6 @@ class Answer(NamedTuple):
     precoders: Complexes | None  # (L, C, antennas, layers)
     stats: dict[str, Any]
 
-    @property
-    def beams(self) -> Complexes | None:  # INTERIM
-        return None if self.precoders is None else self.precoders[..., 0]
-
 
 class Allocation:
     """Powers for one slot's L links and C channels, and what the solver knows of them. Immutable.

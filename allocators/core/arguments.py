@@ -243,7 +243,8 @@ def check_cells(cell: ArrayLike, stations: int, users: int) -> Ints:
     cells = np.full(users, array, np.int64)
     for user in np.flatnonzero((cells < 0) | (cells >= stations)):
         raise InputError(
-            f"cell of user {user} is {cells[user]}, but the stations are 0 to {stations - 1}"
+            f"cell of user {user} is {cells[user]}, but the stations are 0 to {stations - 1}. "
+            f"The {_DOWNLINK_AXES}."
         )
     return cells
 

@@ -1,4 +1,9 @@
-"""The channel from senders to receivers, scalar or matrix: the one place that counts antennas."""
+"""The channel from senders to receivers, scalar or matrix: the one place that counts antennas.
+
+To add a kind of channel, give `Channel` a field, or subclass it. Its `sinr` is what the referee
+scores, and its `features` make the allocators that know nothing of it refuse. A problem takes it
+through `View.with_channel`, as in `allocators/simo.py`.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,7 +66,7 @@ class Channel:
     def sinr(self, scaled: Scaled, limits: Limits, fraction: Floats, answer: Answer) -> Floats:
         """[link, channel], and as many columns again for each further layer. Raises `Violation`."""
         precoders = self.checked_precoders(answer.precoders, fraction)
-        if self.features and answer.order is not None:
+        if self.array_gain > 1 and answer.order is not None:
             raise Violation("the allocation has an order, but cancellation needs single antennas")
         if self.receive_antennas > 1:
             return self._filtered_sinr(scaled, limits, fraction, precoders)
@@ -170,11 +175,3 @@ def unit_beams(directions: Complexes) -> Complexes:
     beams = np.array(directions, order="C")
     beams[power_gain(beams) < 1e-300, 0] = 1.0
     return beams / np.sqrt(power_gain(beams))[..., None]
-
-
-def check_beams(beams: Complexes | None, power: Floats, antennas: int) -> Complexes:  # INTERIM
-    checked = Channel(antennas).checked_precoders(
-        None if beams is None else beams[..., None], power
-    )
-    assert checked is not None
-    return checked[..., 0]

@@ -22,13 +22,13 @@ ROUNDING = 1e-6
 RATE, SPENT = range(2)
 """The referee's outcome for a link: its rate, and its power over all channels after clipping."""
 
-GRANTED = 2
+GRANTED = RATE  # INTERIM
+
 SINR, STEP, MISSED = _CHANNEL_FIELDS = range(3)
-"""A detailed outcome has more rows, which are set only for the links that send. `GRANTED` is the
-rate again, and stays when a controller lowers `RATE`. Each channel then has, at `row_of_channel`,
-the true SINR or -1 without a signal, the chosen step, and whether the SINR missed the chosen rate.
-Without a table, the step is 1 for any positive rate."""
-_FIRST_CHANNEL, _ROWS_A_CHANNEL = GRANTED + 1, len(_CHANNEL_FIELDS)
+"""A detailed outcome has more rows, which are set only for the links that send. Each channel has,
+at `row_of_channel`, the true SINR or -1 without a signal, the chosen step, and whether the SINR
+missed the chosen rate. Without a table, the step is 1 for any positive rate."""
+_FIRST_CHANNEL, _ROWS_A_CHANNEL = SPENT + 1, len(_CHANNEL_FIELDS)
 
 _RESIDUE = 1e-3
 """Iterations leave a trace of power on links that they turn off. A fraction within `ROUNDING`
@@ -51,7 +51,7 @@ def detailed_rows(channels: int) -> int:
 @jitable
 def channels_in(outcome: Floats) -> int:
     """The number of channels that an outcome has details of, which may be 0."""
-    return max(len(outcome) - _FIRST_CHANNEL, 0) // _ROWS_A_CHANNEL
+    return (len(outcome) - _FIRST_CHANNEL) // _ROWS_A_CHANNEL
 
 
 def judge(view: View, answer: Answer, outcome: Floats, known: View | None = None) -> float:
@@ -336,8 +336,6 @@ def _grant(
                 outcome[row_of_channel(STEP, column), link] = step
                 outcome[row_of_channel(MISSED, column), link] = missed
         outcome[RATE, link] = total
-        if detailed:
-            outcome[GRANTED, link] = total
 
 
 @jitable

@@ -1,5 +1,7 @@
 """The problems of a simulation's slots, which differ only in gains, weights and prices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocators.core.channel import Channel
@@ -50,7 +52,8 @@ class SlotProblems:
         """One slot's problem, which owns these arrays. `power_price` is for each node."""
         mean, limits, layout, nodes, features, _, channel, _ = self._template
         if response is not None:
-            channel = Channel(response.shape[3], 1, response[:, :, :, None], channel.in_range)
+            antennas, matrices = response.shape[3], response[:, :, :, None]
+            channel = replace(channel, transmit_antennas=antennas, response=matrices)
             features |= channel.features
         if power_price is not None:
             nodes = nodes._replace(power_price=power_price)

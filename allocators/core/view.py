@@ -26,14 +26,6 @@ class View(NamedTuple):
     channel: Channel
     seed: int
 
-    @property
-    def antennas(self) -> int:  # INTERIM
-        return self.channel.transmit_antennas
-
-    @property
-    def radiation(self) -> Channel:  # INTERIM
-        return self.channel
-
     def response(self) -> Complexes:
         """(C, S, R, antennas) to one receive antenna. Where none is known, the gains' roots."""
         known = self.channel.response

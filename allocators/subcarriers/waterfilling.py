@@ -8,8 +8,7 @@ from pydantic import PositiveFloat, PositiveInt
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem, view_of
-from allocators.local.base import conclude
-from allocators.local.roles import workable_uniform_start
+from allocators.local.base import conclude, workable_uniform_start
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.subcarriers.front import (

@@ -10,8 +10,9 @@ from allocators import rates
 from allocators.core.rate_models import RateModel, checked_number
 from allocators.errors import InputError
 from netsim.errors import ScenarioError
+from netsim.keys import Table
 from netsim.scenario.step_files import read_steps
-from netsim.scenario.tables import ListOf, Table
+from netsim.scenario.tables import ListOf
 
 _FILE_NAMES = ("sheet", "sinr_column", "rate_column", "error_column")
 _FILE_NUMBERS = {"target_error_rate": (1e-15, 1), "noise_dbm": (-300, 0)}

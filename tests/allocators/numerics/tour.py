@@ -74,7 +74,7 @@ def simulate(scenario, allocator=None, **keys):
     return result.summary["throughput"], result.flows.select_dtypes("number").fillna(-1)
 
 
-@patch.multiple("netsim.control.planned.rehearsal", SETTLING_SLOTS=100, _last={})
+@patch("netsim.simulation.rehearsal.SETTLING_SLOTS", 100)
 def planned():
     return simulate("square4", "single-link", **{"control.method": "planned"})
 
