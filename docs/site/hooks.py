@@ -84,4 +84,4 @@ def mathml(formula):
     markup = convert(latex, display="block" if formula[1] == "div" else "inline")
     if "\\" in markup:
         logging.getLogger("mkdocs.hooks").warning("An unknown LaTeX command is in %s", latex)
-    return markup
+    return markup.replace("<mi>log</mi>", '<mo lspace="0.17em" rspace="0.17em">log</mo>')
