@@ -5,7 +5,7 @@ from types import ModuleType
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, Status
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem
 from allocators.errors import InputError, Violation
 from allocators.registry import create, names

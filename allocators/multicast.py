@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators.core.allocation import Allocation, as_allocation
-from allocators.core.gains import square_gains
+from allocators.core.arguments import square_gains
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import PLAIN
-from allocators.core.rates import link_rates
+from allocators.core.rate_models import PLAIN, link_rates
 from allocators.errors import InputError, Violation
 from allocators.numerics.arrays import Bools, Floats, Ints, one_each
 

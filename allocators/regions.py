@@ -11,10 +11,8 @@ from math import log
 
 import numpy as np
 
-from allocators.core.problem import Problem
-from allocators.core.rate_models import PLAIN
+from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
-from allocators.exact.mixed_bound import has_antennas
 from allocators.exact.streams import Origin, Streams, streams_of
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
@@ -90,9 +88,9 @@ def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, Origin]:
         raise InputError(
             f"A rate region needs a Problem or a MulticastProblem, not {type(problem).__name__}"
         )
-    if isinstance(problem, Problem) and has_antennas(problem):
+    if isinstance(problem, Problem) and view_of(problem).channel.features:
         raise InputError("A rate region needs single antennas. Use sharing.balance.")
-    if isinstance(problem, Problem) and problem.rate != PLAIN:
+    if isinstance(problem, Problem) and not problem.rate.is_plain:
         raise InputError("A rate region needs Shannon's rate. Use sharing.balance.")
     streams, origin = streams_of(problem, weighted=False)
     if origin.shape != (2, 1):

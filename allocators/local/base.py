@@ -12,7 +12,8 @@ from pydantic import PositiveFloat, PositiveInt
 from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation, Status, adopt, ending
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
+from allocators.core.sinr import plain_sinr
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
@@ -33,11 +34,9 @@ class Iterative(Allocator):
 def workable_uniform_start(scaled: Scaled, everyone: bool = False) -> Floats:
     """The uniform start, over the links that remain once `assign_roles` has chosen."""
     fraction = uniform_start(scaled)
-    return (
-        uniform_start(scaled, fraction > 0)
-        if assign_roles(scaled, fraction, everyone)
-        else fraction
-    )
+    if assign_roles(scaled, fraction, everyone):
+        return uniform_start(scaled, fraction > 0)
+    return fraction
 
 
 def assign_roles(scaled: Scaled, fraction: Floats, everyone: bool = False) -> bool:
@@ -111,7 +110,7 @@ def conclude(
 
 
 def objective(view: View, fraction: Floats) -> float:
-    """`Problem.objective` of these fractions under Shannon's rate, but faster, and to rounding."""
+    """`Problem.objective` of these fractions under Shannon's rate, without the checks."""
     snr, sender, receiver, _, weight = view.scaled
     return _net_rate(snr, sender, receiver, weight, view.limits.price, fraction)
 
@@ -120,20 +119,12 @@ def objective(view: View, fraction: Floats) -> float:
 def _net_rate(
     snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, fraction: Floats
 ) -> float:
-    channels, rows, _ = snr.shape
-    sent, nats, paid = np.zeros((channels, rows)), 0.0, 0.0
-    for link, row in enumerate(sender):
+    links, channels = fraction.shape
+    sinr, total = np.zeros((links, channels)), 0.0
+    plain_sinr(snr, sender, receiver, np.arange(links), fraction, sinr, np.empty(snr.shape[1]))
+    for link in range(links):
         for channel in range(channels):
-            sent[channel, row] += fraction[link, channel]
-            paid += price[row] * fraction[link, channel]
-    for link, row in enumerate(sender):
-        for channel in range(channels):
-            own = fraction[link, channel]
-            if own > 0:
-                interference = 1.0
-                for other in range(rows):
-                    power = sent[channel, other] - own * (other == row)
-                    if power > 0:  # a silent node's self-interference may be infinite
-                        interference += power * snr[channel, other, receiver[link]]
-                nats += weight[link] * log1p(own * snr[channel, row, receiver[link]] / interference)
-    return float(nats / (channels * log(2.0)) - paid)
+            if fraction[link, channel] > 0:
+                total += weight[link] * log1p(sinr[link, channel]) / (channels * log(2.0))
+                total -= price[sender[link]] * fraction[link, channel]
+    return total

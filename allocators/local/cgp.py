@@ -9,7 +9,7 @@ from allocators.base import Allocator
 from allocators.baselines.single_link import single_link_shares
 from allocators.baselines.starts import single_link_start, uniform_start
 from allocators.core.allocation import Allocation
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.local.active_set import NO_CAP
@@ -20,11 +20,7 @@ from allocators.local.base import (
     objective,
     workable_uniform_start,
 )
-from allocators.local.geometric import (
-    high_sinr_program,
-    successive_programs,
-    successive_programs_cvxpy,
-)
+from allocators.local.geometric import high_sinr_program, printed_programs, successive_programs
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
 
@@ -61,16 +57,10 @@ class Successive(Iterative):
 
     def _programs(self, view: View, fraction: Floats, cap: float = NO_CAP) -> tuple[int, bool]:
         """Improve `fraction` in place, with the self-interference SNR held to `cap`."""
-        scaled, price, stopping = (
-            view.scaled,
-            view.limits.price,
-            (self.tolerance, self.max_iterations),
-        )
+        price, stopping = view.limits.price, (self.tolerance, self.max_iterations)
         if self.backend == "cvxpy":
-            return successive_programs_cvxpy(
-                scaled, price, fraction, cap, self.trust_region, *stopping
-            )
-        return successive_programs(*scaled, price, fraction, cap, *stopping)
+            return printed_programs(view.scaled, price, fraction, cap, self.trust_region, *stopping)
+        return successive_programs(*view.scaled, price, fraction, cap, *stopping)
 
     def _ascend(self, view: View, fraction: Floats) -> _Ascent:
         """The method itself, on `fraction` in place."""

@@ -11,7 +11,7 @@ from math import log
 
 import numpy as np
 
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
 from allocators.local.active_set import (
     NO_CAP,
     VANISHING,
@@ -120,7 +120,7 @@ def high_sinr_program(
     return ending
 
 
-def successive_programs_cvxpy(
+def printed_programs(
     scaled: Scaled,
     price: Floats,
     fraction: Floats,

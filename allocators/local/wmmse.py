@@ -8,7 +8,7 @@ from pydantic import PositiveFloat, PositiveInt
 
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.local.active_set import (

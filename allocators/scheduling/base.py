@@ -9,8 +9,7 @@ from pydantic import Field, PrivateAttr
 from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation, adopt
-from allocators.core.constraints import Feature
-from allocators.core.layout import Scaled
+from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Floats, Ints

@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from allocators.core.rates import link_rates
+from allocators.core.rate_models import link_rates
 from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, Ints

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from allocators.core.layout import Scaled
-from allocators.core.rates import link_rates
+from allocators.core.compact import Scaled
+from allocators.core.rate_models import link_rates
 from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel

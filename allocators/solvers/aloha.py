@@ -16,12 +16,11 @@ from numpy.typing import ArrayLike
 from allocators.bnb.search import advance, bisect_longest, exceeds, run
 from allocators.bnb.stopping import Stopping, stopping_rule
 from allocators.core.allocation import Status
+from allocators.core.compact import ALOHA_RTOL
 from allocators.core.results import BaseResult, conclude_search
-from allocators.core.tolerances import ALOHA_RTOL
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, one_each, real_array
-from allocators.numerics.compiled import work_clock
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python, work_clock
 from allocators.solvers.checks import check_function, one_number
 
 Utility = Callable[[Floats], float]

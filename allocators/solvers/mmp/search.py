@@ -29,8 +29,7 @@ from allocators.bnb.search import (
 )
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import jitable, lean_kernel
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python, jitable, lean_kernel
 from allocators.solvers.checks import one_number
 
 Args = tuple[Any, ...]

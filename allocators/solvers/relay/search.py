@@ -16,7 +16,7 @@ from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, Result, advance, geometric_middle, run
 from allocators.bnb.stopping import Stopping
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.compiled import jitable, lean_kernel
 from allocators.solvers.planes import Planes, cover, empty_planes, negligible_powers, push_to_limit
 from allocators.solvers.relay.simplex import FractionalProgram, empty_program, maximise
 
@@ -70,10 +70,8 @@ def search(
     terms, powers = region.signal.shape
     rows = len(region.terms) + powers - USERS  # with one for each private power
     box, trial = (
-        _Relaxation(
-            empty_program(rows, USERS + powers), empty_planes(terms, powers), np.zeros(USERS)
-        )
-        for _ in range(2)
+        _Relaxation(empty_program(rows, USERS + powers), empty_planes(terms, powers), most)
+        for most in np.zeros((2, USERS))
     )
     negligible = negligible_powers(region.signal, region.interference)
     space = _RegionSpace(region, goal, box, trial, np.zeros(USERS), negligible)
@@ -82,7 +80,7 @@ def search(
     return run(step, lower, upper, stopping, best_first=True, start=(lower, known)), space.rates
 
 
-@kernel
+@lean_kernel
 def _step(space: _RegionSpace, frontier: Frontier, progress: Progress, count: int) -> None:
     advance(_examine, _branch, space, frontier, progress, count)
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from allocators.bnb.stopping import LEAST_RTOL
 from allocators.core.allocation import Allocation
+from allocators.core.compact import SCHEDULE_RTOL
 from allocators.core.problem import Problem
-from allocators.core.tolerances import SCHEDULE_RTOL
 from allocators.numerics.arrays import Floats
 from allocators.registry import create
 

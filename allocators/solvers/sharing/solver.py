@@ -11,11 +11,9 @@ import numpy as np
 
 from allocators.bnb.stopping import Stopping, stopping_rule
 from allocators.core.allocation import Allocation, Status
-from allocators.core.constraints import Feature
+from allocators.core.compact import SCHEDULE_RTOL
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import PLAIN
 from allocators.core.results import BaseResult, conclude_search
-from allocators.core.tolerances import SCHEDULE_RTOL
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats
 from allocators.numerics.compiled import work_clock
@@ -219,8 +217,7 @@ def _check_problem(problem: Problem, coded: bool) -> None:
             f"link {link} has no gain or no budget, or too little for any rate, so every schedule "
             "is equally unfair to it. Set its weight to 0."
         )
-    antennas = view_of(problem).features & {Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS}
-    if problem.rate != PLAIN and (coded or antennas):
+    if not problem.rate.is_plain and (coded or view_of(problem).channel.features):
         what = "Coded time sharing" if coded else "A schedule with several antennas"
         raise InputError(f"{what} needs Shannon's rate. Leave out rate.")
 

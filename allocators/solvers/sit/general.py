@@ -20,17 +20,10 @@ from allocators.core.allocation import Status
 from allocators.core.results import conclude_search
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, read_only, real_array
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python
 from allocators.solvers.checks import check_box, check_function, check_start
 from allocators.solvers.sit.programs import to_cones, variables_of
-from allocators.solvers.sit.subproblems import (
-    DEFAULT_BOXES,
-    NO_POINT,
-    Maximum,
-    Subproblems,
-    level_above,
-    tolerance_at,
-)
+from allocators.solvers.sit.subproblems import DEFAULT_BOXES, NO_POINT, Maximum, Subproblems
 
 Limit = Callable[[Floats, Floats], ArrayLike]
 
@@ -111,13 +104,13 @@ def solve(
     finest = _FINEST_MARGIN[cones.linear]
     if 0 < margin < finest:
         raise InputError(f"margin must be 0 or at least {finest:g}, which the solver can resolve")
-    problems = Subproblems(cones, denominator is not None, margin)
-    search = _Transcending(problems, limit, low, high, stopping)
+    problems = Subproblems(cones, denominator is not None, margin, stopping)
+    search = _SitSearch(problems, limit, low, high, stopping)
     result = search.maximise(first)
     if signs and result.status == Status.INFEASIBLE:
         unsigned = to_cones(cp.Constant([0.0]), cp.Constant([1.0]), x, usage, constraints)
-        problems = Subproblems(unsigned, False, margin)
-        result = _Transcending(problems, limit, low, high, stopping).maximise()
+        problems = Subproblems(unsigned, False, margin, stopping)
+        result = _SitSearch(problems, limit, low, high, stopping).maximise()
         if result.x is not None:
             raise InputError("The optimum is below 0, which needs an affine denominator")
     for variable in variables:
@@ -181,8 +174,8 @@ def _check_model(expressions: list[Any], constraints: Any) -> list[Any]:
     return variables
 
 
-class _Transcending:
-    """A problem, and the best point found in it."""
+class _SitSearch:
+    """The search by successive incumbent transcending, and the best point that it has found."""
 
     def __init__(
         self, problems: Subproblems, limit: Limit, lower: Floats, upper: Floats, stopping: Stopping
@@ -202,7 +195,7 @@ class _Transcending:
             raise InputError("start is not feasible with half the margin")
         if not possible:
             return conclude_search(Result, None, value=-inf, bound=None, proven=True, boxes=0)
-        step = partial(in_python(advance), _Transcending.examine, _Transcending.branch, self)
+        step = partial(in_python(advance), _SitSearch.examine, _SitSearch.branch, self)
         known = None if start is None else (np.append(start, 0), self.value)
         corners = np.append(self.lower, 0), np.append(self.upper, 0)
         found = run(step, *corners, self.stopping, best_first=True, start=known)
@@ -218,7 +211,7 @@ class _Transcending:
         """Steps 1 and 3 to 5."""
         low, high = box_low[:-1], box_high[:-1]
         most = self.limits(high, low)
-        level = level_above(incumbent, self.stopping)
+        level = self.problems.level_above(incumbent)
         relaxed = self.problems.bound(low, high, most, level) if most.min() > -inf else NO_POINT
         if relaxed.value <= level:
             return relaxed.value, -inf
@@ -275,11 +268,7 @@ class _Transcending:
                 f"limit is greater at the point {x} than its bound over a box around that point. "
                 "limit(x, y) must not fall as x grows, nor rise as y grows."
             )
-        trial = NO_POINT
-        if limits.min() > -inf:
-            trial = self.problems.best(
-                x, limits, self.value, tolerance_at(self.value, self.stopping)
-            )
+        trial = self.problems.best(x, limits, self.value) if limits.min() > -inf else NO_POINT
         if trial.value > self.value:
             self.value, self.x, self.z = trial.value, x, trial.z
         return trial, _fall(most, limits)

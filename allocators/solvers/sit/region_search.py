@@ -15,10 +15,10 @@ from allocators.bnb.search import Result, advance, geometric_middle, run
 from allocators.bnb.stopping import Stopping
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python
 from allocators.solvers.planes import cover, empty_planes, negligible_powers, push_to_limit
 from allocators.solvers.sit.programs import to_cones
-from allocators.solvers.sit.subproblems import Subproblems, level_above, tolerance_at
+from allocators.solvers.sit.subproblems import Subproblems
 
 _PROFILES = ("rate-profile", "min-efficiency")
 
@@ -117,7 +117,7 @@ class RegionSearch:
         cones = to_cones(numerator, denominator, place, usage, rules, lifted=True)
         self.scaled_rates = cones.places_of(scaled_rates)
         # Every choice of powers is feasible, so no point is isolated and no margin is needed.
-        self.problems = Subproblems(cones, fractional, 0.0)
+        self.problems = Subproblems(cones, fractional, 0.0, stopping.in_units_of(self.unit))
         self.origin, self.far = np.zeros(place.size), np.ones(place.size)
 
     def maximise(self) -> Result:
@@ -133,7 +133,7 @@ class RegionSearch:
         low, high = box_low[:-1], box_high[:-1]
         if self.scalable and not push_to_limit(low, high, len(low)):
             return -inf, -inf
-        level = level_above(incumbent, self.stopping) / self.unit
+        level = self.problems.level_above(incumbent / self.unit)
         relaxed = self.problems.bound(self.origin, self.far, self._relax(low, high), level)
         if relaxed.value <= level:
             return relaxed.value * self.unit, -inf
@@ -166,8 +166,7 @@ class RegionSearch:
         region, power = self.region, self._whole(free)
         capacity = region.capacity(power, power)
         limits = np.concatenate((capacity / self.row_unit, -1 - self.cost @ free))
-        tolerance = tolerance_at(incumbent, self.stopping) / self.unit
-        trial = self.problems.best(self.origin, limits, incumbent / self.unit, tolerance, True)
+        trial = self.problems.best(self.origin, limits, incumbent / self.unit, rough=True)
         if trial.z is None:
             return -inf, None
         rates = trial.z[self.scaled_rates].clip(0) * self.rate_unit

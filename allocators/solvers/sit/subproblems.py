@@ -29,15 +29,19 @@ NO_POINT = Maximum(-inf, None, None)
 class Subproblems:
     """One warm program for each question, so that each starts from an answer to a similar one."""
 
-    def __init__(self, cones: Cones, fractional: bool, margin: float) -> None:
+    def __init__(self, cones: Cones, fractional: bool, margin: float, stopping: Stopping) -> None:
         self.cones, self.at, self.fractional, self.margin = cones, cones.columns, fractional, margin
         surplus, violation = self.at.surplus[0], self.at.violation[0]
-        self.bounding, self.fixing = (
-            warm_program(cones, surplus, -1),
-            warm_program(cones, surplus, -1),
-        )
+        self.bounding = warm_program(cones, surplus, -1)
+        self.fixing = warm_program(cones, surplus, -1)
         self.deepening = warm_program(cones, violation, 1)
         self.least_denominator = np.ones(len(self.at.denominator))
+        # With an rtol over 1, a level below 0 would fall as the incumbent rises.
+        self.tolerance = stopping._replace(rtol=min(stopping.rtol, 1.0)).tolerance
+
+    def level_above(self, incumbent: float) -> float:
+        """The paper's γ: a box that cannot reach it is deleted."""
+        return incumbent + _STEP * self.tolerance(incumbent)
 
     def prepare(self, low: Floats, high: Floats, limit: Floats) -> bool:
         """Bound the denominators over the whole space. False if nothing in it is feasible."""
@@ -84,9 +88,7 @@ class Subproblems:
         bounds = self._bounds(low, high, limit, (-1 - 2 * self.margin, inf), (level - pivot, inf))
         return _solve_at(self.deepening, pivot, self.least_denominator, bounds)
 
-    def best(
-        self, x: Floats, limit: Floats, incumbent: float, tolerance: float, rough: bool = False
-    ) -> Maximum:
+    def best(self, x: Floats, limit: Floats, incumbent: float, rough: bool = False) -> Maximum:
         """(P12) and (P13): the best point at `x` with half the margin, if it beats the incumbent.
 
         Ratios take the steps of Crouzeix, Ferland and Schaible (1985), in the other variables only.
@@ -104,7 +106,7 @@ class Subproblems:
             gain = value - max(best.value, incumbent)
             if value > best.value:
                 best = Maximum(value, answer.z, answer.price)
-            if not self.fractional or gain <= tolerance / 100:
+            if not self.fractional or gain <= self.tolerance(incumbent) / 100:
                 break
             pivot = value
         return best
@@ -136,16 +138,3 @@ def _solve_at(
     if answer.least == -inf:
         raise InputError("The objective is unbounded. Add limits or constraints on its variables.")
     return answer
-
-
-def tolerance_at(value: float, stopping: Stopping) -> float:
-    """The gap that is accepted above an incumbent.
-
-    `rtol` counts up to 1, or else a level below 0 would fall as the incumbent rises.
-    """
-    return stopping._replace(rtol=min(stopping.rtol, 1.0)).tolerance(value)
-
-
-def level_above(value: float, stopping: Stopping) -> float:
-    """The paper's γ: a box that cannot reach it is deleted."""
-    return value + _STEP * tolerance_at(value, stopping)

@@ -11,11 +11,13 @@ UNPRICED = ("fplinq", "waterfilling")
 @pytest.mark.parametrize(
     ("name", "problem"),
     [
-        *(("cgp", coupled_pairs(seed)) for seed in range(4)),
+        *(pytest.param("cgp", coupled_pairs(seed), marks=pytest.mark.slow) for seed in range(4)),
         ("cgp", coupled_pairs(4, pairs=3, channels=2, weight=[1, 0, 2])),
-        ("cgp", random_network(5, links=4, self_gain=0)),
-        ("homotopy", random_network(6, nodes=3, links=3, self_gain=1e3)),
-        ("homotopy", random_network(7, nodes=3, links=3)),
+        pytest.param("cgp", random_network(5, links=4, self_gain=0), marks=pytest.mark.slow),
+        pytest.param(
+            "homotopy", random_network(6, nodes=3, links=3, self_gain=1e3), marks=pytest.mark.slow
+        ),
+        pytest.param("homotopy", random_network(7, nodes=3, links=3), marks=pytest.mark.slow),
         ("partition", random_network(8, links=5)),
     ],
 )

@@ -116,6 +116,7 @@ def test_q_csma_agrees_with_the_protocol_as_gains_and_weights_change(options, wi
 
 
 @pytest.mark.parametrize("window", [None, 4])
+@pytest.mark.slow
 def test_q_csma_has_the_product_form_even_if_the_seed_never_changes(window):
     edges, odds = [(0, 1), (1, 2), (0, 2), (2, 3)], [0.5, 1, 3, 2]
     independent = [

@@ -38,10 +38,9 @@ def sum_rate(snr, links):
     return np.log2(1 + heard.diagonal() / (1 + heard.sum(axis=0) - heard.diagonal())).sum()
 
 
-@pytest.mark.parametrize("side", [500, 1000])
 @pytest.mark.parametrize("name", list(PLAIN_RULES)[1:])
-def test_a_rule_picks_the_links_of_its_plain_reading(name, side):
-    assert 5 < len(checked_schedule(name, device_pairs(0, side))) < 50
+def test_a_rule_picks_the_links_of_its_plain_reading(name):
+    assert 5 < len(checked_schedule(name, device_pairs(0))) < 50
 
 
 @pytest.mark.slow

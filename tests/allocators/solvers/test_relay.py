@@ -102,7 +102,9 @@ def assert_achievable(found, h, h_down, snr_db, weight, cost):
 
 @pytest.mark.parametrize("decoding", [*JOINT, "rate-splitting"])
 @pytest.mark.parametrize(("objective", "cost"), [("throughput", 0), ("gee", 4)])
-@pytest.mark.parametrize("snr_db", [0, 15, 30])
+@pytest.mark.parametrize(
+    "snr_db", [15, *(pytest.param(each, marks=pytest.mark.slow) for each in (0, 30))]
+)
 def test_agrees_with_a_dense_search(decoding, objective, cost, snr_db):
     (h, weight), (h_down, _) = draw(snr_db), draw(snr_db + 1)
     found = relay.solve(h, snr_db, decoding, objective, weight=weight, h_down=h_down, atol=1e-3)
@@ -130,6 +132,7 @@ def test_a_richer_decoder_is_never_worse(objective):
         assert np.max(gains) < 0.02
 
 
+@pytest.mark.slow
 def test_mean_efficiency_matches_the_published_data():
     data = np.load(shared_file("relay-channel.npz"))
     mean = np.mean([relay.solve(h, 10, "joint", "gee", atol=1e-3).value for h in data["h"]])

@@ -135,8 +135,11 @@ def test_the_worked_example(compiled):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("at_least", [False, True])
-def test_it_matches_cvxpy(kind, at_least):
-    for seed in range(6):
+@pytest.mark.parametrize(
+    "seeds", [[0, 1], pytest.param(range(2, 6), marks=pytest.mark.slow)], ids=str
+)
+def test_it_matches_cvxpy(kind, at_least, seeds):
+    for seed in seeds:
         case = random_case(kind, seed, 12, at_least)
         assert_matches_cvxpy(case, case.solve())
 
@@ -151,10 +154,10 @@ def test_it_meets_the_optimality_conditions(kind, at_least):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("at_least", [False, True])
-def test_a_derivative_alone_is_enough(kind, at_least):
-    for seed in range(2):
-        case = random_case(kind, seed, 20, at_least)
-        assert_optimal(case, case.solve(separable.Custom(case.derivative)))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
+def test_a_derivative_alone_is_enough(kind, at_least, seed):
+    case = random_case(kind, seed, 20, at_least)
+    assert_optimal(case, case.solve(separable.Custom(case.derivative)))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -293,6 +296,7 @@ def test_a_constant_cost_without_a_lower_bound_pays_for_the_later_limits():
     assert_allclose(solution.multipliers, [np.exp(-1), 0, 0])
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     script = """
 from allocators import separable

@@ -26,7 +26,14 @@ PROBLEMS = {
     "full duplex": lambda: random_network(5, nodes=3, links=3, self_gain=0.1),
     "channels": lambda: coupled_pairs(6, 2, channels=2, snr_db=5),
 }
-CASES = pytest.mark.parametrize(("name", "demanding"), list(product(PROBLEMS, (False, True))))
+QUICK = [("weak", False), ("half duplex", True), ("channels", False)]
+CASES = pytest.mark.parametrize(
+    ("name", "demanding"),
+    [
+        pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow)
+        for case in product(PROBLEMS, (False, True))
+    ],
+)
 # Each link has 3 bit/s/Hz alone, and nothing while the other sends.
 TWO_WAY = Problem([[np.inf, 7], [7, np.inf]], [(0, 1), (1, 0)])
 
@@ -155,6 +162,7 @@ def test_the_feasibility_edge(method, excess):
 
 
 @METHODS
+@pytest.mark.slow
 def test_the_edge_of_a_curved_region(method):
     problem = coupled_pairs(7, 3, coupling=0.1)
     edge = sharing.balance(problem, coded=method is coded_balance, rtol=1e-7)
@@ -222,7 +230,11 @@ def test_coded_must_be_a_flag():
         sharing.balance(TWO_WAY, coded="no")
 
 
-@pytest.mark.parametrize("problem", [random_simo(1, 2), random_miso(1)], ids=["SIMO", "MISO"])
+@pytest.mark.parametrize(
+    "problem",
+    [random_simo(1, 2), pytest.param(random_miso(1), marks=pytest.mark.slow)],
+    ids=["SIMO", "MISO"],
+)
 def test_schedules_with_antennas_beat_every_mixture_of_rate_optima(problem):
     turns = np.linspace(0, np.pi / 2, 9)
     optimal = create("optimal")

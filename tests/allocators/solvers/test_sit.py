@@ -62,7 +62,16 @@ def test_an_isolated_point_alone_is_essentially_infeasible():
     assert (result.status, result.x, result.bound, p.value) == ("infeasible", None, None, None)
 
 
-@pytest.mark.parametrize("case", ["dc", "separable", "monotonic denominator"])
+@pytest.mark.parametrize(
+    "case",
+    [
+        "dc",
+        *(
+            pytest.param(each, marks=pytest.mark.slow)
+            for each in ("separable", "monotonic denominator")
+        ),
+    ],
+)
 def test_efficiency_with_a_minimum_rate(case):
     p, rate, spent = cp.Variable(2), cp.Variable(2), cp.Variable()
     forms = {
