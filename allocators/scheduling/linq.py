@@ -89,9 +89,8 @@ class ItLinqPlus(Scheduler):
     test_second: bool = True
 
     def _schedule(self, view: View, on: Bools) -> None:
-        _by_inr(
-            view, on, self.exponent, discount=self.discount, untested=1 if self.test_second else 2
-        )
+        untested = 1 if self.test_second else 2
+        _by_inr(view, on, self.exponent, discount=self.discount, untested=untested)
 
 
 def _by_inr(
@@ -102,7 +101,10 @@ def _by_inr(
     discount: float = 0.0,
     untested: int = 1,
 ) -> None:
-    """Schedule by the test of ITLinQ+ with a margin. Without a discount, that is ITLinQ's."""
+    """Schedule by the test of ITLinQ+ with a margin. Without a discount, that is ITLinQ's.
+
+    The first `untested` links join without it.
+    """
     snr, sender, receiver, _, weight = view.scaled
     order, rule = falling(weight), (1 / len(snr), margin, exponent, discount, untested)
     for channel in range(len(snr)):

@@ -294,9 +294,10 @@ class _UtilitySearch:
     ) -> tuple[float, float]:
         """Bound the box, and try a point on its diagonal."""
         users = self.users
-        self._reduce(low, high)
+        if not self._reduce(low, high):
+            return -inf, -inf
         most = high * users.undisturbed(low)
-        if (low > high).any() or (most < users.demand).any():
+        if (most < users.demand).any():
             return -inf, -inf
         bound = self._worth(most)
         if bound <= incumbent:
@@ -313,13 +314,14 @@ class _UtilitySearch:
             raise InputError(_FALLS)
         return bound, value
 
-    def _reduce(self, low: Floats, high: Floats) -> None:
-        """Shrink the box around its feasible and undominated points, which may leave it empty."""
+    def _reduce(self, low: Floats, high: Floats) -> bool:
+        """Shrink the box around its feasible and undominated points. False if it has none."""
         least = self.users.demand / np.maximum(self.users.undisturbed(low), np.finfo(float).tiny)
         np.maximum(low, least * (1 - _HOLD_BACK), out=low)
         if self.all_collide:
             np.minimum(high, low + (1 + _HOLD_BACK - low.sum()), out=high)
             np.maximum(low, high + (1 - _HOLD_BACK - high.sum()), out=low)
+        return bool((low <= high).all())
 
     def _worth(self, success: Floats) -> float:
         throughput = self.users.rate * success
