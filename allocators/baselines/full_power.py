@@ -7,7 +7,7 @@ import numpy as np
 from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation, adopt
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 
 

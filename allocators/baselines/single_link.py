@@ -7,15 +7,13 @@ import numpy as np
 
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, adopt
-from allocators.core.constraints import Feature
-from allocators.core.layout import Scaled
+from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import PLAIN
-from allocators.core.rates import INVERSE_GAP, rate_at
+from allocators.core.rate_models import INVERSE_GAP, PLAIN, rate_at
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.waterfill import best_share, water_fill
-from allocators.steps.ladders import is_smooth, smoothed
+from allocators.steps.ladders import smoothed
 from allocators.steps.polish import polish
 from allocators.steps.thresholds import best_alone
 
@@ -47,7 +45,7 @@ class SingleLink(Allocator):
         smooth, only_gap = smoothed(scaled, limits)
         fraction = np.zeros((len(scaled.weight), len(scaled.snr)))
         _assign_channels(smooth, limits.price, only_gap.rate.curve[INVERSE_GAP], fraction)
-        if not is_smooth(limits.rate):
+        if not limits.rate.is_smooth:
             polish(scaled, limits, fraction, exclusive=True)
         return adopt(fraction * limits.link_budget)
 
@@ -109,10 +107,10 @@ def _assign_channels(scaled: Scaled, price: Floats, inverse_gap: float, fraction
             _find_candidates(held, channel, by_row[1], by_row[2], candidate)
             winner = incumbent = holder[channel]
             best = _added_value(held, channel, incumbent)
-            for link in candidate:
-                added = _added_value(held, channel, link)
+            for row in range(rows):
+                added = _added_value(held, channel, candidate[row])
                 if added > best + 1e-9 * abs(best) and added > 0:
-                    winner, best = link, added
+                    winner, best = candidate[row], added
             holder[channel] = winner
             changed |= winner != incumbent
     for row in range(rows):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
 

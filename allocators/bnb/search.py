@@ -32,10 +32,9 @@ from allocators.bnb.frontier import (
 )
 from allocators.bnb.stopping import Stopping, accepted_gap
 from allocators.core.allocation import Status
-from allocators.core.results import BaseResult
-from allocators.numerics.arrays import Floats, read_only
-from allocators.numerics.compiled import jitable, work_clock
-from allocators.numerics.inlining import template
+from allocators.core.results import BaseResult, conclude_search
+from allocators.numerics.arrays import Floats
+from allocators.numerics.compiled import jitable, template, work_clock
 
 Examine = Callable[[Any, Floats, Floats, float, Floats], tuple[float, float]]
 Branch = Callable[[Any, Floats, Floats], tuple[int, float]]
@@ -141,11 +140,9 @@ def _conclude(frontier: Frontier, progress: Progress) -> Result:
     tally = progress.tally
     value, boxes = float(tally["value"]), int(tally["boxes"])
     bound = _proven_bound(frontier, tally)
-    if bound == -inf:
-        return Result(None, value, None, Status.INFEASIBLE, boxes)
     proven = max(highest_bound(frontier), tally["closed"]) <= _worth_splitting_above(tally)
-    x = read_only(progress.best) if value > -inf else None
-    return Result(x, value, bound, Status.OPTIMAL if proven else Status.LIMIT, boxes)
+    x = progress.best if value > -inf else None
+    return conclude_search(Result, x, value=value, bound=bound, proven=proven, boxes=boxes)
 
 
 @template

@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from allocators.core.allocation import Allocation
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.energy.bounder import EnergyGoal, best_for_goal, priced_greedy
 from allocators.errors import InputError
 from allocators.exact import mixed_bound
-from allocators.exact.base import ArraySolver
+from allocators.exact.base import ArraySolver, has_antennas
 from allocators.exact.optimal.driver import Scored, scored
 from allocators.exact.optimal.powers.model import EFFICIENCY, lay_out
 from allocators.numerics.arrays import Floats, one_each
@@ -82,7 +82,7 @@ class Gee(EfficiencySolver):
         stopping, view = self._stopping(), view_of(problem)
         sender, budget = view.scaled.sender, view.limits.budget
         by_link, idle = self._inefficiencies(problem), self._network_circuit_power(problem)
-        if mixed_bound.has_antennas(problem):
+        if has_antennas(problem):
             return mixed_bound.best_efficiency(problem, by_link, np.array(idle), stopping)
         by_sender = np.empty(len(budget))
         by_sender[sender] = by_link

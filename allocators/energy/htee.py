@@ -12,7 +12,7 @@ from allocators.core.allocation import Allocation, Status, answer_of
 from allocators.core.problem import Problem, view_of
 from allocators.energy.bounder import EnergyGoal, best_for_goal, priced_greedy
 from allocators.exact import mixed_bound
-from allocators.exact.base import ArraySolver
+from allocators.exact.base import ArraySolver, has_antennas
 from allocators.exact.optimal.driver import Scored, scored
 from allocators.exact.optimal.powers.bounder import best_rate
 from allocators.exact.optimal.powers.model import MIN_POWER, OptionIndex, PowerModel, lay_out
@@ -43,7 +43,7 @@ class Htee(ArraySolver):
     def _allocate(self, problem: Problem) -> Allocation:
         stopping = self._stopping()
         first = stopping.stage(stopping.max_boxes, 0.5)._replace(atol=0.0, rtol=self.rate_rtol)
-        if mixed_bound.has_antennas(problem):
+        if has_antennas(problem):
             laid_out, fastest = None, mixed_bound.best_rate(problem, first)
         else:
             laid_out = lay_out(view_of(problem))

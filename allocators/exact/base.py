@@ -1,16 +1,21 @@
 """What the global solvers share: their settings, and the form of their answer."""
 
-from typing import ClassVar, Self
+from abc import abstractmethod
+from typing import ClassVar, Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from allocators.base import Allocator
 from allocators.bnb.stopping import LEAST_RTOL, Stopping, check_limits
 from allocators.core.allocation import Allocation, Status, adopt
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
+from allocators.exact.streams import Streams
+from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
+
+_MODERATE_SNR = (1e-2, 1e4)
 
 
 class GlobalSolver(Allocator):
@@ -61,9 +66,47 @@ class ArraySolver(GlobalSolver):
         return asked
 
 
+def has_antennas(problem: Problem) -> bool:
+    """Whether either end of a link has several."""
+    return bool(view_of(problem).channel.features)
+
+
 def _is_miso_pair(view: View) -> bool:
     """Whether two stations have one user each, on one channel."""
     return view.gain.shape == (1, 2, 2) and len(view.layout.links) == 2
+
+
+class PublishedSolver(GlobalSolver):
+    """A published search for the best weighted sum rate, of a `Problem` or a `MulticastProblem`.
+
+    Attributes:
+        branching: "longest" halves the longest edge of a box, as published. "rate" cuts the edge
+            that leaves the most rate undecided, on a logarithmic scale. The published rule can
+            stall, so "auto" keeps to it only if there are no minimum rates and every link's SNR is
+            between -20 and 40 dB.
+    """
+
+    supports: ClassVar[frozenset[Feature]] = frozenset(
+        {Feature.MIN_RATE, Feature.POWER_PRICE, Feature.SINGLE_PACKET}
+    )
+
+    branching: Literal["auto", "longest", "rate"] = "auto"
+
+    def __call__(self, problem: Problem | MulticastProblem) -> Allocation:
+        if isinstance(problem, MulticastProblem):
+            return self._allocate(problem)
+        return super().__call__(problem)
+
+    @abstractmethod
+    def _allocate(self, problem: Problem | MulticastProblem) -> Allocation:
+        """Solve either kind of problem."""
+
+    def _branching_for(self, streams: Streams) -> str:
+        if self.branching != "auto":
+            return self.branching
+        weakest, strongest = _MODERATE_SNR
+        moderate = ((weakest <= streams.signal) & (streams.signal <= strongest)).all()
+        return "longest" if moderate and not streams.demand.any() else "rate"
 
 
 def answer(

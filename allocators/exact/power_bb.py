@@ -13,7 +13,7 @@ from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, bisect_longest, copy, geometric_middle, run
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem
-from allocators.exact.published import PublishedSolver
+from allocators.exact.base import PublishedSolver
 from allocators.exact.sinr_targets import empty_solution, least_fractions, least_sinr
 from allocators.exact.streams import (
     INFEASIBLE,

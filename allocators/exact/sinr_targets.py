@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.tolerances import STREAM_RTOL
+from allocators.core.compact import STREAM_RTOL
 from allocators.exact.streams import Streams, heard_by, spent_by
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel

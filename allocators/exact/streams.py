@@ -7,8 +7,8 @@ import numpy as np
 
 from allocators.bnb.search import Result
 from allocators.core.allocation import Allocation, Status
+from allocators.core.compact import STREAM_RTOL
 from allocators.core.problem import Problem, view_of
-from allocators.core.tolerances import STREAM_RTOL
 from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem, members_of

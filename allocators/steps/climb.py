@@ -4,7 +4,7 @@ A move favours one stream, or holds one back. The others then keep as much of th
 can, and whatever is left of the budgets is handed out.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def _start(state: _RungSearch, target: Floats, top: Ints) -> None:
         state.best_rung[stream] = rung_at(state.ladder, target[stream], 0)
     _rank(state)
     state.tally[_BEST] = -np.inf
-    _try(state, _NOBODY, 0, False)
+    _try(state, np.int64(_NOBODY), np.int64(0))  # for literals, Numba would compile it again
 
 
 @jitable
@@ -103,21 +103,21 @@ def _move(state: _RungSearch, stream: int, top: int) -> bool:
     if held == least:
         rung = top
         while rung > least:
-            if _try(state, stream, rung, False):
+            if _try(state, stream, rung):
                 return True
             rung -= max(2, top // 3)
         return False
     for rise in (1, 3):
-        if held + rise <= top and _try(state, stream, held + rise, False):
+        if held + rise <= top and _try(state, stream, held + rise):
             return True
     for fall in (1, 2, 4):
-        if held - fall > least and _try(state, stream, held - fall, True):
+        if held - fall > least and _try(state, stream, held - fall):
             return True
-    return _try(state, stream, least, True)
+    return _try(state, stream, least)
 
 
 @lean_kernel
-def _try(state: _RungSearch, chosen: int, rung: int, is_held: bool) -> bool:
+def _try(state: _RungSearch, chosen: Any, rung: Any) -> bool:
     """Put the chosen stream first, at that rung. Keep the outcome if it is the best so far."""
     _restart(state)
     if chosen != _NOBODY:
@@ -125,7 +125,7 @@ def _try(state: _RungSearch, chosen: int, rung: int, is_held: bool) -> bool:
     for place in range(int(state.tally[_RAISED])):
         if state.order[place] != chosen:
             _seat(state, state.order[place], state.best_rung[state.order[place]])
-    held = chosen if is_held else _NOBODY
+    held = chosen if chosen != _NOBODY and rung < state.best_rung[chosen] else _NOBODY
     while state.trial.used[RISES] < len(state.trial.answers) and _hand_out(state, held):
         pass
     value = -state.trial.cost[-1]

@@ -5,9 +5,8 @@ from math import inf
 
 import numpy as np
 
-from allocators.core.layout import Limits, Scaled
-from allocators.core.rate_models import RateModel, Shannon, Table
-from allocators.core.rates import EFFICIENCY, THRESHOLD_RTOL
+from allocators.core.compact import Limits, Scaled
+from allocators.core.rate_models import EFFICIENCY, THRESHOLD_RTOL, RateModel, Shannon, Table
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable
 
@@ -20,11 +19,6 @@ _USUAL_DB = (-9.0, 60.0)
 _MOST_RUNGS = 48
 _GAPS_DB = np.arange(0, 15.01, 0.05)
 _only_gap = lru_cache(maxsize=32)(Shannon)
-
-
-def is_smooth(model: RateModel) -> bool:
-    """Whether it is Shannon's formula at every SINR, with at most a gap and an efficiency."""
-    return isinstance(model, Shannon) and model.min_sinr_db is None and model.max_sinr_db is None
 
 
 @lru_cache(maxsize=32)
@@ -64,7 +58,7 @@ def smoothed(scaled: Scaled, limits: Limits) -> tuple[Scaled, Limits]:
 
     Only a gap is left, which the searches over powers take.
     """
-    if is_smooth(limits.rate) and limits.rate.curve[EFFICIENCY] == 1:
+    if limits.rate.is_smooth and limits.rate.curve[EFFICIENCY] == 1:
         return scaled, limits  # the copies would add a tenth to a small slot of `greedy`
     envelope = envelope_of(limits.rate)
     factor, rate = envelope.efficiency, _only_gap(envelope.gap_db)

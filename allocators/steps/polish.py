@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocators.core.layout import Limits, Scaled
-from allocators.core.rates import CAP, STEPS, rate_at
+from allocators.core.compact import Limits, Scaled
+from allocators.core.rate_models import CAP, STEPS, rate_at
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
 from allocators.steps.climb import climb
@@ -21,7 +21,6 @@ from allocators.steps.thresholds import meet_targets, use_free_power
 _SPARE = 4
 """How many silent streams join the search for each that sends."""
 _MOST_WORK = 2_500_000
-
 _MOST_SENDING = 400
 """The local search takes no more streams that send, since its work grows with their cube."""
 _FEW = 100
@@ -38,8 +37,10 @@ def polish(scaled: Scaled, limits: Limits, fraction: Floats, exclusive: bool = F
 def _polish(
     scaled: Scaled, nodes: NodeTerms, curve: Floats, ladder: Floats, fraction: Floats, alone: bool
 ) -> None:
-    first, channels, sender, price = 0, len(scaled.snr), scaled.sender, nodes.price
-    while first < channels:
+    sender, price, end = scaled.sender, nodes.price, 0
+    for first in range(len(scaled.snr)):
+        if first < end:
+            continue
         end = _end_of_block(fraction, first)
         sending, capped = _count_sending(scaled, curve, fraction, first, end)
         # The start was made without the cap, so the more that matters, the more is left to do.
@@ -57,7 +58,6 @@ def _polish(
         improve(system, curve, ladder, np.zeros(count), power, work)
         for stream in range(count):
             fraction[link[stream], channel[stream]] = power[stream]
-        first = end
     use_free_power(sender, price, fraction)
 
 
@@ -149,19 +149,19 @@ def improve(
     start, other = np.empty(count), np.empty(count)
     fill_sinr(system, fraction, start)
     target = start.copy()
-    done, meeting = climb(system, ladder, least, target, work), 0.5 * count * sending**2
+    done, extra = climb(system, ladder, least, target, work), 0.5 * count * sending**2
     meet_targets(system, curve, least, target, fraction)
     if curve[STEPS] == 0:
         # A formula has rates between the rungs: at the start, and in what the rises left over.
         meet_targets(system, curve, least, start, other)
         _keep_better(system, curve, other, fraction)
-        meeting *= 3
+        extra *= 3
         if sending <= _FEW:
             for stream in range(count):
                 start[stream] = target[stream] * 10 ** (RUNG_DB / 10)
             meet_targets(system, curve, target, start, other)
             _keep_better(system, curve, other, fraction)
-    return done + meeting
+    return done + extra
 
 
 @kernel

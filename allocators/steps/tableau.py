@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from allocators.core.layout import Limits, Scaled
-from allocators.core.rates import FLOOR, THRESHOLD_RTOL
+from allocators.core.compact import Limits, Scaled
+from allocators.core.rate_models import THRESHOLD_RTOL
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 
@@ -64,7 +64,7 @@ def node_terms(limits: Limits) -> NodeTerms:
 def useful_streams(scaled: Scaled, limits: Limits) -> Bools:
     """[link, channel]: whether it is wanted, and could carry data with the channel to itself."""
     direct = scaled.snr[:, scaled.sender, scaled.receiver].T
-    least = max(limits.rate.curve[FLOOR] * (1 - 2 * THRESHOLD_RTOL), LEAST_SNR)
+    least = max(limits.rate.floor * (1 - 2 * THRESHOLD_RTOL), LEAST_SNR)
     useful: Bools = (direct >= least) & (scaled.weight + limits.min_rate > 0)[:, None]
     return useful
 

@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from allocators.core.rates import (
+from allocators.core.rate_models import (
     CAP,
     EFFICIENCY,
     FIRST_THRESHOLD,

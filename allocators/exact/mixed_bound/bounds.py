@@ -6,7 +6,7 @@ published bound pairs the highest fraction in the rate with the lowest in the po
 
 from math import inf, log1p, sqrt
 
-from allocators.core.tolerances import STREAM_RTOL
+from allocators.core.compact import STREAM_RTOL
 from allocators.exact.mixed_bound.model import (
     MIN_POWER,
     RATE,
@@ -33,25 +33,25 @@ def box_bound(model: MixedModel, low: Floats, high: Floats, level: float) -> flo
     """Bound the objective, and set `fraction` to the point that this assumes. Needs `gain`."""
     goal = model.goal
     if goal.kind == RATE:
-        rate, cost, _ = _respond(model, low, high, 0.0, 0, len(model.gain))
+        rate, cost, _ = _respond(model, low, high, 0.0, range(len(model.gain)))
         return rate * (1 + _ROUNDING) - cost
     if goal.kind == MIN_POWER:
         return _min_power_bound(model, low, high, level)
     bound = 0.0 if goal.kind == RATIO_SUM else inf
     for group in range(len(goal.first_of_group) - 1):
         first, end = goal.first_of_group[group], goal.first_of_group[group + 1]
-        ratio = _ratio_bound(model, low, high, first, end) * (1 + _ROUNDING)
+        ratio = _ratio_bound(model, low, high, range(first, end)) * (1 + _ROUNDING)
         if model.streams.weight[first] > 0 or goal.kind == RATIO_SUM:
             bound = bound + ratio if goal.kind == RATIO_SUM else min(bound, ratio)
     return bound
 
 
 @jitable
-def _ratio_bound(model: MixedModel, low: Floats, high: Floats, first: int, end: int) -> float:
+def _ratio_bound(model: MixedModel, low: Floats, high: Floats, streams: range) -> float:
     """If rate − t · (1 + consumption) is at most F ≥ 0, no efficiency exceeds t + F."""
     ratio, bound = 0.0, inf
     for _ in range(_MOST_STEPS):
-        rate, _, consumption = _respond(model, low, high, ratio, first, end)
+        rate, _, consumption = _respond(model, low, high, ratio, streams)
         bound = ratio + max(rate - ratio * (1 + consumption), 0.0)
         if rate <= ratio * (1 + consumption) * (1 + _ROUNDING):
             break
@@ -62,36 +62,36 @@ def _ratio_bound(model: MixedModel, low: Floats, high: Floats, first: int, end: 
 @jitable
 def _min_power_bound(model: MixedModel, low: Floats, high: Floats, level: float) -> float:
     """Water-fill up to the level. Any charge for power gives a valid bound."""
-    count, cheap, dear = len(model.gain), inf, 0.0
-    for stream in range(count):
+    streams, cheap, dear = range(len(model.gain)), inf, 0.0
+    for stream in streams:
         weight, consumption = model.streams.weight[stream], model.goal.consumption[stream]
         if weight * model.gain[stream] > 0:
             cheap = min(cheap, weight / (consumption * (high[stream] + 1 / model.gain[stream])))
             dear = max(dear, weight / (consumption * (low[stream] + 1 / model.gain[stream])))
-    rate, _, consumption = _respond(model, low, high, inf, 0, count)
+    rate, _, consumption = _respond(model, low, high, inf, streams)
     if rate >= level:
         return -consumption
-    if _respond(model, low, high, 0.0, 0, count)[0] * (1 + _ROUNDING) < level:
+    if _respond(model, low, high, 0.0, streams)[0] * (1 + _ROUNDING) < level:
         return -inf
     for _ in range(_MOST_STEPS):
         middle = sqrt(cheap * dear)
-        if _respond(model, low, high, middle, 0, count)[0] >= level:
+        if _respond(model, low, high, middle, streams)[0] >= level:
             cheap = middle
         else:
             dear = middle
         if dear < cheap * (1 + 1e-13):
             break
-    rate, _, consumption = _respond(model, low, high, cheap, 0, count)
+    rate, _, consumption = _respond(model, low, high, cheap, streams)
     return (rate * (1 + _ROUNDING) - level) / cheap - consumption
 
 
 @lean_kernel
 def _respond(
-    model: MixedModel, low: Floats, high: Floats, charge: float, first: int, end: int
+    model: MixedModel, low: Floats, high: Floats, charge: float, streams: range
 ) -> tuple[float, float, float]:
     """Set the best fractions at a charge for power. Return their rate, price and consumption."""
     rate = cost = consumption = 0.0
-    for stream in range(first, end):
+    for stream in streams:
         weight, gain = model.streams.weight[stream], model.gain[stream]
         price, draws = model.streams.price[stream], model.goal.consumption[stream]
         fraction = best_share(weight, gain, price + charge * draws, low[stream], high[stream])

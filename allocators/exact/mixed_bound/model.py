@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.beams import power_gain, scale_response
+from allocators.core.channel import power_gain
 from allocators.core.problem import Problem, view_of
 from allocators.exact.streams import StreamIndex, Streams, interfere
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 from allocators.numerics.linalg import inner, squared, unwhiten, whiten
-from allocators.simo import SimoProblem, arrival_of
 
 RATE, RATIO_SUM, RATIO_MIN, MIN_POWER = range(4)
 """Maximise rate − price, the sum or the least of the groups' efficiencies, or −consumption."""
@@ -55,13 +54,15 @@ class MixedModel(NamedTuple):
 def antennas_of(problem: Problem, index: StreamIndex) -> AntennaGains:
     """Those of the problem's streams."""
     arrival, reach = np.empty((0, 0, 0), np.complex128), np.empty((0, 3))
-    if isinstance(problem, SimoProblem):
-        scaled = scale_response(arrival_of(problem), view_of(problem).limits)[0]
+    view = view_of(problem)
+    if view.channel.receive_antennas > 1:
+        scaled = view.channel.scaled_response(view.limits)[0, ..., 0]
         arrival = np.ascontiguousarray(scaled[index.link][:, index.link])
     elif problem.antennas > 1:
         own, other = _responses(problem)
-        along, across = _split(own, other)
-        angle = np.arctan2(np.sqrt(power_gain(along)), np.sqrt(power_gain(across)))
+        size = power_gain(other)[:, None]
+        along = other * (other.conj() * own).sum(1, keepdims=True) / np.where(size > 0, size, 1)
+        angle = np.arctan2(np.sqrt(power_gain(along)), np.sqrt(power_gain(own - along)))
         reach = np.stack((power_gain(own), power_gain(other), angle), axis=1)[index.link]
     count = arrival.shape[2]
     return AntennaGains(arrival, np.zeros((count + 2, count), np.complex128), reach)
@@ -82,15 +83,8 @@ def beams_of(problem: Problem, turn: Floats) -> Complexes:
 def _responses(problem: Problem) -> tuple[Complexes, Complexes]:
     """From each link's station to its own user, and to the other."""
     view = view_of(problem)
-    scaled, layout = scale_response(view.response(), view.limits)[0], view.layout
+    scaled, layout = view.channel.scaled_response(view.limits)[0, :, :, 0], view.layout
     return scaled[layout.sender, layout.receiver], scaled[layout.sender, layout.receiver[::-1]]
-
-
-def _split(own: Complexes, other: Complexes) -> tuple[Complexes, Complexes]:
-    """The parts of `own` along `other`, and across it."""
-    size = power_gain(other)[:, None]
-    along = other * (other.conj() * own).sum(axis=1, keepdims=True) / np.where(size > 0, size, 1)
-    return along, own - along
 
 
 @lean_kernel

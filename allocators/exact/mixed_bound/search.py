@@ -4,7 +4,7 @@ from math import inf, log1p
 
 from allocators.bnb.frontier import Frontier
 from allocators.bnb.search import Progress, advance, copy, geometric_middle
-from allocators.core.tolerances import STREAM_RTOL
+from allocators.core.compact import STREAM_RTOL
 from allocators.exact.mixed_bound.bounds import box_bound, lift, score
 from allocators.exact.mixed_bound.model import (
     MIN_POWER,

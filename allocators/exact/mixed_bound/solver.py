@@ -7,8 +7,7 @@ import numpy as np
 from allocators.bnb.search import Result, run
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status
-from allocators.core.constraints import Feature
-from allocators.core.problem import Problem, view_of
+from allocators.core.problem import Problem
 from allocators.exact.mixed_bound.model import (
     MIN_POWER,
     RATE,
@@ -24,14 +23,8 @@ from allocators.exact.streams import INFEASIBLE, StreamIndex, Streams, streams_o
 from allocators.numerics.arrays import Floats
 
 _DEFAULT_BOXES = 500_000
-_ANTENNAS = frozenset({Feature.ANTENNAS, Feature.RECEIVE_ANTENNAS})
 _FULL_BUDGET_STREAMS = 12
 """A box takes time with the square of the streams, so more of them get fewer by default."""
-
-
-def has_antennas(problem: Problem) -> bool:
-    """Whether either end of a link has several."""
-    return not _ANTENNAS.isdisjoint(view_of(problem).features)
 
 
 def best_rate(problem: Problem, stopping: Stopping) -> Allocation:

@@ -2,13 +2,12 @@
 
 from typing import ClassVar
 
-from allocators.base import assuming_shannon
 from allocators.core.allocation import Allocation
-from allocators.core.constraints import Feature
+from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
 from allocators.exact import mixed_bound
-from allocators.exact.base import ArraySolver
+from allocators.exact.base import ArraySolver, has_antennas
 from allocators.exact.optimal.powers.bounder import best_rate
 from allocators.exact.optimal.targets.bounder import best_under_model
 
@@ -36,17 +35,20 @@ class Optimal(ArraySolver):
         ArraySolver.supports | {Feature.POWER_PRICE, Feature.RATE_MODEL}
     )
 
-    def _allocate(self, problem: Problem) -> Allocation:
-        if mixed_bound.has_antennas(problem):
-            return self._with_antennas(problem)
-        if Feature.RATE_MODEL in view_of(problem).features:
-            return best_under_model(problem, self._stopping())
-        return best_rate(problem, self._stopping())
+    @classmethod
+    def assumes_shannon(cls, problem: Problem) -> bool:
+        """It does with several antennas, unless there are minimum rates, which it then refuses.
 
-    def _with_antennas(self, problem: Problem) -> Allocation:
-        features = view_of(problem).features
-        if Feature.RATE_MODEL not in features:
-            return mixed_bound.best_rate(problem, self._stopping())
-        if Feature.MIN_RATE in features:
+        Args:
+            problem: Any problem.
+        """
+        asked = view_of(problem).features & {Feature.RATE_MODEL, Feature.MIN_RATE}
+        return asked == {Feature.RATE_MODEL} and has_antennas(problem)
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        is_shannon = Feature.RATE_MODEL not in view_of(problem).features
+        if not has_antennas(problem):
+            return (best_rate if is_shannon else best_under_model)(problem, self._stopping())
+        if not is_shannon:
             raise InputError("With several antennas, minimum rates need Shannon's rate")
-        return assuming_shannon(self._with_antennas, problem)
+        return mixed_bound.best_rate(problem, self._stopping())

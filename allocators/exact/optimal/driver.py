@@ -13,9 +13,8 @@ import numpy as np
 
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status, adopt
-from allocators.core.constraints import Feature
+from allocators.core.compact import MIN_RATE_RTOL, Feature
 from allocators.core.problem import Problem, view_of
-from allocators.core.tolerances import MIN_RATE_RTOL
 from allocators.exact.base import answer
 from allocators.exact.optimal.search import DepthFirst
 from allocators.numerics.arrays import Floats, Ints
@@ -130,7 +129,7 @@ class Bounder(ABC):
                 return self._answer()
             aid()
         if not self.is_stalled:
-            budget.spent += search.finish(budget.unspent, budget.deadline)
+            budget.spent += search.finish(budget.unspent, budget.deadline, budget.spent)
         return self._answer()
 
     @property

@@ -100,8 +100,10 @@ class DepthFirst(ABC, Generic[_Stack]):
     @property
     def bound(self) -> float:
         """No feasible point has a greater value."""
-        own = self._open_bounds().max(initial=self._tally["closed"])
-        return float(max(min(own, self.ceiling), self.value))
+        own = float(self._tally["closed"])
+        if self._tally["open"]:
+            own = max(own, float(self._open_bounds().max()))
+        return max(min(own, self.ceiling), self.value)
 
     @property
     def tolerance(self) -> float:
@@ -136,14 +138,15 @@ class DepthFirst(ABC, Generic[_Stack]):
         self._stack, self._tallies[:] = stack, position
         return done
 
-    def finish(self, work: float, deadline: float) -> float:
-        """Search until done, or prove what the limits allow.
+    def finish(self, work: float, deadline: float, spent: float = 0.0) -> float:
+        """Search until done, or prove what the limits allow, of which `spent` is gone.
 
         Depth first leaves the widest boxes for last, so its bound hardly falls before the end.
         Passes with a falling floor close the same open boxes at ever lower bounds.
         """
         now, before = work_clock(), inf
-        done = self.run(self.proving * work, now + self.proving * (deadline - now))
+        direct = max(self.proving * (spent + work) - spent, work / 2)
+        done = self.run(direct, now + self.proving * (deadline - now))
         if self.value == -inf:
             return done + self.run(work - done, deadline)
         while not self.is_done and self.bound < before and done < work and work_clock() < deadline:

@@ -12,14 +12,14 @@ from allocators.bnb.search import Step, advance, exceeds, run
 from allocators.core.allocation import Allocation
 from allocators.core.problem import Problem
 from allocators.errors import InputError
-from allocators.exact.published import PublishedSolver
+from allocators.exact.base import PublishedSolver
 from allocators.exact.sinr_bb.bounds import Score, SinrModel, advance_sum_rate, branch, examine
 from allocators.exact.sinr_targets import empty_solution, least_sinr
 from allocators.exact.streams import INFEASIBLE, StreamIndex, Streams, streams_of
-from allocators.mmp.binding import one_number
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats, read_only
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python
+from allocators.solvers.checks import one_number
 
 _DEFAULT_BOXES = 10_000_000
 _DEFAULT_BOXES_WITH_UTILITY = 200_000

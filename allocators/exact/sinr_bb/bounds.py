@@ -20,8 +20,7 @@ from allocators.exact.streams import (
     weighted_rate,
 )
 from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import jitable, lean_kernel
-from allocators.numerics.inlining import template
+from allocators.numerics.compiled import jitable, lean_kernel, template
 
 Score = Callable[[Floats, Floats], float]
 """The function to maximise, of the streams' weights and SINRs."""

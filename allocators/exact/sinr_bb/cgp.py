@@ -8,8 +8,7 @@ import numpy as np
 from allocators.exact.sinr_bb.bounds import SinrModel, examine, realise
 from allocators.exact.streams import Streams, weighted_rate
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import work_clock
-from allocators.numerics.inlining import in_python
+from allocators.numerics.compiled import in_python, work_clock
 
 _SETTLED = 1e-3  # nats that no rate moves by
 _MOST_PROGRAMS = 20  # in one box

@@ -55,10 +55,11 @@ def test_full_power_splits_each_budget_evenly():
         lambda seed: random_network(seed, links=4, power_price=1.0),
     ],
 )
-def test_greedy_comes_close_to_brute_force(make):
+@pytest.mark.parametrize("draws", [3, pytest.param(10, marks=pytest.mark.slow)])
+def test_greedy_comes_close_to_brute_force(make, draws):
     shares = [
         problem.objective(create("greedy")(problem)) / brute_force(problem, 3000, 2)[0]
-        for problem in map(make, range(10))
+        for problem in map(make, range(draws))
     ]
     assert min(shares) > 0.9
     assert np.mean(shares) > 0.99

@@ -16,6 +16,7 @@ from tests.allocators.energy.support import (
     simo_search,
     solver,
 )
+from tests.allocators.exact.support import seeds
 from tests.allocators.support import coupled_pairs, random_network, reference_rates, shared_file
 
 ENERGY = ["gee", "wsee", "wmee", "htee"]
@@ -39,7 +40,7 @@ def test_gee_matches_the_published_optima():
 
 
 @pytest.mark.parametrize("name", ENERGY)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_separate_links_match_brute_force(name, seed):
     weight = np.random.default_rng(seed).uniform(0.3, 2, 3)
     min_rate = [0.8, 0, 0.3] if seed % 2 else None
@@ -48,7 +49,7 @@ def test_separate_links_match_brute_force(name, seed):
 
 
 @pytest.mark.parametrize("name", ENERGY)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 4))
 def test_networks_match_brute_force(name, seed):
     channels = 1 + seed % 2
     problem = random_network(
@@ -60,7 +61,7 @@ def test_networks_match_brute_force(name, seed):
 
 
 @pytest.mark.parametrize("name", ["optimal", *ENERGY])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_antennas_match_brute_force(name, seed):
     price = {"power_price": 1.5} if name == "optimal" else {}
     check(name, random_simo(seed, min_rate=[seed, 0, 0], **price), simo_search)

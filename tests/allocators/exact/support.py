@@ -3,6 +3,7 @@
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 
 from allocators import create
 from allocators.bnb.stopping import stopping_rule
@@ -13,6 +14,11 @@ from allocators.exact.optimal.powers.bounder import RateBounder
 from allocators.exact.optimal.powers.model import box_work, lay_out
 from allocators.exact.optimal.powers.points import point_of
 from allocators.exact.optimal.powers.search import PowerSearch
+
+
+def seeds(fast, total):
+    """As parameters of a test, of which all but the first few are slow."""
+    return [*range(fast), *(pytest.param(k, marks=pytest.mark.slow) for k in range(fast, total))]
 
 
 def group_bound(problem, size, rounds):

@@ -10,7 +10,7 @@ from allocators.exact.optimal.groups import Cover
 from allocators.exact.optimal.powers import bounder
 from allocators.exact.optimal.powers.model import lay_out
 from tests.allocators.brute_force import brute_force
-from tests.allocators.exact.support import group_bound
+from tests.allocators.exact.support import group_bound, seeds
 from tests.allocators.support import random_network, reference_rates
 
 KINDS = {
@@ -53,7 +53,7 @@ def groups_at_once(monkeypatch):
     return bounds
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_group_bound_is_at_least_the_optimum(kind, seed):
     problem = network(kind, seed)

@@ -183,6 +183,7 @@ ours = sorted(module for module in modules if module.startswith("allocators"))
 """
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     exec(_SOLVE_WITH_EACH, {"__name__": __name__})
     command = [sys.executable, "-c", _SOLVE_WITH_EACH + "print(ours)"]

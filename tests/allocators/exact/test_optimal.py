@@ -8,6 +8,7 @@ import pytest
 from allocators import InputError, Problem, Status, create
 from allocators.numerics import simd as lanes
 from tests.allocators.brute_force import brute_force
+from tests.allocators.exact.support import seeds
 from tests.allocators.support import coupled_pairs, random_network, reference_rates, shared_file
 
 
@@ -43,7 +44,7 @@ def assert_consistent(problem, allocation, feasible_value):
         assert allocation.status == Status.LIMIT
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", seeds(20, 80))
 def test_the_three_solvers_agree_with_brute_force(seed):
     problem = mixed_problem(seed)
     answers = {

@@ -39,7 +39,8 @@ def test_greedy_comes_close_to_the_optimum(kind, links, channels, has_steps):
         problem = random_problem(rng, model, links, channels, kind)
         found.append(value_of(problem, create("greedy")(problem)))
         best.append(enumerated(problem) if has_steps else gridded(problem, 4000))
-    assert min(found) >= 0
+    assert min(found) >= 0  # an answer that breaks a limit scores -inf
+    assert not has_steps or (np.array(found) <= np.array(best) + 1e-8).all()
     assert sum(found) > 0.97 * sum(best)
 
 
@@ -60,34 +61,51 @@ def test_single_link_is_the_best_of_the_links_alone(kind, has_steps):
         assert value_of(problem, allocation) == pytest.approx(best, rel=2e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("model", [WIFI, rates.Shannon(6), rates.Shannon(max_sinr_db=8)])
-def test_single_link_loads_several_channels_by_the_true_rate(model):
-    rng, true, assumed = np.random.default_rng(1), 0, 0
-    for _ in range(10):
-        problem = random_problem(rng, model, 5, 6, "half-duplex")
-        allocation = create("single-link")(problem)
-        assert (np.count_nonzero(allocation.power, axis=0) <= 1).all()
-        true += value_of(problem, allocation)
-        assumed += problem.objective(create("single-link")(problem.replace(rate=None)))
-    assert true > assumed
+def separate_links(snr, model):
+    """Links that hear no other, from their SNRs [channel, link] with a whole budget."""
+    channels, links = snr.shape
+    return Problem.interference_channel(snr[..., None] * np.eye(links) / channels, rate=model)
 
 
-def test_greedy_keeps_the_budgets_over_more_streams_than_one_search_takes():
-    rng = np.random.default_rng(2)
-    gain = rng.exponential(size=(300, 4, 4)) * (0.01 + 100 * np.eye(4))
-    problem = Problem.interference_channel(gain, rate=WIFI)
-    allocation = create("greedy")(problem)
-    assert np.count_nonzero(allocation.power) > 1024
-    assumed = create("greedy")(problem.replace(rate=None))
-    assert value_of(problem, allocation) > 1.03 * problem.objective(assumed)
+@pytest.mark.parametrize("name", ["single-link", "greedy"])
+def test_one_link_fills_water_over_channels_that_the_gap_has_weakened(name):
+    snr, model = np.array([200.0, 80.0, 30.0, 4.0]), rates.Shannon(10, efficiency=0.5)
+    level = (1 + (10 / snr[:3]).sum()) / 3  # the last channel's floor, 10 / 4, lies above it
+    power = create(name)(separate_links(snr[:, None], model)).power[0]
+    assert power == pytest.approx(np.maximum(level - 10 / snr, 0), abs=1e-3)
+
+
+def test_single_link_gives_a_channel_only_what_its_step_needs():
+    """Water-filling gives each about a third, and then the weakest misses the step."""
+    problem = separate_links(np.array([[200.0], [100.0], [15.0]]), rates.Table([10], [3]))
+    assert value_of(problem, create("single-link")(problem)) == pytest.approx(3)
+    assert problem.value(create("single-link")(problem.replace(rate=None))) == pytest.approx(2)
+
+
+def test_single_link_keeps_one_link_to_a_channel_where_two_would_carry_more():
+    problem = separate_links(np.full((3, 2), 1e3), rates.Table([10], [3]))
+    allocation = create("single-link")(problem)
+    assert np.count_nonzero(allocation.power, axis=0).tolist() == [1, 1, 1]
+    assert value_of(problem, allocation) == pytest.approx(3)
+
+
+def test_greedy_loads_more_channels_than_one_search_takes():
+    """Under one step, the best that a link can do is to buy its cheapest channels first."""
+    snr = 3000 * np.random.default_rng(2).uniform(0.3, 2, (300, 4))
+    problem = separate_links(snr, rates.Table([10], [3]))
+    bought = np.count_nonzero(np.sort(10 / snr, axis=0).cumsum(axis=0) <= 1)
+    best, allocation = 3 * bought / 300, create("greedy")(problem)
+    assert bought > 1000
+    assert 0.95 * best < value_of(problem, allocation) <= best * (1 + 1e-12)
+    assert problem.value(create("greedy")(problem.replace(rate=None))) < 0.8 * best
 
 
 def test_greedy_rounds_off_a_channel_with_too_many_senders_to_search():
-    rng = np.random.default_rng(3)
-    gain = rng.exponential(0.01, (600, 600)) + np.diag(rng.uniform(30, 3000, 600))
-    problem = Problem.interference_channel(gain, rate=WIFI)
-    assumed = create("greedy")(problem.replace(rate=None))
-    assert value_of(problem, create("greedy")(problem)) > 1.02 * problem.objective(assumed)
+    """In each pair both links reach the top step, but only if the strong one turns down."""
+    gain = np.kron(np.eye(250), [[1000, 1], [0, 150]])
+    problem = Problem.interference_channel(gain, rate=rates.Table([10, 20], [2, 4]))
+    assert problem.value(create("greedy")(problem.replace(rate=None))) == pytest.approx(250 * 6)
+    assert value_of(problem, create("greedy")(problem)) == pytest.approx(250 * 8)
 
 
 @pytest.mark.parametrize("name", ["wmmse", "sinr-bb", "gee", "sic-mac"])
@@ -105,6 +123,8 @@ def test_optimal_claims_nothing_with_antennas():
     problem = SimoProblem([[[3, 0], [1, 1]], [[0, 1], [0, 3]]], rate=WIFI)
     allocation = create("optimal")(problem)
     assert allocation.bound is None
+    assert create("optimal").assumes_shannon(problem)
+    assert not create("optimal").assumes_shannon(layouts.gaussian(3).replace(rate=WIFI))
     assert allocation.stats["assumes_shannon"]
     with pytest.raises(InputError, match="minimum rates need Shannon's rate"):
         create("optimal")(problem.replace(min_rate=0.1))

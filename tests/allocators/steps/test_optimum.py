@@ -48,7 +48,9 @@ def test_a_table_matches_enumeration(kind, links, channels, steps):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("links", "channels"), [(2, 1), (3, 1), (2, 2)])
+@pytest.mark.parametrize(
+    ("links", "channels"), [(3, 1), *(pytest.param(2, c, marks=pytest.mark.slow) for c in (1, 2))]
+)
 def test_no_grid_beats_the_bound_of_a_formula(kind, links, channels):
     for seed in range(12):
         rng = np.random.default_rng([seed, links, channels, KINDS.index(kind)])
@@ -95,6 +97,21 @@ def test_groups_the_envelope_and_a_limit_all_keep_the_bound(kind, channels):
             assert cut_short.stats["boxes"] <= boxes
         checked += 1
     assert checked
+
+
+@pytest.mark.parametrize("model", ["nr-cqi-2", "truncated-shannon"])
+def test_passes_with_a_falling_floor_keep_the_bound_and_leave_the_search_where_it_was(model):
+    problem = layouts.d2d(9, side=300, seed=1).replace(rate=rates.create(model))
+    best = problem.value(create("optimal", rtol=2e-3)(problem))
+    search = TargetSearch(model_of(view_of(problem))[0], 0.0, 0.01, 0.97 * best)
+    search.run(20_000, np.inf)
+    for _ in range(3):
+        floor = (search.bound + search.value) / 2
+        assert not search.is_done
+        search.close_below(floor, np.inf, np.inf)
+        assert best <= search.bound <= max(floor, 1.01 * search.value)
+    search.run(np.inf, np.inf)
+    assert best <= search.bound <= 1.01 * search.value
 
 
 @pytest.mark.parametrize("model", ["nr-cqi-2", "truncated-shannon"])

@@ -9,7 +9,7 @@ import numpy as np
 from allocators.baselines.greedy import greedy_fractions
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.exact.base import answer

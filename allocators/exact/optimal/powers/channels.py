@@ -9,8 +9,7 @@ from math import inf
 
 import numpy as np
 
-from allocators.baselines.greedy import greedy_fractions
-from allocators.baselines.greedy.channels import rebalanced
+from allocators.baselines.greedy import greedy_fractions, rebalanced
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, answer_of
 from allocators.core.problem import Problem, view_of

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.constraints import Feature
-from allocators.core.rates import INVERSE_GAP
+from allocators.core.compact import Feature
+from allocators.core.rate_models import INVERSE_GAP
 from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.numerics.arrays import Bools, Floats, Ints, runs

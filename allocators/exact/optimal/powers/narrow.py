@@ -6,7 +6,7 @@ no term may fall by more than that.
 
 from math import expm1, inf, log1p
 
-from allocators.core.tolerances import MIN_RATE_RTOL
+from allocators.core.compact import MIN_RATE_RTOL
 from allocators.exact.optimal.powers.boxes import Box, BoxNotes, enforce_budgets, fours, interfere
 from allocators.exact.optimal.powers.model import PowerModel, first_option, layers_of
 from allocators.exact.optimal.search import TINY

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators.core.tolerances import MIN_RATE_RTOL
+from allocators.core.compact import MIN_RATE_RTOL
 from allocators.exact.optimal.powers.boxes import (
     Box,
     BoxNotes,

@@ -13,7 +13,7 @@ from allocators.baselines.greedy import greedy_fractions
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, answer_of
 from allocators.core.problem import Problem, problem_of, view_of
-from allocators.core.rate_models import RateModel, Table
+from allocators.core.rate_models import RateModel
 from allocators.exact.optimal.driver import Bounder, Budget, Scored, Turn, scored
 from allocators.exact.optimal.groups import AUDIBLE_SINR, FIRST_SIZE, bound_by_groups
 from allocators.exact.optimal.powers.bounder import best_rate
@@ -21,7 +21,7 @@ from allocators.exact.optimal.powers.model import box_work, lay_out
 from allocators.exact.optimal.targets.model import TargetModel, model_of
 from allocators.exact.optimal.targets.search import TargetSearch
 from allocators.numerics.arrays import Floats, Ints, runs
-from allocators.steps.ladders import is_smooth, ladder_of, smoothed
+from allocators.steps.ladders import ladder_of, smoothed
 from allocators.steps.polish import fill_sinr, fill_terms, improve
 from allocators.steps.thresholds import meet_targets, use_free_power
 
@@ -45,7 +45,7 @@ _EASY = 200_000
 
 def best_under_model(problem: Problem, stopping: Stopping) -> Allocation:
     """Maximise the weighted sum rate less the price of power, under any rate model."""
-    if is_smooth(problem.rate):
+    if problem.rate.is_smooth:
         return best_rate(under_envelope(problem), stopping)
     return TargetBounder(problem, stopping).solve()
 
@@ -95,7 +95,8 @@ class TargetBounder(Bounder):
 
     def _by_stream(self, power: Floats) -> Floats:
         """The streams' fractions at these powers."""
-        return power[self._streams] / self._view.limits.link_budget[self._streams[0], 0]
+        sent: Floats = power[self._streams] / self._view.limits.link_budget[self._streams[0], 0]
+        return sent
 
     def _scored(self, fraction: Floats) -> Scored:
         link_budget = self._view.limits.link_budget
@@ -145,7 +146,7 @@ class TargetBounder(Bounder):
     def _close_by_envelope(self) -> None:
         """A floor or a cap often does not matter at the optimum."""
         is_small = len(self._model.star) < _MANY_STREAMS
-        if not self.budget.left or (is_small and isinstance(self._problem.rate, Table)):
+        if not self.budget.left or (is_small and self._problem.rate.steps):
             return
         if self.best.value == -inf:
             self._use_envelope(0.1)
@@ -184,7 +185,7 @@ class TargetBounder(Bounder):
         self.offer(self._scored(fraction))
 
     def group_sizes(self) -> tuple[int, int]:
-        count, sending = len(self._model.star), np.count_nonzero(self.best.power)
+        count, sending = len(self._model.star), int(np.count_nonzero(self.best.power))
         first = int(_FIRST_SENDING * count / max(sending, 1))
         return min(max(first, FIRST_SIZE), _MOST_FIRST_SIZE), count
 

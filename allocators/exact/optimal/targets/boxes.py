@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.tolerances import MIN_RATE_RTOL
+from allocators.core.compact import MIN_RATE_RTOL
 from allocators.exact.optimal.targets.model import LIVE, TargetModel, has_steps, narrow
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, record_dtype

@@ -6,8 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators.core.rate_models import RateModel, Table
-from allocators.core.rates import CAP, EFFICIENCY, FLOOR, INVERSE_GAP, THRESHOLD_RTOL
+from allocators.core.rate_models import (
+    CAP,
+    EFFICIENCY,
+    FLOOR,
+    INVERSE_GAP,
+    THRESHOLD_RTOL,
+    RateModel,
+    Table,
+)
 from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats, Ints

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.rates import CAP, FLOOR
+from allocators.core.rate_models import CAP, FLOOR
 from allocators.exact.optimal.targets.boxes import LEAST, MULTIPLIER, POWER, BoxStack
 from allocators.exact.optimal.targets.model import LOOSE, TargetModel, rate_of
 from allocators.numerics.arrays import Floats

@@ -1,18 +1,63 @@
-"""Local search on several channels, which compete for each node's budget."""
+"""The `greedy` allocator, and its search on several channels, which compete for each budget."""
 
-from math import log, log1p
-from typing import NamedTuple
+from math import inf, log, log1p
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from allocators.baselines.greedy.one_channel import SILENT, STARTS, ChannelTerms, schedule_channel
-from allocators.core.layout import Limits, Scaled
-from allocators.core.rates import INVERSE_GAP
+from allocators.base import Allocator
+from allocators.baselines.greedy_channel import (
+    SILENT,
+    STARTS,
+    ChannelTerms,
+    fill_channel,
+    schedule_channel,
+)
+from allocators.core.allocation import Allocation, adopt
+from allocators.core.compact import Feature, Limits, Scaled
+from allocators.core.problem import Problem, view_of
+from allocators.core.rate_models import INVERSE_GAP
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, work_clock
 from allocators.numerics.waterfill import ration
+from allocators.steps.ladders import smoothed
+from allocators.steps.polish import polish
 
+_STARTS_BEFORE_STEPS = 4
 _PASSES = 4
+
+
+class Greedy(Allocator):
+    """Local search from the strongest links: near the optimum at a fraction of its cost.
+
+    From each start, one node at a time takes the link and the power that add most to the
+    objective, counting what it costs the others. A large network gets fewer starts, down to one.
+    Under a table, a floor or a cap, a second search then trades the links' steps.
+    """
+
+    name: ClassVar[str] = "greedy"
+    supports: ClassVar[frozenset[Feature]] = frozenset(
+        {Feature.POWER_PRICE, Feature.RATE_MODEL, Feature.SINGLE_PACKET}
+    )
+
+    def _allocate(self, problem: Problem) -> Allocation:
+        view = view_of(problem)
+        return adopt(greedy_fractions(view.scaled, view.limits) * view.limits.link_budget)
+
+
+def greedy_fractions(scaled: Scaled, limits: Limits, deadline: float = inf) -> Floats:
+    """The fractions, [link, channel], that `Greedy` picks. `deadline` is on the work clock."""
+    smooth, only_gap = smoothed(scaled, limits)
+    has_steps = not limits.rate.is_smooth
+    if len(scaled.snr) > 1:
+        fraction = _schedule_channels(smooth, only_gap, deadline)
+    else:
+        fraction, inverse_gap = np.zeros((len(scaled.weight), 1)), only_gap.rate.curve[INVERSE_GAP]
+        starts = _STARTS_BEFORE_STEPS if has_steps else STARTS
+        fill_channel(smooth, limits.single_receive, limits.price, inverse_gap, starts, fraction)
+    if has_steps:
+        polish(scaled, limits, fraction)
+    return fraction
 
 
 class _Loading(NamedTuple):
@@ -34,7 +79,7 @@ class _Band(NamedTuple):
     inverse_gap: float
 
 
-def schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats:
+def _schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats:
     """Schedule each channel anew in turn, charging each node what it would lose on the others."""
     (snr, sender, receiver, _, weight), (band, loading) = scaled, _set_up(scaled, limits)
     channels, rows, _ = snr.shape

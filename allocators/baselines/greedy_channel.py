@@ -1,4 +1,4 @@
-"""Local search on one channel, in which each node sends on at most one link.
+"""`greedy`'s local search on one channel, in which each node sends on at most one link.
 
 Values are in nats. A link's *interference price* is what one more unit of interference costs it.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.layout import Scaled
+from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
 from allocators.numerics.waterfill import best_share
