@@ -13,7 +13,7 @@ import numpy as np
 
 from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
-from allocators.exact.streams import Origin, Streams, streams_of
+from allocators.exact.streams import StreamIndex, Streams, streams_of
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import kernel
@@ -83,7 +83,7 @@ def average(problems: Iterable[Problem | MulticastProblem]) -> Floats:
     return _without_repeats(np.vstack(([0, alone[1]], inner, [alone[0], 0])))
 
 
-def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, Origin]:
+def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, StreamIndex]:
     if not isinstance(problem, Problem | MulticastProblem):
         raise InputError(
             f"A rate region needs a Problem or a MulticastProblem, not {type(problem).__name__}"
@@ -103,12 +103,12 @@ def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, Origin]:
     return streams, origin
 
 
-def _rates_alone(streams: Streams, origin: Origin) -> Floats:
+def _rates_alone(streams: Streams, origin: StreamIndex) -> Floats:
     snr = np.minimum.reduceat(streams.signal, streams.first_listener[:-1])
     return origin.scatter(np.log1p(snr) / log(2))[:, 0]
 
 
-def _frontier(streams: Streams, origin: Origin) -> Floats:
+def _frontier(streams: Streams, origin: StreamIndex) -> Floats:
     """Raising both powers by one factor raises both rates, so only their ratio is free."""
     first, second = _rates_alone(streams, origin)
     inner = np.zeros((1, 2))

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from allocators.base import Allocator
-from allocators.baselines.single_link import single_link_shares
+from allocators.baselines.single_link import single_link_fractions
 from allocators.baselines.starts import single_link_start, uniform_start
 from allocators.core.allocation import Allocation
 from allocators.core.compact import Feature
@@ -73,7 +73,7 @@ class Successive(Iterative):
 
     def _from_single_link(self, view: View) -> Allocation:
         """Ascend from near the best single link, and never end below that link alone."""
-        lead = single_link_shares(view.scaled, view.limits.price)
+        lead = single_link_fractions(view.scaled, view.limits.price)
         least, total = objective(view, lead), 0
         for protect in (False, True):
             fraction = single_link_start(view.scaled, lead, protect)

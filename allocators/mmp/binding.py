@@ -1,1 +1,0 @@
-from allocators.solvers.checks import one_number as one_number  # FORWARD
