@@ -75,12 +75,9 @@ def kept_promises(name, given):
     assert (spent <= problem.max_power * (1 + 1e-9)).all()
     assert not power[problem.weight == 0].any()
     assert allocation.status != Status.INFEASIBLE
-    if name.startswith("miso"):  # no named model is above Shannon's rate, for which it has a proof
-        reached, bound = proof(
-            "miso-optimal", given if given.rate.is_plain else given.replace(rate=None)
-        )
-    else:
-        reached, bound = proof("optimal", given)
+    if name.startswith("miso") and not given.rate.is_plain:  # no prover follows it with beams
+        given, problem = given.replace(rate=None), problem.replace(rate=None)
+    reached, bound = proof("miso-optimal" if name.startswith("miso") else "optimal", given)
     assert problem.value(Allocation(power, precoders=allocation.precoders)) <= bound
     if allocation.bound is not None and name not in ENERGY:
         assert problem.value(allocation) <= allocation.bound

@@ -137,9 +137,10 @@ def test_a_model_describes_itself_as_a_fine_grid_does(name):
     model, sinr = rates.create(name), np.linspace(0, 2000, 400_001)
     rate, concave = model(sinr), model.concave(sinr)
     assert sinr[rate > 0][0] == pytest.approx(model.floor, abs=0.006)
-    assert (rate[sinr >= model.cap] == model.peak).all()
-    assert model.steps in (0, len(np.unique(rate)) - 1)
-    assert model.is_plain == model.is_smooth == (name == "shannon")
+    assert model(0.99 * min(model.cap, 1e9)) < model(model.cap) == model.peak
+    assert model.steps in (0, len(np.unique(model(np.geomspace(1e-4, 1e8, 10_000)))) - 1)
+    assert model.is_plain == np.allclose(rate, np.log2(1 + sinr))
+    assert model.is_smooth == (np.diff(rate) > 0).all()
     assert (concave >= rate).all()
     assert (np.diff(concave, 2) <= 1e-12).all()
     for price, most in ((0.002, 2000), (0.05, 2000), (0.05, 3), (9, 2000)):
