@@ -92,36 +92,36 @@ def _two_streams(problem: Problem | MulticastProblem) -> tuple[Streams, StreamIn
         raise InputError("A rate region needs single antennas. Use sharing.balance.")
     if isinstance(problem, Problem) and not problem.rate.is_plain:
         raise InputError("A rate region needs Shannon's rate. Use sharing.balance.")
-    streams, origin = streams_of(problem, weighted=False)
-    if origin.shape != (2, 1):
+    streams, index = streams_of(problem, weighted=False)
+    if index.shape != (2, 1):
         raise InputError(
             "A rate region needs two links or groups on one channel, "
-            f"not {origin.shape[0]} on {origin.shape[1]}"
+            f"not {index.shape[0]} on {index.shape[1]}"
         )
-    if origin.unserved or streams.demand.any():
+    if index.unserved or streams.demand.any():
         raise InputError("A rate region takes no minimum rates. Leave out min_rate.")
-    return streams, origin
+    return streams, index
 
 
-def _rates_alone(streams: Streams, origin: StreamIndex) -> Floats:
+def _rates_alone(streams: Streams, index: StreamIndex) -> Floats:
     snr = np.minimum.reduceat(streams.signal, streams.first_listener[:-1])
-    return origin.scatter(np.log1p(snr) / log(2))[:, 0]
+    return index.scatter(np.log1p(snr) / log(2))[:, 0]
 
 
-def _frontier(streams: Streams, origin: StreamIndex) -> Floats:
+def _frontier(streams: Streams, index: StreamIndex) -> Floats:
     """Raising both powers by one factor raises both rates, so only their ratio is free."""
-    first, second = _rates_alone(streams, origin)
+    first, second = _rates_alone(streams, index)
     inner = np.zeros((1, 2))
     if len(streams.weight) == 2 and not streams.exclusive.any():
         strongest = max(streams.signal.max(), streams.coupling.max(), 1.0)
         steps = int(log(strongest / _NEGLIGIBLE_SNR) / _STEP)
         log_ratio = _STEP * np.arange(-steps, steps + 1)[:, None]
-        fraction = np.exp(np.minimum(np.where(origin.link == 0, log_ratio, -log_ratio), 0))
+        fraction = np.exp(np.minimum(np.where(index.link == 0, log_ratio, -log_ratio), 0))
         if streams.sender[0] == streams.sender[1]:
             fraction /= fraction.sum(axis=1, keepdims=True)
         per_fraction = streams.signal / (1 + fraction @ streams.coupling)
         sinr = fraction * np.minimum.reduceat(per_fraction, streams.first_listener[:-1], axis=1)
-        inner = np.log1p(sinr[:, np.argsort(origin.link)]) / log(2)
+        inner = np.log1p(sinr[:, np.argsort(index.link)]) / log(2)
     return np.vstack(([0, second], inner, [first, 0]))
 
 
