@@ -5,6 +5,7 @@ Each kind of table declares its `Role`s, and `TableFile.find` looks for them.
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import lru_cache
 from itertools import product, zip_longest
 from typing import Self
 
@@ -52,6 +53,7 @@ class Heading(str):
         return []
 
 
+@lru_cache(maxsize=4096)
 def name_of(header: str) -> str:
     """A header in plain form, whatever its letter case: " X (m)" is "x_m"."""
     return re.sub(r"[\W_]+", "_", header.casefold()).strip("_")

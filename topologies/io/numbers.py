@@ -86,7 +86,7 @@ class Numbers:
 
 
 def _plain(cell: str) -> str:
-    return cell.translate(_SIGNS).removeprefix("'")
+    return (cell if cell.isascii() else cell.translate(_SIGNS)).removeprefix("'")
 
 
 def _ambiguity(where: str, text: str) -> TopologyError:

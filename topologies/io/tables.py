@@ -52,6 +52,7 @@ class TableFile:
         self._numbers = Numbers(self._text_cells)
         self._is_parquet = kind == PARQUET
         self._marked: dict[str, set[tuple[str, int]]] = {}
+        self._names: dict[str, Name] = {}
 
     def where(self, row: "Row | Columns | int") -> str:
         """The file and the line."""
@@ -163,9 +164,12 @@ class TableFile:
 
     def name(self, row: Row, place: int, role: str) -> Name:
         """A cell as a node's name."""
-        if not row.cells[place]:
-            raise self.error(row, f"{role} is empty")
-        return as_name(check_decoded(self.where(row), row.cells[place]))
+        text = row.cells[place]
+        if text not in self._names:  # a long table has few
+            if not text:
+                raise self.error(row, f"{role} is empty")
+            self._names[text] = as_name(check_decoded(self.where(row), text))
+        return self._names[text]
 
     def start(self) -> str:
         """The first line, for a message."""

@@ -1,11 +1,12 @@
 """Gains as those of separate links, in which sender k sends to receiver k."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
 from netsim.scenario.gains.trace import Gains, Names, total_gain
 from netsim.scenario.units import from_db
@@ -53,9 +54,12 @@ def check_links(
         raise ScenarioError(
             "Links need as many senders as receivers. Check the order, and set --axes."
         )
-    own = np.array([frame.diagonal(axis1=1, axis2=2).copy() for frame in gains])
+
+    def diagonals() -> Iterator[Floats]:
+        return (frame.diagonal(axis1=1, axis2=2) for frame in gains)
+
     if gains.senders is not None and gains.receivers is not None:
-        if not own.any():
+        if not any(map(np.any, diagonals())):
             raise ScenarioError(
                 "No sender k reaches receiver k, so these are the gains of a network and not of "
                 "separate links. Replay them with a scenario's [gains] table."
@@ -70,7 +74,7 @@ def check_links(
             )
     # The matrix of a network often has 0 on its diagonal, where links need their own gains.
     at_zero = from_db(-(transmit_power_dbm or 0.0)) * (units in ("path-loss-db", "rssi-dbm"))
-    if (np.isclose(own, at_zero, atol=0) | (own == 0)).all():
+    if all((np.isclose(own, at_zero, atol=0) | (own == 0)).all() for own in diagonals()):
         say(
             "Warning: the diagonal holds only zeros, but is taken as each link's own path. "
             "Replay the gains of a network with a scenario's [gains] table."

@@ -64,6 +64,7 @@ def test_powers_as_a_network_gives_them(data, power, options):
         pd.DataFrame(POWER).iloc[[2, 0, 1], ::-1].to_csv(),
         "p2,p1\nW,W\n0.8,4\n0,0.8\n4,4\n",
         "draw,p1,p2\n0,4,0.8\n1,0.8,0\n2,4,4\nTotal,8.8,4.8\n",
+        "draw,p1,p2\n0,4,0.8\n1,0.8,0\n2,4,4\nAll,8.8,4.8\n",
         "# from savetxt\n4 0.8 4\n0.8 0 4\n",
     ],
 )

@@ -8,7 +8,7 @@ import h5py
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
@@ -175,6 +175,7 @@ def test_the_city_mesh_runs_on_its_radio_links():
     assert netsim.simulate(scenario, "greedy").summary["throughput"] > 0
 
 
+@pytest.mark.slow
 def test_the_testbed_replays_and_delivers_over_several_hops():
     gains = {
         "file": shared_file("testbed-rssi.csv.gz"),
@@ -267,11 +268,10 @@ PIECES = st.sampled_from(
 )
 
 
-@pytest.mark.parametrize(("read", "sample"), samples(), ids=range(11))
-@settings(max_examples=60)
-@example(edits=[(0.5, 0, b"\xff")])
-@given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), PIECES), max_size=4))
-def test_any_input_gives_a_result_or_our_own_error(read, sample, edits):
+EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), PIECES), max_size=4)
+
+
+def assert_read_or_refused(read, sample, edits):
     for part, removed, added in edits:
         at = int(part * len(sample))
         sample = sample[:at] + added + sample[at + removed :]
@@ -281,3 +281,17 @@ def test_any_input_gives_a_result_or_our_own_error(read, sample, edits):
     except (ScenarioError, topologies.TopologyError) as error:
         outcome = str(error).encode()
     assert outcome
+
+
+@pytest.mark.parametrize(("read", "sample"), samples(), ids=range(11))
+def test_a_damaged_file_gives_a_result_or_our_own_error(read, sample):
+    for edit in ((0.5, 0, b"\xff"), (0.3, 4, b'"'), (0.8, len(sample), b"")):
+        assert_read_or_refused(read, sample, [edit])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("read", "sample"), samples(), ids=range(11))
+@settings(max_examples=60)
+@given(edits=EDITS)
+def test_any_input_gives_a_result_or_our_own_error(read, sample, edits):
+    assert_read_or_refused(read, sample, edits)

@@ -8,6 +8,14 @@ from netsim.scenario.loading import built_in_names
 
 
 @pytest.mark.parametrize("name", built_in_names())
+def test_built_in_scenarios_load(name):
+    assert netsim.load(name).flow
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "grid9")) for name in built_in_names()],
+)
 def test_built_in_scenarios_deliver_data(name):
     assert netsim.simulate(netsim.load(name, {"slots": 200})).summary["throughput"] > 0
 
@@ -59,6 +67,8 @@ def test_random_placement_follows_the_seed():
         ({"radio.snr": 3}, "Unknown key radio.snr. Did you mean 'snr_db'"),
         ({"snr_db": 3}, "Did you mean 'radio.snr_db'"),
         ({"radio.seed": 3}, "belongs at the top"),
+        ({"plug_ins.routin": "a"}, "Unknown key plug_ins.routin. Did you mean 'routing'"),
+        ({"flow.0.traffic": {"knd": "poisson"}}, "flow.0.traffic.knd. Did you mean 'kind'"),
         ({"topology.colums": 3}, "Did you mean 'columns'"),
         ({"topology.kind": "gird"}, "Did you mean 'grid'"),
         ({"topology.rows": 0}, "rows must be"),

@@ -61,7 +61,7 @@ def saved_with(command, setting):
 
 
 def test_a_whole_number_may_be_written_as_a_float(command):
-    line = "run two-way -a single-link --set slots=2e2 --set control.v=.9 --set seed=3. --json"
+    line = "run two-way -a greedy --set slots=2e2 --set control.v=.9 --set seed=3. --json"
     summary = json.loads(command(line).stdout)
     assert (summary["slots"], summary["warmup"], summary["seed"]) == (200, 140, 3)
     scenario = netsim.load("two-way", {"radio.channels": 2.0, "flow.0.source": 1.0})

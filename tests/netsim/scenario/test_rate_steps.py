@@ -93,6 +93,8 @@ def test_a_doubtful_file_is_refused(tmp_path, text, cause):
         ("Rate (kbyte/s)", 13e3 / 8),
         *((name, 0.65) for name in ("SE (bps)", "Rate (Mbit/s/MHz)", "seBpsHz", "Rate (b/s/Hz)")),
         ("Rate (bit/s/kHz)", 650),
+        ("Rate (byte/s/Hz)", 0.65 / 8),
+        ("Rate (Kibit/s)", 13e6 / 1024),
     ],
 )
 def test_the_header_gives_the_unit_of_the_rates(tmp_path, header, of_13_mbit):
@@ -159,6 +161,14 @@ def test_each_row_of_goodput_is_a_step(tmp_path, caplog):
 def test_a_notice_names_what_tells_rows_of_one_rate_apart(tmp_path, caplog):
     read(tmp_path, "channel,snr_db,Mbps\nAWGN,2,6.5\nTDL-A,7,6.5\n")
     assert "Rows of one rate differ in channel" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "note"), [("ratekBit/s", "without a prefix"), ("Rate (MB/s/MHz)", "as bits")]
+)
+def test_a_unit_that_could_be_another_is_told(tmp_path, caplog, header, note):
+    read(tmp_path, f"sinr_db,{header}\n5,1\n")
+    assert note in caplog.text
 
 
 TARGET = {"target_error_rate": 0.1}

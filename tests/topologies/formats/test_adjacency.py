@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from scipy import io, sparse
@@ -43,6 +44,13 @@ def test_a_link_goes_from_its_row_to_its_column(matlab, caplog):
     assert (lengths(graph), graph.is_directed()) == (LENGTHS, True)
     assert "not symmetric" in caplog.text
     assert "whatever its size" in caplog.text
+
+
+@pytest.mark.parametrize("user_block", [0, 4096])
+def test_hdf5_numbers_its_nodes_from_zero(tmp_path, user_block):
+    with h5py.File(tmp_path / "net.h5", "w", userblock_size=user_block) as file:
+        file["links"], file["places"] = BOTH_WAYS, XY
+    assert list(topologies.read(tmp_path / "net.h5")) == [0, 1, 2, 3]
 
 
 def test_numpy_numbers_its_nodes_from_zero(tmp_path, save):

@@ -1,6 +1,7 @@
 import pytest
 
-from topologies.io.headings import Role, saying, words_of
+from topologies import TopologyError
+from topologies.io.headings import Role, called, saying, words_of
 from topologies.io.tables import TableFile
 
 
@@ -35,6 +36,34 @@ def test_a_row_of_units_joins_the_header(save, caplog, units):
     assert names[2].words == "data_rate_mb_s"
     assert [row.cells for row in rows] == [["slow", "2", "6"]]
     assert "line 2: took this row for the units" in caplog.text
+
+
+SPEED = Role("speed", called("speed"), saying("speed|velocity"), option="speed_column")
+
+
+@pytest.mark.parametrize(
+    ("header", "chosen", "place"),
+    [
+        ("topSpeed,Speed", None, 1),
+        ("id,meanVelocity", None, 1),
+        ("pace,speed", "Pace", 0),
+    ],
+)
+def test_a_role_goes_to_the_chosen_column_or_the_strongest_clue(save, header, chosen, place):
+    role = SPEED.chosen(chosen)
+    assert TableFile(save(f"Cars\n{header}\n1,2\n")).need(role).place(role) == place
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ("top_speed,velocity", "line 1: each of top_speed, velocity .* one with speed_column"),
+        ("id,speedometer", "needs the column 'speed'.* Name another with speed_column"),
+    ],
+)
+def test_a_role_is_never_guessed(save, header, cause):
+    with pytest.raises(TopologyError, match=cause):
+        TableFile(save(f"{header}\n1,2\n")).need(SPEED).place(SPEED)
 
 
 def test_a_row_of_dashes_declares_no_units(save):

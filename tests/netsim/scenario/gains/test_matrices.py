@@ -11,7 +11,7 @@ from tests.netsim.scenario.gains.support import in_db, stack
 G = [[8, 0.5], [0.25, 4]]
 
 
-@pytest.mark.parametrize("frames", [1, 2, 3])
+@pytest.mark.parametrize("frames", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("header", "rows", "senders", "receivers"),
     [
