@@ -1,6 +1,5 @@
 """What each link takes from its sender's queues in a slot."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,29 +29,31 @@ class Cargo:
     """The commodities that each link may carry, and how much of each it does.
 
     `offers[link]` lists up to `most` of them, by falling value for each bit. `holds[link]` has
-    their number, the bits that were waiting and the bits that moved. The first `sending` of the
-    `senders` are the links that have power. No link fills a queue past its `limit`, which is the
-    `buffer` at all nodes but destinations. `claimed` is room for `load` to work in.
+    their number, the bits that were waiting and the bits that moved. No link fills a queue past its
+    `limit`, which is the `buffer` at all nodes but destinations, and none sends `least` bits or
+    fewer. `senders` and `claimed` are room for `load` to work in.
     """
 
     def __init__(self, network: Network, most: int = 1, buffer: float = np.inf) -> None:
-        links = len(network.links)
+        self._links, links = network.links, len(network.links)
         self.offers, self.holds = np.zeros((links, most), _OFFER), np.zeros(links, _HOLD)
-        self.senders, self.sending = np.zeros(links, np.int64), 0
+        self.senders = np.zeros(links, np.int64)
         self.claimed = np.zeros((2, *network.is_sink.shape))
         self.limit = np.where(network.is_sink, np.inf, buffer)
         # Where power is not trimmed, a crumb that stayed would win its link a whole slot each time.
-        least = EMPTY if network.scenario.control.trims_power else 0.0
-        own = self.offers, self.holds, self.senders, self.claimed, network.links, self.limit
-        self._load_chosen = partial(_load_chosen, *own, least)
+        self.least = EMPTY if network.scenario.control.trims_power else 0.0
 
-    def load_chosen(self, slot: Slot, backlog: Floats, outcome: Floats) -> None:
-        """Fill each link's rate in that `outcome` from the `backlog` of its own commodity."""
-        self.sending = self._load_chosen(slot.commodity, slot.weight, backlog, outcome)
+    def load_early(self, slot: Slot) -> None:
+        """Load it as the queues would, unless the controller has."""
+        if not slot.is_loaded:
+            count = heaviest_first(self._links, slot.weight, slot.outcome[SPENT], self.senders)
+            room = self.senders[:count], self.claimed, self._links, self.limit, self.least
+            load_chosen(self.offers, self.holds, *room, slot.commodity, slot.backlog, slot.usable)
+            slot.is_loaded = True
 
 
 @lean_kernel
-def _load_chosen(
+def load_chosen(
     offers: Records,
     holds: Records,
     senders: Ints,
@@ -61,20 +62,19 @@ def _load_chosen(
     limit: Floats,
     least: float,
     commodity: Ints,
-    weight: Floats,
     backlog: Floats,
     outcome: Floats,
-) -> int:
-    offer_chosen(offers, holds, commodity)
-    count = load(offers, holds, senders, claimed, links, limit, least, weight, backlog, outcome)
-    release(offers, holds, senders[:count], claimed, links)
-    return count
+) -> None:
+    """`load` each link with its own commodity alone."""
+    offer_chosen(offers, holds, senders, commodity)
+    load(offers, holds, senders, claimed, links, limit, least, backlog, outcome)
+    release(offers, holds, senders, claimed, links)
 
 
-@lean_kernel
-def offer_chosen(offers: Records, holds: Records, commodity: Ints) -> None:
-    """Let each link carry only that commodity, or nothing if it is -1."""
-    for link in range(len(commodity)):
+@jitable
+def offer_chosen(offers: Records, holds: Records, senders: Ints, commodity: Ints) -> None:
+    """Let each of these links carry only its commodity, or nothing if it is -1."""
+    for link in senders:
         offers[link, 0].commodity, holds[link].offers = commodity[link], commodity[link] >= 0
 
 
@@ -97,19 +97,16 @@ def load(
     links: Ints,
     limit: Floats,
     least: float,
-    weight: Floats,
     backlog: Floats,
     outcome: Floats,
-) -> int:
+) -> None:
     """Fill each link's rate with its offers, as far as the next queue's `limit` leaves room.
 
-    Up to `least` bits are not worth sending. Returns the number of links that have power, which
-    `senders` then lists. `release` must follow.
+    The `senders` come from `heaviest_first`. `release` must follow.
     """
     for hold in holds:
         hold.waiting = hold.moved = 0.0
-    count = _heaviest_first(links, weight, outcome[SPENT], senders)
-    for link in senders[:count]:
+    for link in senders:
         hold, source, target = holds[link], links[link, 0], links[link, 1]
         for item in offers[link, : hold.offers]:
             there = backlog[source, item.commodity] - claimed[LEAVING, source, item.commodity]
@@ -121,20 +118,19 @@ def load(
             hold.moved += item.bits
             claimed[LEAVING, source, item.commodity] += item.bits
             claimed[COMING, target, item.commodity] += item.bits
-    return count
 
 
-@lean_kernel
+@jitable
 def release(offers: Records, holds: Records, senders: Ints, claimed: Floats, links: Ints) -> None:
-    """Undo the claims of the links that `load` has listed."""
+    """Undo the claims of the links that have been loaded."""
     for link in senders:
         for item in offers[link, : holds[link].offers]:
             claimed[LEAVING, links[link, 0], item.commodity] = 0.0
             claimed[COMING, links[link, 1], item.commodity] = 0.0
 
 
-@jitable
-def _heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
+@lean_kernel
+def heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
     """List and count the links that send. Only the order in a node matters; ties keep theirs."""
     count = 0
     for link in range(len(links)):

@@ -53,9 +53,8 @@ class Controller(ABC):
     def admit(self, slot: Slot) -> None:
         """Set what each flow has `admitted`: no more than is waiting, or than its node's cap."""
 
-    def serve(self, slot: Slot) -> None:
-        """Load the `cargo` at the rates of the slot's outcome, and learn from it."""
-        self.cargo.load_chosen(slot, slot.backlog, slot.outcome)
+    def learn(self, slot: Slot) -> None:  # noqa: B027 (backpressure has nothing to learn)
+        """Take the slot's `outcome`. It may lower the `usable` rates, or load the `cargo`."""
 
     def link_backlog(self, routed: bool) -> Floats | None:
         """What waits for each link, or None if that is its sender's queue of its commodity.

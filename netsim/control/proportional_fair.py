@@ -30,7 +30,7 @@ class ProportionalFair(Controller):
         # As if the flows of each source took turns, so that the first weights have the right size.
         lone = lone_rates(network, network.link_gain(network.gain))[self._link]
         self._mean = np.maximum(lone / np.bincount(network.source)[network.source], _LEAST_MEAN)
-        self._total, self._ready = np.zeros(len(network.nodes)), np.zeros(network.is_sink.shape)
+        self._total = np.zeros(len(network.nodes))
 
     def change(self, conditions: Conditions) -> None:
         self._open = conditions.slope[self._link, self.network.commodity] > -np.inf
@@ -45,11 +45,10 @@ class ProportionalFair(Controller):
         """Nothing, until the rates are known."""
         slot.admitted = np.zeros(len(self._link))
 
-    def serve(self, slot: Slot) -> None:
+    def learn(self, slot: Slot) -> None:
         network, links = self.network, (self._link, slot.commodity, slot.outcome[RATE])
         limits = network.source, network.max_admit, self._total
-        _serve(*links, *limits, self._smoothing, self._mean, slot.admitted, self._ready)
-        self.cargo.load_chosen(slot, self._ready, slot.outcome)
+        _serve(*links, *limits, self._smoothing, self._mean, slot.admitted)
 
 
 @lean_kernel
@@ -82,12 +81,8 @@ def _serve(
     smoothing: float,
     mean: Floats,
     sent: Floats,
-    ready: Floats,
 ) -> None:
-    """Each flow sends its link's rate, scaled down to its node's cap, and its mean follows.
-
-    `ready[node, commodity]` is the backlog that its link then finds.
-    """
+    """Each flow sends its link's rate, scaled down to its node's cap, and its mean follows."""
     for node in range(len(total)):
         total[node] = 0.0
     for flow in range(len(link)):
@@ -96,6 +91,4 @@ def _serve(
     for flow in range(len(link)):
         if total[source[flow]] > cap[source[flow]]:
             sent[flow] *= cap[source[flow]] / total[source[flow]]
-        if commodity[link[flow]] >= 0:
-            ready[source[flow], commodity[link[flow]]] = sent[flow]
         mean[flow] = max(smoothing * mean[flow] + (1 - smoothing) * sent[flow], _LEAST_MEAN)

@@ -11,7 +11,7 @@ is the auxiliary variable of drift-plus-penalty control.
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.compiled import jitable, lean_kernel
 from allocators.numerics.waterfill import ration
 from netsim.control.controller import Controller
 from netsim.control.slot import Slot
@@ -20,8 +20,8 @@ from netsim.network import Network
 _FLOW, _SOURCE, _COMMODITY, _HAS_CREDIT = range(4)
 """The rows of `flows`, whose columns are grouped by source."""
 
-_CAP, _DEMAND, _CREDIT = range(3)
-"""The rows of `terms`, in the same order."""
+_CAP, _DEMAND, _CREDIT, _COST, _RATE = range(5)
+"""The rows of `terms`, in the same order. The last two are room to work in."""
 
 
 class Published(Controller):
@@ -36,7 +36,7 @@ class Published(Controller):
         self._flows = np.stack([order, source, network.commodity[order], has_credit])
         cap = network.max_admit[source]
         demand = control.v * network.flow_weight[order] / cap**self._alpha
-        self._terms = np.stack([cap, demand, np.zeros(len(order))])
+        self._terms = np.stack([cap, demand, *np.zeros((3, len(order)))])
         self._links, self._live = network.links, bool(has_credit.any())
 
     def route(self, slot: Slot) -> None:
@@ -72,11 +72,11 @@ def _backpressure(
                 weight[link], choice[link] = fall, commodity
 
 
-@kernel
+@lean_kernel
 def _admit_by_backlog(
     flows: Ints, terms: Floats, alpha: float, working: Bools, backlog: Floats, admitted: Floats
 ) -> None:
-    cost, rate = np.empty(len(admitted)), np.zeros(len(admitted))
+    cost, rate = terms[_COST], terms[_RATE]
     for k in range(len(cost)):
         cost[k] = backlog[flows[_SOURCE, k], flows[_COMMODITY, k]]
     _best_rates(flows[_SOURCE], terms, alpha, working, cost, rate)
@@ -84,11 +84,11 @@ def _admit_by_backlog(
         admitted[flows[_FLOW, k]] = rate[k]
 
 
-@kernel
+@lean_kernel
 def _best_rates(
     source: Ints, terms: Floats, alpha: float, working: Bools, cost: Floats, rate: Floats
 ) -> None:
-    """Fill `rate`, which holds zeros. At x times the cap, marginal utility is demand / x^α."""
+    """Fill in each flow's `rate`. At x times the cap, marginal utility is demand / x^α."""
     first = 0
     for k in range(len(source)):
         if k + 1 == len(source) or source[k + 1] != source[k]:
@@ -113,7 +113,7 @@ def _favour_best(demand: Floats, cost: Floats, first: int, end: int, part: Float
         part[k] = 1 / ties if best > 0 and demand[k] - cost[k] == best else 0.0
 
 
-@kernel
+@lean_kernel
 def _admit_by_credit(
     flows: Ints,
     terms: Floats,
@@ -125,7 +125,7 @@ def _admit_by_credit(
 ) -> None:
     """Fill each node's cap from what is waiting, by how far credit exceeds the backlog."""
     source, credit, first = flows[_SOURCE], terms[_CREDIT], 0
-    lead, earned = np.empty(len(source)), np.zeros(len(source))
+    lead, earned = terms[_COST], terms[_RATE]
     for k, node in enumerate(source):
         lead[k] = credit[k] - backlog[node, flows[_COMMODITY, k]]
         if k + 1 < len(source) and source[k + 1] == node:

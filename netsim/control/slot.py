@@ -3,6 +3,7 @@
 Data counts in bit/s/Hz for one slot. There are N nodes, L links, F flows and K commodities.
 """
 
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,34 +53,29 @@ class Verdict(NamedTuple):
     seconds: float  # that the allocator took
 
 
+@dataclass(slots=True, eq=False, repr=False)
 class Slot:
-    """One slot. Each step adds its own fields, in the order below.
+    """One slot. Each step adds its own fields, in this order."""
 
-    `backlog` and `under_way` belong to the queues, and so change when the slot ends.
-    """
-
-    def __init__(
-        self,
-        number: int,
-        conditions: Conditions,
-        backlog: Floats,
-        under_way: Floats,
-        waiting: Floats,
-    ) -> None:
-        self.number, self.conditions = number, conditions
-        self.backlog = backlog  # (N, K)
-        self.under_way = under_way  # (F,) each flow's data in the network
-        self.waiting = waiting  # (F,) what each flow could admit; infinite if it is saturated
+    number: int
+    conditions: Conditions
+    backlog: Floats  # (N, K), the queues' own array, which changes when the slot ends
+    under_way: Floats  # (F,) each flow's data in the network, likewise
+    waiting: Floats  # (F,) what each flow could admit; infinite if it is saturated
 
     # The controller's decision, in new arrays.
-    commodity: Ints  # (L,) the one that each link serves, or -1
-    weight: Floats  # (L,)
-    admitted: Floats  # (F,)
+    commodity: Ints = field(init=False)  # (L,) the one that each link serves, or -1
+    weight: Floats = field(init=False)  # (L,)
+    admitted: Floats = field(init=False)  # (F,)
     power_price: Floats | None = None  # (N,), or None if power is free
 
     # The radio's part. Copies and rehearsals give only the outcome.
-    known: Problem  # as allocators are given it
-    true: Problem  # the same object, unless their channel is out of date
-    answer: Answer  # the one that steers
-    outcome: Floats  # the referee's, [field, link]. Trimming lowers its `SPENT`.
-    trimmed = 0.0  # the power that this saved
+    known: Problem = field(init=False)  # as allocators are given it
+    true: Problem = field(init=False)  # the same object, unless their channel is out of date
+    answer: Answer = field(init=False)  # the one that steers
+    outcome: Floats = field(init=False)  # the referee's. Trimming lowers its `SPENT`.
+
+    # Sending.
+    usable: Floats = field(init=False)  # the outcome, or the controller's copy with lower rates
+    is_loaded: bool = False  # whether the cargo is, or else each link takes its commodity alone
+    trimmed: float = 0.0  # the power that trimming saved

@@ -131,21 +131,25 @@ def resolve_rules(
     given: Mapping[str, AnyRule | Rule | None],
     modules: Modules | None = None,
 ) -> Rules:
-    """The rules of these kinds for one run. None stands for the scenario's own, if it has one."""
-    specs = {
-        kind: named_in(scenario, kind) if spec is None else spec for kind, spec in given.items()
-    }
-    rules, modules = Rules(), {} if modules is None else modules
-    for kind, spec in specs.items():
-        if spec is not None:
-            if kind in ("routing", "admission") and specs.get("controller") is not None:
-                raise ScenarioError(
-                    f"A controller decides {kind} itself. Call your {kind} rule from it, and put "
-                    "the answer in its Decision."
-                )
-            check_fit(scenario, kind)
-            rules[kind] = resolve_rule(kind, spec, modules)
-    return rules
+    """The `chosen_rules`, ready for one run."""
+    chosen, modules = chosen_rules(scenario, given), {} if modules is None else modules
+    return {kind: resolve_rule(kind, spec, modules) for kind, spec in chosen.items()}
+
+
+def chosen_rules(
+    scenario: Scenario, given: Mapping[str, AnyRule | Rule | None]
+) -> dict[str, AnyRule | Rule]:
+    """The rules of these kinds, if they fit. None stands for the scenario's own, if it has one."""
+    specs = (named_in(scenario, kind) if spec is None else spec for kind, spec in given.items())
+    chosen = {kind: spec for kind, spec in zip(given, specs, strict=True) if spec is not None}
+    for kind in chosen:
+        if kind in ("routing", "admission") and "controller" in chosen:
+            raise ScenarioError(
+                f"A controller decides {kind} itself. Call your {kind} rule from it, and put the "
+                "answer in its Decision."
+            )
+        check_fit(scenario, kind)
+    return chosen
 
 
 def scenario_under(rules: Rules, scenario: Scenario) -> Scenario:

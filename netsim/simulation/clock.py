@@ -1,7 +1,10 @@
-"""The SimPy clock of a run: one slot for each tick, with a pause in the middle on request."""
+"""The SimPy clock of a run: its slots between events, with a pause in the middle on request."""
+
+from math import ceil
 
 import simpy
 from numpy.typing import ArrayLike
+from simpy.events import NORMAL
 
 from allocators import Allocation
 from netsim.control.slot import Slot, Verdict
@@ -23,11 +26,11 @@ class Clock:
         scenario = self.network.scenario
         self.end, self.env, precision = scenario.slots, simpy.Environment(), scenario.until_steady
         self.steadiness = Steadiness(scenario, self.record, precision) if precision else None
-        self._stopped = self._pausing = False
+        self._running = self._pausing = False  # they stay set after an error
         self._open: Slot | None = None
         self._verdict: Verdict | None = None
         self._start_events(runner.world)
-        self.env.process(self._tick())
+        self.env.timeout(0).callbacks.append(self._tick)
 
     def resume(self) -> None:
         """Give a new `env` to a copy that was made without one, in the middle of a slot.
@@ -41,19 +44,19 @@ class Clock:
         while self.env.peek() <= slot:
             self.env.step()
         replayed.__dict__ = vars(self.runner.world)  # from here on they change the real one
-        self.env.process(self._tick())
+        self.env.timeout(0).callbacks.append(self._tick)
 
     def open(self) -> Slot:
         """Run the first half of the coming slot, unless that is done."""
         if self._open is None:
             self._check_running()
-            self._stopped = self._pausing = True
+            self._running = self._pausing = True
             try:
                 while self._open is None:
                     self.env.step()
             except AllocatorError as error:
                 raise self._with_result(error) from _original(error).__cause__
-            self._stopped = self._pausing = False
+            self._running = self._pausing = False
         return self._open
 
     def step(self, action: Allocation | ArrayLike | None) -> Outcome:
@@ -73,12 +76,12 @@ class Clock:
     def run_until(self, slot: int) -> None:
         """Run up to the start of that slot."""
         self._check_running()
-        self._stopped = True
+        self._running = True
         try:
             self.env.run(until=slot)
         except AllocatorError as error:
             raise self._with_result(error) from _original(error).__cause__
-        self._stopped = False
+        self._running = False
 
     def result(self) -> Result:
         """The result of the slots done, of which there must be some."""
@@ -90,7 +93,7 @@ class Clock:
             self.env.process(process)
 
     def _check_running(self) -> None:
-        if self._stopped:
+        if self._running:
             raise RuntimeError("An error stopped this simulation. Its result() is still there.")
         if self.record.done == self.end:
             raise RuntimeError(f"All {self.end} slots of the scenario are done")
@@ -100,26 +103,30 @@ class Clock:
         error.result = self.result() if self.record.done else None
         return error
 
-    def _tick(self) -> events.Process:
-        runner, steadiness = self.runner, self.steadiness
-        peek, timeout = self.env.peek, self.env.timeout
-        if steadiness and steadiness.mark == 0:
-            steadiness.look()
-        for number in range(self.record.done, self.end):
-            while peek() == number:
-                yield timeout(0)  # lets the other events of this instant go first
-            slot, verdict = self._open or runner.open(number), None
-            if self._pausing or self._open:
-                self._open = slot
-                yield timeout(0)
-                verdict, self._open, self._verdict = self._verdict, None, None
+    def _tick(self, event: simpy.Event) -> None:
+        """Run half a slot, a whole one or many. One event serves again, since that is faster."""
+        runner, steadiness, first = self.runner, self.steadiness, self.record.done
+        if first == self.end:
+            return
+        if self._open is not None:
+            slot, verdict, self._open, self._verdict = self._open, self._verdict, None, None
             runner.close(slot, verdict)
-            if steadiness and number + 1 == steadiness.mark and steadiness.look():
-                self.end = number + 1
-                return
-            yield timeout(1)
+        elif (next_event := self.env.peek()) == first:
+            pass  # the other events of this instant go first
+        elif self._pausing:
+            self._open = runner.open(first)
+        elif self._running and runner.is_self_contained:  # nobody can look at `env.now` meanwhile
+            runner.run_until(ceil(min(next_event, steadiness.mark if steadiness else self.end)))
+        else:
+            runner.close(runner.open(first), None)
+        done = self.record.done
+        if steadiness and first < done == steadiness.mark and steadiness.look():
+            self.end = done
+        else:
+            event.callbacks = [self._tick]
+            self.env.schedule(event, NORMAL, done - first)
 
 
 def _original(error: AllocatorError) -> AllocatorError:
-    """SimPy raises a copy, whose cause is the original."""
+    """For an error in a process, SimPy raises a copy, whose cause is the original."""
     return error.__cause__ if isinstance(error.__cause__, AllocatorError) else error

@@ -53,9 +53,10 @@ class Engine:
 
     def finish(self, slot: Slot) -> None:
         """Steps 6 and 7, once the slot has its `outcome`."""
-        controller = self._controller
-        controller.serve(slot)
+        controller, slot.usable = self._controller, slot.outcome
+        controller.learn(slot)
         if self._trims:
+            controller.cargo.load_early(slot)
             slot.trimmed = trim(slot, self._has_margin, controller.cargo.holds)
         if controller.prices:
             controller.prices.settle(slot.outcome[SPENT])

@@ -7,7 +7,7 @@ import numpy as np
 from allocators.core.referee import RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import Records
+from netsim.control.cargo import Records, heaviest_first, load_chosen
 from netsim.control.controller import Controller
 from netsim.control.slot import Slot
 from netsim.network import Network
@@ -76,7 +76,7 @@ class Queues:
     holds_data = True
 
     def __init__(self, controller: Controller, record: Record) -> None:
-        network, self._cargo, self._record = controller.network, controller.cargo, record
+        network, cargo, self._record = controller.network, controller.cargo, record
         control, bits, count = network.scenario.control, network.units.bits, len(network.source)
         self.backlog, self.under_way = np.zeros(network.is_sink.shape), np.zeros(count)
         self.reservoir = np.where(network.saturated, np.inf, 0.0)
@@ -94,13 +94,13 @@ class Queues:
             size if control.flow_control else 0.0,
             service if control.has_queues else _STRAIGHT_THROUGH,
             *(record.link_totals, record.flows, record.nodes, record.delays, record.padding),
-            *(self._cargo.offers, self._cargo.holds, self._cargo.senders),
+            *(cargo.offers, cargo.holds, cargo.senders, cargo.claimed, cargo.limit, cargo.least),
             np.zeros(len(network.links), np.int64),
             record.reception.pages,
         )
-        self._parcels, self._vacant = np.zeros(1, PARCEL), 0
+        self._parcels, self._vacant, self._holds = np.zeros(1, PARCEL), 0, cargo.holds
         # Without a buffer, only the last commodity on a link can be cut short.
-        splits = self._cargo.offers.size if buffer < np.inf else len(network.links)
+        splits = cargo.offers.size if buffer < np.inf else len(network.links)
         self._most_new = splits + 2 * count
 
     def take_in(self, offered: Floats) -> Floats:
@@ -117,14 +117,16 @@ class Queues:
         """
         if self._vacant < self._most_new:
             self._grow()
-        record, sending = self._record, self._cargo.sending
+        record = self._record
         freed = self._advance(
             record.reception.tally,
             self._parcels,
-            sending,
+            slot.is_loaded,
             slot.commodity,
+            slot.weight,
             slot.admitted,
             slot.outcome,
+            slot.usable,
             record.done,
         )
         if freed == _TALLY_IS_FULL:
@@ -136,7 +138,7 @@ class Queues:
 
     def moved(self) -> Floats:
         """What each link sent in the last slot."""
-        moved: Floats = self._cargo.holds["moved"].copy()
+        moved: Floats = self._holds["moved"].copy()
         return moved
 
     def ages(self, slot: int) -> Ints:
@@ -186,14 +188,19 @@ def _advance(
     offers: Records,
     holds: Records,
     senders: Ints,
+    claimed: Floats,
+    limit: Floats,
+    least: float,
     in_flight: Ints,
     pages: Pages,
     tally: Floats,
     parcels: Records,
-    count: int,
+    is_loaded: bool,
     choice: Ints,
+    weight: Floats,
     admitted: Floats,
     outcome: Floats,
+    usable: Floats,
     slot: int,
 ) -> int:
     """Returns the change in the number of vacant parcels, or `_TALLY_IS_FULL` before any move.
@@ -203,16 +210,19 @@ def _advance(
     """
     turn, longest = slot % len(flow_rows), len(delays) - 1
     row, freed, at_head = flow_rows[turn], 0, service == _LAST_IN_FIRST
+    senders = senders[: heaviest_first(links, weight, outcome[SPENT], senders)]
     channels = channels_in(outcome)
-    if channels and not has_room(pages, tally, count, channels):
+    if channels and not has_room(pages, tally, len(senders), channels):
         return _TALLY_IS_FULL
-    for k in range(count if channels else 0):
-        count_link(pages, tally, outcome, senders[k], channels)
+    for link in senders[: len(senders) if channels else 0]:
+        count_link(pages, tally, outcome, link, channels)
     _pass_on(reservoir, reservoir_size, admitted, row)
     sources = ends, backlog, flows, reservoir_ends, parcelled
     if service == _STRAIGHT_THROUGH:
         freed += _admit(parcels, *sources, admitted, buffer, at_head, row, slot)
-    for link in senders[:count]:
+    if not is_loaded:  # here, since a call of its own would cost a tenth of a small slot
+        load_chosen(offers, holds, senders, claimed, links, limit, least, choice, backlog, usable)
+    for link in senders:
         node, served, spent, hold = links[link, 0], choice[link], outcome[SPENT, link], holds[link]
         link_totals[link, -1] += spent
         in_flight[link], sent, granted = 0, hold.moved, outcome[RATE, link]
@@ -228,7 +238,7 @@ def _advance(
         padding[turn] += spent * (1 - sent / granted) if granted > sent else 0.0
         waiting = ends[node, served, HEAD] if served >= 0 else 0
         _charge(parcels, in_flight[link], waiting, spent, sent, row[POWER])
-    for link in senders[:count]:
+    for link in senders:
         parcel, node = in_flight[link], links[link, 1]
         while parcel:
             following, data = parcels[parcel].next, parcels[parcel]

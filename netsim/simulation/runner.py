@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import Allocation
+from allocators import Allocation, Allocator
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Floats
 from netsim.control.controller import Controller
@@ -44,6 +44,14 @@ class Runner:
         self._stale, self._sender = scenario.radio.knowledge_delay > 0, network.links[:, 0].copy()
         self._first_seed = int(Stream.ALLOCATOR.generator(scenario.seed).integers(2**62))
         self._warmup = None if scenario.until_steady else scenario.warmup
+        built_in = all(isinstance(each.allocate, Allocator) and each.spec for each in allocators)
+        self.is_self_contained = built_in and not network.rules
+        """Whether its slots call none of a user's code."""
+
+    def run_until(self, end: int) -> None:
+        """Run whole slots up to that one, with no event between them."""
+        for number in range(self.record.done, end):
+            self.close(self.open(number), None)
 
     def open(self, number: int) -> Slot:
         """Steps 1 to 3, up to the slot's problems."""
@@ -71,7 +79,7 @@ class Runner:
         seen = observer.look(slot) if self._watched else None
         if verdict is None:
             verdict, read = ask(self._allocators[0], slot.known, slot.true, number, seen), seen
-        slot.answer, slot.outcome, _, _ = verdict
+        slot.answer, slot.outcome = verdict.answer, verdict.outcome
         if read and read.slot == number:
             self.controller.watch(slot, read)
         record.score(0, verdict if slot.power_price is None else self._net(slot, verdict))

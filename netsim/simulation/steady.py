@@ -35,6 +35,8 @@ class Steadiness:
         self._totals: dict[int, Totals] = {}
         self._passed = 0
         record.steady = False
+        if self.mark == 0:
+            self.look()
 
     def look(self) -> bool:
         """Set the record's warm-up for the slots done, and return whether they are enough."""

@@ -9,7 +9,16 @@ import numpy as np
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import lean_kernel
-from netsim.control.cargo import COMING, EMPTY, Cargo, Records, load, offer_chosen, release
+from netsim.control.cargo import (
+    COMING,
+    EMPTY,
+    Cargo,
+    Records,
+    heaviest_first,
+    load,
+    offer_chosen,
+    release,
+)
 from netsim.control.controller import Controller
 from netsim.control.low_delay.hop_prices import count_service, survey
 from netsim.control.low_delay.link_queues import Habits, price_by_backlog, split_queues
@@ -87,13 +96,12 @@ class LowDelay(Controller):
         room = cargo.limit, slot.backlog, cargo.claimed
         admit(self._flows, *room, slot.waiting, self._by_node, slot.admitted)
 
-    def serve(self, slot: Slot) -> None:
-        if self._by_rule:
-            offer_chosen(self.cargo.offers, self.cargo.holds, slot.commodity)
-        elif self._habits.by_backlog:
+    def learn(self, slot: Slot) -> None:
+        if self._habits.by_backlog:
             listed = self._queues, self._ways.order, self._ways.links, self._links
             price_by_backlog(*listed, self._split, self._split_queues())
-        self.cargo.sending = self._serve(slot.backlog, slot.admitted, slot.weight, slot.outcome)
+        self._learn(slot.backlog, slot.admitted, slot.commodity, slot.weight, slot.outcome)
+        slot.is_loaded = True
         self._convert_prices()
 
     def link_backlog(self, routed: bool) -> Floats | None:
@@ -167,7 +175,7 @@ class LowDelay(Controller):
         shared = self._flows, cargo.offers, cargo.holds, cargo.limit
         self._route = partial(_route, *routes, *shared)
         loading = cargo.claimed, cargo.senders, self.network.links, self._restocks
-        self._serve = partial(_serve, queues, *routes[2:], *shared, *loading)
+        self._learn = partial(_learn, queues, *routes[2:], *shared, *loading)
 
 
 def _fastest_routes(network: Network, airtime: Floats) -> tuple[Floats, Floats]:
@@ -206,7 +214,7 @@ def _route(
 
 
 @lean_kernel
-def _serve(
+def _learn(
     queues: Records,
     ways: Ints,
     links: Records,
@@ -222,16 +230,18 @@ def _serve(
     restocks: bool,
     backlog: Floats,
     admitted: Floats,
+    commodity: Ints,
     weight: Floats,
     outcome: Floats,
-) -> int:
-    """Returns the number of links that have power."""
-    count = load(offers, holds, senders, claimed, ends, limit, EMPTY, weight, backlog, outcome)
-    count_service(queues, ways, links, split, common, offers, holds, senders[:count], outcome)
+) -> None:
+    senders = senders[: heaviest_first(ends, weight, outcome[SPENT], senders)]
+    if common[0].by_rule:
+        offer_chosen(offers, holds, senders, commodity)
+    load(offers, holds, senders, claimed, ends, limit, EMPTY, backlog, outcome)
+    count_service(queues, ways, links, split, common, offers, holds, senders, outcome)
     if restocks:
         restock(flows, queues, common, limit, backlog, claimed, admitted)
-    release(offers, holds, senders[:count], claimed, ends)
+    release(offers, holds, senders, claimed, ends)
     for flow in flows:
         claimed[COMING, flow.source, flow.commodity] = 0.0
     count_admitted(flows, queues, common, admitted)
-    return count

@@ -88,11 +88,11 @@ class Planned(Controller):
         slot.admitted = np.empty(len(self._flows))
         _admit(self.price, self._flows, self._by_source, self._alpha, slot.waiting, slot.admitted)
 
-    def serve(self, slot: Slot) -> None:
-        network, usable = self.network, slot.outcome.copy()
+    def learn(self, slot: Slot) -> None:
+        network, slot.usable = self.network, slot.outcome.copy()
         state = self.price, self._drift, self._inflow, self._bands, self._commodities, self._flows
         fixed = network.links, network.is_sink, self._settings, self.noise
-        value = learn(*state, *fixed, slot.commodity, slot.admitted, slot.backlog, usable)
+        value = learn(*state, *fixed, slot.commodity, slot.admitted, slot.backlog, slot.usable)
         if not 0 < value < np.inf:
             raise ScenarioError(
                 "The prices have left the range of floating point. Lower control.alpha, or check "
@@ -100,7 +100,6 @@ class Planned(Controller):
             )
         if self.prices:
             self.prices.noise, self.prices.value = self.noise, value
-        self.cargo.load_chosen(slot, slot.backlog, usable)
 
     def _guess(self, link_rate: Floats, controlled: bool) -> None:
         """Start from each node's airtime to the destination, as if the flows took turns."""
