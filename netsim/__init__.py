@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from netsim import datasets, plots, rules
     from netsim.control.observation import Observation
     from netsim.control.users_rules import Decision
-    from netsim.optimum.computing import capacity
-    from netsim.optimum.outcome import Capacity
+    from netsim.optimum.capacity import Capacity
+    from netsim.optimum.solve import capacity
     from netsim.report.exporting import export
     from netsim.results.result import Result, load_result
     from netsim.scenario.gains.reader import read_gains
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from netsim.simulation.outcome import Outcome
     from netsim.simulation.runs import Simulation, simulate
     from netsim.simulation.world import World
-    from netsim.sweeps.outcome import Sweep
+    from netsim.sweeps.findings import Sweep
     from netsim.sweeps.running import sweep
     from netsim.sweeps.store import load_sweep
 
@@ -54,7 +54,7 @@ __all__ = [
 
 # Imported on first use, so that `netsim --help` loads no numerical library.
 _MODULE_OF = {
-    "Capacity": "optimum.outcome",
+    "Capacity": "optimum.capacity",
     "Decision": "control.users_rules",
     "Gains": "scenario.gains.trace",
     "Observation": "control.observation",
@@ -62,9 +62,9 @@ _MODULE_OF = {
     "Result": "results.result",
     "Scenario": "scenario.loading",
     "Simulation": "simulation.runs",
-    "Sweep": "sweeps.outcome",
+    "Sweep": "sweeps.findings",
     "World": "simulation.world",
-    "capacity": "optimum.computing",
+    "capacity": "optimum.solve",
     "export": "report.exporting",
     "load": "scenario.loading",
     "load_result": "results.result",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.core.problem import view_of
-from allocators.core.referee import SPENT, judge_chosen_copies, judge_copies
+from allocators.core.referee import SPENT, judge_copies
 from allocators.numerics.arrays import Floats
 from netsim.control.slot import Conditions
 from netsim.envs.episode import EnvSetup
@@ -88,7 +88,7 @@ class Episodes:
     def __init__(self, setup: EnvSetup, seeds: Sequence[int], slots: int) -> None:
         one, self._setup, self._copies, self._slots = setup.network, setup, len(seeds), slots
         copies, self._template = Copies(one, len(seeds)), view_of(one.template)
-        self._chosen = self._template.with_rate(one.chosen_rate) if one.margin.is_set else None
+        self._chosen_curve = one.chosen_rate.curve if one.margin.is_set else None
         self._record, controller = Record(copies, {"agent": ""}), controller_of(copies)
         self._queues, self._free = Queues(controller, self._record), np.zeros(len(copies.nodes))
         conditions = Conditions(copies, _repeated(WorldState(one).slope, len(seeds)))
@@ -105,11 +105,8 @@ class Episodes:
         weight = slot.weight.reshape(self._copies, -1)
         power = setup.interface.actions.powers(asked, known, weight)
         slot.outcome = outcome = np.empty((2, weight.size))
-        answers = weight, power, outcome.reshape(2, self._copies, -1)
-        if self._chosen is None:
-            judge_copies(self._template, true, *answers)
-        else:
-            judge_chosen_copies(self._chosen, self._template, known, true, *answers)
+        chosen = None if self._chosen_curve is None else (known, self._chosen_curve)
+        judge_copies(self._template, true, weight, power, outcome.reshape(2, *weight.shape), chosen)
         self._engine.finish(slot)
         flows = self._record.flows[slot.number % _ROWS]
         scores = setup.rewards.of_copies(slot.weight, self._price, outcome, outcome[SPENT], flows)

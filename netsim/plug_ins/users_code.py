@@ -27,7 +27,7 @@ from netsim.scenario.overrides import parse_options, plain, spell
 OBJECT = "python:"
 """Before the name of a Python object in a scenario, where it would pass for an installed one."""
 
-PLUG_IN_MODULE = "_netsim_plug_in_"
+_MODULE_PREFIX = "_netsim_plug_in_"
 """Before the name of a user's file, as a module."""
 
 Modules = dict[Path, ModuleType]
@@ -80,7 +80,7 @@ class FileSpec(NamedTuple):
 
 def _import(path: Path) -> ModuleType:
     """Run a user's file as a module, which can import the files beside it."""
-    spec = spec_from_file_location(PLUG_IN_MODULE + path.stem, path)
+    spec = spec_from_file_location(_MODULE_PREFIX + path.stem, path)
     if not path.is_file() or spec is None or spec.loader is None:
         raise ScenarioError(f"No such file: {path}")
     module = sys.modules[spec.name] = module_from_spec(spec)

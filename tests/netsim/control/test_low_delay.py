@@ -108,6 +108,7 @@ def test_one_slot_carries_several_commodities():
     assert list(result.flows["delay_p99"]) == [2, 1]
 
 
+@pytest.mark.slow
 def test_v_trades_delay_for_utility():
     limit = netsim.capacity(grid())
     runs = [netsim.simulate(grid(**{"control.v": v}), "greedy") for v in (10, 100, 1000)]
@@ -239,6 +240,7 @@ def test_extreme_utilities_do_not_flood_the_start(keys):
     assert slots["delivered"][500:].mean() > 4.5
 
 
+@pytest.mark.slow
 def test_each_of_many_flows_delivers_what_it_admits():
     mesh, rng = real_mesh(), np.random.default_rng(0)
     nodes = [node.id for node in mesh.topology.nodes]

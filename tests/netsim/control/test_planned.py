@@ -11,7 +11,9 @@ import netsim
 import topologies
 from allocators import create
 from netsim import BacklogWarning, ScenarioError
-from tests.netsim.support import assert_conserved, chain, real_mesh, recording, two_relays
+from netsim.simulation import rehearsal
+from netsim.simulation.runs import side_by_side
+from tests.netsim.support import assert_same_run, assert_conserved, chain, real_mesh, recording, two_relays
 
 BOTH_WAYS = [(1, 2), (2, 1)]
 HARMONIC = np.array([1, 2**0.5]) * 4 / (2 + 2**0.5)
@@ -49,6 +51,7 @@ def test_it_reaches_closed_forms(scenario, rates):
     assert_conserved(result)
 
 
+@pytest.mark.slow
 def test_a_real_mesh_reaches_its_optimum_with_short_queues():
     scenario = real_mesh().replace({"control.method": "planned"})
     for allocator in ("greedy", "homotopy"):
@@ -57,6 +60,7 @@ def test_a_real_mesh_reaches_its_optimum_with_short_queues():
         assert result.summary["congestion"] < 5550 / 5
 
 
+@pytest.mark.slow
 def test_a_weak_allocator_with_memory_is_asked_once_a_slot_and_reaches_its_own_limit():
     scenario = netsim.load("grid9", {"control.method": "planned"})
     allocator, seen = recording(create("single-link"))
@@ -66,7 +70,8 @@ def test_a_weak_allocator_with_memory_is_asked_once_a_slot_and_reaches_its_own_l
     assert not result.summary["backlog_climbing"]
 
 
-def test_planning_leaves_the_draws_alone_and_is_the_same_each_time():
+def test_planning_leaves_the_draws_alone_and_is_the_same_each_time(monkeypatch):
+    monkeypatch.setattr(rehearsal, "SETTLING_SLOTS", 200)
     scenario, gains = netsim.load("square4", {"slots": 60}), []
     for method in ("published", "planned"):
         allocator, seen = recording(create("greedy"))
@@ -121,7 +126,8 @@ def test_it_follows_a_load_that_the_plan_did_not_know():
         {"control.v": 1e9, "radio.channels": 2},
     ],
 )
-def test_data_is_conserved(overrides):
+def test_data_is_conserved(overrides, monkeypatch):
+    monkeypatch.setattr(rehearsal, "SETTLING_SLOTS", 500)
     result = netsim.simulate(diamond(slots=1500, **{"radio.fading": "rayleigh"}, **overrides))
     assert result.slots["delivered"].sum() > 0
     assert_conserved(result)
@@ -212,10 +218,13 @@ def test_a_light_flow_does_not_throttle_the_others(alpha, rate):
     assert delivered.tolist() == pytest.approx([rate, 4 - rate], rel=0.04, abs=0.002)
 
 
-def test_an_infinite_key_and_an_absent_one_do_not_share_a_rehearsal():
-    everyone = netsim.load("square4", {"control.method": "planned", "slots": 50})
-    neighbours = everyone.replace({"topology.reach": None})
-    assert [len(netsim.simulate(each, "greedy").links) for each in (everyone, neighbours)] == [
-        12,
-        8,
-    ]
+def test_the_runs_of_a_comparison_share_one_rehearsal(monkeypatch):
+    rehearsed, calls = rehearsal.rehearsed, []
+    monkeypatch.setattr(rehearsal, "SETTLING_SLOTS", 200)
+    monkeypatch.setattr(rehearsal, "rehearsed", lambda net: calls.append(1) or rehearsed(net))
+    scenario = netsim.load("square4", {"control.method": "planned", "slots": 50})
+    names = "greedy", "single-link", "full-power"
+    together = [simulation.run() for simulation in side_by_side(scenario, names, (), {})]
+    assert len(calls) == 1
+    for name, result in zip(names, together, strict=True):
+        assert_same_run(result, netsim.simulate(scenario, name))

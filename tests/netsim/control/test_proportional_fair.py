@@ -24,10 +24,10 @@ def test_the_weights_follow_the_published_recursion():
 @pytest.mark.parametrize(
     "overrides",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.slow),
         ONE_CHANNEL | {"topology.users": 10, "flow": "each-link"},
-        {"allocator.name": "greedy", "energy.average_power": 0.3},
-        {"control.utility": "alpha-fair", "control.alpha": 3},
+        pytest.param({"allocator.name": "greedy", "energy.average_power": 0.3}, marks=pytest.mark.slow),
+        pytest.param({"control.utility": "alpha-fair", "control.alpha": 3}, marks=pytest.mark.slow),
     ],
 )
 def test_it_comes_within_two_percent_of_the_optimum_of_a_cell(overrides):

@@ -72,7 +72,9 @@ def test_a_link_spreads_its_bits_over_the_channels_by_water_filling():
     ],
     ids=["shannon", "table", "margin"],
 )
-def test_trimming_saves_power_and_moves_the_same_bits(method, keys):
+def test_trimming_saves_power_and_moves_the_same_bits(method, keys, monkeypatch):
+    monkeypatch.setattr("netsim.simulation.rehearsal.SETTLING_SLOTS", 500)
+
     def run(trim):
         own = {"control.method": method, "control.trim_power": trim, "slots": 300, "warmup": 0}
         return netsim.simulate(light("square4", **keys | own), "single-link")

@@ -15,6 +15,8 @@ from tests.netsim.sweeps.support import run_inline
 SOURCE = '''
 import numpy as np
 
+import netsim
+
 admitted = []
 
 
@@ -27,6 +29,10 @@ def route(observation, every=2):
     """It knows the slot only from what `admit` has kept."""
     sender, receiver = observation.links.T
     return (observation.backlog[sender] - observation.backlog[receiver]) * (len(admitted) % every)
+
+
+def decide(observation, every=2):
+    return netsim.Decision(admitted=admit(observation), weight=route(observation, every))
 
 
 def nakagami(rng, shape, m=2):
@@ -82,11 +88,26 @@ def test_each_run_of_a_comparison_starts_fresh(command):
     assert json.loads(command(line).stdout)[1]["throughput"] == expected().summary["throughput"]
 
 
+@pytest.mark.slow
 def test_the_optimum_of_a_run_has_its_channel(command):
     channel = "--fading mine.py:nakagami:m=50 --json"
     own = json.loads(command(f"capacity two-way {channel}").stdout)
     run = json.loads(command(f"run two-way --set slots=50 --capacity {channel}").stdout)
     assert run["capacity"]["utility"] == own["utility"] != netsim.capacity("two-way").utility
+
+
+def test_a_controller_from_a_file_runs_in_every_command(command, monkeypatch, tmp_path):
+    run_inline(monkeypatch, tmp_path)
+    spec, throughput = "mine.py:decide:every=3", expected().summary["throughput"]
+    line = f"two-way --set slots=100 -a mine.py:Oldest --controller {spec}"
+    line += " --fading mine.py:nakagami --path-loss mine.py:loss"
+    ran = json.loads(command(f"run {line} --json").stdout)
+    (compared,) = json.loads(command(f"compare {line} --json").stdout)
+    command(f"sweep {line} --out s")
+    for summary in (ran, compared, netsim.load_sweep("s").table.iloc[0]):
+        assert (summary["controller"], summary["throughput"]) == (spec, throughput)
+    refusal = command(f"run {line} --set control.method=planned", 2).stderr
+    assert "the controller rule replaces it" in refusal
 
 
 def test_a_key_that_a_rule_replaces_cannot_be_set(command):
@@ -111,6 +132,7 @@ def test_a_sweep_gives_the_numbers_of_single_runs(command, monkeypatch, tmp_path
     assert sweep()["throughput"][0] != table["throughput"][0]
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_rules_and_scores_each_on_its_own_channel(monkeypatch, tmp_path):
     run_inline(monkeypatch, tmp_path)
     fadings = ["rayleigh", "mine.py:nakagami:m=50"]

@@ -232,6 +232,7 @@ def test_no_data_goes_down_a_dead_end():
     assert not result.backlog[1].any()
 
 
+@pytest.mark.slow
 def test_the_real_mesh_delivers_over_several_hops():
     files = {"nodes": shared_file("mesh-nodes.csv"), "links": shared_file("mesh-links.csv")}
     overrides = {

@@ -6,8 +6,7 @@ import pytest
 import netsim
 from allocators import Allocation, Allocator, Feature, create, rates
 from allocators.core.problem import view_of
-from allocators.core.referee import judge_chosen_copies
-from netsim.channel.draws import Draws, frames_of
+from allocators.core.referee import judge_copies
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.simulation.verdicts import Examiner
@@ -128,7 +127,7 @@ def test_a_margin_alone_makes_no_allocator_fail():
 def test_draws_and_copies_are_judged_as_a_run_is():
     overrides = {"radio.rate": TABLE, "radio.rate_margin_db": 1, "radio.channels": 2}
     network, rng = Network(netsim.load("bipartite4", STALE | overrides)), np.random.default_rng(0)
-    draws, weight = Draws(network, frames_of(network), rng, stale=True), np.ones((30, 4))
+    draws, weight = network.draws(network.frames(), rng, stale=True), np.ones((30, 4))
     pairs = [draws.problems(draws.slot(), weight[0], None) for _ in weight]
     power = rng.uniform(0, 0.5, (30, 4, 2)) * (rng.random((30, 4, 2)) < 0.5)
     ask, each = Examiner(network, "draw").ask, []
@@ -136,7 +135,8 @@ def test_draws_and_copies_are_judged_as_a_run_is():
         each.append(ask(LabelledAllocator("", lambda _, own=own: own, {}), known, true, 0)[1])
     outcome = np.empty((2, 30, 4))
     snr = [np.array([view_of(pair[k]).scaled.snr for pair in pairs]) for k in range(2)]
-    judge_chosen_copies(*map(view_of, pairs[0]), *snr, weight, power, outcome)
+    chosen = snr[0], network.chosen_rate.curve
+    judge_copies(view_of(pairs[0][1]), snr[1], weight, power, outcome, chosen)
     np.testing.assert_array_equal(outcome, np.stack(each, axis=1))
     adapted = np.array([true.rates(own) for (_, true), own in zip(pairs, power, strict=True)])
     assert 0 < outcome[0].sum() < adapted.sum()

@@ -161,3 +161,34 @@ def test_an_outcome_has_the_bits_that_each_link_moved():
         np.testing.assert_allclose(balance, change, atol=1e-6)
     mean = np.mean([outcome.moved for outcome in outcomes[30:]], axis=0)
     np.testing.assert_allclose(mean / 1e-3, links["load"])
+
+
+def test_slots_in_a_stretch_meet_events_as_single_slots_do():
+    def played(allocator):
+        simulation, heard = netsim.Simulation(chain(3, slots=60), allocator), []
+
+        def script(env):
+            for wait, change in ((10.5, "fail_node"), (9.5, "repair_node"), (20, "fail_node")):
+                yield env.timeout(wait)
+                heard.append((env.now, simulation.slot))
+                getattr(simulation.world, change)(2)
+
+        simulation.env.process(script(simulation.env))
+        simulation._clock.run_until(60)
+        assert heard == [(10.5, 11), (20, 20), (40, 40)]
+        return simulation.result()
+
+    single_link = create("single-link")
+    assert_same_run(played("single-link"), played(lambda problem: single_link(problem)))
+
+
+def test_a_users_allocator_finds_the_clock_at_its_slot():
+    times = []
+
+    def idle(problem):
+        times.append(simulation.env.now)
+        return 0 * problem.weight
+
+    simulation = netsim.Simulation(chain(slots=20), idle)
+    simulation.run()
+    assert times == list(range(20))
