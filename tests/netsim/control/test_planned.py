@@ -13,7 +13,14 @@ from allocators import create
 from netsim import BacklogWarning, ScenarioError
 from netsim.simulation import rehearsal
 from netsim.simulation.runs import side_by_side
-from tests.netsim.support import assert_same_run, assert_conserved, chain, real_mesh, recording, two_relays
+from tests.netsim.support import (
+    assert_conserved,
+    assert_same_run,
+    chain,
+    real_mesh,
+    recording,
+    two_relays,
+)
 
 BOTH_WAYS = [(1, 2), (2, 1)]
 HARMONIC = np.array([1, 2**0.5]) * 4 / (2 + 2**0.5)

@@ -26,7 +26,9 @@ def test_the_weights_follow_the_published_recursion():
     [
         pytest.param({}, marks=pytest.mark.slow),
         ONE_CHANNEL | {"topology.users": 10, "flow": "each-link"},
-        pytest.param({"allocator.name": "greedy", "energy.average_power": 0.3}, marks=pytest.mark.slow),
+        pytest.param(
+            {"allocator.name": "greedy", "energy.average_power": 0.3}, marks=pytest.mark.slow
+        ),
         pytest.param({"control.utility": "alpha-fair", "control.alpha": 3}, marks=pytest.mark.slow),
     ],
 )

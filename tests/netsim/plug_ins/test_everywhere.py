@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import netsim
-from netsim.report.runs import describe_commands
+from netsim.report.commands import repeating_runs
 from tests.netsim.plug_ins.test_memory import Turns
 from tests.netsim.support import assert_same_run
 from tests.netsim.sweeps.support import run_inline
@@ -77,7 +77,7 @@ def test_a_run_is_repeated_by_the_command_of_its_report(command):
     printed = command(f"run two-way --set slots=100 -a mine.py:Oldest {FLAGS} --out r").stdout
     assert "Routing: mine.py:route:every=3" in printed
     assert_same_run(result := netsim.load_result("r"), expected())
-    again, _ = describe_commands(Path("r"), {Path("r"): result})
+    again = repeating_runs(Path("r"), {Path("r"): result}).words
     repeated = json.loads(command(shlex.join([*again[1:-2], "--json"])).stdout)
     assert repeated["throughput"] == result.summary["throughput"]
     assert "never runs code" in command("run r/scenario.toml -a greedy", 2).stderr

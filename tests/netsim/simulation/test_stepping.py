@@ -178,7 +178,7 @@ def test_slots_in_a_stretch_meet_events_as_single_slots_do():
         assert heard == [(10.5, 11), (20, 20), (40, 40)]
         return simulation.result()
 
-    single_link = create("single-link")
+    single_link = allocators.create("single-link")
     assert_same_run(played("single-link"), played(lambda problem: single_link(problem)))
 
 
