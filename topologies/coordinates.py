@@ -10,7 +10,7 @@ from topologies.errors import TopologyError, some, tell
 from topologies.formats.attributes import (
     PAIRS,
     CellValue,
-    Point,
+    GeoPoint,
     PositionNames,
     Rivals,
     position_names,
@@ -191,7 +191,7 @@ def _is_geojson(node: Entry) -> bool:
     first = next(
         (node.attributes[name] for name in PAIRS if _parts(node.attributes.get(name))), None
     )
-    return isinstance(first, Point)
+    return isinstance(first, GeoPoint)
 
 
 def _on_earth(places: Places) -> bool:

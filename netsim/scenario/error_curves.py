@@ -10,7 +10,7 @@ from typing import NamedTuple
 from topologies.errors import some, tell
 from topologies.io.headings import Heading, Role, saying
 from topologies.io.rows import Row
-from topologies.io.tables import Columns, TableFile
+from topologies.io.tables import TableColumns, TableFile
 
 SINR = "si?nr|snir"
 _SUCCESSES = "success|psr|pdr|prr|delivery|reliability"
@@ -40,7 +40,7 @@ def in_percent(name: Heading) -> bool:
     return bool(re.search(r"(?<![\d ]) *%", name.written) or name.says("pct|percent"))
 
 
-def check_no_curves(columns: Columns, steps: list[StepRow], taken: Collection[int]) -> None:
+def check_no_curves(columns: TableColumns, steps: list[StepRow], taken: Collection[int]) -> None:
     """Refuse to take each point of a curve for a step. Say if error rates are left out.
 
     The columns that are `taken` hold the thresholds and the rates.
@@ -62,7 +62,7 @@ def check_no_curves(columns: Columns, steps: list[StepRow], taken: Collection[in
 
 
 def at_target(
-    columns: Columns,
+    columns: TableColumns,
     steps: list[StepRow],
     taken: Collection[int],
     target: float,
@@ -118,7 +118,7 @@ def _curves(steps: list[StepRow], labels: Iterable[int] = ()) -> list[list[StepR
     return list(curves.values())
 
 
-def _error_places(columns: Columns, steps: list[StepRow], taken: Collection[int]) -> list[int]:
+def _error_places(columns: TableColumns, steps: list[StepRow], taken: Collection[int]) -> list[int]:
     """By their headings, blocks before bits. Or else fractions that fall as the SINR rises."""
     names = columns.names
     taken = {*taken, *(k for k, name in enumerate(names) if not name or name.says(SINR))}
@@ -128,7 +128,7 @@ def _error_places(columns: Columns, steps: list[StepRow], taken: Collection[int]
     ]
 
 
-def _with_errors(columns: Columns, steps: list[StepRow], place: int) -> list[StepRow]:
+def _with_errors(columns: TableColumns, steps: list[StepRow], place: int) -> list[StepRow]:
     """Those that have a number in this column, with that for their error rate."""
     name, points = columns.names[place], []
     is_percent, of_successes = in_percent(name), name.says(_SUCCESSES)

@@ -11,11 +11,11 @@ from pydantic import create_model
 
 import topologies
 from netsim.errors import ScenarioError
+from netsim.keys import Table
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.messages import checked
 from netsim.scenario.overrides import overridden, read_float
 from netsim.scenario.rates import with_steps_read
-from netsim.scenario.tables import Table
 from netsim.scenario.topology import write_out
 from netsim.scenario.traffic_files import TraceFile, read_trace
 from topologies.io import limits

@@ -10,7 +10,7 @@ from statistics import median_high
 from netsim.scenario.error_curves import SINR, StepRow, at_target, check_no_curves, in_percent
 from topologies.errors import TopologyError, some, tell
 from topologies.io.headings import Heading, Role, saying
-from topologies.io.tables import Columns, TableFile
+from topologies.io.tables import TableColumns, TableFile
 from topologies.io.units import DataUnit
 
 _LEAST_SINR_DB = -35
@@ -117,7 +117,7 @@ def read_steps(
 
 def _find_columns(
     table: TableFile, sinr_column: str | None, rate_column: str | None
-) -> tuple[Columns, int, int]:
+) -> tuple[TableColumns, int, int]:
     """With the rows in a list, and the places of the thresholds and of the rates."""
     threshold, rate = _THRESHOLD.chosen(sinr_column), _RATE.chosen(rate_column)
 
@@ -152,7 +152,7 @@ def _find_columns(
 
 
 def _likeliest(
-    columns: Columns,
+    columns: TableColumns,
     role: Role,
     places: list[int],
     usual: str,
@@ -169,7 +169,7 @@ def _likeliest(
     return place
 
 
-def _check_decibels(columns: Columns, name: Heading) -> None:
+def _check_decibels(columns: TableColumns, name: Heading) -> None:
     """Refuse thresholds that are neither an SINR nor a power in decibels."""
     if name.says(_PER_BIT):
         raise columns.error(
@@ -180,7 +180,7 @@ def _check_decibels(columns: Columns, name: Heading) -> None:
 
 
 def _to_spectral_efficiency(
-    columns: Columns, name: Heading, bandwidth: float | None
+    columns: TableColumns, name: Heading, bandwidth: float | None
 ) -> float | None:
     """The factor that makes the rates bit/s/Hz, or None if their heading has no unit."""
     unit = _per_second(name)
@@ -193,7 +193,7 @@ def _to_spectral_efficiency(
         return 1.0 if name.says(_PER_HERTZ) else None
     said = f"{columns.table.path}: read '{name.written}' as"
     if not unit.prefix and re.search(
-        rf"(k|m|g|kilo|mega|giga) ?{re.escape(unit.text)}", name.written
+        rf"([kmg]|(?i:kilo|mega|giga) ?){re.escape(unit.text)}", name.written
     ):
         tell(f"{said} {unit.text}, without a prefix. If it has one, put the unit in brackets.")
     if unit.band or (not unit.prefix and name.says(_PER_HERTZ)):
@@ -217,7 +217,11 @@ def _to_spectral_efficiency(
 
 
 def _over_noise(
-    columns: Columns, name: Heading, steps: list[StepRow], noise_dbm: float | None, is_chosen: bool
+    columns: TableColumns,
+    name: Heading,
+    steps: list[StepRow],
+    noise_dbm: float | None,
+    is_chosen: bool,
 ) -> list[StepRow]:
     """The steps with SINRs, where the file may have received powers."""
     middle = median_high(steps)
@@ -243,7 +247,7 @@ def _over_noise(
 
 
 def _check_bare_rates(
-    columns: Columns, name: Heading, steps: list[StepRow], is_chosen: bool
+    columns: TableColumns, name: Heading, steps: list[StepRow], is_chosen: bool
 ) -> None:
     """Rates without a unit are bit/s/Hz, where they can be."""
     table = columns.table
@@ -261,7 +265,7 @@ def _check_bare_rates(
         tell(f"{table.path}: read {name} as bit/s/Hz. Name the column rate_bps_hz to confirm that.")
 
 
-def _has_qam(columns: Columns) -> bool:
+def _has_qam(columns: TableColumns) -> bool:
     """Whether a row names it, or gives a modulation of over four bits or points."""
     orders = [k for k, name in enumerate(columns.names) if name.says("qm|modulation")]
     return any(
@@ -275,7 +279,7 @@ def _beyond_shannon(step: StepRow) -> bool:
     return step.rate > 1.01 * log2(1 + 10 ** min(step.sinr_db / 10, 30))
 
 
-def _useful(columns: Columns, steps: list[StepRow], taken: Collection[int]) -> list[StepRow]:
+def _useful(columns: TableColumns, steps: list[StepRow], taken: Collection[int]) -> list[StepRow]:
     """In rising order, without those that a faster step of no higher threshold replaces."""
     kept: list[StepRow] = []
     for step in sorted(steps, key=lambda step: (step.sinr_db, -step.rate)):

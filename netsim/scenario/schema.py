@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
+from netsim.keys import Table
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.radio import Radio
 from netsim.scenario.tables import (
@@ -17,7 +18,6 @@ from netsim.scenario.tables import (
     Node,
     Outage,
     PlugIns,
-    Table,
     Traffic,
 )
 from netsim.scenario.topology import Topology

@@ -8,10 +8,11 @@ from pydantic import Discriminator, Field, Tag
 
 import topologies
 from netsim.errors import ScenarioError
-from netsim.path_loss.models.power_law import Straight
-from netsim.scenario.association import link_to_best, station_gains
+from netsim.keys import Table
+from netsim.propagation.path_loss import Straight
+from netsim.propagation.paths import link_to_best, station_gains
 from netsim.scenario.radio import Radio
-from netsim.scenario.tables import ListOf, NodeId, Table
+from netsim.scenario.tables import ListOf, NodeId
 from netsim.seeds import Stream
 
 _Reach = Annotated[float, Field(allow_inf_nan=True)]
@@ -93,7 +94,7 @@ class Hexagonal(_Built):
         return graph
 
 
-class _Served(_Built):
+class _ServedByBest(_Built):
     """Users are served by their best station."""
 
     balanced: bool = True
@@ -103,7 +104,7 @@ class _Served(_Built):
         return {"gain": station_gains(radio, seed)}
 
 
-class Cellular(_Served):
+class Cellular(_ServedByBest):
     kind: Literal["cellular"]
     sites: int = 19
     users: int = 10
@@ -117,7 +118,7 @@ class Cellular(_Served):
         return self.sites * self.sectors
 
 
-class Floor(_Served):
+class Floor(_ServedByBest):
     kind: Literal["floor"]
     rows: int
     columns: int

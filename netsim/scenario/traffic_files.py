@@ -16,7 +16,7 @@ from topologies.io import limits
 from topologies.io.files import UNDECODED
 from topologies.io.headings import Heading, Role, saying
 from topologies.io.rows import Row, is_missing
-from topologies.io.tables import Columns, TableFile
+from topologies.io.tables import TableColumns, TableFile
 from topologies.io.times import read_times
 from topologies.io.totals import is_total, total_kind, without_totals
 from topologies.io.units import SECONDS, DataUnit, data_units, unit_called
@@ -57,7 +57,7 @@ class TrafficColumn(NamedTuple):
 
     numbers: list[float]
     heading: Heading
-    columns: Columns
+    columns: TableColumns
     rows: list[Row]
 
 
@@ -118,7 +118,7 @@ def read_column(path: Path, name: str | None = None, sheet: str | None = None) -
     return TrafficColumn(numbers, columns.names[place], columns, rows)
 
 
-def _below_headings(table: TableFile) -> Columns:
+def _below_headings(table: TableFile) -> TableColumns:
     """Under the last heading, which is empty if there is none."""
     rows = list(table.rows())
     above = list(takewhile(lambda row: _first_number(table, row) is None, rows))
@@ -131,7 +131,7 @@ def _below_headings(table: TableFile) -> Columns:
         shown = some([f"'{UNDECODED.sub('?', text):.40}'" for text in texts])
         tell(f"{table.path}: skipped {shown} as headings. If one is a slot, write it as a number.")
     line, text = (above[-1].line, texts[-1]) if above else (0, "")
-    return Columns(table, line, [Heading(text)], rows[len(above) :])
+    return TableColumns(table, line, [Heading(text)], rows[len(above) :])
 
 
 def _check_gaps(table: TableFile, header_line: int, rows: list[Row], name: str) -> None:
@@ -177,7 +177,7 @@ def _unit(
         return not unit.follows_number and (is_plain or in_brackets)
 
     declared = {(unit.bits, unit.is_rate): unit.text for unit in heading.data_units(is_meant)}
-    if len(declared) == 1 and not _ADJECTIVE.search(heading.words):
+    if len(declared) == 1 and not any(map(_ADJECTIVE.search, (heading, heading.words))):
         (bits, is_rate), text = declared.popitem()
         if (bits, is_rate) == (1, False) or is_scaled:
             return bits, is_rate

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from topologies.io.headings import Role, called, name_of, words_of
 from topologies.io.rows import Row
-from topologies.io.tables import Columns
+from topologies.io.tables import TableColumns
 from topologies.io.units import ANGLES, LENGTHS, unit_called
 
 Attributes = dict[str, object]
@@ -40,7 +40,7 @@ class PositionNames(NamedTuple):
 class CellValue(NamedTuple):
     """An attribute from a table, which is read as a number only if it is used as one."""
 
-    columns: Columns
+    columns: TableColumns
     row: Row
     place: int
 
@@ -65,7 +65,7 @@ class Rivals(NamedTuple):
         return str(self.values[self.usual])
 
 
-class Point(list[Any]):
+class GeoPoint(list[Any]):
     """The coordinates of a GeoJSON point: longitude, latitude and perhaps height."""
 
 
@@ -110,7 +110,7 @@ def flattened(attributes: Mapping[str, object]) -> Attributes:
                 nested.setdefault(inner, {})[f"{key}.{inner}"] = item
                 own.setdefault(f"{name}_{inner}", {})[f"{key}.{inner}"] = item
         elif key == "coordinates" and attributes.get("type") == "Point" and isinstance(value, list):
-            own[name] = {key: Point(value)}
+            own[name] = {key: GeoPoint(value)}
         else:
             own.setdefault(name, {})[key] = value
     return {name: _one(values, 0) for name, values in nested.items()} | {

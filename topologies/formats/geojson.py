@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import TopologyError, some, tell
-from topologies.formats.attributes import Attributes, Point, PositionNames, flattened
+from topologies.formats.attributes import Attributes, GeoPoint, PositionNames, flattened
 from topologies.formats.listing import Entry, Listing, ReadOptions, end_keys, link_of, with_names
 from topologies.io.labels import Name
 
@@ -147,7 +147,7 @@ def _properties(where: str, feature: Any) -> Attributes:
 def _placed(point: list[Any]) -> Attributes:
     """The geometry places a node, whatever its properties say."""
     east, north = [*point, None, None][:2]
-    return {"pos": Point(point), "pos_x": east, "pos_y": north}
+    return {"pos": GeoPoint(point), "pos_x": east, "pos_y": north}
 
 
 def _line(where: str, attributes: Attributes, line: Any) -> Entry:

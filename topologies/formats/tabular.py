@@ -15,7 +15,7 @@ from topologies.formats.listing import IDS, LABELS, Entry, Listing, ReadOptions
 from topologies.io.headings import Heading, Role, called, headings
 from topologies.io.labels import Name, as_name
 from topologies.io.rows import Row
-from topologies.io.tables import Columns, TableFile
+from topologies.io.tables import TableColumns, TableFile
 from topologies.io.totals import is_total, total_kind, without_totals
 
 _ID = Role("id", called(*IDS), called(*LABELS), option="id")
@@ -51,7 +51,7 @@ def node_rows(table: TableFile, options: ReadOptions, links: list[Entry]) -> lis
     return [*map(node, without_totals(table, rows, [*map(label, rows)], summed))]
 
 
-def _node_columns(table: TableFile, options: ReadOptions) -> Columns | None:
+def _node_columns(table: TableFile, options: ReadOptions) -> TableColumns | None:
     role, placed_by = _ID.chosen(options.id), options.placed_by
 
     def has_position(names: list[Heading]) -> object:
@@ -65,7 +65,7 @@ def _node_columns(table: TableFile, options: ReadOptions) -> Columns | None:
     return found or table.under_header(has_position)
 
 
-def _bare_nodes(table: TableFile) -> Columns:
+def _bare_nodes(table: TableFile) -> TableColumns:
     """Lines of `id x y` without a header. A title must not have three cells."""
 
     def coordinates(row: Row) -> int:
@@ -90,10 +90,12 @@ def _bare_nodes(table: TableFile) -> Columns:
         raise table.error(row, "without a header, each line must be id, x, y")
     tell(f"{table.path} has no header. Took it for id, x and y, from line {rows[0].line} on.")
     padded = [Row(row.line, [*map(row.cell, range(3))]) for row in rows]
-    return Columns(table, 0, headings(["id", "x", "y"]), padded)
+    return TableColumns(table, 0, headings(["id", "x", "y"]), padded)
 
 
-def _id_column(columns: Columns, rows: list[Row], options: ReadOptions, linked: set[Name]) -> int:
+def _id_column(
+    columns: TableColumns, rows: list[Row], options: ReadOptions, linked: set[Name]
+) -> int:
     """By its name. Where that leaves none or several, or a wrong one, the links decide."""
     if options.id:
         return columns.place(_ID.chosen(options.id))
@@ -141,7 +143,7 @@ def link_rows(table: TableFile, options: ReadOptions) -> Listing:
     return Listing([], links, header=guessed if found and not options.source else None)
 
 
-def _bare_links(table: TableFile) -> Columns:
+def _bare_links(table: TableFile) -> TableColumns:
     rows = list(table.rows())
     if _is_matrix(rows):
         raise TopologyError(
@@ -155,7 +157,7 @@ def _bare_links(table: TableFile) -> Columns:
             f"{table.path} has no header with source and target. Took the first two cells of "
             "each line for one link, and left out the others."
         )
-    return Columns(table, 0, headings(["source", "target"]), rows)
+    return TableColumns(table, 0, headings(["source", "target"]), rows)
 
 
 def _is_matrix(rows: list[Row]) -> bool:

@@ -33,7 +33,7 @@ class _Matrix(NamedTuple):
     name: str
     shape: tuple[int, ...]
     flags: int
-    stream: "_Stream"
+    stream: "_Elements"
 
 
 def matlab4_arrays(path: Path, file: BinaryIO) -> dict[str, LazyArray]:
@@ -70,7 +70,7 @@ def matlab5_arrays(path: Path, file: BinaryIO) -> dict[str, LazyArray]:
     }
 
 
-def _values(stream: "_Stream", count: int, flags: int, spare: int = 0) -> np.ndarray:
+def _values(stream: "_Elements", count: int, flags: int, spare: int = 0) -> np.ndarray:
     values = stream.numbers(count, spare)
     if flags & _COMPLEX_FLAG:
         values = values.astype(np.complex128)
@@ -78,7 +78,7 @@ def _values(stream: "_Stream", count: int, flags: int, spare: int = 0) -> np.nda
     return values
 
 
-def _sparse(stream: "_Stream", shape: tuple[int, ...], flags: int) -> np.ndarray:
+def _sparse(stream: "_Elements", shape: tuple[int, ...], flags: int) -> np.ndarray:
     # The lists may have room for more entries than the matrix holds.
     rows = stream.numbers(0, spare=prod(shape) + _BLOCK)
     starts = stream.numbers(shape[-1] + 1)
@@ -93,7 +93,7 @@ def _sparse(stream: "_Stream", shape: tuple[int, ...], flags: int) -> np.ndarray
     return from_columns(shape, rows, starts, np.asarray(values))
 
 
-class _Stream:
+class _Elements:
     """The elements of one variable, unpacked only as far as they are read."""
 
     def __init__(self, file: BinaryIO, size: int, order: str, is_packed: bool) -> None:
@@ -176,7 +176,7 @@ def _arrays(path: Path, file: BinaryIO) -> Iterator[_Matrix]:
         file.seek(position)
         kind, size = struct.unpack(f"{order}II", file.read(8))
         position += 8 + size
-        stream = _Stream(file, size, order, kind == _COMPRESSED)
+        stream = _Elements(file, size, order, kind == _COMPRESSED)
         if kind == _COMPRESSED:
             kind, size = stream.tag()
         if kind != _MATRIX:
@@ -185,7 +185,10 @@ def _arrays(path: Path, file: BinaryIO) -> Iterator[_Matrix]:
 
 
 def _within(
-    path: Path, stream: _Stream, names: list[str], before_walking: Callable[[], None] | None = None
+    path: Path,
+    stream: _Elements,
+    names: list[str],
+    before_walking: Callable[[], None] | None = None,
 ) -> Iterator[_Matrix]:
     limits.check(f"levels of nesting in {path}", len(names), limits.NESTING)
     flags = stream.integers()[0]

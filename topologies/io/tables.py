@@ -54,11 +54,11 @@ class TableFile:
         self._marked: dict[str, set[tuple[str, int]]] = {}
         self._names: dict[str, Name] = {}
 
-    def where(self, row: "Row | Columns | int") -> str:
+    def where(self, row: "Row | TableColumns | int") -> str:
         """The file and the line."""
         return f"{self.path}, {self._unit} {row if isinstance(row, int) else row.line}"
 
-    def error(self, row: "Row | Columns | int", cause: str) -> TopologyError:
+    def error(self, row: "Row | TableColumns | int", cause: str) -> TopologyError:
         """The error for a line."""
         return TopologyError(f"{self.where(row)}: {cause}")
 
@@ -83,11 +83,11 @@ class TableFile:
         for above, below in pairwise(chain([0], (row.line for row in self._typed_rows()))):
             yield from (Row(line, [""] * self._is_parquet) for line in range(above + 1, below))
 
-    def find(self, *roles: Role) -> "Columns | None":
+    def find(self, *roles: Role) -> "TableColumns | None":
         """Under the first header that has a column for each role."""
         return self.under_header(lambda names: all(role.places(names) for role in roles))
 
-    def need(self, *roles: Role) -> "Columns":
+    def need(self, *roles: Role) -> "TableColumns":
         """The same, or else an error."""
         if (columns := self.find(*roles)) is None:
             raise self.lacks(*roles)
@@ -95,7 +95,7 @@ class TableFile:
 
     def find_ends(
         self, source: str | None = None, target: str | None = None, option: str | None = None
-    ) -> "tuple[Columns, int, int] | None":
+    ) -> "tuple[TableColumns, int, int] | None":
         """Under a header that has the two ends of a link, and their places.
 
         They have the usual names, or else must have those that the `option` gives.
@@ -116,7 +116,7 @@ class TableFile:
             f"{self.path} needs the {columns} {names}. It starts '{self.start()}'.{remedy}"
         )
 
-    def under_header(self, fits: Callable[[list[Heading]], object]) -> "Columns | None":
+    def under_header(self, fits: Callable[[list[Heading]], object]) -> "TableColumns | None":
         """Under the first line whose names fit, and under any row of units."""
         others = () if self._typed_rows else _DELIMITERS
         for delimiter in dict.fromkeys((self._delimiter, *others)):
@@ -128,7 +128,7 @@ class TableFile:
                     body = self._body(records, names)
                     first = list(islice(body, 2))
                     units = first.pop(0).cells if first[1:] and self._has_units(*first) else []
-                    return Columns(self, line, headings(texts, units), chain(first, body))
+                    return TableColumns(self, line, headings(texts, units), chain(first, body))
         return None
 
     def header_in(self, above: Sequence[Row], first: Row) -> list[Heading]:
@@ -255,7 +255,7 @@ class TableFile:
             yield Row(row.line, row.cells + [""] * -spare) if spare < 0 else row
 
 
-class Columns(NamedTuple):
+class TableColumns(NamedTuple):
     """The `names` of a table's columns, from the header on a `line`, and the rows below it.
 
     The line is 0 where the file has no header. The rows can be gone through once.

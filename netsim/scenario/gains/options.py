@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import PositiveFloat, PositiveInt, field_validator, model_validator
 
-from netsim.scenario.tables import Decibels, Table
+from netsim.keys import Decibels, Table
 from topologies.errors import check_unused
 
 AXES = ("time", "channel", "sender", "receiver")

@@ -22,7 +22,7 @@ from topologies.io import limits
 from topologies.io.headings import SOURCES, TARGETS, Role, called, name_of
 from topologies.io.labels import counts, one_spelling
 from topologies.io.rows import Row
-from topologies.io.tables import Columns
+from topologies.io.tables import TableColumns
 from topologies.io.times import read_times
 from topologies.io.totals import is_total, tell_total, total_names
 
@@ -72,7 +72,9 @@ def find_measurements(table: GainTable, options: GainOptions) -> Measurements | 
     return _as_listed(table, roles("-, tx, rx, value")) if _is_tagged(table) else None
 
 
-def _from_header(columns: Columns, sender: int, receiver: int, key: str | None) -> Measurements:
+def _from_header(
+    columns: TableColumns, sender: int, receiver: int, key: str | None
+) -> Measurements:
     names, title = columns.names, columns.names[sender].partition("_")[0]
     places = {role.name: columns.place(role) for role in _OPTIONAL if role.places(names)}
     places |= {"sender": sender, "receiver": receiver}
