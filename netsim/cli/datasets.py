@@ -152,8 +152,7 @@ def _print_labels(figures: dict[str, Any]) -> None:
 def _print_scores(data: "Dataset", title: str, summaries: list[dict[str, Any]]) -> None:
     from netsim.cli.tables import print_table
     from netsim.datasets.scoring import score_of
-    from netsim.results.formatting import with_interval
-    from netsim.results.shares import share_range
+    from netsim.results.formatting import share_range, with_interval
 
     labels = score_of(data, f"labels ({data.allocator})", data.value).summary
     header = ["", "value (bit/s/Hz)", "value ratio"]

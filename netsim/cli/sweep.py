@@ -18,7 +18,7 @@ from netsim.cli.console import (
     say,
     users_code,
 )
-from netsim.cli.rules import Admission, Fading, PathLoss, Routing, rule_specs
+from netsim.cli.rules import Admission, Controller, Fading, PathLoss, Routing, rule_specs
 from netsim.cli.runs import Allocators, Shadows
 from netsim.cli.saved import Formats, Width, draw_sweep
 from netsim.errors import ScenarioError
@@ -58,6 +58,7 @@ def sweep(
     admission: Admission = None,
     fading: Fading = None,
     path_loss: PathLoss = None,
+    controller: Controller = None,
 ) -> None:
     """Simulate every combination of key values, allocators and seeds. Run it again to resume."""
     with progress_line("sweep") as show:
@@ -68,7 +69,8 @@ def sweep(
         from netsim.workers.executors import choose_workers
 
         workers, values = choose_workers(jobs, scheduler), _values(vary or [])
-        named, rules = allocator or None, rule_specs(routing, admission, fading, path_loss)
+        rules = rule_specs(routing, admission, fading, path_loss, controller)
+        named = allocator or None
         with users_code():
             plan, work = prepare(
                 scenario, settings or [], values, named, seeds, shadow or (), capacity, rules
@@ -124,7 +126,7 @@ def _with_infinities_spelt(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _print_statistics(result: "Sweep") -> None:
     from netsim.cli.tables import print_in_parts, print_notes
-    from netsim.report.sweeps import statistics
+    from netsim.report.tables import statistics
 
     tables = statistics(result)
     for table in tables:

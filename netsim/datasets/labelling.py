@@ -13,20 +13,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators import Allocation, Allocator, Problem, Status, reference
+from allocators.base import assumes_shannon
 from allocators.core.allocation import as_allocation
 from allocators.core.rate_models import PLAIN
 from allocators.numerics.arrays import Ints
-from netsim.control.link_rates import assumes_shannon
-from netsim.datasets.arrays import tell
 from netsim.datasets.dataset import Dataset, ProblemStack, dataset_of
 from netsim.datasets.rates import RateSpec, warn_of_shannon
 from netsim.datasets.sources import problems_of
+from netsim.datasets.stacks import tell
 from netsim.datasets.store import Arrays, LabelFolder, Provenance, digest, opened
 from netsim.errors import AllocatorError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.plug_ins.allocators import resolve
-from netsim.plug_ins.files import FileSpec
-from netsim.plug_ins.naming import describe_failure
+from netsim.plug_ins.users_code import FileSpec, describe_failure
 from netsim.progress import Listener, listener
 from netsim.scenario.overrides import plain
 from netsim.storage.folders import interrupted

@@ -9,8 +9,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from allocators import rates
+from allocators.base import ASSUMES_SHANNON
 from allocators.core.rate_models import RateModel
-from netsim.datasets.arrays import tell
+from netsim.datasets.stacks import tell
 from netsim.errors import ScenarioError
 from netsim.scenario.messages import explain
 from netsim.scenario.overrides import parse_options, plain
@@ -55,9 +56,7 @@ def describe(model: RateModel) -> str:
 
 def warn_of_shannon(label: str) -> None:
     """Say that an allocator does not optimise the rate model."""
-    tell(
-        f"'{label}' optimises log2(1 + SINR) and claims no bound. The rate model scores its powers."
-    )
+    tell(f"'{label}' {ASSUMES_SHANNON}. The rate model scores its powers.")
 
 
 def _keys_of(given: str | PathLike[str]) -> dict[str, Any]:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocators import Violation, names
+from allocators.base import assumes_shannon
 from allocators.numerics.arrays import Floats
-from netsim.control.link_rates import assumes_shannon
 from netsim.datasets.dataset import Dataset, load
 from netsim.datasets.labelling import answered
 from netsim.datasets.powers import read_powers
@@ -20,8 +20,8 @@ from netsim.datasets.rates import warn_of_shannon
 from netsim.errors import ScenarioError
 from netsim.plug_ins.allocators import AllocatorSpec, LabelledAllocator, resolve
 from netsim.progress import Listener, listener
-from netsim.results.formatting import with_interval
-from netsim.results.shares import share_range, shares
+from netsim.results.formatting import share_range, with_interval
+from netsim.results.scorecards import shares
 from netsim.storage.text import finite
 
 _SECONDS_BETWEEN_REPORTS = 0.1

@@ -12,12 +12,11 @@ from allocators import InputError, layouts
 from allocators.core.rate_models import PLAIN
 from allocators.errors import suggest
 from allocators.numerics.arrays import Floats
-from netsim.datasets.arrays import as_numbers, tell
 from netsim.datasets.dataset import ProblemStack
-from netsim.datasets.gains import check_size, read_stack
 from netsim.datasets.rates import RateSpec, model_of
+from netsim.datasets.stacks import as_numbers, check_size, read_stack, tell
 from netsim.errors import ScenarioError, check_count
-from netsim.scenario.gains.options import Reading
+from netsim.scenario.gains.options import GainOptions
 from netsim.scenario.overrides import parse_options, plain, spell
 from topologies import TopologyError
 
@@ -96,7 +95,7 @@ def _drawn(
 def _given(source: Any, weight: Any, options: dict[str, Any]) -> tuple[ProblemStack, str]:
     reading = dict(options)
     given = {key: reading.pop(key, 1.0) for key in ("noise", "max_power")} | {"weight": weight}
-    _check_names("A stack of gains", reading, [*given, *Reading.model_fields])
+    _check_names("A stack of gains", reading, [*given, *GainOptions.model_fields])
     gain, description = read_stack(source, reading)
     each = {key: _per_link(key, value, *gain.shape[:2]) for key, value in given.items()}
     problems = ProblemStack(gain, **each, rate=PLAIN)

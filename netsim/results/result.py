@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from netsim.errors import ResultError
-from netsim.results.formatting import quantity
-from netsim.results.shares import share_range
+from netsim.results.formatting import quantity, share_range
 from netsim.results.vocabulary import units_of
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.units import Units

@@ -10,12 +10,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netsim.errors import BacklogWarning
-from netsim.optimum.law import IRRELEVANT_KEYS, check_channel_law, check_size, has_utility
-from netsim.propagation.validity import OUT_OF_RANGE
+from netsim.optimum.scope import (
+    IRRELEVANT_KEYS,
+    Overload,
+    PowerIsUnpriced,
+    check_channel_law,
+    check_size,
+    follows_seed,
+    has_utility,
+)
+from netsim.propagation.mean_gains import OUT_OF_RANGE
 from netsim.results.caveats import judged
 from netsim.scenario.loading import Scenario, from_tables
 from netsim.scenario.overrides import overridden
-from netsim.scenario.randomness import follows_seed
 from netsim.simulation.runs import Simulation
 from netsim.sweeps.demand import LOAD, Demand, all_carried, load_figures, proportions_of
 from netsim.sweeps.packing import PackedFile
@@ -147,8 +154,7 @@ def _simulate(scenario: Scenario, allocators: list[Any], rules: dict[str, Any]) 
 
 
 def _search(kind: str, scenario: Scenario, rules: dict[str, Any]) -> dict[str, Any]:
-    from netsim.optimum.computing import Overload, capacity, for_scoring
-    from netsim.optimum.energy import PowerIsUnpriced
+    from netsim.optimum.solve import capacity, for_scoring
 
     if kind == OPTIMUM:
         return for_scoring(scenario, **rules).summary

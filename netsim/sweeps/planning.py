@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from netsim.errors import ScenarioError, check_count, warn
+from netsim.network import range_warning
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
-from netsim.propagation.validity import range_warning
 from netsim.scenario.files import input_files
 from netsim.scenario.loading import Scenario, from_tables, given_tables, written_tables
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell

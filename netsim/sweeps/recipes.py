@@ -21,9 +21,8 @@ from netsim.plug_ins.allocators import (
     label_of,
     resolve,
 )
-from netsim.plug_ins.files import FileSpec, Modules
-from netsim.plug_ins.naming import warn_of_text
 from netsim.plug_ins.rules import Rule, resolve_rule, rule_of
+from netsim.plug_ins.users_code import FileSpec, Modules, warn_of_text
 from netsim.scenario.overrides import parse_options
 from netsim.scenario.tables import AllocatorChoice
 from netsim.sweeps.packing import PackedFile, imported_afresh, pickled

@@ -35,6 +35,7 @@ def sweep(
     admission: AnyRule | None = None,
     fading: AnyRule | None = None,
     path_loss: AnyRule | None = None,
+    controller: AnyRule | None = None,
     seeds: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -56,6 +57,7 @@ def sweep(
         admission: Likewise.
         fading: Likewise.
         path_loss: Likewise.
+        controller: Likewise.
         seeds: How many, counting up from the scenario's.
         jobs: The number of processes, by default one a core.
         scheduler: The address of a Dask scheduler, in place of `jobs`.
@@ -74,7 +76,8 @@ def sweep(
         True
     """
     workers = choose_workers(jobs, scheduler)
-    rules = {"routing": routing, "admission": admission, "fading": fading, "path_loss": path_loss}
+    rules = {"routing": routing, "admission": admission, "controller": controller}
+    rules |= {"fading": fading, "path_loss": path_loss}
     plan, work = prepare(
         scenario, (), {} if vary is None else vary, allocators, seeds, shadow, capacity, rules
     )

@@ -80,7 +80,7 @@ def test_an_allocator_for_shannons_rate_is_named_and_gives_no_bound(batches, cap
     data = datasets.label(APART, rate=TABLE, allocator="mmp")
     datasets.score(data, allocator="wmmse")
     assert np.isnan(data.bound).all()
-    assert all(f"'{name}' optimises log2(1 + SINR)" in caplog.text for name in ("mmp", "wmmse"))
+    assert all(f"'{name}' assumes Shannon's rate" in caplog.text for name in ("mmp", "wmmse"))
 
 
 def test_the_commands_take_a_model(batches, command):

@@ -8,7 +8,7 @@ import pytest
 
 import netsim
 from netsim import ScenarioError, plots
-from netsim.optimum import computing
+from netsim.optimum import solve
 from netsim.plots.sweeps import all_curves
 from tests.netsim.support import STORED, chain
 from tests.netsim.sweeps.support import run_inline
@@ -25,7 +25,7 @@ def solved(command, monkeypatch, tmp_path_factory):
         return search(scenario, **options)
 
     run_inline(monkeypatch, tmp_path_factory.mktemp("scratch"))
-    monkeypatch.setattr(computing, "capacity", capacity)
+    monkeypatch.setattr(solve, "capacity", capacity)
     return objectives
 
 
@@ -86,7 +86,7 @@ def test_the_command_needs_no_rate_and_says_at_once_what_it_does(command, monkey
 
 def test_runs_that_need_an_edge_fail_with_it_and_are_tried_again(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(computing, "capacity", lambda *_, **__: 1 / 0)
+        patch.setattr(solve, "capacity", lambda *_, **__: 1 / 0)
         with pytest.warns(RuntimeWarning, match="2 of 2 runs failed"):
             sweep = netsim.sweep(live(), {"traffic.load": [0.5]}, out="out")
     assert sweep.failures["error"].str.contains("ZeroDivisionError").all()

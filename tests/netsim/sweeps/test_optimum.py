@@ -9,8 +9,8 @@ import pytest
 
 import netsim
 from netsim import plots
-from netsim.plots.labels import key_label, setting_label
 from netsim.plots.sweeps import all_curves
+from netsim.results.vocabulary import key_label, setting_label
 from tests.netsim.support import STORED, chain
 from tests.netsim.sweeps.support import run_inline
 

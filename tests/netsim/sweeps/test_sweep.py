@@ -166,6 +166,20 @@ def test_each_run_gets_a_callable_in_its_first_state(scenario, started):
     assert set(sweep.table["allocator"]) == {"mine"}
 
 
+def test_a_controller_travels_as_a_file_or_an_object(command, scenario, monkeypatch, tmp_path):
+    Path("mine.py").write_text(
+        "from netsim import Decision\ndef f(observation, bits):\n"
+        "    return Decision(admitted=[bits, 0])"
+    )
+    run_inline(monkeypatch, tmp_path, lambda summary: {"admitted": summary["admitted"]})
+    (row,) = json.loads(command(f"{SHORT} --controller mine.py:f:bits=0.25 --json").stdout)
+    assert row["admitted"] == pytest.approx(0.25)
+    command("report out")
+    assert "--controller mine.py:f:bits=0.25" in Path("out/report.html").read_text("utf-8")
+    sweep = netsim.sweep(scenario, controller=lambda _: netsim.Decision(admitted=[0.5, 0.25]))
+    assert list(sweep.table["admitted"]) == pytest.approx([0.75])
+
+
 def test_a_callables_digest_follows_its_code_and_not_its_process():
     def digest(source):
         exec(compile(source, f"cell-{len(source)}", "exec"), names := {"__name__": "notebook"})
@@ -319,6 +333,7 @@ def test_values_survive_the_command_line(values):
         ("--vary allocator.growth=2,3 -a greedy", "would have no effect"),
         ("--vary allocator.growth=2,3 -a homotopy:growth=2", "would have no effect"),
         ("-a greedy -a greedy", "named twice"),
+        ("--controller mine.py:f --routing delay", "decides routing itself"),
         ("-a gredy", "Did you mean 'greedy'"),
         ("-a absent.py:f", "No such file"),
         ("--seeds 10000000", "Too many runs in the sweep: 10,000,000, and the limit is 1,000,000"),
