@@ -85,7 +85,7 @@ class Keeper:
         earlier = self._own_partial()
         result.save(place, overwrite=overwrite or place == earlier)
         if earlier and earlier != place:
-            with suppress(OSError):
+            with suppress(OSError, ResultError):
                 remove_result(earlier)
         if place == self._folder:
             self._outputs.remove_figures()

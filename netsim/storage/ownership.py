@@ -103,18 +103,17 @@ class OwnFiles:
 
 def own_files(folder: Path) -> OwnFiles:
     """Those of the sweep, the result or the comparison that the folder holds now."""
+    if manifest := manifest_of(folder):
+        unsealed = not isinstance(manifest.get("checksums"), dict)
+        checksums = _early_checksums(folder) if unsealed else manifest["checksums"]
+        checksums[MANIFEST] = _digest(content_of(folder / MANIFEST) or b"")
+        return OwnFiles(folder, unsealed, {name: [each] for name, each in checksums.items()})
     if layout.is_sweep(folder):
         ledger = _read_json(folder / LEDGER)
         listed = {name: each for name, each in ledger.items() if isinstance(each, list)}
         return OwnFiles(folder, not listed, listed)
-    manifest, *inner = map(manifest_of, (folder, *layout.results_in(folder)))
-    unsealed = any(each and "checksums" not in each for each in (manifest, *inner))
-    if not manifest:
-        return OwnFiles(folder, unsealed)
-    if not isinstance(checksums := manifest.get("checksums"), dict):
-        checksums = _early_checksums(folder)
-    checksums[MANIFEST] = _digest(content_of(folder / MANIFEST) or b"")
-    return OwnFiles(folder, unsealed, {name: [each] for name, each in checksums.items()})
+    inner = filter(None, map(manifest_of, layout.results_in(folder)))
+    return OwnFiles(folder, any("checksums" not in each for each in inner))
 
 
 def manifest_of(folder: Path) -> dict[str, Any]:
@@ -127,7 +126,7 @@ def manifest_of(folder: Path) -> dict[str, Any]:
 def save_file(path: Path, content: bytes, overwrite: bool) -> None:
     """Save a file in a user's own folder. That has no list, so only a seal shows a file as ours."""
     files, there = OwnFiles(path.parent), content_of(path)
-    if os.path.lexists(path) and there != content and path.name not in files:
+    if os.path.lexists(path) and there != sealed(path.name, content) and path.name not in files:
         if there is None:
             raise ResultError(f"Cannot export to {path}: it is not a plain file that can be read")
         if not overwrite:

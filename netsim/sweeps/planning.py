@@ -13,7 +13,7 @@ import tomli_w
 from netsim.errors import ScenarioError, check_count, warn
 from netsim.network import range_warning
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
-from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, check_fit, named_in
+from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, chosen_rules
 from netsim.scenario.files import input_files
 from netsim.scenario.loading import Scenario, from_tables, given_tables, written_tables
 from netsim.scenario.overrides import overridden, parse_assignment, plain, spell
@@ -264,16 +264,11 @@ def _listed(allocators: Allocators) -> tuple[list[str] | None, list[Spec | None]
 
 def _rules_at(
     point: dict[str, Any], given: dict[str, AnyRule | None], scenario: Scenario
-) -> dict[str, AnyRule]:
+) -> dict[str, Any]:
     """A varied value is the user's own word, and so may name a file where a scenario may not."""
-    rules = {}
-    for kind, spec in given.items():
-        if spec is None:
-            spec = point.get(f"plug_ins.{kind}") or named_in(scenario, kind)
-        if spec is not None:
-            check_fit(scenario, kind)
-            rules[kind] = spec
-    return rules
+    varied = {kind: point.get(f"plug_ins.{kind}") or None for kind in given}
+    specs = {kind: varied[kind] if spec is None else spec for kind, spec in given.items()}
+    return chosen_rules(scenario, specs)
 
 
 def _check_options_apply(

@@ -146,6 +146,23 @@ def test_overwrite_keeps_a_table_that_a_user_replaced(result):
     assert len(netsim.load_result("run").flows) == 2
 
 
+def test_a_users_plan_does_not_make_a_results_files_theirs(result):
+    result.save("run")
+    put("run/plan.toml")
+    names = set(contents("run"))
+    result.save("run", overwrite=True)
+    assert set(contents("run")) == names
+
+
+def test_a_table_that_a_user_saved_from_its_text_is_theirs(result):
+    text = netsim.export(result, format="latex").encode()
+    put("table.tex", text)
+    with pytest.raises(ResultError, match="may be yours"):
+        netsim.export(result, "table.tex")
+    netsim.export(result, "table.tex", overwrite=True)
+    assert Path("table.earlier-1.tex").read_bytes() == text
+
+
 def test_a_folder_in_the_place_of_a_table_is_not_deleted(result):
     result.save("run")
     Path("run/links.parquet").unlink()
