@@ -1,7 +1,6 @@
 """The entry point: its checks, and the cases that need no search."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import inf, nan
 
 import numpy as np
@@ -44,14 +43,14 @@ class Solution(BaseResult):
     status = Status.OPTIMAL
     boxes = 0
 
-    @cached_property
+    @property
     def value(self) -> float:  # type: ignore[override]
         """The total cost at `x`, or NaN without a `cost`."""
         with np.errstate(all="ignore"):
             form = self.cost and view_of_cost(self.cost, len(self.x)).closed_form
             return float(form.terms(self.x).sum()) if form else nan
 
-    @cached_property
+    @property
     def bound(self) -> float:  # type: ignore[override]
         """The same as `value`, since the method is exact."""
         return self.value
