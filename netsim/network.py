@@ -20,24 +20,24 @@ from netsim.propagation.channel import ChannelProcess, Medium
 from netsim.propagation.draws import Draws, Margin
 from netsim.propagation.mean_gains import Propagation, Recording
 from netsim.propagation.paths import positions_of, shifts_of
-from netsim.scenario.gains.names import whole_name
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.gains.replay import gains_of
 from netsim.scenario.gains.trace import Names
-from netsim.scenario.listing import node_id
 from netsim.scenario.loading import Scenario, filled_in, graph_of
 from netsim.scenario.radio import Radio
+from netsim.scenario.topology import node_id
 from netsim.scenario.units import Units, from_db, watts
 from netsim.seeds import Stream
 from topologies import TopologyError
 from topologies.errors import some
 from topologies.io import limits
+from topologies.io.labels import whole_name
 
 _LEAST_DEFAULT_CAP = 10.0
 
 
 class Network:
-    """What stays the same in every slot.
+    """What stays the same in every slot. Once it is made, no member can be set.
 
     Nodes are numbered in the graph's order, and links are sorted by transmitter, then receiver.
     Flows with the same destinations form a commodity. `scenario` has every default filled in,
@@ -47,9 +47,6 @@ class Network:
     `shifts` those of any wrap-around. `chosen_rate` is the model by which senders choose their
     rates: the scenario's, less any `margin`.
     """
-
-    rehearsal: Any = None
-    """A planned controller that has rehearsed on this layout, if a run is to start from that."""
 
     def __init__(
         self,
@@ -97,24 +94,24 @@ class Network:
         self.average_power = self._by_node(scenario, "average_power", limit)
         self.scenario = filled_in(scenario, resolved)
 
-    def replaced(self, **members: Any) -> Self:
-        """A copy with these members in place of its own."""
-        network = copy(self)
-        vars(network).update(members)
-        return network
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "scenario" in vars(self):  # the last member that is made
+            raise AttributeError(f"A network never changes, so '{name}' cannot be set")
+        super().__setattr__(name, value)
 
     def rerun(self, seed: int, slots: int, rules: Rules) -> Self:
         """The same placement and shadowing, for a run of another seed and length."""
         scenario = self.scenario.model_copy(update={"seed": seed, "slots": slots})
-        return self.replaced(scenario=scenario, rules=rules)
+        network = copy(self)
+        vars(network).update(scenario=scenario, rules=rules)
+        return network
 
     def channel(self) -> ChannelProcess:
         """That of a run, from its first slot."""
         medium, rng = self.medium, Stream.FADING.generator(self.scenario.seed)
         rule = self.rules.get("fading")
-        return ChannelProcess(
-            medium, UsersFading(rule, medium, rng, "slot") if rule else medium.fader(rng)
-        )
+        fader = UsersFading(rule, medium, rng, "slot") if rule else medium.fader(rng)
+        return ChannelProcess(medium, fader)
 
     def frames(self, most: int | None = None) -> Floats:
         """[frame, channel or 1, transmitter, receiver]: the mean gains of a run's first frames."""

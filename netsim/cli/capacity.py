@@ -13,17 +13,20 @@ from netsim.cli.console import (
     AsJson,
     ScenarioName,
     Settings,
+    check_needs_out,
     print_json,
     say,
     users_code,
 )
 from netsim.cli.rules import Fading, PathLoss
-from netsim.cli.saved import Formats, draw_routes
+from netsim.cli.saved import Formats, Width, draw_routes
 from netsim.errors import Interrupted, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.progress import progress_line
 from netsim.storage import folders
-from netsim.storage.claims import claimed, save_or_rescue
+from netsim.storage.folders import save_or_rescue
+from netsim.storage.locks import claimed
+from netsim.storage.ownership import own_files
 
 if TYPE_CHECKING:
     from netsim.optimum.capacity import Capacity
@@ -65,6 +68,7 @@ def capacity(
         Path | None, typer.Option(metavar="DIR", help="Save the tables and a map here.")
     ] = None,
     formats: Formats = None,
+    width: Width = None,
     as_json: AsJson = False,
     fading: Fading = None,
     path_loss: PathLoss = None,
@@ -78,8 +82,7 @@ def capacity(
 
     if allocator and len(allocator) > 1:
         raise ScenarioError("capacity takes one allocator")
-    if out is None and formats:
-        raise ScenarioError("--format needs --out")
+    check_needs_out(out, format=formats, width=width)
     if out is not None:
         folders.check_vacant(out)
     overrides = dict(map(parse_assignment, settings or ()))
@@ -112,7 +115,7 @@ def capacity(
         if limit.remedy and not stop:
             say(f"Warning: the search ended short of its tolerance. {limit.remedy}")
         if out is not None:
-            draw_routes(limit, folders.outputs_of(out), formats)
+            draw_routes(limit, own_files(out), formats, width)
     if stop:
         raise stop
 

@@ -3,10 +3,10 @@
 Any prices on links give a bound, through what a slot can earn at them. Any schedules give a plan,
 through a linear program. A search improves both until they meet. From the top down:
 
-    solve            `netsim.capacity`: checks its input (`scope`), and picks one of three methods
-    one_hop          on a fixed channel where no flow has a choice of routes
-    generation       on a fixed channel, on replayed frames, or on one sample of the fading
-    under_fading     ever more draws, with `confidence` for the bound
+    solve            `netsim.capacity`: checks its input (`scope`), and picks the method
+    without_fading   column generation and proofs; `one_hop` is quicker where routes are given
+    under_fading     plans from ever more draws, with `confidence` for the bound
+    generation       the steps of column generation, which both use
     search           what the methods share: the best plan, prices and bound so far
     slots            asks allocators for a slot's schedule, or for a proof
     master           the best rates that known schedules and `routes` carry (`linear_programs`)

@@ -1,6 +1,5 @@
 """The network's optimum as users get it, and its form on disk."""
 
-import json
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -14,11 +13,12 @@ from netsim.errors import ResultError
 from netsim.optimum.scoring import describe, scores
 from netsim.results.metrics import utility_of
 from netsim.results.result import Result
+from netsim.results.vocabulary import units_of
 from netsim.scenario.loading import Scenario
 from netsim.scenario.units import Units
-from netsim.storage.folders import OPTIMUM, check_vacant, replacing
-from netsim.storage.spreadsheets import as_csv
-from netsim.storage.strict_json import finite
+from netsim.storage.folders import check_vacant, replacing
+from netsim.storage.layout import OPTIMUM, SCENARIO
+from netsim.storage.text import as_csv, as_json, finite
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +94,7 @@ class Capacity:
     @property
     def units(self) -> dict[str, str]:
         """Those of a run of the scenario. Rates and loads have that of `throughput`."""
-        return Units.of(self.scenario.radio).names()
+        return units_of(Units.of(self.scenario.radio))
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -161,9 +161,8 @@ class Capacity:
         check_vacant(Path(folder))
         with replacing(Path(folder), overwrite=False) as draft:
             scenario = tomli_w.dumps(self.scenario.model_dump(exclude_none=True))
-            (draft / "scenario.toml").write_text(scenario, encoding="utf-8")
-            summary = json.dumps(self.summary, indent=2) + "\n"
-            (draft / OPTIMUM).write_text(summary, encoding="utf-8")
+            (draft / SCENARIO).write_text(scenario, encoding="utf-8")
+            (draft / OPTIMUM).write_bytes(as_json(self.summary))
             for name, table in self.tables.items():
                 (draft / f"{name}.csv").write_bytes(as_csv(table))
 

@@ -115,7 +115,7 @@ class Look:
 
     def _sample(self, place: int) -> Floats:
         """The searcher's values, or the bounds of a user's allocator, on draws of their own."""
-        search, duals, values = self._search, self._roundings[place], list[float]()
+        search, solver, duals = self._search, self._solver, self._roundings[place]
         # Three standard errors should take a quarter of the tolerance.
         trials = self._trials[:, place]
         stake = search.objective.stake(trials.mean() + duals.allowance, search.power) or 1.0
@@ -125,20 +125,16 @@ class Look:
             if unseen < stake * search.rtol / 8:
                 break
             wanted *= 2
-        source = self._solver.fresh if self._solver.bounds_hold else self._solver.draws
+        source = solver.fresh if solver.bounds_hold else solver.draws
         draws = source.whole_passes(min(wanted, self._most_draws))
-        seconds_left = 0.7 * search.clock.seconds_left()
+        seconds_left, values = 0.7 * search.clock.seconds_left(), list[float]()
         while len(values) < draws:
-            if (
-                len(values) >= _LEAST_DRAWS
-                and source.between_passes
-                and search.clock.seconds_left() < seconds_left
-            ):
+            may_stop = len(values) >= _LEAST_DRAWS and source.between_passes
+            if may_stop and search.clock.seconds_left() < seconds_left:
                 break
-            answer = self._solver.ask(source.slot(), duals)
-            values.append(
-                answer.bound if self._solver.is_own and answer.bound is not None else answer.value
-            )
+            answer = solver.ask(source.slot(), duals)
+            bound = answer.bound if solver.is_own else None
+            values.append(answer.value if bound is None else bound)
         return np.array(values)
 
     def _pilot(self, place: int, room: float, effort: float, draws: int = _PILOT_DRAWS) -> _Pilot:

@@ -5,21 +5,20 @@ It works on a finite set of channel states: a fixed channel, replayed frames, or
 
 from collections.abc import Callable
 from functools import partial
-from math import ceil, inf, sqrt
+from math import ceil, inf
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats
-from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.control.routing import route_rates
 from netsim.optimum.clock import OutOfTime
 from netsim.optimum.master import Boxstep, Columns, Mixture, Plan
 from netsim.optimum.objectives import Power
-from netsim.optimum.one_hop import OneHop, only_links
 from netsim.optimum.prices import Duals
 from netsim.optimum.search import Search
 from netsim.optimum.slots import Schedule
 from netsim.propagation.draws import Draw
+from netsim.simulation.rehearsal import SETTLING_SLOTS
 
 _MOST_GROUPS = 40
 _SLOTS_A_LINK, _KEPT_SLOTS = 30, 600
@@ -32,14 +31,6 @@ _STEPS = (0.3, 1.0)
 """How far from the best prices towards the master problem's the allocator is asked."""
 _FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
 """How far a link's dual may rise over its best weight, in what the link would then earn alone."""
-_EFFORT, _MOST_EFFORT, _LEAST_EFFORT = 400.0, 50.0, 0.5
-"""For the proofs of all cases together, and for one."""
-_HARD_PROOFS = 8
-_WITHIN_REACH = 0.2
-"""A gap under which an unfinished proof gets more effort."""
-_SHAKEN_SLOTS, _MOST_SHAKE = 300, 0.4
-"""The deviation of the logarithm of a shaken weight is at most this."""
-_FOR_THE_PLAN = 0.7
 _UNUSED = 1e-6
 _FIRST_EARNINGS = 10.0 ** np.arange(1, -24, -1)
 """What each link would earn alone at the first prices that are tried, in the greatest budget."""
@@ -52,11 +43,12 @@ class Generation:
     """
 
     def __init__(self, search: Search, draws: int = 1) -> None:
-        self._search, self._solver, once = search, search.solver, search.solver.draws.cases
-        repeats = ceil(draws / len(once))
-        self.cases = [
-            case._replace(probability=case.probability / repeats) for case in once
-        ] * repeats
+        self._search, self._solver = search, search.solver
+        repeats = ceil(draws / len(search.solver.draws.cases))
+        self.cases = repeats * [
+            case._replace(probability=case.probability / repeats)
+            for case in search.solver.draws.cases
+        ]
         cases, network = len(self.cases), search.network
         self._group = np.arange(cases) * min(cases, _MOST_GROUPS) // cases
         self._order = np.random.default_rng(0).permutation(cases)
@@ -82,10 +74,8 @@ class Generation:
         elif afresh:
             self._try_levels()
         else:
-            for factor in (1.1, 0.9):
-                self._explore(
-                    search.pricing.duals(factor * search.duals.weight, search.duals.power_price)
-                )
+            for weight in (1.1 * search.duals.weight, 0.9 * search.duals.weight):
+                self._explore(search.pricing.duals(weight, search.duals.power_price))
         self._explore(search.duals)
         if not search.objective.charge:  # or else the prices rise until every flow is served
             self._open_routes()
@@ -93,14 +83,13 @@ class Generation:
     def _converge(self, tolerance: float, reserve: float) -> bool:
         """Improve the prices until the master problem agrees. Return whether a limit came first."""
         search, network, gaps = self._search, self._search.network, self._gaps
-        budget = _LINK_SLOTS / len(network.links) / network.template.channels
+        size = len(network.links) * network.template.channels
+        budget = inf if network.fades else _LINK_SLOTS / size  # samples have a budget of their own
         while True:
             value = self._improve()
             gaps.append(self._gap(search.duals, value))
             self._rounds += 1
-            spent = self._rounds >= _MOST_ROUNDS or (
-                self._solver.asked > budget and not network.fades
-            )
+            spent = self._rounds >= _MOST_ROUNDS or self._solver.asked > budget
             if search.clock.is_limited:
                 spent = search.clock.seconds_left() < reserve
             search.cut_short |= spent
@@ -189,9 +178,7 @@ class Generation:
             weight = np.zeros(len(known))
             weight[link] = 1.0
             duals = search.duals._replace(power_price=free, allowance=0.0)
-            if (
-                self._solver.is_own
-            ):  # whose answer is a bound too, for which the routes' prices must fit
+            if self._solver.is_own:  # whose answer is a bound, which the routes' prices must fit
                 duals = search.pricing.duals(weight)
             self._explore(duals._replace(weight=weight))
 
@@ -299,143 +286,6 @@ class Generation:
             return duals
         revenue = self._earned(duals) + duals.allowance or 1.0
         return Duals._make(field / revenue for field in duals)
-
-
-class Unfaded(Generation):
-    """Without fading the states are all that there are, so proofs on them bound the optimum."""
-
-    def __init__(self, search: Search) -> None:
-        super().__init__(search)
-        self._effort = float(np.clip(_EFFORT / len(self.cases), _LEAST_EFFORT, _MOST_EFFORT))
-        self._patience = _HARD_PROOFS * self._effort
-        """The effort that may yet go into proofs that are not finished."""
-        self._searcher_misses, self._rng = False, np.random.default_rng(0)
-
-    def run(self) -> bool:
-        """Return whether the search ended of itself, and not at a limit."""
-        search, solver = self._search, self._solver
-        if (link := only_links(search)) is not None and OneHop(search, link).run():
-            return True
-        search.scale, solver.cut_short = None, False
-        reserve = 0.0 if solver.is_own else (1 - _FOR_THE_PLAN) * search.clock.seconds_left()
-        self._start(afresh=True)
-        while True:
-            last = self._converge(search.rtol / 2, reserve)
-            self._fill_in(search.rtol / 2)
-            if self._searcher_misses and not search.cut_short and self._shake():
-                continue
-            self.conclude()
-            if search.done or self._is_hopeless():
-                return True
-            if not (last or self._is_close(search.plan, search.rtol / 2)):
-                continue
-            if not solver.has_prover:
-                return not last
-            if not self._prove(last) or search.done:
-                return search.done
-
-    def _shake(self) -> bool:
-        """Ask at random prices near the best ones. Return whether that reopens the gap.
-
-        Many schedules nearly tie there. This finds those that the searcher misses about as well as
-        a proof does, in a fiftieth of the time.
-        """
-        duals, known = self._search.duals, len(self._columns.group)
-        best = self._earned_by_group(duals)
-        for _ in range(_SHAKEN_SLOTS // len(self.cases)):
-            factor = self._rng.lognormal(0, self._rng.uniform(0, _MOST_SHAKE), len(duals.weight))
-            self._explore(duals._replace(weight=factor * duals.weight))
-        kept = self._earnings(duals) > best[self._columns.group]
-        kept[:known] = True
-        self._columns = self._columns.only(kept)
-        return self._has_gained(float(best.sum()))
-
-    def _prove(self, last: bool) -> bool:
-        """Bound the optimum at the best prices. Return whether to go on with the search."""
-        search, earned = self._search, self._earned(self._search.duals)
-        roundings = search.pricing.roundings(search.duals, earned)
-        finest = search.coarsest(roundings, [*map(self._earned, roundings)])
-        may_go_on = not (search.cut_short or self._solver.stale)
-        while True:
-            finished = self._prove_at(roundings[finest])
-            self._patience -= 0 if finished else self._effort
-            if self._has_gained(earned) and may_go_on and (finished or self._patience > 0):
-                self._searcher_misses = True
-                return True
-            if finished:
-                return may_go_on and not last
-            within_reach = (search.gap or 0.0) < _WITHIN_REACH and not search.clock.is_limited
-            if search.done or not within_reach or self._patience < 3 * self._effort:
-                break
-            self._effort *= 3
-        # Coarser prices are easier to prove, and may give a lower bound.
-        for duals in roundings[:finest:-1]:
-            best = search.bound.value if search.bound else inf
-            if self._estimate(duals) < best and not self._prove_at(duals):
-                break
-        return False
-
-    def _prove_at(self, duals: Duals) -> bool:
-        """Bound every state. Return whether all proofs were finished."""
-        search, rtol, proven = self._search, self._slot_rtol(), list[bool]()
-        effort = inf if search.clock.is_limited else self._effort
-
-        def prove(slot: Draw) -> Schedule:
-            proof = self._solver.prove(slot, duals, rtol, effort, len(self.cases) - len(proven) + 1)
-            proven.append(proof.proven)
-            return proof
-
-        search.offer_bound(duals, self._add_columns(prove, on_truth=True), sampled=False)
-        return all(proven)
-
-    def _has_gained(self, earned: float) -> bool:
-        """Whether the known schedules earn clearly more than that. If so, no stall has begun."""
-        if gained := self._earned(self._search.duals) > (1 + self._slot_rtol() / 3) * earned:
-            self._gaps.clear()
-        return gained
-
-    def _slot_rtol(self) -> float:
-        """The error in a slot's earnings that takes a third of the tolerance."""
-        search = self._search
-        return search.rtol / 3 / max(search.leverage(self._earned(search.duals)), 1.0)
-
-
-class Sample(Generation):
-    """The same draws, which are solved again at each set of prices."""
-
-    def fit(self, reserve: float) -> None:
-        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
-        search, tolerance = self._search, self._search.rtol / 5
-        if search.plan:
-            self._guess = search.plan.rate
-        self._start(afresh=not search.has_plan)
-        while True:
-            last = self._converge(tolerance, reserve)
-            if last:  # a sample's many groups seldom need it, and each round is dear
-                self._fill_in(search.rtol)
-            plan = self._plan()
-            if last or self._is_close(plan, tolerance):
-                break
-        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
-            return
-        search.plan, search.precision = plan, self._precision()
-        search.offer_plain_bound()
-
-    def conclude(self) -> None:
-        """Make the plan from the known schedules, and say how well it is known."""
-        super().conclude()
-        if self._search.plan:
-            self._search.precision = self._precision()
-
-    def _precision(self) -> float:
-        """The half-width of the plan's 95% interval, from how the sample's groups differ."""
-        search, earned = self._search, self._earned_by_group(self._search.duals)
-        stake = search.objective.stake(earned.sum() + search.duals.allowance, search.power)
-        chance = np.bincount(self._group, [case.probability for case in self.cases])
-        spread = (earned / chance).std(ddof=1) / sqrt(len(earned))
-        # A sample in which links pay off only a few times says little, however even it looks.
-        unseen = search.lone_links.unseen(search.duals.weight, len(self.cases), 0.5)
-        return float(2 * spread + unseen) / (stake or inf)
 
 
 def _has_stalled(gaps: list[float]) -> bool:

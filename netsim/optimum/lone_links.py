@@ -7,8 +7,7 @@ from math import log
 import numpy as np
 
 from allocators.numerics.arrays import Bools, Floats
-from netsim.control.link_rates import lone_rates
-from netsim.control.routing import route_rates
+from netsim.control.routing import lone_rates, route_rates
 from netsim.errors import ScenarioError
 from netsim.network import Network
 

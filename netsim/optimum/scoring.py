@@ -5,7 +5,7 @@ from typing import Any
 
 from netsim.results.formatting import quantity, with_interval
 from netsim.results.metrics import rate_factor
-from netsim.storage.strict_json import finite
+from netsim.storage.text import finite
 
 Summary = dict[str, Any]
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.control.planned.rehearsal import Rehearsal
 from netsim.network import Network
 from netsim.optimum.clock import Clock
 from netsim.optimum.lone_links import LoneLinks
@@ -17,6 +16,7 @@ from netsim.optimum.prices import Duals, RoutePricing
 from netsim.optimum.slots import Schedule, SlotSolver
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.propagation.draws import Draw
+from netsim.simulation.rehearsal import Rehearsal
 
 Progress = Callable[[int, float | None], object]
 

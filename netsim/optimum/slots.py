@@ -16,7 +16,7 @@ from netsim.optimum.scope import PowerIsUnpriced
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.propagation.draws import Draw, Draws
 from netsim.seeds import Stream
-from netsim.simulation.consulting import Consultation
+from netsim.simulation.verdicts import Examiner
 
 _LEAST_SECONDS = 1e-3
 
@@ -58,7 +58,7 @@ class SlotSolver:
     ) -> None:
         self._network, self._frames, self._charge, self._clock = network, frames, charge, clock
         self._is_priced = bool(charge or np.isfinite(network.average_power).any())
-        self._sender, self._consultation = network.links[:, 0], Consultation(network, "draw")
+        self._sender, self._examiner = network.links[:, 0], Examiner(network, "draw")
         planning, checking = Stream.CAPACITY.generator(network.scenario.seed).spawn(2)
         self.draws = network.draws(frames, planning, stale=True)
         """For plans, on the channel that allocators know."""
@@ -156,7 +156,7 @@ class SlotSolver:
         if self._clock.tick() < 0 and self.asked:
             raise OutOfTime
         try:
-            answer, outcome, value, _ = self._consultation.ask(allocator, known, true, self.asked)
+            answer, outcome, value, _ = self._examiner.ask(allocator, known, true, self.asked)
         except InfeasibleSlot:
             if self.is_own:
                 raise

@@ -19,12 +19,12 @@ from netsim.network import Network
 from netsim.optimum.capacity import Capacity
 from netsim.optimum.clock import OutOfTime
 from netsim.optimum.confidence import CONFIDENCE
-from netsim.optimum.generation import Unfaded
 from netsim.optimum.master import Plan
 from netsim.optimum.objectives import Efficiency, Load, NetUtility, Objective, Power, Utility
 from netsim.optimum.scope import Overload, PowerIsUnpriced, check_channel_law, check_size
 from netsim.optimum.search import SOLVERS_ROUNDING, Progress, Search
 from netsim.optimum.under_fading import Fitting, Learning
+from netsim.optimum.without_fading import Proving
 from netsim.plug_ins.allocators import AllocatorSpec, resolve
 from netsim.plug_ins.channel import fading_has_memory
 from netsim.plug_ins.rules import AnyRule, resolve_rules
@@ -182,7 +182,7 @@ def _objective(network: Network, name: str, penalty: float, rates: Floats | None
 def _optimum(scenario: Scenario, search: Search) -> Capacity:
     """Run the method that suits the search, to its end, its time limit or Ctrl-C."""
     under_fading = Fitting if search.objective.charge else Learning
-    method = (under_fading if search.network.fades else Unfaded)(search)
+    method = (under_fading if search.network.fades else Proving)(search)
     try:
         ended = _run(search, method)
         limit = _tabulate(scenario, search, ended)
@@ -198,7 +198,7 @@ def _optimum(scenario: Scenario, search: Search) -> Capacity:
     return limit
 
 
-def _run(search: Search, method: Unfaded | Learning | Fitting) -> bool:
+def _run(search: Search, method: Proving | Learning | Fitting) -> bool:
     """Return whether the search ended of itself, and not at a limit."""
     solver = search.solver
     try:

@@ -5,12 +5,12 @@ from math import inf, sqrt
 
 import numpy as np
 
-from netsim.control.planned.rehearsal import SETTLING_SLOTS
 from netsim.optimum.confidence import LOOKS, Look
-from netsim.optimum.generation import Sample
+from netsim.optimum.generation import Generation
 from netsim.optimum.master import Columns, Plan
 from netsim.optimum.objectives import Power
 from netsim.optimum.search import Search
+from netsim.simulation.rehearsal import SETTLING_SLOTS
 
 _FOR_THE_PLAN = 0.6
 """The part of a time limit that goes to the plan."""
@@ -28,7 +28,8 @@ _PASSES = 15
 """About how often a sample is solved, once an earlier one has given the first prices."""
 _DRAWS_FOR_THE_BOUND = 8
 """At most, for each of a sample's."""
-_NEARLY_FITS = 0.9
+_SHORTFALLS = (0.01, 0.1)
+"""The least and the most of the traffic that may be missing from a sample by bad luck."""
 
 
 class _Stages:
@@ -48,7 +49,7 @@ class _Stages:
             self._plan(stage)
             if search.plan is None or search.done:
                 return search.done
-            if stage and self._is_overloaded():
+            if stage and self._is_hopeless():
                 return True
             is_due = search.precise or is_last or not self._has_room()
             if is_due and (search.has_plan or not search.objective.charge):
@@ -81,11 +82,9 @@ class _Stages:
         """Whether the plan cannot come close to the bound, and more draws would not raise it."""
         raise NotImplementedError
 
-    def _is_overloaded(self) -> bool:
-        """Whether the traffic is so far from fitting that no larger sample would carry it."""
-        objective, plan = self._search.objective, self._search.plan
-        assert plan is not None
-        return isinstance(objective, Power) and objective.load(plan.rate) < _NEARLY_FITS
+    def _is_hopeless(self) -> bool:
+        """Whether no more draws would give a plan."""
+        return False
 
 
 class Learning(_Stages):
@@ -163,7 +162,7 @@ class Fitting(_Stages):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._sample, self._pace = Sample(search, _FIRST_DRAWS), 0.0
+        self._sample, self._pace = _Sample(search, _FIRST_DRAWS), 0.0
 
     def conclude(self) -> None:
         """Make a plan from the first sample, unless one is finished."""
@@ -173,7 +172,7 @@ class Fitting(_Stages):
     def _plan(self, stage: int) -> None:
         clock, solver = self._search.clock, self._solver
         if stage:
-            self._sample = Sample(self._search, self._next_size())
+            self._sample = _Sample(self._search, self._next_size())
         began, asked = clock.seconds_left(), solver.asked
         self._sample.fit(self._reserve)
         if clock.is_limited:
@@ -188,6 +187,9 @@ class Fitting(_Stages):
     def _has_peaked(self, earlier: Plan | None, plan: Plan) -> bool:
         return self._solver.stale
 
+    def _is_hopeless(self) -> bool:
+        return self._sample.is_overloaded()
+
     def _next_size(self) -> int:
         """The draws that the tolerance calls for, as far as there is room."""
         search = self._search
@@ -198,7 +200,58 @@ class Fitting(_Stages):
             room -= self._solver.asked
         needed = ((search.precision or inf) / (_AIM * search.rtol)) ** 2
         growth = min(max(needed, _LEAST_GROWTH), _MOST_GROWTH)
-        return int(min(growth * len(self._sample.cases), room / _PASSES))
+        draws = len(self._sample.cases)
+        return int(np.clip(room / _PASSES, draws, growth * draws))
+
+
+class _Sample(Generation):
+    """The same draws, which are solved again at each set of prices."""
+
+    def fit(self, reserve: float) -> None:
+        """Replace the search's plan by the best for this sample, and leave `reserve` seconds."""
+        search, tolerance = self._search, self._search.rtol / 5
+        if search.plan:
+            self._guess = search.plan.rate
+        self._start(afresh=not search.has_plan)
+        while True:
+            last = self._converge(tolerance, reserve)
+            if last:  # a sample's many groups seldom need it, and each round is dear
+                self._fill_in(search.rtol)
+            plan = self._plan()
+            if last or self._is_close(plan, tolerance):
+                break
+        if search.plan and search.clock.seconds_left() < reserve and plan.value < search.plan.value:
+            return
+        search.plan, search.precision = plan, self._precision()
+        search.offer_plain_bound()
+
+    def conclude(self) -> None:
+        """Make the plan from the known schedules, and say how well it is known."""
+        super().conclude()
+        if self._search.plan:
+            self._search.precision = self._precision()
+
+    def is_overloaded(self) -> bool:
+        """Whether the traffic is so far from fitting that no larger sample would carry it."""
+        objective, plan = self._search.objective, self._search.plan
+        if plan is None or not isinstance(objective, Power) or plan.value > -inf:
+            return False
+        luck = 4 * self._standard_error() / (self._earned(self._search.duals) or 1e-300)
+        return 1 - objective.load(plan.rate) > np.clip(luck, *_SHORTFALLS)
+
+    def _precision(self) -> float:
+        """The half-width of the plan's 95% interval."""
+        search, duals = self._search, self._search.duals
+        stake = search.objective.stake(self._earned(duals) + duals.allowance, search.power)
+        # A sample in which links pay off only a few times says little, however even it looks.
+        unseen = search.lone_links.unseen(duals.weight, len(self.cases), 0.5)
+        return (2 * self._standard_error() + unseen) / (stake or inf)
+
+    def _standard_error(self) -> float:
+        """That of what the sample earns at the best prices, from how its groups differ."""
+        earned = self._earned_by_group(self._search.duals)
+        chance = np.bincount(self._group, [case.probability for case in self.cases])
+        return float((earned / chance).std(ddof=1)) / sqrt(len(earned))
 
 
 class _Tally:
@@ -219,7 +272,8 @@ class _Tally:
         allowed = search.network.average_power[limited]
         for _ in range(search.solver.draws.whole_passes(slots)):
             power_price = rehearsal.power_price
-            rate, power = search.rehearse(search.solver.draws.slot())[:2]
+            schedule = search.rehearse(search.solver.draws.slot())
+            rate, power = schedule.rate, schedule.power
             earned = float(rehearsal.weight @ rate)
             if power_price is not None:
                 self.power_price += power_price

@@ -13,7 +13,7 @@ from allocators.core.channel import power_gain
 from allocators.core.slots import SlotProblems
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from netsim.propagation.keys import ChannelKeys
-from topologies.wrapping import Shifts, wrapped
+from topologies.positions import Shifts, wrapped
 
 Drawn = tuple[Floats, Floats, Complexes | None]
 """Gains, SNRs, and responses for antennas."""

@@ -10,7 +10,7 @@ from allocators import Problem
 from allocators.core.allocation import Answer
 from allocators.core.problem import problem_of, view_of
 from allocators.core.rate_models import RateModel
-from allocators.core.referee import judge, judge_chosen
+from allocators.core.referee import judge
 from allocators.numerics.arrays import Floats
 from netsim.propagation.channel import ChannelProcess, Drawn, Fader, Medium
 
@@ -30,9 +30,8 @@ class Margin(NamedTuple):
 
     def judge(self, known: Problem, true: Problem, answer: Answer, outcome: Floats) -> float:
         """As the referee's `judge`. One who knows the true problem misses nothing."""
-        if self.is_set and known is not true:
-            return judge_chosen(view_of(known), view_of(true), answer, outcome)
-        return judge(view_of(true), answer, outcome)
+        chosen_on = view_of(known) if self.is_set and known is not true else None
+        return judge(view_of(true), answer, outcome, chosen_on)
 
 
 class Case(NamedTuple):

@@ -14,7 +14,7 @@ from netsim.propagation.keys import ChannelKeys
 from netsim.propagation.model import PathLoss
 from netsim.propagation.path_loss import PowerLaw
 from netsim.propagation.paths import Ends, Paths, distances, positions_of, shifts_of
-from topologies.wrapping import Shifts
+from topologies.positions import Shifts
 
 UsersGain = Callable[[Floats, Floats | None], Floats]
 """A user's path loss, as gains at distances: (N, N) between the positions, or else any."""

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from allocators.layouts.itu import itu_1411_db
+from allocators.layouts.geometry import itu_1411_db
 from allocators.numerics.arrays import Floats
 from netsim.keys import Decibels
 from netsim.propagation.model import USUAL_SHADOWING_DISTANCE, AtHeights, PathLoss, Ranges

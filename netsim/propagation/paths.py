@@ -14,7 +14,7 @@ from netsim.propagation.keys import ChannelKeys
 from netsim.propagation.model import USUAL_SHADOWING_DISTANCE, PathLoss
 from netsim.seeds import Stream
 from topologies.cells import Gain
-from topologies.wrapping import Shifts, as_complex, wrapped
+from topologies.positions import Shifts, as_complex, wrapped
 
 _WAVES = 128
 

@@ -1,6 +1,7 @@
 """The network's optimum, against closed forms, brute force and long runs."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import cvxpy as cp
@@ -23,6 +24,7 @@ from tests.netsim.support import STORED, chain, real_mesh
 LINKS = [(a, b) for a in range(4) for b in range(4) if a != b and {a, b} != {0, 3}]
 FLOWS = [(0, [3]), (0, [2]), (3, [0, 1])]
 WEIGHT = np.array([1.0, 0.5, 2.0])
+slow = partial(pytest.param, marks=pytest.mark.slow)
 ERGODIC = np.exp(1 / 15) * exp1(1 / 15) / np.log(2)
 """The mean rate of a Rayleigh link at an SNR of 15."""
 
@@ -111,7 +113,7 @@ def test_flows_of_very_different_sizes_are_all_resolved():
         ({"energy.average_power": 0.15}, 1, {"power": 0.15}),
     ],
 )
-@pytest.mark.parametrize("frames", [1, 3])
+@pytest.mark.parametrize("frames", [1, slow(3)])
 def test_brute_force_lies_just_under_the_bound(tmp_path, frames, overrides, alpha, limits):
     snr = 10 ** np.random.default_rng(frames).uniform(-0.5, 2, (frames, 4, 4))
     limit = netsim.capacity(replayed(tmp_path, snr, overrides))
@@ -141,7 +143,7 @@ def test_a_cap_limits_the_load():
     assert (edge.load, edge.load_bound) == pytest.approx((2, 2))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 6))])
 def test_under_fading_the_bound_covers_the_ergodic_capacity(seed):
     limit = netsim.capacity(chain(radio__fading="rayleigh", seed=seed))
     assert np.log(ERGODIC) <= limit.bound
@@ -211,7 +213,7 @@ def test_a_false_bound_and_memory_are_warned_of():
         asked.append(problem)
         return create("greedy")(problem).power / (1 + len(asked) / 100)
 
-    with pytest.warns(RuntimeWarning, match="two answers to one problem"):
+    with pytest.warns(RuntimeWarning, match="two answers to one problem.*low-delay"):
         netsim.capacity(chain(3), tiring)
 
 
@@ -222,7 +224,7 @@ def test_an_allocator_that_serves_nobody_or_fails():
         netsim.capacity(chain(3), lambda problem: np.full(4, 9))
 
 
-@pytest.mark.parametrize("method", ["published", "planned"])
+@pytest.mark.parametrize("method", ["published", slow("planned")])
 def test_no_long_run_exceeds_the_bound(method):
     scenario = netsim.load("square4", {"slots": 20_000, "warmup": 4000, "control.method": method})
     limit, result = netsim.capacity(scenario), netsim.simulate(scenario, "greedy")
@@ -233,6 +235,7 @@ def test_no_long_run_exceeds_the_bound(method):
     assert limit.scored(result).summary["network_share"] == limit.share(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["published", "planned"])
 def test_traffic_is_stable_under_the_load_and_not_over_its_bound(method):
     keys = {"control.flow_control": False, "control.method": method, "slots": 30_000}
@@ -249,7 +252,7 @@ def test_traffic_is_stable_under_the_load_and_not_over_its_bound(method):
 
 @pytest.mark.parametrize(
     ("scenario", "rates"),
-    [("grid9", [0.82, 0.89, 0.92, 0.71, 0.84, 1.14]), ("mesh", [0.87, 0.275])],
+    [("grid9", [0.82, 0.89, 0.92, 0.71, 0.84, 1.14]), slow("mesh", [0.87, 0.275])],
     ids=["grid9", "mesh"],
 )
 def test_the_reference_figures(scenario, rates):
@@ -260,9 +263,21 @@ def test_the_reference_figures(scenario, rates):
     assert_carried(limit)
 
 
+@pytest.mark.slow
 def test_a_network_too_large_for_one_search_gets_a_close_bound():
     limit = netsim.capacity(netsim.load("d2d", {"topology.count": 30, "topology.side": 1500}))
     assert 0 < limit.gap < 0.15
+
+
+@pytest.mark.parametrize(
+    ("name", "objective"), [("grid9", "utility"), slow("mesh30", "utility"), slow("mesh30", "load")]
+)
+def test_the_gap_closes_where_the_searcher_misses_schedules(name, objective):
+    traffic = {"traffic": {"kind": "poisson", "rate": 1}} if objective == "load" else {}
+    scenario = netsim.load(name, {"radio.fading": "none"} | traffic)
+    limit = netsim.capacity(scenario, objective=objective)
+    assert (limit.status, limit.remedy) == ("optimal", None)
+    assert_carried(limit)
 
 
 @pytest.mark.parametrize("fading", ["rayleigh", "none"])
@@ -286,7 +301,8 @@ def test_a_time_limit_and_ctrl_c_keep_a_valid_bound(fading, monkeypatch):
 
 
 def test_it_repeats():
-    first, second = (netsim.capacity(chain(3, radio__fading="rayleigh")) for _ in range(2))
+    scenario = chain(3, radio__fading="rayleigh")
+    first, second = (netsim.capacity(scenario, rtol=0.2) for _ in range(2))
     assert first.summary == second.summary
 
 
@@ -364,9 +380,9 @@ def test_a_linear_utility_shares_a_cap_between_live_and_saturated_flows():
     assert (limit.utility, limit.bound) == pytest.approx((4, 4), rel=1e-3)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_rare_good_frame_under_fading_is_not_missed(tmp_path, seed):
-    gain = np.zeros((500, 2, 2))
+@pytest.mark.parametrize(("frames", "seed"), [(20, 0), slow(500, 0), slow(500, 1)])
+def test_a_rare_good_frame_under_fading_is_not_missed(tmp_path, frames, seed):
+    gain = np.zeros((frames, 2, 2))
     gain[:, 0, 1], gain[7, 0, 1] = 1e-3, 1e3
     np.save(tmp_path / "gains.npy", gain)
     keys = {"gains": {"file": str(tmp_path / "gains.npy"), "axes": "time,sender,receiver"}}
@@ -374,7 +390,7 @@ def test_a_rare_good_frame_under_fading_is_not_missed(tmp_path, seed):
     limit = netsim.capacity(
         netsim.Scenario.from_graph(topologies.line(2), [(1, 2)], keys), rtol=0.4
     )
-    rate = (499 * (1e-3 - 1e-6) + np.exp(1e-3) * exp1(1e-3)) / 500 / np.log(2)
+    rate = ((frames - 1) * (1e-3 - 1e-6) + np.exp(1e-3) * exp1(1e-3)) / frames / np.log(2)
     assert limit.flows["rate"][0] == pytest.approx(rate, rel=0.15)
     assert np.log(rate) <= limit.bound
 

@@ -12,7 +12,7 @@ import netsim
 from allocators import create
 from netsim import ResultError, ScenarioError
 from tests.netsim.optimum import brute_force
-from tests.netsim.optimum.test_capacity import FLOWS, LINKS, WEIGHT, assert_carried, replayed
+from tests.netsim.optimum.test_capacity import FLOWS, LINKS, WEIGHT, assert_carried, replayed, slow
 from tests.netsim.support import chain, one_link
 
 STEPS = {"sinr_db": [0, 6, 11], "rate": [1, 2, 3]}
@@ -83,7 +83,7 @@ def test_the_net_utility_of_one_link(penalty, inefficiency):
     assert best <= limit.bound <= best + 1e-3
 
 
-@pytest.mark.parametrize(("rate", "seed"), [(0.05, 0), (1.5, 1)])
+@pytest.mark.parametrize(("rate", "seed"), [slow(0.05, 0), (1.5, 1)])
 def test_the_least_power_water_fills_the_fading(rate, seed):
     power = water_filling(brentq(lambda x: water_filling(x)[0] - rate, 0.07, 20))[1]
     scenario = offering(rate, radio__fading="rayleigh", seed=seed)
@@ -105,7 +105,28 @@ def test_efficiency_and_net_utility_water_fill_the_fading():
     assert utility <= net.bound <= net.utility + 0.1
 
 
-@pytest.mark.parametrize("objective", ["efficiency", "net-utility"])
+@pytest.mark.parametrize("seed", [3, 6, *map(slow, (0, 1, 2, 4, 5))])
+def test_the_gap_of_a_lucky_plan_covers_its_error(seed):
+    """The plans of the seeds 3 and 6 come out over their bounds."""
+    scenario = chain(radio__fading="rayleigh", energy={"circuit_power": 0.05}, seed=seed)
+    rate, power = np.array([water_filling(x) for x in np.geomspace(0.07, 5, 999)]).T
+    best = netsim.capacity(scenario, objective="efficiency", rtol=0.15)
+    assert best.efficiency == pytest.approx((rate / (power + 0.1)).max(), rel=best.gap)
+    assert best.precision <= best.gap <= 0.15
+    assert best.efficiency <= best.efficiency_bound * (1 + 1e-12)
+    assert best.efficiency == pytest.approx(best.flows["rate"][0] / (best.power + 0.1))
+
+
+def test_traffic_just_past_the_edge_is_refused_without_spending_the_budget():
+    scenario, solved = chain(radio={"fading": "rician", "k_factor": 100, "snr_db": 0}), [0]
+    with pytest.raises(ScenarioError, match="No plan was found"):
+        netsim.capacity(
+            scenario, objective="power", throughput=[1.05], progress=lambda n, _: solved.append(n)
+        )
+    assert solved[-1] < 50_000
+
+
+@pytest.mark.parametrize("objective", ["efficiency", slow("net-utility")])
 def test_light_traffic_is_carried_with_about_the_least_power(objective):
     energy = {"circuit_power": 0.01, "penalty": 30}
     scenario = offering(0.05, radio__fading="rayleigh", energy=energy)

@@ -14,7 +14,7 @@ from netsim import ScenarioError
 from netsim.network import Network
 from netsim.optimum.lone_links import LoneLinks
 from tests.netsim.optimum import brute_force
-from tests.netsim.optimum.test_capacity import FLOWS, LINKS, WEIGHT, assert_carried, replayed
+from tests.netsim.optimum.test_capacity import FLOWS, LINKS, WEIGHT, assert_carried, replayed, slow
 from tests.netsim.support import chain, one_link
 
 STEPS = {"sinr_db": [0, 6, 12], "rate": [0.5, 1.5, 3]}
@@ -70,7 +70,7 @@ def test_under_a_cap_a_node_serves_two_links_at_once():
     ("seed", "frames", "overrides", "goal", "limits"),
     [
         (0, 1, {}, brute_force.fair(WEIGHT, 1), {}),
-        (1, 2, {}, brute_force.fair(WEIGHT, 1), {}),
+        slow(1, 2, {}, brute_force.fair(WEIGHT, 1), {}),
         (8, 1, {"control.utility": "linear"}, lambda rate: WEIGHT @ rate, {}),
         (
             3,
@@ -79,7 +79,7 @@ def test_under_a_cap_a_node_serves_two_links_at_once():
             brute_force.fair(WEIGHT, 2),
             {},
         ),
-        (4, 1, {"control.max_admit": 0.5}, brute_force.fair(WEIGHT, 1), {"cap": 0.5}),
+        slow(4, 1, {"control.max_admit": 0.5}, brute_force.fair(WEIGHT, 1), {"cap": 0.5}),
         (5, 1, {"energy.average_power": 0.1}, brute_force.fair(WEIGHT, 1), {"power": 0.1}),
         (6, 2, {"traffic": {"kind": "poisson", "rate": 1}}, cp.min, {}),
     ],
@@ -160,7 +160,7 @@ def test_with_antennas_the_bound_is_that_without_interference_and_says_so():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize(("weak_db", "seed"), [(-5, 1), (-5, 2), (-3.5, 3), (-6, 4)])
+@pytest.mark.parametrize(("weak_db", "seed"), [(-5, 1), slow(-5, 2), slow(-3.5, 3), (-6, 4)])
 def test_the_bound_allows_for_fades_too_rare_to_be_drawn(weak_db, seed, monkeypatch):
     """Two distant links, each of which carries 1 while its Rayleigh SNR is over 5 dB."""
     graph, snr_db = nx.DiGraph([(1, 2), (3, 4)]), np.array([10, weak_db])

@@ -6,7 +6,7 @@ import pytest
 import netsim
 import topologies
 from allocators import layouts
-from allocators.layouts import placement
+from allocators.layouts import geometry
 
 
 def gains(scenario):
@@ -19,7 +19,7 @@ def gains(scenario):
 def test_the_topology_has_the_positions_of_the_layout(count, side, seed):
     graph = topologies.d2d(count, side, seed=seed)
     places = [complex(*place) for _, place in graph.nodes(data="pos")]
-    expected = placement.device_pairs(np.random.default_rng(seed), count, side, 2, 65)
+    expected = geometry.device_pairs(np.random.default_rng(seed), count, side, 2, 65)
     np.testing.assert_allclose(places, np.concatenate(expected), rtol=1e-12)
     assert list(graph.edges) == [(k, count + k) for k in range(1, count + 1)]
 

@@ -8,8 +8,8 @@ import pytest
 import netsim
 import topologies
 from netsim.network import Network
+from netsim.optimum.scope import follows_seed
 from netsim.propagation.paths import ShadowingField
-from netsim.scenario.randomness import follows_seed
 from tests.netsim.propagation.support import POWERS, star
 
 ENDS, SEEDS = 32, 4

@@ -1,1 +1,0 @@
-from netsim.propagation.mean_gains import Recording as Recording  # FORWARD

@@ -1,1 +1,0 @@
-from netsim.propagation.antenna import SectorAntenna as SectorAntenna  # FORWARD
