@@ -149,8 +149,8 @@ class Utility(Objective):
 
     def admissible(self, rate: Floats) -> Floats:
         rate = np.minimum(rate, self.most)
-        excess: Floats = np.maximum(self._by_node(rate) / self._cap, 1.0)[self._source]
-        return rate / excess
+        within: Floats = rate / np.maximum(self._by_node(rate) / self._cap, 1.0)[self._source]
+        return within
 
     def sizes(self, guess: Floats, alone: Floats) -> Floats:
         counts = self.counts & (alone > 0)

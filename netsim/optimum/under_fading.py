@@ -237,7 +237,7 @@ class _Sample(Generation):
         if plan is None or not isinstance(objective, Power) or plan.value > -inf:
             return False
         luck = 4 * self._standard_error() / (self._earned(self._search.duals) or 1e-300)
-        return 1 - objective.load(plan.rate) > np.clip(luck, *_SHORTFALLS)
+        return 1 - objective.load(plan.rate) > float(np.clip(luck, *_SHORTFALLS))
 
     def _precision(self) -> float:
         """The half-width of the plan's 95% interval."""
