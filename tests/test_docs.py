@@ -25,8 +25,8 @@ DOCS = ROOT / "docs"
 PARTS = ("guides", "reference", "theory")
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 LESSONS = [DOCS / "tutorial.md", *sorted(DOCS.glob("guides/*.md"))]
-SLOW = {"cells", "datasets", "delay", "energy", "global", "homotopy", "paper", "plug-ins"}
-"""The guides that sweep, label or search for long."""
+FAST = {"tutorial", "learning", "miso", "network", "ofdma", "sic"}
+"""The other lessons sweep, label or search for a network's optimum, and are marked slow."""
 
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"# (\w+\.\w+)\n")
@@ -78,7 +78,7 @@ def follow(page, folder):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page in LESSONS and page.stem in SLOW))
+        pytest.param(page, marks=[pytest.mark.slow] * (page in LESSONS and page.stem not in FAST))
         for page in PAGES
         if blocks(page, "python") or (page in LESSONS and blocks(page, "sh"))
     ],
