@@ -63,7 +63,9 @@ class SimoProblem(Problem):
     @property
     def arrival(self) -> Complexes:
         """(K, K, antennas). A `gain` is its squared norm."""
-        return read_only(arrival_of(self).squeeze(0))
+        response = self._view.channel.response
+        assert response is not None
+        return read_only(response[0, :, :, :, 0])
 
     def replace(self, **changes: Any) -> "SimoProblem":
         """A copy with some of `Problem`'s arguments changed.
@@ -78,10 +80,3 @@ class SimoProblem(Problem):
         if changes.keys() & {"gain", "links"}:
             raise InputError("Other gains or links need a new SimoProblem")
         return problem_of(view_of(super().replace(**changes)), SimoProblem)
-
-
-def arrival_of(problem: SimoProblem) -> Complexes:
-    """(1, K, K, antennas): `problem.arrival` with an axis for its channel, as a response has."""
-    response = view_of(problem).channel.response
-    assert response is not None
-    return response[..., 0]

@@ -117,12 +117,8 @@ def _alternate(
     """Fill the first `values`, and return how many."""
     users, limits = len(iterate.fraction), len(iterate.price)
     gain, usage = np.empty((users, users)), np.empty((limits, users))
-    exponent, sinr, heard, load = (
-        np.empty(users),
-        np.empty(users),
-        np.empty(users),
-        np.empty(limits),
-    )
+    exponent, sinr, heard = np.empty(users), np.empty(users), np.empty(users)
+    load = np.empty(limits)
     for done in range(len(values)):
         if done > 0:
             solve_beams(cluster, sinr, iterate.price, iterate.fraction, iterate.beams)

@@ -83,11 +83,9 @@ class CvxpyBeams:
         """As `best_beams`."""
         users, amplitude = len(target), np.sqrt(fraction)
         noise = np.concatenate((cluster.noise, np.ones(cluster.response.shape[1] - users)))
-        wanted = np.empty(self.wanted.shape)
+        over_noise, wanted = cluster.response / np.sqrt(noise)[:, None], np.empty(self.wanted.shape)
         for beam, parameter in enumerate(self.heard):
-            response = (
-                cluster.response[cluster.station[beam]] * amplitude[beam] / np.sqrt(noise)[:, None]
-            )
+            response = over_noise[cluster.station[beam]] * amplitude[beam]
             real, imaginary = response.real, response.imag
             rows = np.stack((np.hstack((real, imaginary)), np.hstack((-imaginary, real))), axis=1)
             wanted[beam], rows[beam] = rows[beam, 0] / np.sqrt(target[beam]), 0.0

@@ -98,9 +98,8 @@ class Ofdma(SingleSender):
         rng = np.random.default_rng(problem.seed) if self.restarts else None
         for run in range(1 + self.restarts):
             assignment = empty_assignment(channels)
-            assignment.fraction[:] = (
-                rng.dirichlet(np.ones(channels)) if run and rng else 1 / channels
-            )
+            start = rng.dirichlet(np.ones(channels)) if run and rng else 1 / channels
+            assignment.fraction[:] = start
             iterations, settled = alternate(front, assignment, self.max_iterations)
             status = Status.CONVERGED if settled else Status.LIMIT
             runs.append(_Served(assignment, status, {"iterations": iterations}))
@@ -124,11 +123,8 @@ def _reassign(front: Front, assignment: Assignment, apply: bool) -> bool:
     """Find each channel's best candidate at its fraction: (4.9). Return whether any is new."""
     changed = False
     for channel in range(len(assignment.chosen)):
-        first, end, fraction = (
-            front.first[channel],
-            front.first[channel + 1],
-            assignment.fraction[channel],
-        )
+        first, end = front.first[channel], front.first[channel + 1]
+        fraction = assignment.fraction[channel]
         best, best_value = first if first < end else NOBODY, 0.0
         for candidate in range(first, end if end - first > 1 else first):
             # A channel without power goes to whoever would gain most from a little.
@@ -272,11 +268,8 @@ class OfdmaExhaustive(SingleSender):
 
     def _solve(self, front: Front, problem: Problem) -> _Served:
         count = prod(np.maximum(np.diff(front.first), 1).tolist())
-        assignment, batch = (
-            empty_assignment(problem.channels),
-            _CHANNELS_A_BATCH // problem.channels + 1,
-        )
-        best = 0
+        assignment, best = empty_assignment(problem.channels), 0
+        batch = _CHANNELS_A_BATCH // problem.channels + 1
         for first in range(0, count, batch):
             best = _best_among(front, assignment, best, first, min(first + batch, count))
         return _Served(assignment, Status.OPTIMAL, {"assignments": count}, nats_of(assignment))

@@ -50,13 +50,7 @@ class Waterfilling(Allocator):
         start = workable_uniform_start(scaled)
         fraction = start.copy()
         order, stopping = heaviest_first(sender, weight), (self.tolerance, self.max_iterations)
-        room = (
-            empty_front(int(np.bincount(sender).max(initial=0)), len(snr)),
-            empty_assignment(len(snr)),
-        )
-        ending = _take_turns(
-            snr, sender, receiver, weight, order, fraction > 0, fraction, *room, *stopping
-        )
+        ending = _take_turns(snr, sender, receiver, weight, order, start > 0, fraction, *stopping)
         return conclude(view, start, fraction, *ending, keep_start=self.keep_start)
 
 
@@ -69,14 +63,13 @@ def _take_turns(
     order: Ints,
     allowed: Bools,
     fraction: Floats,
-    front: Front,
-    assignment: Assignment,
     tolerance: float,
     max_rounds: int,
 ) -> tuple[int, bool]:
     """Move `fraction` towards an equilibrium. Return the rounds, and whether it was reached."""
     channels, rows, columns = snr.shape
     sent, sinr = np.zeros((channels, rows)), np.zeros((channels, 1, columns))
+    front, assignment = empty_front(len(sender), channels), empty_assignment(channels)
     for link in range(len(sender)):
         for channel in range(channels):
             sent[channel, sender[link]] += fraction[link, channel]
@@ -120,11 +113,8 @@ def _respond(
     alternate(front, assignment, _MOST_REASSIGNMENTS)
     moved = 0.0
     for channel in range(len(sent)):
-        served = (
-            front.link[assignment.chosen[channel]]
-            if assignment.chosen[channel] != NOBODY
-            else NOBODY
-        )
+        chosen = assignment.chosen[channel]
+        served = front.link[chosen] if chosen != NOBODY else NOBODY
         sent[channel, row] = assignment.fraction[channel] if served != NOBODY else 0.0
         for link in links:
             new = sent[channel, row] if link == served else 0.0

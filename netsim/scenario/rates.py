@@ -11,7 +11,7 @@ from allocators.core.rate_models import RateModel, checked_number
 from allocators.errors import InputError
 from netsim.errors import ScenarioError
 from netsim.keys import Table
-from netsim.scenario.step_files import read_steps
+from netsim.scenario.rate_steps import read_steps
 from netsim.scenario.tables import ListOf
 
 _FILE_NAMES = ("sheet", "sinr_column", "rate_column", "error_column")

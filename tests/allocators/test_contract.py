@@ -125,12 +125,11 @@ def test_receive_antennas_are_used_or_refused(name):
                 quick(name)(problem)
 
 
-@few_then_slow("seeds", range(2), range(2, 8))
-def test_units_change_nothing(name, seeds):
+@few_then_slow("cases", [(0, 1), (1, 2)], [(0, 2), (1, 1), *product((2, 3), (1, 2))])
+def test_units_change_nothing(name, cases):
     powers = ("max_power", "noise", "circuit_power")
-    for seed, factor in product(seeds, (1e-15, 1e-7, 1e6)):
-        channels, self_gain = 1 + (seed + seed // 2) % 2, [np.inf, 30][seed % 2]
-        problem = random_network(seed // 2, links=4, channels=channels, self_gain=self_gain)
+    for (seed, channels), factor in product(cases, (1e-15, 1e-7, 1e6)):
+        problem = random_network(seed, links=4, channels=channels, self_gain=[np.inf, 30][seed % 2])
         problem = problem.replace(circuit_power=0.2)
         expected = quick(name)(suited(name, problem)).power
         for changes, scale in (
