@@ -118,14 +118,16 @@ def hop_counts(network: Network, allowed: Bools) -> Floats:
     return hops
 
 
-def shortest_paths(network: Network, present: Bools, cost: Floats) -> tuple[Floats, Floats]:
+def shortest_paths(
+    network: Network, present: Bools, cost: Floats, commodities: list[int] | None = None
+) -> tuple[Floats, Floats]:
     """[node, commodity]: the cost to the nearest destination, and the next node on that path."""
     from scipy.sparse.csgraph import dijkstra
 
     backwards = _backwards(network, present, cost)
     found = [
         dijkstra(backwards, indices=sinks.nonzero()[0], min_only=True, return_predecessors=True)
-        for sinks in network.is_sink.T
+        for sinks in network.is_sink.T[commodities or slice(None)]
     ]
     distance, next_hop, _ = (np.stack(each, axis=1) for each in zip(*found, strict=True))
     return distance, next_hop

@@ -20,7 +20,7 @@ def test_ages_and_delays_match_plain_lists(service, every):
     sinks = [first.nodes.index(each) for (each,) in first.commodities]
     for slot in range(400):
         # Only every so many slots does anyone ask, and the marks must hold in between.
-        problem, _, (_, chosen, _) = simulation._clock.open()
+        problem, chosen = (opened := simulation._clock.open()).known, opened.commodity
         if slot % every == 0:
             for place, age in np.ndenumerate(simulation.observe()[1].age):
                 assert age == slot - min((born for born, _ in queues[place]), default=slot)

@@ -165,7 +165,7 @@ def test_an_outcome_has_the_bits_that_each_link_moved():
 
 def test_slots_in_a_stretch_meet_events_as_single_slots_do():
     def played(allocator):
-        simulation, heard = netsim.Simulation(chain(3, slots=60), allocator), []
+        simulation, heard = netsim.Simulation(chain(3, slots=60, warmup=0), allocator), []
 
         def script(env):
             for wait, change in ((10.5, "fail_node"), (9.5, "repair_node"), (20, "fail_node")):
