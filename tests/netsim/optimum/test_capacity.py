@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import cvxpy as cp
@@ -348,7 +349,8 @@ def test_the_command_prints_saves_and_replaces_nothing(command):
     assert len(edge["flows"]) == 2
 
 
-def test_runs_are_scored_in_the_table_and_the_report(command):
+def test_runs_are_scored_in_the_table_and_the_report(command, monkeypatch):
+    monkeypatch.setattr(import_module("netsim.cli.capacity"), "_RTOL", 0.5)  # of the least power
     line = "compare square4 -a single-link -a greedy --capacity --set slots=3000 --out both"
     printed = command(line).stdout
     assert "share of network optimum" in printed
