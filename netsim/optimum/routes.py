@@ -56,14 +56,14 @@ class Routes(NamedTuple):
 
 def cheapest_routes(network: Network, present: Bools, cost: Floats, flows: Ints) -> list[list[int]]:
     """The links of a route of least cost for each of these flows, which must have one."""
+    commodities, column = np.unique(network.commodity[flows], return_inverse=True)
     if not len(flows):
         return []
-    next_hop = shortest_paths(network, present, cost)[1]
+    next_hop = shortest_paths(network, present, cost, commodities.tolist())[1]
     number = {(source, target): k for k, (source, target) in enumerate(network.links.tolist())}
     routes: list[list[int]] = [[] for _ in flows]
-    for route, flow in zip(routes, flows, strict=True):
-        node, own = network.source[flow], network.commodity[flow]
-        while not network.is_sink[node, own]:
+    for route, node, own in zip(routes, network.source[flows], column, strict=True):
+        while not network.is_sink[node, commodities[own]]:
             route.append(number[node, next_hop[node, own]])
             node = next_hop[node, own]
     return routes
