@@ -176,7 +176,8 @@ def _unit(
         in_brackets = re.search(rf"[(\[]{re.escape(unit.text)}[)\]]", heading.written)
         return not unit.follows_number and (is_plain or in_brackets)
 
-    declared = {(unit.bits, unit.is_rate): unit.text for unit in heading.data_units(is_meant)}
+    found = heading.data_units(is_meant)
+    declared = {(unit.bits / unit.hertz, unit.is_rate): unit.text for unit in found}
     if len(declared) == 1 and not any(map(_ADJECTIVE.search, (heading, heading.words))):
         (bits, is_rate), text = declared.popitem()
         if (bits, is_rate) == (1, False) or is_scaled:

@@ -68,7 +68,7 @@ class DataUnit(NamedTuple):
 
     @property
     def hertz(self) -> float:
-        """In its band."""
+        """In its band, or 1 if it has none."""
         return _multiple(self.band[:-2])
 
 

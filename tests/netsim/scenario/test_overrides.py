@@ -55,9 +55,10 @@ def test_options_are_split_outside_quotes_and_brackets(text, options):
     assert parse_options(text) == options
 
 
-def saved_with(command, setting):
-    command(f"sweep two-way -a single-link --set slots=5 --set {setting} --jobs 1 --out out")
-    return Path("out/plan.toml").read_text()
+@pytest.mark.slow
+def test_a_number_that_could_be_thousands_is_saved_as_a_float(command):
+    command("sweep two-way -a greedy --set slots=5 --set control.v=2.000 --jobs 1 --out out")
+    assert "v = 2.0" in Path("out/plan.toml").read_text()
 
 
 def test_a_whole_number_may_be_written_as_a_float(command):
@@ -67,7 +68,7 @@ def test_a_whole_number_may_be_written_as_a_float(command):
     scenario = netsim.load("two-way", {"radio.channels": 2.0, "flow.0.source": 1.0})
     assert repr((scenario.radio.channels, scenario.flow[0].source)) == "(2, 1)"
     assert "Write 20 or 20000" in command("run two-way --set slots=20.000", 2).stderr
-    assert "v = 2.0" in saved_with(command, "control.v=2.000")
+    assert netsim.load("two-way", dict([parse_assignment("control.v=2.000")])).control.v == 2
     for value in (2.5, float("inf"), float("nan")):
         with pytest.raises(ScenarioError, match="must be a valid integer"):
             netsim.load("two-way", {"slots": value})

@@ -27,7 +27,13 @@ def bits(tmp_path):
         *[(name, 8) for name in ("bytes", "rxBytes", "ifInOctets", "size [B]", "size|bytes")],
         *[("kbit", 1e3), ("Size (kB)", 8e3), ("sizeKiB", 8192), ("sentMBytes", 8e6)],
         *[("Rate (kb/s)", 10), ("load_mbps", 1e4), ("rateMBps", 8e4), ("bytes_per_sec", 0.08)],
-        *[("KBIT", 1e3), ("MBPS", 1e4), ("Megabytes", 8e6), ("Rate (Mega bit/s)", 1e4)],
+        *[
+            ("KBIT", 1e3),
+            ("kbit/s/MHz", 1e-3),
+            ("MBPS", 1e4),
+            ("Megabytes", 8e6),
+            ("Rate (Mega bit/s)", 1e4),
+        ],
     ],
 )
 def test_a_heading_gives_the_unit(bits, heading, factor):
