@@ -172,7 +172,8 @@ def _unit(
 
     def is_meant(unit: DataUnit) -> object:
         """A lone b needs brackets to be a unit, and that of size_kb may well mean bytes."""
-        is_plain = len(unit.size) > 1 or unit.is_rate or (unit.prefix and not unit.text.islower())
+        has_more = len(unit.size) > 1 or unit.is_rate or unit.hertz > 1
+        is_plain = has_more or (unit.prefix and not unit.text.islower())
         in_brackets = re.search(rf"[(\[]{re.escape(unit.text)}[)\]]", heading.written)
         return not unit.follows_number and (is_plain or in_brackets)
 
