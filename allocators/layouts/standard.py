@@ -105,7 +105,7 @@ def d2d(
             stacklevel=2,
         )
     senders, receivers = geometry.device_pairs(_generator(seed), links, side, shortest, longest)
-    distance = abs(senders[:, None] - receivers)
+    distance = np.abs(senders[:, None] - receivers)
     loss_db = geometry.itu_1411_db(distance, carrier_frequency, height, height)
     gain = 10 ** (((antenna_gain_db - gap_db) * np.eye(links) - loss_db) / 10)
     noise = _watts(noise_dbm_per_hz) * bandwidth

@@ -122,7 +122,7 @@ def slnr_beams(response: Complexes, station: Ints, weight: Floats) -> Complexes:
     noise = count + 1e-13 * abs(leakage).max(axis=(1, 2), keepdims=True, initial=0.0)
     leakage += noise * np.eye(response.shape[2])
     own = response[station, np.arange(len(station)), :, None]
-    return unit_beams(np.linalg.solve(leakage[station], own)[..., 0])
+    return unit_beams(np.asarray(np.linalg.solve(leakage[station], own)[..., 0], np.complex128))
 
 
 def concluded(
