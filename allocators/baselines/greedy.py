@@ -17,7 +17,7 @@ from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Limits, Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import INVERSE_GAP
-from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, work_clock
 from allocators.numerics.waterfill import ration
 from allocators.steps.ladders import smoothed
@@ -25,6 +25,8 @@ from allocators.steps.polish import polish
 
 _STARTS_BEFORE_STEPS = 4
 _PASSES = 4
+_FEW_STEPS, _MANY_STEPS = 4, 20
+"""Of rebalancing: after each channel, and at the end."""
 
 
 class Greedy(Allocator):
@@ -73,54 +75,52 @@ class _Band(NamedTuple):
     """All the channels, with values in nats."""
 
     snr: Floats
+    sender: Ints
     receiver: Ints
     weight: Floats
+    single_receive: Bools
     price: Floats
     inverse_gap: float
 
 
 def _schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats:
     """Schedule each channel anew in turn, charging each node what it would lose on the others."""
-    (snr, sender, receiver, _, weight), (band, loading) = scaled, _set_up(scaled, limits)
-    channels, rows, _ = snr.shape
-    link, (fraction, cap, charge) = np.empty(rows, np.int64), np.empty((3, rows))
-    shared = (sender, receiver, weight, limits.single_receive, cap, charge, band.inverse_gap)
-    value, settled = 0.0, 0
+    band, channels = _band_of(scaled, limits), len(scaled.snr)
+    loading, trial, value, settled = _silence(band), _silence(band), 0.0, 0
     for turn in range(_PASSES * channels):
         if settled == channels or (turn > 0 and work_clock() >= deadline):
             break
-        channel = turn % channels
-        _set_terms(band, loading, channel, cap, charge)
-        schedule_channel(ChannelTerms(snr[channel], *shared), STARTS, link, fraction)
-        trial = _Loading._make(field.copy() for field in loading)
-        trial.link[:, channel], trial.fraction[:, channel] = link, fraction
-        reached = _rebalance(band, trial, 4)
+        reached = _reschedule(band, loading, turn % channels, trial, STARTS, _FEW_STEPS)
         settled = 1 if reached > value * 1.001 else settled + 1
         if reached > value * (1 + 1e-9):
-            loading, value = trial, reached
+            loading, trial, value = trial, loading, reached
     return _by_link(band, loading, value)
 
 
 def rebalanced(scaled: Scaled, limits: Limits, fraction: Floats) -> Floats:
     """Nearby fractions that keep to the budgets. Each node must use at most one link a channel."""
-    (band, loading), (link, channel) = _set_up(scaled, limits), np.nonzero(fraction)
+    band, (link, channel) = _band_of(scaled, limits), np.nonzero(fraction)
+    loading = _silence(band)
     loading.link[scaled.sender[link], channel] = link
     loading.fraction[scaled.sender[link], channel] = fraction[link, channel]
     return _by_link(band, loading, -np.inf)
 
 
-def _set_up(scaled: Scaled, limits: Limits) -> tuple[_Band, _Loading]:
-    """The band, and silence on it."""
-    channels, rows, _ = scaled.snr.shape
-    price, inverse_gap = limits.price * channels * log(2), limits.rate.curve[INVERSE_GAP]
-    silence = _Loading(np.full((rows, channels), SILENT), *np.zeros((3, rows, channels)))
-    return _Band(scaled.snr, scaled.receiver, scaled.weight, price, inverse_gap), silence
+def _band_of(scaled: Scaled, limits: Limits) -> _Band:
+    snr, sender, receiver, _, weight = scaled
+    price, inverse_gap = limits.price * len(snr) * log(2), limits.rate.curve[INVERSE_GAP]
+    return _Band(snr, sender, receiver, weight, limits.single_receive, price, inverse_gap)
+
+
+def _silence(band: _Band) -> _Loading:
+    channels, rows, _ = band.snr.shape
+    return _Loading(np.full((rows, channels), SILENT), *np.zeros((3, rows, channels)))
 
 
 def _by_link(band: _Band, loading: _Loading, value: float) -> Floats:
     """The fractions by link, after a longer rebalancing if that beats `value`."""
     trial = _Loading._make(field.copy() for field in loading)
-    if _rebalance(band, trial, 20) > value:
+    if _rebalance(band, trial, _MANY_STEPS) > value:
         loading = trial
     fraction = np.zeros((len(band.weight), len(band.snr)))
     row, channel = np.nonzero(loading.fraction)
@@ -129,6 +129,26 @@ def _by_link(band: _Band, loading: _Loading, value: float) -> Floats:
 
 
 @kernel
+def _reschedule(
+    band: _Band, loading: _Loading, channel: int, trial: _Loading, starts: int, steps: int
+) -> float:
+    """Make `trial` the loading with that channel scheduled anew, and return its value."""
+    snr, sender, receiver, weight, single, _, inverse_gap = band
+    rows, channels = loading.link.shape
+    cap, charge = np.empty(rows), np.empty(rows)
+    link, sent = np.empty(rows, np.int64), np.empty(rows)
+    _set_terms(band, loading, channel, cap, charge)
+    terms = ChannelTerms(snr[channel], sender, receiver, weight, single, cap, charge, inverse_gap)
+    schedule_channel(terms, starts, link, sent)
+    for row in range(rows):
+        for other in range(channels):
+            trial.link[row, other] = loading.link[row, other]
+            trial.fraction[row, other] = loading.fraction[row, other]
+        trial.link[row, channel], trial.fraction[row, channel] = link[row], sent[row]
+    return _rebalance(band, trial, steps)
+
+
+@jitable
 def _set_terms(band: _Band, loading: _Loading, channel: int, cap: Floats, charge: Floats) -> None:
     """Offer each node an even part of its budget, at the cost of thinning its other channels."""
     link, fraction, saturation, cost = loading
@@ -169,7 +189,7 @@ def _rebalance(band: _Band, loading: _Loading, steps: int) -> float:
 @jitable
 def _measure(band: _Band, loading: _Loading, channel: int, active: Ints) -> float:
     """Fill the channel's saturations and costs, and return its value."""
-    snr, (_, receiver, weight, price, inverse_gap) = band.snr[channel], band
+    snr, (_, _, receiver, weight, _, price, inverse_gap) = band.snr[channel], band
     count, value = 0, 0.0
     for row in range(len(price)):
         loading.cost[row, channel] = price[row]

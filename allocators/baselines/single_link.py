@@ -34,16 +34,18 @@ class SingleLink(Allocator):
     )
 
     def _allocate(self, problem: Problem) -> Allocation:
-        scaled, limits, *_ = view_of(problem)
-        if len(scaled.snr) == 1:
+        view = view_of(problem)
+        scaled, limits = view.scaled, view.limits
+        snr, sender, receiver, _, weight = scaled
+        if len(snr) == 1:
             # Multiplying a whole array by the budgets would take as long as all the rest.
             power = np.zeros(limits.link_budget.shape)
-            link, sent = _best_link(*scaled, limits.price, limits.rate.curve)
+            link, sent = _best_link(snr, sender, receiver, weight, limits.price, limits.rate.curve)
             if link != _NOBODY:
                 power[link, 0] = sent * limits.link_budget[link, 0]
             return adopt(power)
         smooth, only_gap = smoothed(scaled, limits)
-        fraction = np.zeros((len(scaled.weight), len(scaled.snr)))
+        fraction = np.zeros((len(weight), len(snr)))
         _assign_channels(smooth, limits.price, only_gap.rate.curve[INVERSE_GAP], fraction)
         if not limits.rate.is_smooth:
             polish(scaled, limits, fraction, exclusive=True)
@@ -52,18 +54,19 @@ class SingleLink(Allocator):
 
 def single_link_fractions(scaled: Scaled, price: Floats) -> Floats:
     """The fractions, [link, channel], that `SingleLink` picks under Shannon's rate."""
-    fraction = np.zeros((len(scaled.weight), len(scaled.snr)))
-    if len(scaled.snr) > 1:
+    snr, sender, receiver, _, weight = scaled
+    fraction = np.zeros((len(weight), len(snr)))
+    if len(snr) > 1:
         _assign_channels(scaled, price, 1.0, fraction)
     else:
-        link, sent = _best_link(*scaled, price, PLAIN.curve)
+        link, sent = _best_link(snr, sender, receiver, weight, price, PLAIN.curve)
         fraction[link : link + 1] = sent
     return fraction
 
 
 @kernel
 def _best_link(
-    snr: Floats, sender: Ints, receiver: Ints, _: Ints, weight: Floats, price: Floats, curve: Floats
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, curve: Floats
 ) -> tuple[int, float]:
     """The best link on one channel, and its fraction. A `Scaled` crosses faster in pieces."""
     best, sent, most = _NOBODY, 0.0, 0.0

@@ -64,10 +64,10 @@ class _EnergyBounder(PowerBounder):
         super().__init__(problem, model, index._replace(unit=unit), start, stopping)
 
     def _turns(self) -> Sequence[Turn]:
-        return [Turn(_UNAIDED_BOXES * self.budget.box_work, 0.25, self._improve)]
+        return [Turn(_UNAIDED_BOXES * self.budget.box_work, 0.5, self._improve)]
 
     def _improve(self) -> None:
-        self.offer(self._heuristic(self.best, self.budget.stopping.after(0.5)))
+        self.offer(self._heuristic(self.best, self.budget.after(0.5)))
 
 
 def priced_greedy(problem: Problem, price: Floats, deadline: float) -> Floats:

@@ -1,1 +1,1 @@
-"""The bounder for Shannon's rate: a search over node powers. docs/optimal.md proves its rules."""
+"""The bounder for Shannon's rate: a search over node powers. See docs/theory/optimal.md."""

@@ -1,1 +1,1 @@
-"""The bounder for a table, a floor or a cap: a search over target SINRs. See docs/steps.md."""
+"""The bounder for steps, floors and caps: a search over target SINRs. See docs/theory/steps.md."""

@@ -1,1 +1,0 @@
-from allocators.energy.efficiency import Gee as Gee  # FORWARD
