@@ -171,8 +171,3 @@ def _fill_node(held: _Holdings, row: int) -> float:
             fraction[k] = best_share(weight[k], snr[k], price[row], 0.0, 1.0)
         value += weight[k] * log1p(snr[k] * fraction[k]) - price[row] * fraction[k]
     return value
-
-
-from allocators.baselines.single_link import (  # noqa: E402, F401  # FORWARD
-    single_link_fractions as single_link_shares,
-)

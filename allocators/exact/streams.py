@@ -262,6 +262,3 @@ def appraise(streams: Streams, least: Floats, most: Floats, worth: Floats) -> No
             doubt = (box_value if box_value > 0 else 1.0) / streams.demand[link]
         for stream in range(streams.first_of_link[link], streams.first_of_link[link + 1]):
             worth[stream] = streams.weight[stream] + doubt
-
-
-from allocators.exact.streams import StreamIndex as Origin  # noqa: E402, F401  # FORWARD

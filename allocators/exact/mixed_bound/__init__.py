@@ -3,7 +3,6 @@
 Source: Matthiesen, Hellings, Jorswieck and Utschick (2020), sections IV-B and IV-E.
 """
 
-from allocators.exact.base import has_antennas as has_antennas  # FORWARD
 from allocators.exact.mixed_bound.solver import best_efficiency, best_rate, least_power
 
 __all__ = ["best_efficiency", "best_rate", "least_power"]
