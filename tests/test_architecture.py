@@ -14,44 +14,42 @@ LAYERS = {
     "topologies": [
         "errors",
         "io",
-        "positions degrees checks wrapping",
-        "formats",
-        "builders coordinates links",
-        "stations",
-        "cells readers",
+        "positions formats",
+        "builders coordinates",
+        "cells stations",
+        "readers",
     ],
     "allocators": [
         "errors",
         "numerics",
         "core",
         "bnb registry layouts multicast rates simo steps",
-        "base reference mmp separable",
-        "baselines aloha sit",
-        "local relay scheduling",
+        "base reference solvers",
+        "baselines aloha mmp relay separable sharing sit",
+        "local scheduling",
         "subcarriers exact",
-        "cancellation energy miso regions sharing",
+        "cancellation energy miso regions",
     ],
     "netsim": [
-        "errors interrupts progress seeds versions",
-        "path_loss",
+        "errors interrupts keys seeds versions",
+        "progress propagation",
         "scenario storage",
-        "plug_ins",
-        "propagation",
+        "plug_ins workers",
         "network",
-        "channel",
         "control",
         "results rules",
         "simulation",
         "optimum envs",
-        "sweeps",
-        "datasets plots",
+        "sweeps datasets",
+        "plots",
         "report",
         "cli",
         "__main__",
     ],
 }
 """Each part of a package imports only those in the lines above it."""
-MOST_LOOSE_FILES = {"allocators": 11, "netsim": 10}
+MOST_LOOSE_FILES = {"allocators": 15, "netsim": 10}
+"""Ten of those in `allocators` are public paths, which must stay."""
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for package in MAY_IMPORT
