@@ -1,1 +1,0 @@
-"""Fading on top of the mean gains, and each slot's problem."""
