@@ -11,7 +11,7 @@ import numpy as np
 from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
-from allocators.numerics.waterfill import best_share
+from allocators.numerics.waterfill import best_fraction
 
 SILENT = -1
 
@@ -155,7 +155,7 @@ def _list_links(terms: ChannelTerms, schedule: _Schedule, alone: Floats) -> None
 def _fraction_alone(terms: ChannelTerms, link: int) -> float:
     row = terms.sender[link]
     snr = terms.snr[row, terms.receiver[link]] * terms.inverse_gap
-    return best_share(terms.weight[link], snr, terms.price[row], 0.0, terms.cap[row])
+    return best_fraction(terms.weight[link], snr, terms.price[row], 0.0, terms.cap[row])
 
 
 @jitable
@@ -198,7 +198,10 @@ def _best_move(terms: ChannelTerms, schedule: _Schedule, row: int) -> tuple[floa
     # The victims' rates are convex in the fraction, so each step down from the cap is an ascent.
     for _ in range(4):
         marginal = cost + _marginal_loss(schedule.near, near, fraction)
-        previous, fraction = fraction, best_share(terms.weight[link], sinr, marginal, 0.0, fraction)
+        previous, fraction = (
+            fraction,
+            best_fraction(terms.weight[link], sinr, marginal, 0.0, fraction),
+        )
         if fraction == previous or fraction == 0:
             break
     value = 0.0

@@ -12,7 +12,7 @@ from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import INVERSE_GAP, PLAIN, rate_at
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
-from allocators.numerics.waterfill import best_share, water_fill
+from allocators.numerics.waterfill import best_fraction, water_fill
 from allocators.steps.ladders import smoothed
 from allocators.steps.polish import polish
 from allocators.steps.thresholds import best_alone
@@ -137,7 +137,7 @@ def _find_candidates(
             parts[sender[link]] += 1
     for link, row in enumerate(sender):
         own, price = snr[channel, row, receiver[link]] * held.inverse_gap, held.price[row]
-        fraction = best_share(weight[link], own, price, 0.0, 1 / parts[row])
+        fraction = best_fraction(weight[link], own, price, 0.0, 1 / parts[row])
         value = weight[link] * log1p(own * fraction) - price * fraction
         if value > best[row]:
             candidate[row], best[row] = link, value
@@ -168,6 +168,6 @@ def _fill_node(held: _Holdings, row: int) -> float:
     price_binds = price[row] * water_fill(weight, snr, count, fraction) > 1
     for k in range(count):
         if price_binds:
-            fraction[k] = best_share(weight[k], snr[k], price[row], 0.0, 1.0)
+            fraction[k] = best_fraction(weight[k], snr[k], price[row], 0.0, 1.0)
         value += weight[k] * log1p(snr[k] * fraction[k]) - price[row] * fraction[k]
     return value

@@ -22,8 +22,6 @@ ROUNDING = 1e-6
 RATE, SPENT = range(2)
 """The referee's outcome for a link: its rate, and its power over all channels after clipping."""
 
-GRANTED = RATE  # INTERIM
-
 SINR, STEP, MISSED = _CHANNEL_FIELDS = range(3)
 """A detailed outcome has more rows, which are set only for the links that send. Each channel has,
 at `row_of_channel`, the true SINR or -1 without a signal, the chosen step, and whether the SINR
@@ -90,10 +88,6 @@ def judge(view: View, answer: Answer, outcome: Floats, known: View | None = None
     return float(weight @ outcome[RATE])
 
 
-def judge_chosen(known: View, true: View, answer: Answer, outcome: Floats) -> float:  # INTERIM
-    return judge(true, answer, outcome, known)
-
-
 def judge_copies(
     view: View,
     snr: Floats,
@@ -123,18 +117,6 @@ def judge_copies(
     if fault != _FINE:
         cause = _describe(fault, link, power[copy], limits, layout)
         raise Violation(f"link {link} of copy {copy} {cause}", link)
-
-
-def judge_chosen_copies(  # INTERIM
-    known: View,
-    true: View,
-    known_snr: Floats,
-    true_snr: Floats,
-    weight: Floats,
-    power: Floats,
-    outcome: Floats,
-) -> None:
-    judge_copies(true, true_snr, weight, power, outcome, (known_snr, known.limits.rate.curve))
 
 
 def sinr_of(view: View, answer: Answer) -> Floats:

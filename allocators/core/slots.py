@@ -52,9 +52,7 @@ class SlotProblems:
         """One slot's problem, which owns these arrays. `power_price` is for each node."""
         mean, limits, layout, nodes, features, _, channel, _ = self._template
         if response is not None:
-            antennas, matrices = response.shape[3], response[:, :, :, None]
-            channel = replace(channel, transmit_antennas=antennas, response=matrices)
-            features |= channel.features
+            channel = replace(channel, response=response[:, :, :, None])
         if power_price is not None:
             nodes = nodes._replace(power_price=power_price)
             limits = limits._replace(price=power_price[layout.senders] * limits.budget)

@@ -58,6 +58,8 @@ def in_python(function: _Function) -> _Function:
 
 def record_dtype(fields: Sequence[tuple[str, Any]]) -> np.dtype[Any]:
     """A structured type whose fields are attributes in Python, as they are in compiled code."""
+    for name in (name for name, *_ in fields if hasattr(np.record, name)):
+        raise ValueError(f"In Python, NumPy's own attribute would hide the field '{name}'")
     return np.dtype((np.record, list(fields)))
 
 

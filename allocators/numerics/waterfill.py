@@ -7,7 +7,7 @@ from allocators.numerics.compiled import jitable, lean_kernel
 
 
 @jitable
-def best_share(weight: float, sinr: float, cost: float, low: float, high: float) -> float:
+def best_fraction(weight: float, sinr: float, cost: float, low: float, high: float) -> float:
     """The fraction x in [low, high] that maximises weight · log(1 + sinr · x) − cost · x."""
     if weight * sinr <= cost * (1 + sinr * low):
         return low

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.referee import GRANTED, MISSED, SINR, STEP, row_of_channel
+from allocators.core.referee import MISSED, RATE, SINR, STEP, row_of_channel
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable
 
@@ -104,7 +104,7 @@ def count_link(pages: Pages, tally: Floats, outcome: Floats, link: int, channels
             tally[sums, DB_SUM] += decibels
             tally[sums, ERRORS] += outcome[row_of_channel(MISSED, channel), link]
     tally[sums, SLOTS] += sent
-    tally[sums, RATE_SUM] += outcome[GRANTED, link]
+    tally[sums, RATE_SUM] += outcome[RATE, link]
 
 
 @jitable

@@ -19,7 +19,7 @@ from allocators.exact.optimal.powers.goals import ESSENTIAL
 from allocators.exact.streams import cost, make_room
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable, lean_kernel
-from allocators.numerics.waterfill import best_share
+from allocators.numerics.waterfill import best_fraction
 
 _ROUNDING = 1e-12
 _MOST_STEPS = 60
@@ -94,7 +94,7 @@ def _respond(
     for stream in streams:
         weight, gain = model.streams.weight[stream], model.gain[stream]
         price, draws = model.streams.price[stream], model.goal.consumption[stream]
-        fraction = best_share(weight, gain, price + charge * draws, low[stream], high[stream])
+        fraction = best_fraction(weight, gain, price + charge * draws, low[stream], high[stream])
         model.fraction[stream] = fraction
         rate += weight * log1p(gain * fraction)
         cost, consumption = cost + price * fraction, consumption + draws * fraction

@@ -125,7 +125,7 @@ class Planned(Controller):
         self._commodities["height"] = time_price * typical
         self._commodities["burst"] = self._commodities["scatter"] = 1 / typical
         asked = np.minimum(rate, network.offered) if controlled else network.offered
-        self._flows["mean"] = asked if asked.any() else rate
+        self._flows["recent"] = asked if asked.any() else rate
         self._flows["padding"] = rate
 
 
@@ -201,7 +201,7 @@ def _divide_cap(price: Floats, flows: Records, own: Ints, alpha: float, admitted
         best, best_margin = -1, 0.0
         for flow in own:
             if admitted[flow] < 0:
-                margin = flows[flow].weight * flows[flow].mean ** -alpha
+                margin = flows[flow].weight * flows[flow].recent ** -alpha
                 margin -= price[flows[flow].source, flows[flow].commodity]
                 if best < 0 or margin > best_margin:
                     best, best_margin = flow, margin

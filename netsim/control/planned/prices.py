@@ -34,7 +34,7 @@ FLOW = record_dtype(
         ("cap", np.float64),  # its node's
         ("works", np.float64),  # 1 while that node does
         ("tokens", np.float64),  # the bits that it may still admit
-        ("mean", np.float64),  # its recent rate
+        ("recent", np.float64),  # its mean rate of late
         ("padding", np.float64),  # its part in the padding
     ]
 )
@@ -115,14 +115,14 @@ def _survey(
     """Follow each flow's rate and each commodity's height, set the steps, and return the value."""
     total = value = 0.0
     for number, flow in enumerate(flows):
-        flow.mean += flow.works * (admitted[number] - flow.mean) / _MEMORY
-        total += flow.mean
+        flow.recent += flow.works * (admitted[number] - flow.recent) / _MEMORY
+        total += flow.recent
     for own in commodities:
         own.paid = own.earned = own.squares = own.top = own.traffic = 0.0
     for flow in flows:
         own, cost = commodities[flow.commodity], price[flow.source, flow.commodity]
         if total > 1e-100:
-            flow.padding = max(flow.mean, _LEAST_PADDING * total / len(flows))
+            flow.padding = max(flow.recent, _LEAST_PADDING * total / len(flows))
         own.traffic += flow.padding
         own.paid += flow.padding * cost
         own.top = max(own.top, cost)
@@ -167,8 +167,8 @@ def _inject(
     for number, flow in enumerate(flows):
         padding = flow.padding * settings.slack * worth / value
         cost = max(price[flow.source, flow.commodity], commodities[flow.commodity].height)
-        if flow.mean * cost > _IDLE * least:
-            padding = max(padding, least / cost - flow.mean)
+        if flow.recent * cost > _IDLE * least:
+            padding = max(padding, least / cost - flow.recent)
         inflow[flow.source, flow.commodity] += kept * admitted[number] + flow.works * padding
 
 

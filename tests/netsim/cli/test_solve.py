@@ -128,7 +128,7 @@ def test_a_published_data_set_is_labelled(command):
         (TABLE, "--axes time,tx", "must name the sender and the receiver"),
         ("tx,rx,gain\n1,2,1\n2,1,1\n", "", "gains of a network"),
         ("tx,rx,gain\n1,1,1\n1,1,2\n", "", "line 3: an earlier row has another value"),
-        ("tx,rx,a,b\n1,1,1,1\n", "", "with key, from: a, b"),
+        ("tx,rx,a,b\n1,1,1,1\n", "", "each of a, b could be the value. Choose one with key"),
         ("t,tx,rx,gain\n1/2/24,1,1,1\n", "", "line 2: the time '1/2/24' is neither"),
         (TABLE + "-60,-70\n-80,-60\n", "", "line 6, number 1: the value -60 is negative"),
         (TABLE, "--noise 1,2,3", "one per link (2)"),
@@ -137,8 +137,8 @@ def test_a_published_data_set_is_labelled(command):
         (TABLE, "-a cgp --min-rate 1", "does not support minimum rates"),
         (np.ones((2, 3)), "", "as many senders as receivers"),
         (np.ones((2, 2), complex), "", "Set units to 'amplitude'"),
-        (np.array([{}]), "", "not a NumPy file of numbers"),
-        ({"a": STACK, "b": STACK}, "", "has the arrays a, b. Choose one with key"),
+        (np.array([{}]), "", "not valid as a NumPy file"),
+        ({"a": STACK, "b": STACK}, "", "a, b could be the gain. Choose one with key"),
     ],
 )
 def test_bad_input_is_named(command, content, options, message):
