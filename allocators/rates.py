@@ -17,7 +17,7 @@ from allocators.errors import InputError, suggest
 
 __all__ = ["Shannon", "Table", "create", "names"]
 
-# docs/bibliography.md says where each figure was read.
+# docs/reference/bibliography.md says where each figure was read.
 # 3GPP TS 38.214, the CQI tables up to 64-QAM and up to 256-QAM, in bits a resource element.
 _NR_CQI_1 = (
     *(0.1523, 0.2344, 0.3770, 0.6016, 0.8770, 1.1758, 1.4766, 1.9141),

@@ -1,6 +1,6 @@
 """Networks from files: from the nodes and links that they list to a graph.
 
-docs/files.md describes the formats.
+docs/reference/files.md describes the formats.
 """
 
 from collections.abc import Collection, Mapping

@@ -67,7 +67,7 @@ def in_plain_slots(seconds_each: Callable[[], float], rounds: int = 5) -> float:
 
 
 class Target(NamedTuple):
-    """A row of docs/performance.md, and the limit that guards it against a regression."""
+    """A row of docs/reference/performance.md, and the limit that guards it against a regression."""
 
     what: str
     measured: str | tuple[str, ...]

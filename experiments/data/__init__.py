@@ -1,4 +1,4 @@
-"""Third-party data, in a folder that the user names. docs/data.md says how to fill it."""
+"""Third-party data, in a folder that the user names. docs/reference/data.md says how to fill it."""
 
 import os
 from pathlib import Path
@@ -17,10 +17,14 @@ def data_file(name: str) -> Path:
     """The file of that name in the data folder."""
     folder = os.environ.get(VARIABLE)
     if not folder:
-        raise MissingData(f"needs {name}: set {VARIABLE} to its folder (see docs/data.md)")
+        raise MissingData(
+            f"needs {name}: set {VARIABLE} to its folder (see docs/reference/data.md)"
+        )
     path = Path(folder, name).absolute()
     if not path.is_file():
-        raise MissingData(f"needs {name}, which is not in {path.parent} (see docs/data.md)")
+        raise MissingData(
+            f"needs {name}, which is not in {path.parent} (see docs/reference/data.md)"
+        )
     return path
 
 

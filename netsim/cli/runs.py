@@ -36,7 +36,7 @@ from netsim.storage.ownership import OwnFiles, own_files
 from netsim.storage.text import printable
 
 if TYPE_CHECKING:
-    from netsim.optimum.outcome import Capacity
+    from netsim.optimum.capacity import Capacity
     from netsim.results.result import Result
     from netsim.simulation.runs import Simulation
 
@@ -131,7 +131,7 @@ def _prepare(
     rules: RuleSpecs,
 ) -> list["Simulation"]:
     """Set up every run first, so that a mistake in the last does not show after an hour."""
-    from netsim.optimum.law import check_channel_law
+    from netsim.optimum.scope import check_channel_law
     from netsim.plug_ins.rules import check_changes
     from netsim.scenario.loading import load
     from netsim.scenario.overrides import parse_assignment

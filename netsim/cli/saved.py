@@ -19,7 +19,7 @@ from netsim.storage.ownership import OwnFiles, own_files
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from netsim.optimum.outcome import Capacity
+    from netsim.optimum.capacity import Capacity
     from netsim.results.result import Result
     from netsim.sweeps.findings import Sweep
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from netsim.optimum.outcome import Capacity
+from netsim.optimum.capacity import Capacity
 from netsim.optimum.scoring import headline, plan_note
 from netsim.plug_ins.rules import KINDS
 from netsim.report.estimates import of_runs, telling

@@ -22,7 +22,7 @@ class PowerControl(gymnasium.Env[Any, Any]):
 
     There are L links and C channels. An action has L × C numbers, link by link, and is mapped to
     feasible powers. An observation holds the weights, the gains as allocators know them, and the
-    queues, all between -1 and 1. docs/learning.md has the tables.
+    queues, all between -1 and 1. docs/reference/environments.md has the tables.
 
     Args:
         scenario: A `Scenario`, a built-in name or a TOML file.

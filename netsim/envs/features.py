@@ -1,4 +1,4 @@
-"""What an agent sees, as one vector of numbers between -1 and 1. docs/learning.md lists them."""
+"""What an agent sees, as one vector of numbers between -1 and 1. docs/reference/environments.md lists them."""
 
 from math import log, sqrt
 

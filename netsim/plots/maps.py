@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 
 from allocators.numerics.arrays import Floats
 from netsim.errors import ResultError
-from netsim.optimum.outcome import Capacity
+from netsim.optimum.capacity import Capacity
 from netsim.optimum.scoring import describe
 from netsim.plots import style, ticks
 from netsim.plots.series import labelled, remarks

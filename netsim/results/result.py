@@ -1,4 +1,4 @@
-"""A run's outcome, and its form on disk. docs/results.md describes both."""
+"""A run's outcome, and its form on disk. docs/reference/results.md describes both."""
 
 import json
 import tomllib
@@ -45,7 +45,7 @@ def _no_rows(**types: type) -> "pd.DataFrame":
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The summary and tables of one run. docs/results.md lists their keys and columns.
+    """The summary and tables of one run. docs/reference/results.md lists their keys and columns.
 
     Printing it shows the main figures.
 

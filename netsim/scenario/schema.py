@@ -31,7 +31,7 @@ def _default_warmup(given: dict[str, Any]) -> int:
 
 
 class Schema(Table):
-    """Tables that are each valid, but may not go together. docs/scenarios.md explains the keys."""
+    """Tables that are each valid, but may not go together. docs/reference/scenarios.md explains the keys."""
 
     format: int = FORMAT
     name: str = "scenario"

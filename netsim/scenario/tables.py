@@ -1,4 +1,4 @@
-"""The tables of a scenario file, apart from topology and radio. See docs/scenarios.md."""
+"""The tables of a scenario file, apart from topology and radio. See docs/reference/scenarios.md."""
 
 from math import inf
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
@@ -13,8 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from netsim.keys import Decibels as Decibels  # FORWARD
-from netsim.keys import Table as Table  # FORWARD
+from netsim.keys import Decibels, Table
 
 NodeId = int | str
 _Item = TypeVar("_Item")

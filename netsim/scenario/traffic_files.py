@@ -10,7 +10,7 @@ import numpy as np
 
 from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
-from netsim.scenario.tables import Table
+from netsim.keys import Table
 from topologies.errors import TopologyError, some, tell
 from topologies.io import limits
 from topologies.io.files import UNDECODED

@@ -12,15 +12,8 @@ from netsim.errors import Interrupted, ResultError
 from netsim.interrupts import uninterrupted
 from netsim.storage import files, layout
 from netsim.storage.files import not_ours, trying_to
-from netsim.storage.layout import MANIFEST as MANIFEST  # FORWARD
-from netsim.storage.layout import OPTIMUM as OPTIMUM  # FORWARD
-from netsim.storage.layout import SCENARIO as SCENARIO  # FORWARD
-from netsim.storage.layout import is_result as is_result  # FORWARD
-from netsim.storage.layout import is_sweep as is_sweep  # FORWARD
-from netsim.storage.layout import results_in as results_in  # FORWARD
 from netsim.storage.locks import LOCK, held
 from netsim.storage.ownership import manifest_of, own_files
-from netsim.storage.ownership import own_files as outputs_of  # noqa: F401  # FORWARD
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:

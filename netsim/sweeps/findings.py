@@ -14,8 +14,7 @@ from netsim.results.caveats import SYMPTOMS, Caveat, caveats_of, concerning
 from netsim.results.formatting import quantity
 from netsim.results.vocabulary import METRICS
 from netsim.scenario.overrides import spell
-from netsim.storage.layout import POWER_DELAY as POWER_DELAY  # FORWARD
-from netsim.storage.layout import UTILITY_BACKLOG
+from netsim.storage.layout import POWER_DELAY, UTILITY_BACKLOG
 from netsim.storage.text import finite
 from netsim.sweeps.demand import LOAD, LOADS, load_figures
 from netsim.sweeps.plan import EDGE, LEAST_POWER, OPTIMUM, PlannedRun, SweepPlan

@@ -89,6 +89,3 @@ def points(vary: dict[str, list[Any]]) -> list[dict[str, Any]]:
 def assignments(point: Mapping[str, Any]) -> list[str]:
     """Its values, as the command line sets them."""
     return [f"{key}={spell(value)}" for key, value in point.items()]
-
-
-from netsim.sweeps.plan import SweepPlan as Plan  # noqa: E402, F401  # FORWARD

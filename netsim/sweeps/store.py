@@ -1,4 +1,4 @@
-"""A sweep's folder. docs/sweeps.md describes it."""
+"""A sweep's folder. docs/reference/sweeps.md describes it."""
 
 import json
 import tomllib

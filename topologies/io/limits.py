@@ -1,4 +1,4 @@
-"""The most that any input may ask for. docs/files.md lists them."""
+"""The most that any input may ask for. docs/reference/files.md lists them."""
 
 from topologies.errors import TopologyError
 

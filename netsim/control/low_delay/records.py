@@ -1,4 +1,4 @@
-"""What the controller remembers, as records. docs/controllers.md has the equations.
+"""What the controller remembers, as records. docs/theory/controllers.md has the equations.
 
 Data counts in bit/s/Hz for one slot, and prices in slots of delay. A *way* is a link that a queue's
 data may take. `ways` lists them queue by queue, and `order` lists the queues that have a route, as

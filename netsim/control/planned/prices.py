@@ -1,4 +1,4 @@
-"""How prices learn from one slot. docs/planned.md gives the reason for each part.
+"""How prices learn from one slot. docs/theory/controllers.md gives the reason for each part.
 
 A node's price for a commodity is a virtual backlog, in the units of the published controller's real
 one. Each virtual bit that enters the node raises it by the commodity's *step*, and each that leaves

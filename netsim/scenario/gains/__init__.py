@@ -1,1 +1,1 @@
-"""Gain matrices and channel traces from files. docs/gains.md describes the formats."""
+"""Gain matrices and channel traces from files. docs/reference/gains.md describes the formats."""

@@ -79,6 +79,3 @@ class Replay(GainOptions):
     slots_per_frame: PositiveInt = 1
     min_gain_db: Decibels | None = None
     shared_names: bool | None = None
-
-
-from netsim.scenario.gains.options import GainOptions as Reading  # noqa: E402, F401  # FORWARD

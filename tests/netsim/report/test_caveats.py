@@ -77,7 +77,7 @@ def test_each_symptom_marks_only_the_run_that_has_it(result, caveat):
 
 
 def test_each_caveat_has_a_letter_of_its_own_in_the_manual():
-    manual = (ROOT / "docs/sweeps.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/results.md").read_text(encoding="utf-8")
     listed = re.findall(r"^\| (\w) \| (.*?) \|", manual, re.MULTILINE)
     assert len(dict(listed)) == len(listed)
     assert {(caveat.mark, caveat.name) for caveat in SYMPTOMS} <= set(listed)

@@ -21,7 +21,7 @@ from netsim.plots.style import rendered
 from netsim.report.captions import CAPTIONS_OF_RUNS
 from netsim.report.commands import repeating_runs
 from netsim.report.shells import for_posix
-from netsim.storage.outputs import RUN_PLOTS
+from netsim.storage.layout import RUN_PLOTS
 from tests.netsim.support import STORED
 from tests.netsim.sweeps.support import few_metrics, run_inline
 

@@ -1,1 +1,0 @@
-from allocators.core.compact import Feature as Feature  # FORWARD

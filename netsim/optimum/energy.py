@@ -1,1 +1,0 @@
-from netsim.optimum.scope import PowerIsUnpriced as PowerIsUnpriced  # FORWARD

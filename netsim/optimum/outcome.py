@@ -1,1 +1,0 @@
-from netsim.optimum.capacity import Capacity as Capacity  # FORWARD

@@ -1,1 +1,0 @@
-from netsim.propagation.path_loss import Straight as Straight  # FORWARD

@@ -1,1 +1,0 @@
-from netsim.plots.ticks import interval as interval  # FORWARD

@@ -1,1 +1,0 @@
-from netsim.report.tables import statistics as statistics  # FORWARD

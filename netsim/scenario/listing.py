@@ -1,1 +1,0 @@
-from netsim.scenario.topology import node_id as node_id  # FORWARD

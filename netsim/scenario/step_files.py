@@ -1,1 +1,0 @@
-from netsim.scenario.rate_steps import read_steps as read_steps  # FORWARD

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from netsim.simulation.verdicts import Examiner as Consultation  # noqa: F401  # FORWARD

@@ -1,1 +1,0 @@
-from netsim.storage.text import printable as printable  # FORWARD

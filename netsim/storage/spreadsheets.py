@@ -1,1 +1,0 @@
-from netsim.storage.text import as_csv as as_csv  # FORWARD

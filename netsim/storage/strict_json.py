@@ -1,1 +1,0 @@
-from netsim.storage.text import finite as finite  # FORWARD
