@@ -4,7 +4,7 @@ A decision has three parts: routing, admission and the prices of power. Each is 
 fills in its own fields of the slot. A user's rules are parts too, and come after the controller's.
 
 To add a controller, subclass `Controller` in a file of this folder, as `published.py` does. Then
-name it in `METHODS`, in `netsim/scenario/tables.py`, and describe it in `docs/theory/controllers.md`.
+name it in `METHODS`, in `netsim/scenario/tables.py`, and in `docs/reference/scenarios.md`.
 """
 
 from abc import ABC, abstractmethod

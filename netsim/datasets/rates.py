@@ -32,7 +32,7 @@ def model_of(given: RateSpec) -> RateModel:
         if "file" in keys:
             options = {key: value for key, value in keys.items() if key != "bandwidth"}
             keys = with_steps_read(options, Path(), keys.get("bandwidth"))
-        model = Rate.model_validate(keys).model()
+        model: RateModel = Rate.model_validate(keys).model()
     except ValidationError as error:
         raise ScenarioError(f"rate: {explain(error, Rate)}") from None
     except (ScenarioError, TopologyError) as error:

@@ -1,4 +1,4 @@
-"""From any action to powers that the referee accepts. docs/reference/environments.md states the mapping."""
+"""From any action to powers that the referee accepts, as docs/reference/environments.md says."""
 
 from typing import Any
 

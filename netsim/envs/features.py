@@ -1,4 +1,4 @@
-"""What an agent sees, as one vector of numbers between -1 and 1. docs/reference/environments.md lists them."""
+"""What an agent sees: numbers between -1 and 1, which docs/reference/environments.md lists."""
 
 from math import log, sqrt
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from math import log10
 from typing import TYPE_CHECKING, Any
 
+from allocators.base import ASSUMES_SHANNON
 from allocators.core.rate_models import FLOOR
 from allocators.registry import definition, names
 from netsim.results.formatting import quantity
@@ -241,7 +242,7 @@ def handicaps(result: Result) -> list[str]:
         for label, card in result.summary["shadow"].items()
         if kept_start(card)
     ] + [
-        f"'{label}' assumes Shannon's rate in place of the scenario's, so it claims no bound."
+        f"'{label}' {ASSUMES_SHANNON}."
         for label, card in result.summary["shadow"].items()
         if card.get("assumes_shannon")
     ]

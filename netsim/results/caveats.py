@@ -9,6 +9,7 @@ from math import inf
 from statistics import fmean
 from typing import Any, NamedTuple, Self
 
+from allocators.base import ASSUMES_SHANNON
 from netsim.errors import BacklogWarning
 from netsim.network import range_warning
 from netsim.results.advice import MUCH_DROPPED, POWER_TOLERANCE, kept_start
@@ -98,7 +99,7 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "m",
         "other rate model",
-        "the allocator assumes Shannon's rate in place of the scenario's, so claims no bound",
+        f"the allocator {ASSUMES_SHANNON}",
         category=RuntimeWarning,
     ): lambda run: run.get("assumes_shannon"),
     Caveat("i", "unimproved", "in most slots the allocator did not improve on its start"): (
@@ -158,7 +159,7 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "h",
         "shadow on another rate model",
-        "a shadow assumes Shannon's rate in place of the scenario's, so claims no bound",
+        f"a shadow {ASSUMES_SHANNON}",
         (*_OF_SLOT_BOUNDS, "value_ratio"),
     ): lambda run: any(card.get("assumes_shannon") for card in _cards(run)[1:]),
     Caveat(

@@ -72,7 +72,7 @@ def read_steps(
     target_error_rate: float | None = None,
     noise_dbm: float | None = None,
 ) -> tuple[list[float], list[float]]:
-    """Rising thresholds in dB and rates in bit/s/Hz. docs/reference/files.md explains the options."""
+    """Rising thresholds in dB and rates in bit/s/Hz. docs/reference/files.md has the options."""
     if error_column is not None and target_error_rate is None:
         raise TopologyError("error_column has no effect without target_error_rate")
     table = TableFile(path, sheet=sheet)

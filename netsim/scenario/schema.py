@@ -31,7 +31,7 @@ def _default_warmup(given: dict[str, Any]) -> int:
 
 
 class Schema(Table):
-    """Tables that are each valid, but may not go together. docs/reference/scenarios.md explains the keys."""
+    """Tables that are each valid, but may not go together. See docs/reference/scenarios.md."""
 
     format: int = FORMAT
     name: str = "scenario"

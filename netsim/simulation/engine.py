@@ -1,4 +1,4 @@
-"""One slot, as runs, batched copies and rehearsals share it. Steps count as in docs/theory/model.md."""
+"""One slot, for runs, batched copies and rehearsals. Steps count as in docs/theory/model.md."""
 
 from collections.abc import Sequence
 from pkgutil import resolve_name

@@ -1,6 +1,8 @@
 """The network's queues, and the movement of data through them."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -85,8 +87,9 @@ class Queues:
         service = _LAST_IN_FIRST if control.service == "lifo" else _FIRST_IN_FIRST
         buffer = (control.buffer or np.inf) / bits
         size = np.inf if control.reservoir is None else control.reservoir / bits
+        advance: Callable[..., Any] = _advance  # mypy cannot follow the groups below
         self._advance = partial(
-            _advance,
+            advance,
             *(self.backlog, self._ends, self.under_way),
             *(self.reservoir, np.zeros((count, 4), np.int64), np.zeros(count)),
             *(np.stack([network.source, network.commodity]), network.links),

@@ -34,7 +34,7 @@ def read_gains(file: str | PathLike[str], **options: Any) -> Gains:
     Args:
         file: A table, an Excel workbook, or a Parquet, NumPy, MATLAB, Octave, HDF5 or Matrix
             Market file. It may be gzipped.
-        **options: The keys of a scenario's [gains] table, which docs/reference/gains.md explains: `units`,
+        **options: The keys of a scenario's [gains] table, in docs/reference/gains.md: `units`,
             `transmit_power_dbm`, `no_path`, `axes`, `key`, `sheet`, `columns`, `interval`,
             `missing` and `encoding`.
 
