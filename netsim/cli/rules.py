@@ -26,7 +26,7 @@ def rule_specs(
     admission: str | None,
     fading: str | None,
     path_loss: str | None,
-    controller: str | None = None,
+    controller: str | None,
 ) -> RuleSpecs:
     """As the arguments of `simulate`."""
     rules = {"routing": routing, "admission": admission, "controller": controller}

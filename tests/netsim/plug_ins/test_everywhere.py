@@ -77,7 +77,7 @@ def test_a_run_is_repeated_by_the_command_of_its_report(command):
     printed = command(f"run two-way --set slots=100 -a mine.py:Oldest {FLAGS} --out r").stdout
     assert "Routing: mine.py:route:every=3" in printed
     assert_same_run(result := netsim.load_result("r"), expected())
-    again = repeating_runs(Path("r"), {Path("r"): result}).words
+    again = repeating_runs(Path("r"), {Path("r"): result}).words[0]
     repeated = json.loads(command(shlex.join([*again[1:-2], "--json"])).stdout)
     assert repeated["throughput"] == result.summary["throughput"]
     assert "never runs code" in command("run r/scenario.toml -a greedy", 2).stderr
