@@ -13,11 +13,23 @@ import netsim
 from allocators.registry import definition
 from experiments.scripts import scripts_of
 from netsim.cli import app
+from netsim.propagation.fading import FADINGS
+from netsim.propagation.path_loss import PATH_LOSSES
 from netsim.scenario.files import GraphFile
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.loading import built_in_names
 from netsim.scenario.radio import Radio
-from netsim.scenario.tables import Control, Energy, Flow, Link, Mobility, Node, Outage, Traffic
+from netsim.scenario.tables import (
+    METHODS,
+    Control,
+    Energy,
+    Flow,
+    Link,
+    Mobility,
+    Node,
+    Outage,
+    Traffic,
+)
 from netsim.scenario.topology import FORMS
 from tests.paths import ROOT
 
@@ -134,6 +146,13 @@ def test_the_readme_leads_to_every_part():
     starts = {*DOCS.glob("*.md"), *DOCS.glob("*/index.md")}
     assert starts <= {ROOT / target for target in links(ROOT / "README.md")}
     assert {page.parent.name for page in PAGES[1:]} == {"docs", *PARTS}
+
+
+def test_the_reference_lists_every_controller_and_radio_model():
+    keys = text("docs/reference/scenarios.md") + text("docs/reference/path-loss.md")
+    assert [name for name in (*METHODS, *FADINGS, *PATH_LOSSES) if name not in keys] == []
+    models = text("docs/reference/rates.md")
+    assert [name for name in allocators.rates.names() if name not in models] == []
 
 
 def test_the_scenario_reference_names_every_key():

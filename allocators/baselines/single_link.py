@@ -1,6 +1,6 @@
 """One link on each channel: the baseline single link activation of Weeraddana (2011)."""
 
-from math import log, log1p
+from math import inf, log, log1p
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from allocators.base import Allocator
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import INVERSE_GAP, PLAIN, rate_at
+from allocators.core.rate_models import EFFICIENCY, INVERSE_GAP, PLAIN, STEPS, rate_at
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.waterfill import best_fraction, water_fill
@@ -70,9 +70,13 @@ def _best_link(
 ) -> tuple[int, float]:
     """The best link on one channel, and its fraction. A `Scaled` crosses faster in pieces."""
     best, sent, most = _NOBODY, 0.0, 0.0
+    slope = inf if curve[STEPS] else curve[EFFICIENCY] * curve[INVERSE_GAP] / log(2.0)
     for link in range(len(weight)):
         own, cost = snr[0, sender[link], receiver[link]], price[sender[link]]
-        fraction, value = 1.0, weight[link] * rate_at(curve, own) if weight[link] > 0 else 0.0
+        # log(1 + x) ≤ x spares most logarithms.
+        if weight[link] * own <= most / slope:
+            continue
+        fraction, value = 1.0, weight[link] * rate_at(curve, own)
         if value > most and cost > 0:
             fraction, value = best_alone(curve, weight[link], own, cost)
         if value > most:

@@ -18,11 +18,15 @@ _STARTERS = ("scenario.toml", "my_allocator.py", "my_scheduler.py", "my_routing.
 
 
 def list_names() -> None:
-    """List the built-in scenarios, the allocators with their options, and the rules."""
+    """List the built-in scenarios, allocators, rules, controllers and models of the radio."""
+    from allocators import rates
     from allocators.registry import definition, names
     from netsim.cli.tables import print_table
     from netsim.plug_ins import rules
+    from netsim.propagation.fading import FADINGS
+    from netsim.propagation.path_loss import PATH_LOSSES
     from netsim.scenario.loading import built_in_names, load
+    from netsim.scenario.tables import METHODS
 
     scenarios = [[name, load(name).description] for name in built_in_names()]
     print_table("Scenarios", ["name", "network"], scenarios, left=2)
@@ -35,6 +39,11 @@ def list_names() -> None:
         ]
     print_table("Allocators", ["name", "method and options"], allocators, left=2)
     print_table("Rules", ["option", "rule"], named, left=2)
+    choices = {"control.method": METHODS, "radio.fading": FADINGS, "radio.path_loss": PATH_LOSSES}
+    rows = [
+        [key, ", ".join(each)] for key, each in {**choices, "radio.rate": rates.names()}.items()
+    ]
+    print_table("Choices in a scenario", ["key", "names"], rows, left=2)
 
 
 def _describe(definition: Callable[[str], Any], name: str) -> str:

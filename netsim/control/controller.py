@@ -47,7 +47,11 @@ class Controller(ABC):
 
     @abstractmethod
     def route(self, slot: Slot) -> None:
-        """Set each link's `commodity` and `weight`."""
+        """Set each link's `commodity` and `weight`, or -1 and 0 where it has nothing to send.
+
+        Heed `slot.conditions.slope[link, commodity]`. It is −∞ where a link has failed or is closed
+        to the commodity, and otherwise any bias to add to its weight.
+        """
 
     @abstractmethod
     def admit(self, slot: Slot) -> None:

@@ -64,6 +64,7 @@ def describe(optimum: Summary) -> str:
     if bound is None:
         return f"{plan}, with no bound"
     gap = "" if optimum["gap"] is None else f", a gap of {optimum['gap']:.1%}"
+    gap += " in rate" * (bool(gap) and "utility" in name)
     return f"{plan}, bound {text(bound)} ({basis(optimum)}){gap}"
 
 

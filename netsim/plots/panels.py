@@ -180,6 +180,8 @@ def _series(
     order, is_joined = np.argsort(along.to_numpy()), place is None and len(rows) > 1
     columns = [rows.get(X, along), rows["mean"], *(rows[end] for end in _ENDS), rows[BESIDE]]
     x, mean, low, high, beside = np.array(columns, float)[:, order]
+    if rows["metric"].iloc[0].startswith("delay"):
+        low = np.fmax(low, np.minimum(beside, mean))  # no mean delay lies under its proven floor
     _mark(axes, x, mean, rows[CAVEATS].iloc[order].map(marks).to_numpy(str), look)
     if is_joined:
         axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)

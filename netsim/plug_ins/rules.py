@@ -67,7 +67,14 @@ KINDS = {
         ("radio.path_loss", *(f"radio.{key}" for key in KEYS_OF["path_loss"])),
     ),
     "controller": Kind(
-        "Controller", ("observation",), (), {}, ("control.method", "control.smoothing")
+        "Controller",
+        ("observation",),
+        (),
+        {},
+        (
+            "control.method",
+            *(f"control.{key}" for each in METHODS.values() for key in each.own_keys),
+        ),
     ),
 }
 """By the name of the argument, of the key in [plug_ins], and of the entry points' group."""

@@ -19,6 +19,7 @@ Shape = tuple[int, ...]
 class FadingLaw(KeyedModel):
     """A random amplitude of mean power 1 on each path. A subclass gives its `name` and `scattered`.
 
+    It must also give its `steadiness`, unless its power varies as much as Rayleigh's does.
     Slots are drawn in blocks. Draw a block in one call, so that its size changes no number.
     """
 

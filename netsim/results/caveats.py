@@ -87,7 +87,8 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "t",
         "too short",
-        "the network changed too slowly for the slots measured, so a run's own intervals may miss",
+        "the network changed too slowly for the slots measured, so a run's own intervals may miss "
+        "the long-run means. Raise slots",
         category=BacklogWarning,
     ): lambda run: run.get("drifting") and not run.get("backlog_climbing"),
     Caveat(

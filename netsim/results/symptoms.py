@@ -10,20 +10,21 @@ from netsim.control.routing import lone_rates, route_rates
 from netsim.network import Network
 from netsim.results.batch_means import is_climbing, outlasts_the_run
 from netsim.results.record import ADMITTED, BACKLOG, DELIVERED, DROPPED, OFFERED
+from netsim.scenario.tables import MethodTraits
 
 _OF_ITS_OWN, _OF_THE_MEAN, _IN_ANY_CASE = 0.05, 0.01, 1e-6
 """Almost nothing: of what a flow admitted, of what the mean flow delivers, and in bit/s/Hz."""
 _APART = 1.5
 _WANDERING, _SEEPING = 0.15, 0.003
-"""The planned controller's backlog is short and sets no rate. When steady, it still wanders by this
+"""An adapting controller's backlog is short and sets no rate. When steady, it still wanders by this
 part of itself, and this part of the traffic may seep into the nodes off its routes."""
 _OUT_OF_BALANCE = 0.1
 """The part of a flow's data by which what enters and what leaves may differ."""
 
 
-def backlog_climbs(rows: Floats, method: str) -> bool:
-    """From `rows[slot, field]` of the whole network, under that `control.method`."""
-    if method == "published":
+def backlog_climbs(rows: Floats, traits: MethodTraits) -> bool:
+    """From `rows[slot, field]` of the whole network, under a controller of those traits."""
+    if not traits.adapts:
         return is_climbing(rows[:, BACKLOG])
     return is_climbing(rows[:, BACKLOG], _WANDERING, _SEEPING * rows[:, ADMITTED].sum())
 

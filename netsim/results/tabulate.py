@@ -94,7 +94,7 @@ def tabulate(network: Network, record: Record, positions: Floats, scripted: bool
         "share_of_best": steering["share_of_best"],
         "unproven": sum(scorecard["unproven"] for scorecard in scorecards.values()),
         "assumes_shannon": steering["assumes_shannon"],
-        "backlog_climbing": backlog_climbs(totals[warmup:], scenario.control.method),
+        "backlog_climbing": backlog_climbs(totals[warmup:], scenario.control.traits),
         "reservoir_climbing": is_climbing(totals[warmup:, RESERVOIR]),
         "starved_flows": int(starving.sum()),
         "unsettled_flows": int(settling.sum()),

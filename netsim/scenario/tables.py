@@ -93,13 +93,14 @@ class MethodTraits(NamedTuple):
     """What the rest of the project must know of a built-in controller."""
 
     maker: str  # module:name of what makes it from a `Network`
+    own_keys: tuple[str, ...] = ()  # fields of `Control`, None by default, that no other takes
     has_queues: bool = True  # or else data is sent in the slot that admits it
     takes_rules: bool = True  # for routing and admission
     takes_bias: bool = True
     trims_power: bool = False  # by default
     rehearses: bool = False  # before the first slot, which runs on one layout may share
     batches: bool = False  # one of it can serve many unlinked copies of a network as several would
-    adapts: bool = False  # after a first plateau, so that a run until steady must be longer
+    adapts: bool = False  # by prices of its own, so that its backlog wanders and it settles late
     least_warmup: float = 0.0  # the part of such a run in which its flows still settle
 
 
@@ -121,6 +122,7 @@ METHODS = {
     ),
     "proportional-fair": MethodTraits(
         "netsim.control.proportional_fair:ProportionalFair",
+        own_keys=("smoothing",),
         has_queues=False,
         takes_rules=False,
         batches=True,
@@ -170,17 +172,18 @@ class Control(Table):
             raise ValueError(
                 f"bias has no effect with method '{self.method}', whose prices show the way"
             )
-        if self.method != "proportional-fair":
-            self._refuse("unless method is 'proportional-fair'", "smoothing")
-        else:
+        for method, traits in METHODS.items():
+            if method != self.method:
+                self._refuse(f"unless method is '{method}'", *traits.own_keys)
+        if not self.has_queues:
             self._refuse(
-                "with method 'proportional-fair', which has no queues",
+                f"with method '{self.method}', which has no queues",
                 "buffer",
                 "service",
                 "trim_power",
             )
             if self.bias or self.routing != "backpressure":
-                raise ValueError("method 'proportional-fair' takes neither a routing nor a bias")
+                raise ValueError(f"method '{self.method}' takes neither a routing nor a bias")
         if self.routing == "delay" and self.method != "published":
             raise ValueError("routing 'delay' needs method 'published'")
         if self.routing == "delay" and (self.bias or self.service == "lifo"):

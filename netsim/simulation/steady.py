@@ -27,7 +27,7 @@ class Steadiness:
 
     def __init__(self, scenario: Scenario, record: Record, precision: float) -> None:
         self._record, self._precision, self._slots = record, precision, scenario.slots
-        self._method, self._traits = scenario.control.method, scenario.control.traits
+        self._traits = scenario.control.traits
         self._least_slots = _LEAST_SLOTS_WHILE_ADAPTING if self._traits.adapts else _LEAST_SLOTS
         planned = [slot for each in scenario.outage for slot in (each.start, each.end or 0)]
         self.mark = max([scenario.warmup, *(slot for slot in planned if slot < scenario.slots)])
@@ -73,7 +73,7 @@ class Steadiness:
             len(rows) < self._least_slots
             or len(rows) * total[DELIVERED] < _DELAYS_MEASURED * total[BACKLOG]
             or abs(total[ADMITTED] - total[DROPPED] - total[DELIVERED]) > allowed
-            or backlog_climbs(rows, self._method)
+            or backlog_climbs(rows, self._traits)
             or (unsettled(mean, len(rows)) & (mean[DELIVERED] > 0)).any()
         ):
             return False

@@ -20,6 +20,10 @@ RADIOS = [
 ]
 
 
+def test_no_law_is_left_out():
+    assert {radio["fading"] for radio in RADIOS} == FADINGS.keys(), "add its keys to RADIOS"
+
+
 @pytest.mark.parametrize("radio", RADIOS, ids=str)
 def test_the_mean_power_is_one_and_the_variance_as_declared(radio):
     law, rng = chain(radio=radio).radio.fading_law(), np.random.default_rng(0)
