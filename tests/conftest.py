@@ -15,8 +15,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 LIGHT = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}
-OWN_KERNELS = re.compile(r"\[.*miso-|test_(miso|relay|sit|separable)(?!.*optima_agree)")
-PUBLISHED_SOLVERS = re.compile(r"sinr.bb|mmp|multicast|regions|aloha")
+SOLVERS = re.compile(
+    r"tests/allocators/solvers/|allocators\.(aloha|mmp|relay|separable|sharing|sit)"
+)
+OTHER_SEARCHES = re.compile(r"sinr.bb|mmp|multicast|regions|allocators/energy/|\b(g|ht|w[smp])ee\b")
+"""Both take minutes to compile and no run needs them by default, so their tests count as slow."""
+OWN_KERNELS = re.compile(r"miso|sic-|ofdma|cancellation|subcarriers|/solvers/")
+NO_SEARCH = re.compile(r"tests/(topologies|netsim/(scenario|propagation|storage|simulation))/")
 
 
 def pytest_addoption(parser):
@@ -36,8 +41,16 @@ def pytest_configure(config):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Two workers compile different families at first, and then find the rest in the cache."""
-    items.sort(key=lambda item: not OWN_KERNELS.search(item.nodeid))
+    items.sort(key=lambda item: (not _is_of_allocators(item), not NO_SEARCH.match(item.nodeid)))
     for item in items:
-        if item.nodeid.startswith("tests/allocators/") and "/numerics/" not in item.nodeid:
-            apart = OWN_KERNELS.search(item.nodeid) or PUBLISHED_SOLVERS.search(item.nodeid)
-            item.add_marker(pytest.mark.xdist_group("second" if apart else "first"))
+        if _is_of_allocators(item):
+            group = "second" if OWN_KERNELS.search(item.nodeid) else "first"
+            item.add_marker(pytest.mark.xdist_group(group))
+        if SOLVERS.search(item.nodeid) or (
+            _is_of_allocators(item) and OTHER_SEARCHES.search(item.nodeid)
+        ):
+            item.add_marker(pytest.mark.slow)
+
+
+def _is_of_allocators(item):
+    return item.nodeid.startswith("tests/allocators/") and "/numerics/" not in item.nodeid

@@ -1,6 +1,7 @@
 """The layers of docs/architecture.md, and the rules that hold them apart."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib import import_module
 
@@ -58,9 +59,14 @@ MODULES = {
 }
 
 
+@cache
+def nodes_in(path):
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
 def nodes_of(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in nodes_in(path):
             yield path, node
 
 
@@ -72,7 +78,7 @@ def imported(node):
 
 def imports_of(module):
     """Our modules that it names anywhere: also in a function, or for type checking."""
-    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+    for node in nodes_in(MODULES[module]):
         for name in imported(node):
             inner = {f"{name}.{alias.name}" for alias in node.names}
             found = inner & MODULES.keys() | ({name} if inner - MODULES.keys() else set())

@@ -90,7 +90,7 @@ def follow(page, folder):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page in LESSONS and page.stem not in FAST))
+        pytest.param(page, marks=[pytest.mark.slow] * (page.stem not in FAST))
         for page in PAGES
         if blocks(page, "python") or (page in LESSONS and blocks(page, "sh"))
     ],

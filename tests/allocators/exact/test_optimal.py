@@ -44,6 +44,7 @@ def assert_consistent(problem, allocation, feasible_value):
         assert allocation.status == Status.LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", seeds(20, 80))
 def test_the_three_solvers_agree_with_brute_force(seed):
     problem = mixed_problem(seed)

@@ -24,6 +24,7 @@ def test_the_seed_alone_decides_the_draw(layout):
     assert (first != matrix(layout(seed=(5, 1)))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("links", "published"), [(10, 2.79), (20, 3.66), (30, 4.12)])
 def test_wmmse_gives_the_published_means_on_the_gaussian_layout(links, published):
     """The interval is that of the published test set. Ours, on 4,000 draws, is half as wide."""
@@ -33,6 +34,7 @@ def test_wmmse_gives_the_published_means_on_the_gaussian_layout(links, published
     assert mean == pytest.approx(published, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "links", "published", "ours"),
     [(10, 20, (2.61, 0.91), (2.28, 0.65)), (20, 40, (2.09, 0.60), (2.10, 0.61))],

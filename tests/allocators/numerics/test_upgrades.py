@@ -105,6 +105,7 @@ def site(tmp_path):
     return Installation(tmp_path / "site")
 
 
+@pytest.mark.slow
 def test_an_upgrade_compiles_all_that_depends_on_it_and_nothing_else(site):
     names, count = [*DEPENDENT, "allocators.by_nothing"], len(DEPENDENT)
     assert site.run(*names) == [[1, "compiled"]] * count + [[0, "compiled"]]

@@ -147,6 +147,7 @@ def test_bad_input_exits_with_2_and_one_message(command, line, message):
     assert outcome.stdout == ""
 
 
+@pytest.mark.slow
 def test_init_writes_a_start_that_runs(command):
     lines = re.findall("^  netsim (.*)", command("init lab").stderr, re.MULTILINE)
     scored, with_memory, routed = (

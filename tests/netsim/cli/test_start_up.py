@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.paths import ROOT
 
 
@@ -26,14 +28,16 @@ def test_help_imports_no_numerical_library():
     assert not imported & {"cvxpy", "matplotlib", "networkx", "numba", "numpy", "pandas", "scipy"}
 
 
+@pytest.mark.slow
 def test_the_first_run_compiles_only_what_it_uses(tmp_path):
     run = ("-m", "netsim", "run", "two-way", "-a", "single-link", "--set", "slots=5")
     assert "Compiling" in python(*run, NUMBA_CACHE_DIR=str(tmp_path)).stderr
     modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbc")}
-    control = {"backpressure", "flow_control", "published", "waterfill"}
-    assert modules == {*control, "layout", "queues", "referee", "single_link"}
+    control = {"cargo", "published", "waterfill"}
+    assert modules == {*control, "compact", "queues", "referee", "single_link", "sinr"}
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing():
     names = ("homotopy", "greedy", "optimal", "wmmse")
     run = [
@@ -49,6 +53,7 @@ def test_a_second_run_compiles_nothing():
     assert "Compiling" not in python(*run).stderr
 
 
+@pytest.mark.slow
 def test_it_runs_where_no_cache_can_be_written():
     script = """
 import tempfile

@@ -209,6 +209,7 @@ def test_the_advised_controller_ends_the_warnings():
         netsim.simulate(scenario.replace({"control.method": "low-delay"}), "greedy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [2.0, 7.0, 20.0])
 @pytest.mark.parametrize("rate", [0, 0.01])
 def test_a_light_flow_does_not_throttle_the_others(alpha, rate):

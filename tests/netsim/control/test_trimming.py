@@ -44,6 +44,7 @@ def test_powers_solve_the_linear_system_of_the_bits_moved(rate):
     assert most_links > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "allocator"), [("miso2", "miso-zf"), ("grid9", "sic-mac"), ("grid9", "sic-broadcast")]
 )

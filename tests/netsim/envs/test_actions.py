@@ -15,6 +15,7 @@ def powers(scenario, action, weight=1.0):
     return as_allocator(lambda _: action)(problem.replace(weight=weight), observation).power
 
 
+@pytest.mark.slow
 # The links of a chain of three are 1→2, 2→1, 2→3 and 3→2.
 @pytest.mark.parametrize(
     ("changes", "action", "weight", "expected"),

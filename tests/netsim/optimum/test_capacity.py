@@ -251,6 +251,7 @@ def test_traffic_is_stable_under_the_load_and_not_over_its_bound(method):
     assert over["backlog_climbing"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "rates"),
     [("grid9", [0.82, 0.89, 0.92, 0.71, 0.84, 1.14]), slow("mesh", [0.87, 0.275])],
@@ -349,6 +350,7 @@ def test_the_command_prints_saves_and_replaces_nothing(command):
     assert len(edge["flows"]) == 2
 
 
+@pytest.mark.slow
 def test_runs_are_scored_in_the_table_and_the_report(command, monkeypatch):
     monkeypatch.setattr(import_module("netsim.cli.capacity"), "_RTOL", 0.5)  # of the least power
     line = "compare square4 -a single-link -a greedy --capacity --set slots=3000 --out both"

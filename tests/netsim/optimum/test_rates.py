@@ -110,6 +110,7 @@ def test_no_schedules_on_a_grid_of_powers_beat_the_bound_under_a_floor_and_a_cap
     assert limit.status == "optimal"
 
 
+@pytest.mark.slow
 def test_fading_carries_a_link_whose_mean_is_under_the_first_step():
     limit = netsim.capacity(stepped(radio__snr_db=-1.0, radio__fading="rayleigh"))
     mean = RISES @ np.exp(-THRESHOLDS / 10**-0.1)

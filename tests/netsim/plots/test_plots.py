@@ -18,7 +18,14 @@ def results():
 
 
 @pytest.mark.parametrize(
-    ("format", "mark"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
+    ("format", "mark"),
+    [
+        ("png", b"\x89PNG"),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in (("pdf", b"%PDF"), ("svg", b"<?xml"))
+        ),
+    ],
 )
 def test_every_plot_is_saved(results, tmp_path, format, mark):
     before = dict(matplotlib.rcParams)

@@ -57,6 +57,7 @@ def test_a_wrong_width_is_refused(width, message):
         plots.rate_regions({"square": np.eye(2)}, width=width)
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_pdf_of_that_width(tmp_path):
     netsim.load_result(STORED / "format-1").save(tmp_path / "run")
     words = ["plot", str(tmp_path / "run"), "--format", "pdf", "--width", "column"]

@@ -73,6 +73,7 @@ def expected(seed=1):
     return result
 
 
+@pytest.mark.slow
 def test_a_run_is_repeated_by_the_command_of_its_report(command):
     printed = command(f"run two-way --set slots=100 -a mine.py:Oldest {FLAGS} --out r").stdout
     assert "Routing: mine.py:route:every=3" in printed
@@ -96,6 +97,7 @@ def test_the_optimum_of_a_run_has_its_channel(command):
     assert run["capacity"]["utility"] == own["utility"] != netsim.capacity("two-way").utility
 
 
+@pytest.mark.slow
 def test_a_controller_from_a_file_runs_in_every_command(command, monkeypatch, tmp_path):
     run_inline(monkeypatch, tmp_path)
     spec, throughput = "mine.py:decide:every=3", expected().summary["throughput"]

@@ -147,6 +147,7 @@ def test_every_plot_of_a_run_has_a_caption_and_is_known_to_storage():
     assert sorted(CAPTIONS_OF_RUNS) == sorted(RUN_PLOTS)
 
 
+@pytest.mark.slow
 def test_a_function_does_not_pass_for_the_built_in_allocator_of_its_name(command):
     def greedy(problem):
         return [0.25, 0]
@@ -193,6 +194,7 @@ def test_a_runs_command_gives_the_same_options(command, text, value):
     assert json.loads(again.stdout)["power"] == 1
 
 
+@pytest.mark.slow
 def test_a_shadow_does_not_inherit_options_when_the_run_is_repeated(command):
     scenario = netsim.load("two-way", {"slots": 5})
     netsim.simulate(scenario, "homotopy:growth=3", "homotopy").save("my out")
