@@ -99,10 +99,17 @@ def _modules_under(folder: Path, names: Iterable[str]) -> dict[str, Path]:
     return {
         name: path
         for name, file in files.items()
-        if file
-        and name.partition(".")[0] not in OWN_PACKAGES
-        and (path := file.parent.resolve() / file.name).is_relative_to(folder)
+        if file and name.partition(".")[0] not in OWN_PACKAGES and (path := _under(folder, file))
     }
+
+
+def _under(folder: Path, file: Path) -> Path | None:
+    """Its path by way of the resolved `folder`. A package there may be a link to elsewhere."""
+    for parent in file.parents:
+        if parent.resolve() == folder:
+            return folder / file.relative_to(parent)
+    real = file.parent.resolve() / file.name
+    return real if real.is_relative_to(folder) else None
 
 
 def _imported_files(path: Path, root: Path) -> Iterator[Path]:

@@ -54,6 +54,17 @@ def test_a_helper_from_importlib_travels_with_its_run(started):
     assert power("lab/mine.py:f", progress=lambda done: shutil.rmtree("lab", True)) == 0.5
 
 
+def test_a_helper_that_is_linked_from_elsewhere_starts_afresh(started):
+    Path("elsewhere").mkdir()
+    Path("elsewhere/__init__.py").write_text("import itertools\ncalls = itertools.count()")
+    Path("lab/linked").symlink_to(Path("elsewhere").resolve(), target_is_directory=True)
+    Path("lab/mine.py").write_text(
+        "import linked\ndef f(problem):\n    return [float(next(linked.calls) < 10), 0]"
+    )
+    power("lab/mine.py:f", seeds=2)
+    assert list(netsim.load_sweep("out").table["power"]) == [1, 1]
+
+
 def test_a_helper_beside_the_file_starts_afresh_and_a_library_below_it_loads_once(started):
     Path("lab/src").mkdir()
     Path("lab/counter.py").write_text("import itertools\ncalls = itertools.count()")
