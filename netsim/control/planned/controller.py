@@ -1,5 +1,7 @@
 """The planned controller: its start, and its weights and flow control at given prices."""
 
+from collections.abc import Callable
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -8,7 +10,18 @@ from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 from netsim.control.cargo import Records
 from netsim.control.controller import Controller
-from netsim.control.planned.prices import COMMODITY, FLOW, HEADROOM, SETTINGS, learn
+from netsim.control.planned.prices import (
+    ALPHA,
+    COMMODITY,
+    DRAIN,
+    FLOW,
+    HEADROOM,
+    PUSHED,
+    SETTINGS,
+    SLACK,
+    YOUTH,
+    learn,
+)
 from netsim.control.power_prices import ScaledPrices
 from netsim.control.routing import airtimes, lone_rates
 from netsim.control.slot import Conditions, Slot
@@ -47,52 +60,55 @@ class Planned(Controller):
         control, penalty = network.scenario.control, network.scenario.energy.penalty
         count, shape = len(network.source), network.is_sink.shape
         self.holds_back = controlled or bool(network.saturated.all())
-        self.price, self._drift, self._inflow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
-        self._commodities, self._bands = np.zeros(shape[1], COMMODITY), np.zeros(_BANDS)
+        self.price, drift, inflow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+        self._commodities, steps = np.zeros(shape[1], COMMODITY), np.zeros(shape[1])
         self._flows = flows = np.zeros(count, FLOW)
         flows["source"], flows["commodity"] = network.source, network.commodity
         flows["weight"] = control.v * network.flow_weight
         flows["cap"] = np.minimum(network.max_admit[network.source], _NO_CAP)
-        self._by_source = np.argsort(network.source, kind="stable")
-        self._alpha, self._settings = control.curvature, np.zeros(1, SETTINGS)
-        settings = self._settings[0]
-        settings.alpha, settings.drain = self._alpha, _AT_V / (_DRAIN_SLOTS * control.v)
-        settings.slack = _SLACK
+        self._settings = settings = np.zeros(len(SETTINGS))
+        settings[ALPHA], settings[SLACK] = control.curvature, _SLACK
+        settings[DRAIN] = _AT_V / (_DRAIN_SLOTS * control.v)
         if not controlled:
             # Padding fills all spare capacity, unless a penalty says that power is to be saved.
             dearer = _PRICED_RANGE if penalty else 1.0
-            settings.pushed = control.v * count * dearer
-            settings.slack = _SLACK / dearer if penalty else 1.0
+            settings[PUSHED] = control.v * count * dearer
+            settings[SLACK] = _SLACK / dearer if penalty else 1.0
         self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
         """The part of the rates that jitter in the prices may cost. More learns faster."""
         self._link_rate = lone_rates(network, link_gain)
         self._guess(self._link_rate * network.in_reach(network.positions), controlled)
+        links, by_source = (
+            (network.links, network.is_sink),
+            np.argsort(network.source, kind="stable"),
+        )
+        self._weigh = partial(_weigh, self.price, steps, *links, self._link_rate)
+        self._admit = partial(_admit, self.price, flows, by_source, control.curvature)
+        state = self.price, drift, inflow, np.zeros(_BANDS), steps, self._commodities, flows
+        self._learn: Callable[..., float] = partial(learn, *state, *links, settings)
 
     def meet_allocator(self) -> None:
         """From now on, another allocator than that of the rehearsal may answer."""
-        self._settings["youth"] = 1.0
+        self._settings[YOUTH] = 1.0
 
     def change(self, conditions: Conditions) -> None:
         if conditions.link_gain is not None:
-            self._link_rate = lone_rates(self.network, conditions.link_gain)
+            self._link_rate[:] = lone_rates(self.network, conditions.link_gain)
         self._flows["works"] = conditions.working[self.network.source]
 
     def route(self, slot: Slot) -> None:
         """The real backlog acts only through the prices."""
-        network, rate = self.network, self._link_rate
-        slot.commodity, slot.weight = np.empty(len(rate), np.int64), np.empty(len(rate))
-        links = network.links, network.is_sink, slot.conditions.slope, rate
-        _weigh(self.price, self._commodities, *links, slot.commodity, slot.weight)
+        links = len(self._link_rate)
+        slot.commodity, slot.weight = np.empty(links, np.int64), np.empty(links)
+        self._weigh(slot.conditions.slope, slot.commodity, slot.weight)
 
     def admit(self, slot: Slot) -> None:
-        slot.admitted = np.empty(len(self._flows))
-        _admit(self.price, self._flows, self._by_source, self._alpha, slot.waiting, slot.admitted)
+        slot.admitted = np.empty(len(slot.waiting))
+        self._admit(slot.waiting, slot.admitted)
 
     def learn(self, slot: Slot) -> None:
-        network, slot.usable = self.network, slot.outcome.copy()
-        state = self.price, self._drift, self._inflow, self._bands, self._commodities, self._flows
-        fixed = network.links, network.is_sink, self._settings, self.noise
-        value = learn(*state, *fixed, slot.commodity, slot.admitted, slot.backlog, slot.usable)
+        slot.usable = slot.outcome.copy()
+        value = self._learn(self.noise, slot.commodity, slot.admitted, slot.backlog, slot.usable)
         if not 0 < value < np.inf:
             raise ScenarioError(
                 "The prices have left the range of floating point. Lower control.alpha, or check "
@@ -132,11 +148,11 @@ class Planned(Controller):
 @lean_kernel
 def _weigh(
     price: Floats,
-    commodities: Records,
+    steps: Floats,
     links: Ints,
     is_sink: Bools,
-    slope: Floats,
     link_rate: Floats,
+    slope: Floats,
     choice: Ints,
     weight: Floats,
 ) -> None:
@@ -152,7 +168,7 @@ def _weigh(
             fall = price[source, commodity] - price[target, commodity] + slope[link, commodity]
             if fall > weight[link]:
                 ends = 1 if is_sink[target, commodity] else 2
-                full = ends * commodities[commodity].step * link_rate[link]
+                full = ends * steps[commodity] * link_rate[link]
                 gain = fall if fall >= full else fall * fall / full
                 if gain > weight[link]:
                     weight[link], choice[link] = gain, commodity

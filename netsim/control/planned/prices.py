@@ -39,16 +39,11 @@ FLOW = record_dtype(
     ]
 )
 
-SETTINGS = record_dtype(
-    [
-        ("alpha", np.float64),  # of the utility
-        ("drain", np.float64),  # the part of the real backlog that each slot adds as virtual data
-        ("slack", np.float64),  # the part of the network's value that goes to padding
-        ("pushed", np.float64),  # what traffic may be worth where no flow control limits it, or 0
-        ("youth", np.float64),  # how new the allocator is to the prices, from 1 down to 0
-    ]
-)
-"""An array of one."""
+ALPHA, DRAIN, SLACK, PUSHED, YOUTH = SETTINGS = range(5)
+"""The utility's α. The part of the real backlog that each slot adds as virtual data. The part of
+the network's value that goes to padding. What the traffic may be worth where no flow control limits
+it, or else 0. And how new the allocator is to the prices, from 1 down to 0. These and the `steps`
+are plain arrays, since a kernel takes six times as long to accept one of records."""
 
 _MEMORY = 200.0
 """Slots, over which rates, heights and drifts are averaged."""
@@ -81,11 +76,12 @@ def learn(
     drift: Floats,
     inflow: Floats,
     bands: Floats,
+    steps: Floats,
     commodities: Records,
     flows: Records,
     links: Ints,
     is_sink: Bools,
-    settings: Records,
+    settings: Floats,
     noise: float,
     choice: Ints,
     admitted: Floats,
@@ -94,15 +90,15 @@ def learn(
 ) -> float:
     """Update the prices, and lower each link's rate in `outcome` to what real data may use.
 
-    Returns what the traffic is worth at the present prices.
+    `steps` gets each commodity's step. Returns what the traffic is worth at the present prices.
     """
-    youth = settings[0].youth = max(settings[0].youth * (1 - 1 / _YOUNG_SLOTS) - 1e-9, 0.0)
+    youth = settings[YOUTH] = max(settings[YOUTH] * (1 - 1 / _YOUNG_SLOTS) - 1e-9, 0.0)
     value = _survey(price, commodities, flows, noise * (1 + _YOUNG_NOISE * youth), admitted)
-    _inject(price, inflow, commodities, flows, settings[0], noise, value, admitted, backlog)
+    _inject(price, inflow, commodities, flows, settings, noise, value, admitted, backlog)
     _move(price, inflow, commodities, links, is_sink, choice, backlog, outcome[RATE])
     scaling = _SCALING * noise * (1 + _YOUNG_SCALING * youth)
     for k, own in enumerate(commodities):
-        worth = own.traffic * own.height
+        steps[k], worth = own.step, own.traffic * own.height
         hurried = min(scaling * value / (len(commodities) * worth), _MOST_SCALING)
         _adjust(price[:, k], drift[:, k], inflow[:, k], own, bands, max(scaling, hurried))
     return value
@@ -143,29 +139,29 @@ def _inject(
     inflow: Floats,
     commodities: Records,
     flows: Records,
-    settings: Entry,
+    settings: Floats,
     noise: float,
     value: float,
     admitted: Floats,
     backlog: Floats,
 ) -> None:
     """Fill `inflow` with the virtual data that enters: admitted, for real backlog, and padding."""
-    draining, worth = 0.0, settings.pushed or _worth(flows, settings.alpha)
+    draining, worth = 0.0, settings[PUSHED] or _worth(flows, settings[ALPHA])
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
             may_rise = price[node, commodity] < HEADROOM * commodities[commodity].top
             inflow[node, commodity] = may_rise * backlog[node, commodity]
             draining += inflow[node, commodity] * price[node, commodity]
-    drain = min(settings.drain, _MOST_DRAIN) / sqrt(max(draining / (_DRAINED_SLOTS * value), 1.0))
+    drain = min(settings[DRAIN], _MOST_DRAIN) / sqrt(max(draining / (_DRAINED_SLOTS * value), 1.0))
     # Traffic that no flow control holds back would lift the prices without end.
-    kept = min(worth / (value + drain * draining), 1.0) if settings.pushed else 1.0
+    kept = min(worth / (value + drain * draining), 1.0) if settings[PUSHED] else 1.0
     for node in range(len(price)):
         for commodity in range(price.shape[1]):
             unrest = max(commodities[commodity].swing / _CALM_SWING, 1.0)
             inflow[node, commodity] *= kept * min(drain * unrest, _MOST_DRAIN)
     least = _LEAST_WORTH * noise * min(value, worth) / len(flows)
     for number, flow in enumerate(flows):
-        padding = flow.padding * settings.slack * worth / value
+        padding = flow.padding * settings[SLACK] * worth / value
         cost = max(price[flow.source, flow.commodity], commodities[flow.commodity].height)
         if flow.recent * cost > _IDLE * least:
             padding = max(padding, least / cost - flow.recent)
