@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 
 
-class Table(BaseModel):
+class KeyTable(BaseModel):
     """One table of a scenario. A key that does not apply is None."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)

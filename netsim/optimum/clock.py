@@ -14,7 +14,7 @@ class OutOfTime(Exception):
     """The time limit has come."""
 
 
-class Clock:
+class SearchClock:
     """It allows that many `seconds` without compilation, and calls `report` now and then."""
 
     def __init__(self, seconds: float, report: Callable[[], object]) -> None:

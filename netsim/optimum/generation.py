@@ -12,7 +12,7 @@ import numpy as np
 from allocators.numerics.arrays import Floats
 from netsim.control.routing import route_rates
 from netsim.optimum.clock import OutOfTime
-from netsim.optimum.master import Boxstep, Columns, Mixture, Plan
+from netsim.optimum.master import Boxstep, Columns, Plan, ScheduleMix
 from netsim.optimum.objectives import Power
 from netsim.optimum.prices import Duals
 from netsim.optimum.search import Search
@@ -216,7 +216,7 @@ class Generation:
         search.power = float(plan.power.sum())
         return plan
 
-    def _mix(self, boxstep: Boxstep | None) -> Mixture:
+    def _mix(self, boxstep: Boxstep | None) -> ScheduleMix:
         """Solve the master problem, and forget the oldest unused columns if there are many."""
         search, columns = self._search, self._columns.distinct()
         if (mixture := search.master.mix(columns, self._guess, search.duals, boxstep)) is None:

@@ -12,19 +12,19 @@ import numpy as np
 from scipy import sparse
 
 from allocators.numerics.arrays import Floats
-from netsim.optimum.clock import Clock
+from netsim.optimum.clock import SearchClock
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 
 
-class Solution(NamedTuple):
+class LinearOptimum(NamedTuple):
     """The best point, and the rows' duals, which are at least 0."""
 
     point: Floats
     duals: Floats
 
 
-def central(cost: Floats, rows: Any, most: Floats, clock: Clock) -> Solution | None:
+def central(cost: Floats, rows: Any, most: Floats, clock: SearchClock) -> LinearOptimum | None:
     """By an interior point method, or None if the time runs out.
 
     Where the duals are not unique it gives central ones, which make better prices than a corner's.
@@ -51,10 +51,10 @@ def central(cost: Floats, rows: Any, most: Floats, clock: Clock) -> Solution | N
         return None
     if str(found.status) != "Solved":
         return corner(cost, rows, most, clock)
-    return Solution(np.maximum(found.x, 0.0), np.maximum(found.z[:count], 0.0))
+    return LinearOptimum(np.maximum(found.x, 0.0), np.maximum(found.z[:count], 0.0))
 
 
-def corner(cost: Floats, rows: Any, most: Floats, clock: Clock) -> Solution | None:
+def corner(cost: Floats, rows: Any, most: Floats, clock: SearchClock) -> LinearOptimum | None:
     """By the simplex method, which leaves unused variables at 0, or None if the time runs out."""
     import highspy
 
@@ -85,10 +85,12 @@ def corner(cost: Floats, rows: Any, most: Floats, clock: Clock) -> Solution | No
     if (status := highs.getModelStatus().name) != "kOptimal":
         raise ArithmeticError(f"HiGHS did not solve the plan: its status is {status}")
     found = highs.getSolution()
-    return Solution(np.maximum(found.col_value, 0.0), np.maximum(-np.array(found.row_dual), 0.0))
+    return LinearOptimum(
+        np.maximum(found.col_value, 0.0), np.maximum(-np.array(found.row_dual), 0.0)
+    )
 
 
-def _in_time(solve: Callable[[Event], Any], clock: Clock) -> Any:
+def _in_time(solve: Callable[[Event], Any], clock: SearchClock) -> Any:
     """What `solve` returns, or None. It has a thread of its own, since solvers hear no signals.
 
     One that is abandoned must stop at its next iteration.

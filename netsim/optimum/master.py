@@ -9,7 +9,7 @@ from scipy import sparse
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import route_rates
 from netsim.network import Network
-from netsim.optimum.clock import Clock
+from netsim.optimum.clock import SearchClock
 from netsim.optimum.linear_programs import central
 from netsim.optimum.objectives import WIDEST, Objective, Power, Terms, Utility
 from netsim.optimum.prices import Duals
@@ -50,7 +50,7 @@ class Columns(NamedTuple):
         return best
 
 
-class Mixture(NamedTuple):
+class ScheduleMix(NamedTuple):
     """A solution of the master problem, and its duals."""
 
     rate: Floats  # (flows,)
@@ -85,7 +85,9 @@ class Master:
     Prices count in power if the objective charges for power, and otherwise in its own unit.
     """
 
-    def __init__(self, network: Network, objective: Objective, clock: Clock, rtol: float) -> None:
+    def __init__(
+        self, network: Network, objective: Objective, clock: SearchClock, rtol: float
+    ) -> None:
         self._network, self._objective, self._clock, self._rtol = (
             network,
             objective,
@@ -97,7 +99,7 @@ class Master:
 
     def mix(
         self, columns: Columns, guess: Floats, duals: Duals, boxstep: Boxstep | None = None
-    ) -> Mixture | None:
+    ) -> ScheduleMix | None:
         """Solve it from a `guess` at the flows' rates, and from the cheapest routes at `duals`.
 
         It is solved again while the guess was far off or better routes turn up, for at most half
@@ -151,7 +153,7 @@ class Master:
         load = np.minimum(load, capacity)
         return Plan(objective.value(rate, float(power.sum())), rate, load, capacity, power)
 
-    def _reprice(self, mixture: Mixture) -> bool:
+    def _reprice(self, mixture: ScheduleMix) -> bool:
         """Update the penalty on power. Return whether it has settled."""
         earlier = self._penalty
         self._penalty = self._objective.next_penalty(earlier, mixture.rate, mixture.paid)
@@ -164,7 +166,7 @@ class Master:
         capacity: Floats,
         size: Floats,
         boxstep: Boxstep | None,
-    ) -> Mixture | None:
+    ) -> ScheduleMix | None:
         network, charge, count = self._network, self._objective.charge, len(columns.group)
         present, served, limited = capacity > 0, size > 0, np.isfinite(network.average_power)
         routes = self._routes.over(present, served)
@@ -210,7 +212,7 @@ class Master:
         highest = boxstep.price if boxstep else weight.sum()
         weight = np.where(columns.rate.any(axis=0), weight, highest)
         power_price[limited] = power_duals / network.average_power[limited]
-        return Mixture(
+        return ScheduleMix(
             self._objective.admissible(rate),
             routes,
             carried * route_unit,
@@ -228,7 +230,7 @@ class Master:
         )
         return within
 
-    def _rough(self, columns: Columns, guess: Floats) -> Mixture:
+    def _rough(self, columns: Columns, guess: Floats) -> ScheduleMix:
         """With no time for a linear program: equal turns, and routes that each fill a link."""
         network, turn = self._network, 1 / np.bincount(columns.group)[columns.group]
         fraction = self._within_limits(columns, turn)
@@ -246,8 +248,8 @@ class Master:
             rate=rate, routes=routes, carried=carried, fraction=fraction
         )
 
-    def _idle(self, columns: Columns) -> Mixture:
+    def _idle(self, columns: Columns) -> ScheduleMix:
         links, nodes = np.zeros(columns.rate.shape[1]), np.zeros(columns.power.shape[1])
         flows, fraction = np.zeros(len(self._objective.counts)), np.zeros(len(columns.group))
         routes = self._routes.over(links > 0, flows > 0)
-        return Mixture(flows, routes, np.empty(0), fraction, links, nodes, 0.0)
+        return ScheduleMix(flows, routes, np.empty(0), fraction, links, nodes, 0.0)

@@ -11,7 +11,7 @@ from scipy import sparse
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import distances, shortest_paths
 from netsim.network import Network
-from netsim.optimum.clock import Clock
+from netsim.optimum.clock import SearchClock
 from netsim.optimum.linear_programs import corner
 
 _WORTH_OF_A_FLOW = 1e5
@@ -104,7 +104,7 @@ class KnownRoutes:
         kept[-spare:] = True
         self._all = self._all.only(kept)
 
-    def shortest(self, capacity: Floats, rate: Floats, clock: Clock) -> Floats | None:
+    def shortest(self, capacity: Floats, rate: Floats, clock: SearchClock) -> Floats | None:
         """Each link's load if these rates take the fewest hops, or None if no time is left.
 
         The known routes must be able to carry them.

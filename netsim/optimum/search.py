@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.network import Network
-from netsim.optimum.clock import Clock
+from netsim.optimum.clock import SearchClock
 from netsim.optimum.lone_links import LoneLinks
 from netsim.optimum.master import Master, Plan
 from netsim.optimum.objectives import Objective, Utility
@@ -46,7 +46,7 @@ class Search:
     ) -> None:
         self.network, self.objective, self.rtol = network, objective, rtol
         self._frames, self._progress = network.frames(), progress
-        self.clock = Clock(seconds, self._report)
+        self.clock = SearchClock(seconds, self._report)
         self.lone_links = LoneLinks(network, self._frames, pays=bool(objective.charge))
         self.lone_links.check_routes(objective.counts)
         self.pricing = RoutePricing(network, self.lone_links.ceiling, objective.counts)

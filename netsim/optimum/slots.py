@@ -11,7 +11,7 @@ from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
 from netsim.errors import InfeasibleSlot, ScenarioError, warn
 from netsim.network import Network
-from netsim.optimum.clock import Clock, OutOfTime
+from netsim.optimum.clock import OutOfTime, SearchClock
 from netsim.optimum.scope import PowerIsUnpriced
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.propagation.draws import Draw, Draws
@@ -54,7 +54,7 @@ class SlotSolver:
         own: LabelledAllocator | None,
         charge: float,
         first: SlotPrices,
-        clock: Clock,
+        clock: SearchClock,
     ) -> None:
         self._network, self._frames, self._charge, self._clock = network, frames, charge, clock
         self._is_priced = bool(charge or np.isfinite(network.average_power).any())

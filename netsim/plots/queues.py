@@ -50,7 +50,7 @@ def backlog(results: Results, *, width: style.Width = None) -> Figure:
     return figure
 
 
-class _Queues(NamedTuple):
+class _HeatRows(NamedTuple):
     """`backlog[slot, row]`, what a row is, and the rows at which each named group starts."""
 
     backlog: Floats
@@ -99,7 +99,7 @@ def congestion(results: Results, *, width: style.Width = None) -> Figure:
     return figure
 
 
-def _queues(result: Result) -> _Queues:
+def _queues(result: Result) -> _HeatRows:
     names, backlog = result.nodes["node"].to_numpy(), result.backlog.to_numpy()
     if is_single_hop(result.scenario):
         if len(result.flow_backlog):
@@ -107,24 +107,24 @@ def _queues(result: Result) -> _Queues:
         # Without the users' queues, at least the nodes that only receive can be left out.
         sends = np.isin(names, result.links["source"])
         names, backlog = names[sends], backlog[:, sends]
-    return _Queues(backlog, "Node", list(map(str, names)), np.arange(len(names)))
+    return _HeatRows(backlog, "Node", list(map(str, names)), np.arange(len(names)))
 
 
-def _queues_of_users(result: Result) -> _Queues:
+def _queues_of_users(result: Result) -> _HeatRows:
     """Too many to name are grouped by station."""
     flows, backlog = result.flows, result.flow_backlog.to_numpy()
     if len(flows) <= _MOST_LABELS or not has_cells(result.scenario):
         names = [f"{flow.source} to {flow.destination}" for flow in flows.itertuples()]
-        return _Queues(backlog, "Flow", names, np.arange(len(names)))
+        return _HeatRows(backlog, "Flow", names, np.arange(len(names)))
     stations = set(map(str, users_by_station(result.scenario.graph)))
     downlink = flows["source"].astype(str).isin(stations).all()
     group, found = flows["source" if downlink else "destination"].factorize(sort=True)
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(len(found)))
-    return _Queues(backlog[:, order], "Users, by station", list(map(str, found)), starts)
+    return _HeatRows(backlog[:, order], "Users, by station", list(map(str, found)), starts)
 
 
-def _name_rows(axes: Axes, queues: _Queues) -> None:
+def _name_rows(axes: Axes, queues: _HeatRows) -> None:
     rows, every = queues.backlog.shape[1], -(-len(queues.names) // _MOST_LABELS)
     middles = centres(np.append(queues.starts, rows))
     axes.set_yticks(middles[::every], map(style.literal, queues.names[::every]), fontsize=7)

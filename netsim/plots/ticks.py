@@ -14,7 +14,7 @@ from netsim.results.vocabulary import described
 _FEW_DECADES, _MANY_DECADES = 300, 1e5
 
 
-class _Scaled(Formatter):
+class _ScaledTicks(Formatter):
     def __init__(self, factor: float, aligned: bool) -> None:
         self._factor, self._aligned = factor, aligned
 
@@ -39,7 +39,7 @@ def show_in(axis: Axis, scale: Scale, name: str | None = None) -> None:
     linear = axis.get_scale() == "linear"
     if linear and scale.factor == 1:
         return
-    axis.set_major_formatter(_Scaled(scale.factor, linear))
+    axis.set_major_formatter(_ScaledTicks(scale.factor, linear))
     if not linear:
         axis.set_minor_formatter(NullFormatter())
         least, most = sorted(axis.get_view_interval())

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from allocators.numerics.arrays import Floats
-from netsim.keys import Table
+from netsim.keys import KeyTable
 
 VERTICAL_KEYS = ("vertical_beamwidth", "elements", "tilt")
 _Beamwidth = Annotated[float, Field(ge=1, le=360)]
@@ -44,7 +44,7 @@ class Pattern(NamedTuple):
         return factor
 
 
-class SectorAntenna(Table):
+class SectorAntenna(KeyTable):
     """What differs from the default `Pattern`. Angles are in degrees."""
 
     gain_db: Annotated[float, Field(ge=-50, le=100)] | None = None

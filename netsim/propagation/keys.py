@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_type_hints
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model, model_validator
 
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from netsim.propagation.antenna import VERTICAL_KEYS, Pattern, SectorAntenna
 from netsim.propagation.fading import FADINGS, FadingLaw, Rayleigh
 from netsim.propagation.model import KeyedModel, PathLoss
@@ -26,7 +26,7 @@ _OF_DISTANCE = (
 
 if TYPE_CHECKING:
 
-    class _ModelKeys(Table):
+    class _ModelKeys(KeyTable):
         path_loss: str | None = None
         fading: str = Rayleigh.name
         time_correlation: float | None = None
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 else:
     _ModelKeys = create_model(
         "_ModelKeys",
-        __base__=Table,
+        __base__=KeyTable,
         path_loss=(Literal[*PATH_LOSSES, "none"] | None, None),
         fading=(Literal[*FADINGS], Rayleigh.name),
         **{

@@ -24,7 +24,7 @@ from netsim.report.commands import (
 )
 from netsim.report.estimates import Estimates, of_runs, of_sweep, telling
 from netsim.report.shells import for_cmd, for_posix
-from netsim.report.tables import Table, of_frame, of_result, of_shadows, statistics, tabulated
+from netsim.report.tables import TextTable, of_frame, of_result, of_shadows, statistics, tabulated
 from netsim.results.advice import warnings_on
 from netsim.results.comparing import named
 from netsim.results.result import Result
@@ -77,11 +77,11 @@ class Page(NamedTuple):
 
     title: str
     lead: str
-    summary: list[Table]
+    summary: list[TextTable]
     warnings: list[str]
     facts: dict[str, str]
     scenarios: dict[str, str]
-    details: list[Table]
+    details: list[TextTable]
     plots: dict[str, Plot]
     repeat: Commands
     versions: dict[str, str]
@@ -142,7 +142,7 @@ def _warnings(result: Result) -> list[str]:
     return [stopped] * summary["partial"] + warnings_on(result)
 
 
-def _opening(estimates: Estimates) -> Table:
+def _opening(estimates: Estimates) -> TextTable:
     if len(estimates.rows) > _MOST_COLUMNS or estimates.varied:
         return tabulated(estimates, estimates.headlines(), in_words=True)
     metrics = [key for key in telling(estimates.metrics, estimates.rows) if key not in _SECONDARY]
@@ -156,7 +156,7 @@ def _plots_of_runs(results: list[Result]) -> dict[str, Plot]:
     return {name: drawn[name] for name in CAPTIONS_OF_RUNS if name in drawn}
 
 
-def _details(result: Result) -> list[Table]:
+def _details(result: Result) -> list[TextTable]:
     label = result.summary["allocator"]
     rate, time = result.units["throughput"], result.units["delay"]
     units = result.units | {"sinr_db": "dB", "x": "m", "y": "m", "seconds": "s"}

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _AS_STORED = Scale()
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Texts in rows, of which the first `left` columns name the row.
 
     `keys` has the key in the results for each heading that is in words. `notes` go below.
@@ -31,7 +31,7 @@ class Table(NamedTuple):
     keys: Mapping[str, str] = {}
     notes: Sequence[str] = ()
 
-    def renamed(self, names: Mapping[str, str]) -> "Table":
+    def renamed(self, names: Mapping[str, str]) -> "TextTable":
         """With these names in place of the keys in its headings. Units stay."""
         header = [
             each.replace(key, names[key], 1) if (key := self.keys.get(each, "")) in names else each
@@ -39,7 +39,7 @@ class Table(NamedTuple):
         ]
         return self._replace(header=header)
 
-    def turned(self) -> "Table":
+    def turned(self) -> "TextTable":
         """With its rows as columns."""
         header, *rows = map(list, zip(["", *self.header[1:]], *self.rows, strict=True))
         return self._replace(header=header, rows=rows)
@@ -61,7 +61,7 @@ def _cell(figures: Mapping[str, Any], key: str, scale: Scale) -> str:
     return scale.text(value, half_width) if isinstance(value, float | None) else str(value)
 
 
-def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> Table:
+def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> TextTable:
     """A column for each of these metrics that it has, headed by its name or else by its key."""
     columns, keys = [], {}
     metrics = [key for key in metrics if key in estimates.metrics]
@@ -82,12 +82,12 @@ def tabulated(estimates: Estimates, metrics: list[str], in_words: bool) -> Table
     basis = estimates.basis(metrics)
     notes = footnotes(estimates.caveats(metrics)) + estimates.notes(metrics)
     left = len(estimates.varied) + 1
-    return Table(basis[0].upper() + basis[1:], header, rows, left, keys=keys, notes=notes)
+    return TextTable(basis[0].upper() + basis[1:], header, rows, left, keys=keys, notes=notes)
 
 
 def statistics(
     sweep: Sweep, metrics: list[str] | None = None, in_words: bool = False
-) -> list[Table]:
+) -> list[TextTable]:
     """The means, and any differences from the first allocator. By default, of the main metrics."""
     both = [of_sweep(sweep), of_sweep(sweep, findings_of(sweep).plan.allocators[0])]
     shown = both[0].headlines() if metrics is None else metrics
@@ -117,7 +117,7 @@ def widest_interval(row: Row, share: str) -> float | None:
     return max((width for width in widths if width is not None), default=None)
 
 
-def of_frame(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: int = 0) -> Table:
+def of_frame(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: int = 0) -> TextTable:
     """A DataFrame with intervals beside their values. The first `exact` columns are not rounded."""
     shown = [key for key in frame if not (str(key).endswith("_ci") or key in OF_BEST.values())]
     scales = {
@@ -130,20 +130,20 @@ def of_frame(title: str, frame: "pd.DataFrame", units: dict[str, str], exact: in
         for row in frame.to_dict("records")
     ]
     header = [*map(str, shown[:exact]), *(each.label(str(key)) for key, each in scales.items())]
-    return Table(
+    return TextTable(
         title, header, rows, exact, keys=dict(zip(header[exact:], map(str, scales), strict=True))
     )
 
 
 def of_result(
     title: str, frame: "pd.DataFrame", result: Result, units: dict[str, str], exact: int = 0
-) -> Table:
+) -> TextTable:
     """The same for a table of a run, with the run's caveats that concern its columns."""
     caveats = concerning(caveats_of(judged(result)), map(str, frame))
     return of_frame(title, frame, units, exact)._replace(notes=list(map(str, caveats)))
 
 
-def of_shadows(result: Result, figures: Sequence[str] | None = None) -> list[Table]:
+def of_shadows(result: Result, figures: Sequence[str] | None = None) -> list[TextTable]:
     """The scorecards of a run's allocators, if it had shadows. By default, all their figures."""
     import pandas as pd
 

@@ -11,7 +11,7 @@ from pydantic import create_model
 
 import topologies
 from netsim.errors import ScenarioError
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.messages import checked
 from netsim.scenario.overrides import overridden, read_float
@@ -35,7 +35,7 @@ _GRAPH_KEYS |= {
     "nodes": (str | None, None),
     "where": (dict[str, Any] | None, None),
 }
-GraphFile = create_model("GraphFile", __base__=Table, **_GRAPH_KEYS)
+GraphFile = create_model("GraphFile", __base__=KeyTable, **_GRAPH_KEYS)
 """A [topology] table that names files. Its keys are the arguments of `topologies.read`."""
 
 

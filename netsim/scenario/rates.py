@@ -10,7 +10,7 @@ from allocators import rates
 from allocators.core.rate_models import RateModel, checked_number
 from allocators.errors import InputError
 from netsim.errors import ScenarioError
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from netsim.scenario.rate_steps import read_steps
 from netsim.scenario.tables import ListOf
 
@@ -20,7 +20,7 @@ _FILE_OPTIONS = (*_FILE_NAMES, *_FILE_NUMBERS)
 _OPTIONS: dict[str, Any] = {
     key: (kind | None, None) for key, kind in ({"name": str} | rates.option_types()).items()
 }
-_NamedRate: Any = create_model("_NamedRate", __base__=Table, **_OPTIONS)
+_NamedRate: Any = create_model("_NamedRate", __base__=KeyTable, **_OPTIONS)
 
 
 class Rate(_NamedRate):  # type: ignore[misc]

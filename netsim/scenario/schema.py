@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt, PositiveInt
 
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from netsim.scenario.gains.options import Replay
 from netsim.scenario.radio import Radio
 from netsim.scenario.tables import (
@@ -30,7 +30,7 @@ def _default_warmup(given: dict[str, Any]) -> int:
     return 0 if given.get("until_steady") else int(given.get("slots", 0)) * 7 // 10
 
 
-class Schema(Table):
+class Schema(KeyTable):
     """Tables that are each valid, but may not go together. See docs/reference/scenarios.md."""
 
     format: int = FORMAT

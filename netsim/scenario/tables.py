@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from netsim.keys import Decibels, Table
+from netsim.keys import Decibels, KeyTable
 
 NodeId = int | str
 _Item = TypeVar("_Item")
@@ -22,7 +22,7 @@ _Limit = Annotated[float, Field(gt=0, allow_inf_nan=True)]
 _MeanSlots = Annotated[float, Field(ge=1)]
 
 
-class Traffic(Table):
+class Traffic(KeyTable):
     """What arrives at a source. Amounts are in bits."""
 
     kind: Literal["saturated", "constant", "poisson", "on-off", "trace"] = "saturated"
@@ -58,7 +58,7 @@ class Traffic(Table):
         return sum(self.trace) / len(self.trace) if self.trace else inf
 
 
-class Flow(Table):
+class Flow(KeyTable):
     """Data from a source for a destination, or for any one of several."""
 
     source: NodeId
@@ -72,7 +72,7 @@ class Flow(Table):
         return self.destination if isinstance(self.destination, tuple) else (self.destination,)
 
 
-class Node(Table):
+class Node(KeyTable):
     """Settings that differ at one node."""
 
     id: NodeId
@@ -81,7 +81,7 @@ class Node(Table):
     average_power: _Limit | None = None
 
 
-class Link(Table):
+class Link(KeyTable):
     """Settings that differ on one link, one way."""
 
     source: NodeId
@@ -131,7 +131,7 @@ METHODS = {
 """The built-in controllers, by `control.method`."""
 
 
-class Control(Table):
+class Control(KeyTable):
     """Flow control, buffers and routing."""
 
     method: Literal[*METHODS] = "published"  # type: ignore[valid-type]
@@ -210,7 +210,7 @@ class Control(Table):
         return float(self.utility == "log") if self.alpha is None else self.alpha
 
 
-class Energy(Table):
+class Energy(KeyTable):
     """A node draws `inefficiency` times its transmit power, plus `circuit_power`."""
 
     inefficiency: float = Field(default=1.0, ge=1)
@@ -219,7 +219,7 @@ class Energy(Table):
     penalty: NonNegativeFloat = 0.0
 
 
-class Outage(Table):
+class Outage(KeyTable):
     """A node or a link that fails: from `start` to `end`, or again and again at random."""
 
     node: NodeId | None = None
@@ -243,7 +243,7 @@ class Outage(Table):
         return self
 
 
-class Mobility(Table):
+class Mobility(KeyTable):
     """Random waypoints: go straight to a random point of the area, pause, and go on."""
 
     speed: NonNegativeFloat | Annotated[tuple[float, float], Field(strict=False)]
@@ -266,7 +266,7 @@ class Mobility(Table):
         return self
 
 
-class PlugIns(Table):
+class PlugIns(KeyTable):
     """Rules in place of the built-in ones, each as NAME or NAME:KEY=VALUE."""
 
     routing: str | None = None
@@ -276,7 +276,7 @@ class PlugIns(Table):
     controller: str | None = None
 
 
-class AllocatorChoice(Table):
+class AllocatorChoice(KeyTable):
     """An allocator's name. Every other key is one of its options."""
 
     model_config = ConfigDict(extra="allow")

@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag
 
 import topologies
 from netsim.errors import ScenarioError
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from netsim.propagation.path_loss import Straight
 from netsim.propagation.paths import link_to_best, station_gains
 from netsim.scenario.radio import Radio
@@ -18,7 +18,7 @@ from netsim.seeds import Stream
 _Reach = Annotated[float, Field(allow_inf_nan=True)]
 
 
-class _Built(Table):
+class _Built(KeyTable):
     """The keys beside `kind` are the arguments of the builder of that name."""
 
     kind: str
@@ -167,7 +167,7 @@ class D2d(_Built):
     longest: float = 65.0
 
 
-class Place(Table):
+class Place(KeyTable):
     """A node and its position in metres."""
 
     id: NodeId
@@ -178,7 +178,7 @@ class Place(Table):
     azimuth: float | None = None
 
 
-class Listed(Table):
+class Listed(KeyTable):
     """Nodes and links written out. Files and users' graphs become this, so results stand alone."""
 
     nodes: ListOf[Place]
@@ -249,6 +249,6 @@ Topology = Annotated[
     | Annotated[Listed, Tag("listed")],
     Discriminator(_form),
 ]
-FORMS: dict[str, type[Table]] = {
+FORMS: dict[str, type[KeyTable]] = {
     tag.tag: form for form, tag in map(get_args, get_args(get_args(Topology)[0]))
 }

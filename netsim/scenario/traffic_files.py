@@ -10,7 +10,7 @@ import numpy as np
 
 from allocators.numerics.arrays import Floats
 from netsim.errors import ScenarioError
-from netsim.keys import Table
+from netsim.keys import KeyTable
 from topologies.errors import TopologyError, some, tell
 from topologies.io import limits
 from topologies.io.files import UNDECODED
@@ -42,7 +42,7 @@ _MOSTLY = 0.8
 """With so many even steps, the rows are samples of which a few are missing, and not events."""
 
 
-class TraceFile(Table):
+class TraceFile(KeyTable):
     """The keys of a [traffic] table that say how to read its file."""
 
     column: str | int | None = None

@@ -20,11 +20,11 @@ def take_turns(path: Path) -> None:
     # The slow part of the first look-up needs no turn.
     registry.cpu_target.target_context.refresh()
     lock = FileLock(path)
-    event.register("numba:compiler_lock", _Turn(lock))
+    event.register("numba:compiler_lock", _CompilingInTurn(lock))
     event.register("numba:compile", _SkipUncached(lock))
 
 
-class _Turn(event.Listener):  # type: ignore[misc]
+class _CompilingInTurn(event.Listener):  # type: ignore[misc]
     def __init__(self, lock: Any) -> None:
         self._lock, self._depth = lock, 0
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import PositiveFloat, PositiveInt, field_validator, model_validator
 
-from netsim.keys import Decibels, Table
+from netsim.keys import Decibels, KeyTable
 from topologies.errors import check_unused
 
 AXES = ("time", "channel", "sender", "receiver")
@@ -19,7 +19,7 @@ def roles(text: str) -> list[str]:
     return [_SHORT.get(name, name) for name in text.lower().replace(",", " ").split()]
 
 
-class GainOptions(Table):
+class GainOptions(KeyTable):
     """The options of `read_gains`."""
 
     units: Literal["linear", "amplitude", "db", "path-loss-db", "rssi-dbm"] | None = None
