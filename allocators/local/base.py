@@ -13,7 +13,6 @@ from allocators.base import Allocator
 from allocators.baselines.starts import uniform_start
 from allocators.core.allocation import Allocation, Status, adopt, ending
 from allocators.core.compact import Scaled
-from allocators.core.sinr import plain_sinr
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import kernel
@@ -119,12 +118,21 @@ def objective(view: View, fraction: Floats) -> float:
 def _net_rate(
     snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, fraction: Floats
 ) -> float:
-    links, channels = fraction.shape
-    sinr, total = np.zeros((links, channels)), 0.0
-    plain_sinr(snr, sender, receiver, np.arange(links), fraction, sinr, np.empty(snr.shape[1]))
-    for link in range(links):
+    """By sender and not by link, unlike the referee, since a start has every link on."""
+    channels, rows, _ = snr.shape
+    sent, nats, paid = np.zeros((channels, rows)), 0.0, 0.0
+    for link, row in enumerate(sender):
         for channel in range(channels):
-            if fraction[link, channel] > 0:
-                total += weight[link] * log1p(sinr[link, channel]) / (channels * log(2.0))
-                total -= price[sender[link]] * fraction[link, channel]
-    return total
+            sent[channel, row] += fraction[link, channel]
+            paid += price[row] * fraction[link, channel]
+    for link, row in enumerate(sender):
+        for channel in range(channels):
+            own = fraction[link, channel]
+            if own > 0:
+                interference = 1.0
+                for other in range(rows):
+                    power = sent[channel, other] - own * (other == row)
+                    if power > 0:  # a silent node's self-interference may be infinite
+                        interference += power * snr[channel, other, receiver[link]]
+                nats += weight[link] * log1p(own * snr[channel, row, receiver[link]] / interference)
+    return float(nats / (channels * log(2.0)) - paid)
