@@ -118,7 +118,7 @@ def objective(view: View, fraction: Floats) -> float:
 def _net_rate(
     snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, fraction: Floats
 ) -> float:
-    """By sender and not by link, unlike the referee, since a start has every link on."""
+    """To rounding, and faster than the referee, whose care is dear when every link is on."""
     channels, rows, _ = snr.shape
     sent, nats, paid = np.zeros((channels, rows)), 0.0, 0.0
     for link, row in enumerate(sender):
