@@ -39,9 +39,11 @@ def list_names() -> None:
         ]
     print_table("Allocators", ["name", "method and options"], allocators, left=2)
     print_table("Rules", ["option", "rule"], named, left=2)
-    choices = {"control.method": METHODS, "radio.fading": FADINGS, "radio.path_loss": PATH_LOSSES}
     rows = [
-        [key, ", ".join(each)] for key, each in {**choices, "radio.rate": rates.names()}.items()
+        ["control.method", ", ".join(METHODS)],
+        ["radio.fading", ", ".join(FADINGS)],
+        ["radio.path_loss", ", ".join(PATH_LOSSES)],
+        ["radio.rate", ", ".join(rates.names())],
     ]
     print_table("Choices in a scenario", ["key", "names"], rows, left=2)
 
