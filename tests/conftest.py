@@ -18,7 +18,7 @@ LIGHT = {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}
 SOLVERS = re.compile(
     r"tests/allocators/solvers/|allocators\.(aloha|mmp|relay|separable|sharing|sit)"
 )
-OTHER_SEARCHES = re.compile(r"sinr.bb|mmp|multicast|regions|allocators/energy/|\b(g|ht|w[smp])ee\b")
+OTHER_FAMILIES = re.compile(r"sinr.bb|mmp|multicast|regions|/energy/|miso|\b(g|ht|w[smp])ee\b")
 """Both take minutes to compile and no run needs them by default, so their tests count as slow."""
 OWN_KERNELS = re.compile(r"miso|sic-|ofdma|cancellation|subcarriers|/solvers/")
 NO_SEARCH = re.compile(r"tests/(topologies|netsim/(scenario|propagation|storage|simulation))/")
@@ -47,7 +47,7 @@ def pytest_collection_modifyitems(items):
             group = "second" if OWN_KERNELS.search(item.nodeid) else "first"
             item.add_marker(pytest.mark.xdist_group(group))
         if SOLVERS.search(item.nodeid) or (
-            _is_of_allocators(item) and OTHER_SEARCHES.search(item.nodeid)
+            _is_of_allocators(item) and OTHER_FAMILIES.search(item.nodeid)
         ):
             item.add_marker(pytest.mark.slow)
 

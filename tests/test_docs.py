@@ -37,8 +37,8 @@ DOCS = ROOT / "docs"
 PARTS = ("guides", "reference", "theory")
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 LESSONS = [DOCS / "tutorial.md", *sorted(DOCS.glob("guides/*.md"))]
-FAST = {"tutorial", "learning", "miso", "network", "ofdma", "sic"}
-"""The other lessons sweep, label or search for a network's optimum, and are marked slow."""
+FAST = {"learning", "ofdma", "sic"}
+"""The other pages sweep, plot, label or search for an optimum, and are marked slow."""
 
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"# (\w+\.\w+)\n")
@@ -149,9 +149,9 @@ def test_the_readme_leads_to_every_part():
 
 
 def test_the_reference_lists_every_controller_and_radio_model():
-    keys = text("docs/reference/scenarios.md") + text("docs/reference/path-loss.md")
+    keys = text("reference/scenarios.md") + text("reference/path-loss.md")
     assert [name for name in (*METHODS, *FADINGS, *PATH_LOSSES) if name not in keys] == []
-    models = text("docs/reference/rates.md")
+    models = text("reference/rates.md")
     assert [name for name in allocators.rates.names() if name not in models] == []
 
 

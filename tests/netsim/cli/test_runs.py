@@ -78,6 +78,7 @@ def test_json_is_all_that_standard_output_holds(command):
     assert "chatter" in outcome.stderr
 
 
+@pytest.mark.slow
 def test_compare_saves_each_run_and_plot_draws_them_again(command):
     line = f"compare {SHORT} -a single-link -a homotopy:growth=3,start=uniform --out both --json"
     summaries = json.loads(command(line).stdout)

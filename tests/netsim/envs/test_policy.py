@@ -99,6 +99,7 @@ def test_it_pickles_the_same_after_a_run():
     assert powers(pickle.loads(before)) == expected
 
 
+@pytest.mark.slow
 def test_a_sweep_scores_it():
     scenario, allocator = netsim.load("two-way", {"slots": 200}), as_allocator(Model(), name="mine")
     row = netsim.sweep(scenario, allocators=[allocator], shadow="optimal", jobs=1).table.iloc[0]

@@ -185,6 +185,7 @@ def test_cancellation_has_a_limit_of_its_own_above_the_others():
     assert others.utility == pytest.approx(2 * np.log(2), abs=0.002)
 
 
+@pytest.mark.slow
 def test_subcarriers_and_antennas():
     cell = netsim.load("ofdma-cell", {"radio.fading": "none", "radio.taps": None})
     limit = netsim.capacity(cell, "ofdma-dual")
@@ -302,6 +303,7 @@ def test_a_time_limit_and_ctrl_c_keep_a_valid_bound(fading, monkeypatch):
         assert whole.utility <= limit.bound < np.inf
 
 
+@pytest.mark.slow
 def test_it_repeats():
     scenario = chain(3, radio__fading="rayleigh")
     first, second = (netsim.capacity(scenario, rtol=0.2) for _ in range(2))

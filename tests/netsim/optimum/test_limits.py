@@ -41,16 +41,16 @@ def test_a_linear_program_reports_and_stops(solve, monkeypatch):
     monkeypatch.setattr(linear_programs, "_SECONDS_BETWEEN_LOOKS", 0)
     rows = sparse.csc_array(np.random.default_rng(0).random((300, 300)))
     program = -np.ones(300), rows, np.ones(300)
-    point, duals = solve(*program, clock.Clock(np.inf, lambda: None))
+    point, duals = solve(*program, clock.SearchClock(np.inf, lambda: None))
     assert point.sum() == pytest.approx(duals.sum(), rel=1e-6)
 
     def press():
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        solve(*program, clock.Clock(np.inf, press))
+        solve(*program, clock.SearchClock(np.inf, press))
     monkeypatch.setattr(clock, "work_clock", count().__next__)
-    assert solve(*program, clock.Clock(1.5, lambda: None)) is None
+    assert solve(*program, clock.SearchClock(1.5, lambda: None)) is None
 
 
 @pytest.mark.parametrize("fading", ["none", "rayleigh"])
@@ -156,7 +156,10 @@ def test_no_control_character_of_a_name_reaches_the_terminal(command):
 
 def test_a_route_that_carries_next_to_nothing_leaves_the_program_feasible():
     rows = sparse.csc_array([[1, 0], [0, 0.9999999992497111], [1.4450437739823985e-07, 1]])
-    cost, unlimited = np.array([-0.014450148731069189, -99999]), clock.Clock(np.inf, lambda: None)
+    cost, unlimited = (
+        np.array([-0.014450148731069189, -99999]),
+        clock.SearchClock(np.inf, lambda: None),
+    )
     found = linear_programs.corner(cost, rows, np.ones(3), unlimited)
     assert cost @ found.point == pytest.approx(-99999)
     assert (rows @ found.point).max() <= 1 + 1e-8

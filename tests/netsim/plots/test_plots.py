@@ -101,6 +101,7 @@ def test_convergence_marks_each_coordination():
         plots.convergence({"bare": Allocation([1])})
 
 
+@pytest.mark.slow
 def test_control_characters_in_names_leave_an_svg_well_formed(tmp_path):
     odd = "a\x01\x1b\x7f\ufffe--b"
     graph = topologies.from_positions({odd: (0, 0), "b": (10, 0)})

@@ -32,6 +32,7 @@ def test_each_figure_of_a_comparison_fits_a_column():
         assert_fits(figure, 3.5)
 
 
+@pytest.mark.slow
 def test_the_panels_of_a_sweep_are_stacked_in_a_column():
     vary = {"radio.snr_db": [0, 10], "control.v": [5, 10]}
     sweep = netsim.sweep(chain(slots=30), vary, ["single-link", "full-power"], seeds=1, jobs=1)

@@ -210,6 +210,7 @@ class BlockFading:
         return self.held
 
 
+@pytest.mark.slow
 def test_the_optimum_follows_a_users_channel():
     """Half the mean power is a lone Rayleigh link at an SNR of 7.5."""
     limit = netsim.capacity(chain(), fading=lambda rng, shape: rng.exponential(0.5, shape))

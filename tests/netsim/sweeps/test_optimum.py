@@ -45,6 +45,7 @@ def test_delay_against_load_has_its_boundary_and_marks_unstable_points():
     assert axes.get_ylabel() == "Mean delay (slot)"
 
 
+@pytest.mark.slow
 def test_utility_against_backlog_from_a_stored_sweep_that_shares_one_optimum(command, monkeypatch):
     monkeypatch.setattr(import_module("netsim.cli.sweep"), "draw_sweep", lambda *_: None)
     command(OVER_V)

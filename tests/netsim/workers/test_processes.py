@@ -92,6 +92,7 @@ def stored():
     return {path: path.read_bytes() for path in Path("out/runs").glob("*.json")}
 
 
+@pytest.mark.slow
 def test_one_job_stops_at_ctrl_c_and_resumes(expected, monkeypatch, tmp_path):
     def impatient(done):
         if done == 5:
