@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from threading import Thread, current_thread
 from time import perf_counter
 from typing import Any, TypeVar, cast
 
@@ -66,7 +67,7 @@ def record_dtype(fields: Sequence[tuple[str, Any]]) -> np.dtype[Any]:
 def _compile(function: _Function, **options: Any) -> _Function:
     if numba.config.DISABLE_JIT:
         return cast(_Function, interpret(function))
-    compiled = numba.njit(function, **options)
+    compiled = numba.njit(function, nogil=True, **options)
     attach_cache(compiled)
     return cast(_Function, compiled)
 
@@ -109,6 +110,12 @@ event.register("numba:compile", _Notice())
 event.register("numba:compiler_lock", _compiling)
 
 
+abandoned: set[Thread] = set()
+"""Threads whose work is no longer wanted. Every search reads the clock, and so hears of it."""
+
+
 def work_clock() -> float:
     """Seconds on a clock that stands still while Numba compiles."""
+    if abandoned and current_thread() in abandoned:
+        raise KeyboardInterrupt
     return perf_counter() - _compiling.seconds

@@ -8,9 +8,10 @@ from itertools import islice
 from secrets import token_hex
 from typing import NamedTuple, TypeVar
 
+from allocators.numerics.threads import usable_cores
 from netsim.errors import ScenarioError, check_count
 from netsim.interrupts import uninterrupted
-from netsim.workers.pool import Job, ProcessPool, Reply, request_for, usable_cores
+from netsim.workers.pool import Job, ProcessPool, Reply, request_for
 
 _Key = TypeVar("_Key")
 _JOBS_A_WORKER = 2

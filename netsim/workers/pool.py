@@ -11,7 +11,6 @@ import shutil
 import signal
 import sys
 from contextlib import suppress
-from math import ceil
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from subprocess import PIPE, Popen
@@ -123,15 +122,6 @@ class ProcessPool:
         environment["PYTHONPATH"] = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
         command = [sys.executable, "-P", "-u", "-c", _START, str(self._scratch)]
         return Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        cores = min(cores, ceil(int(quota) / int(period)))
-    return cores
 
 
 def _end(process: Popen[bytes]) -> None:
