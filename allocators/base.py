@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
@@ -10,8 +11,11 @@ from allocators.core.allocation import Allocation, Status, answer_of
 from allocators.core.compact import Feature
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import PLAIN
+from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem
+from allocators.numerics.arrays import Floats
+from allocators.numerics.fingerprints import is_ours
 from allocators.registry import supporting
 
 ASSUMES_SHANNON = "assumes Shannon's rate in place of the rate model, so it claims no bound"
@@ -115,6 +119,26 @@ class Allocator(BaseModel):
     @abstractmethod
     def _allocate(self, problem: Problem) -> Allocation:
         """Solve a problem that asks for nothing beyond `supports`."""
+
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any] | None:
+        """The one call of a kernel that answers as `_allocate` does, if there is one.
+
+        The kernel fills `fraction[link, channel]`, which holds zeros. The last number that it
+        returns, if any, is the place of its status in `Status`. Its arguments are positional. They
+        may hold the view's arrays, but nothing computed from its gains, weights, prices or
+        distortions, so that a compiled loop can change those and repeat the call.
+        """
+        return None
+
+
+def step_of(allocator: object, view: View, fraction: Floats) -> partial[Any] | None:
+    """The `_kernel_call` of a built-in allocator, for a problem that it takes as it is."""
+    kind = type(allocator)
+    # A subclass may allocate in another way, so none inherits the call.
+    if issubclass(kind, Allocator) and is_ours(kind.__module__) and view.features <= kind.supports:
+        offer = vars(kind).get("_kernel_call")
+        return offer(allocator, view, fraction) if offer else None
+    return None
 
 
 def assumes_shannon(allocator: object, problem: Problem) -> bool:

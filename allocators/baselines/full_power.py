@@ -1,14 +1,17 @@
 """No power control."""
 
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
 from allocators.base import Allocator
-from allocators.baselines.starts import uniform_start
+from allocators.baselines.starts import spread_evenly
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
+from allocators.core.view import View
+from allocators.numerics.arrays import Floats
 
 
 class FullPower(Allocator):
@@ -25,4 +28,10 @@ class FullPower(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        return adopt(np.ascontiguousarray(uniform_start(view.scaled) * view.limits.link_budget))
+        fraction = np.zeros((len(view.scaled.weight), problem.channels))
+        self._kernel_call(view, fraction)()
+        return adopt(fraction * view.limits.link_budget)
+
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
+        snr, sender, receiver, _, weight = view.scaled
+        return partial(spread_evenly, snr, sender, receiver, weight, fraction)

@@ -14,7 +14,7 @@ def uniform_start(scaled: Scaled, allowed: Bools | None = None) -> Floats:
     """Each budget split evenly over the node's useful links and channels, or the `allowed` ones."""
     fraction = np.empty((len(scaled.weight), len(scaled.snr)))
     fraction[:] = 1.0 if allowed is None else allowed
-    _spend_budgets(scaled.snr, scaled.sender, scaled.receiver, scaled.weight, fraction, True)
+    spend_budgets(scaled.snr, scaled.sender, scaled.receiver, scaled.weight, fraction, True)
     return fraction
 
 
@@ -31,12 +31,21 @@ def single_link_start(scaled: Scaled, lead: Floats, protect: bool = False) -> Fl
         heard = snr[channel, sender[:, None], receiver[link]] * np.count_nonzero(weight)
         others[:, channel] /= np.maximum(heard, 1.0)
     fraction: Floats = lead + others
-    _spend_budgets(snr, sender, receiver, weight, fraction, False)
+    spend_budgets(snr, sender, receiver, weight, fraction, False)
     return fraction
 
 
 @kernel
-def _spend_budgets(
+def spread_evenly(
+    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, fraction: Floats
+) -> None:
+    """Fill `fraction` with the `uniform_start`."""
+    fraction.fill(1.0)
+    spend_budgets(snr, sender, receiver, weight, fraction, np.bool_(True))
+
+
+@kernel
+def spend_budgets(
     snr: Floats, sender: Ints, receiver: Ints, weight: Floats, fraction: Floats, each_node: bool
 ) -> None:
     """Zero what is useless. Scale the rest so that each node, or the busiest, spends it all."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from allocators.errors import InputError, suggest
 from allocators.numerics.arrays import Complexes, Floats, Ints, complex_array, read_only, real_array
+from allocators.numerics.compiled import jitable
 
 
 class Status(StrEnum):
@@ -34,6 +35,9 @@ class Status(StrEnum):
         return _REMEDIES[self]
 
 
+STATUSES = tuple(Status)
+"""A kernel tells its status by its place here."""
+
 _ENDINGS = {
     Status.OPTIMAL: "The answer is proven to be within the tolerance of the optimum",
     Status.CONVERGED: "The method ran to its end, with no claim about the optimum",
@@ -50,7 +54,7 @@ _REMEDIES = {
 }
 _LEAST_GAIN = 1e-4
 """Of the start's objective. An iteration that stalls at once still creeps by a little."""
-_STATUSES: dict[str, Status] = {status.value: status for status in Status}
+_BY_WORD: dict[str, Status] = {status.value: status for status in Status}
 
 
 class Answer(NamedTuple):
@@ -109,15 +113,15 @@ class Allocation:
         array = real_array("power", power)
         if array.ndim not in (1, 2):
             raise InputError(f"power must have shape (links, channels), not {array.shape}")
-        if status not in _STATUSES:
-            raise InputError(f"Unknown status '{status}'. {suggest(str(status), _STATUSES)}")
+        if status not in _BY_WORD:
+            raise InputError(f"Unknown status '{status}'. {suggest(str(status), _BY_WORD)}")
         if bound is not None and (not isinstance(bound, Real) or isnan(bound)):
             raise InputError(f"bound must be a number or None, not {bound!r}")
         array = (array[:, None] if array.ndim == 1 else array).copy()
         ranks = None if order is None else _check_order(order, array.shape)
         self._answer = Answer(
             array,
-            _STATUSES[status],
+            _BY_WORD[status],
             None if bound is None else float(bound),
             bool(restricted),
             ranks,
@@ -222,12 +226,14 @@ def adopt(
 
 
 def ending(status: Status, first: float, reached: float) -> Status:
-    """An iteration's status, given its objective at the start and at its answer.
+    """An iteration's status, given its objective at the start and at its answer."""
+    return status if has_improved(first, reached) else Status.UNIMPROVED
 
-    A slot in which both are 0 had nothing to improve.
-    """
-    improved = reached > first + _LEAST_GAIN * abs(first) or first == reached == 0
-    return status if improved else Status.UNIMPROVED
+
+@jitable
+def has_improved(first: float, reached: float) -> bool:
+    """Whether an objective rose. A slot in which both are 0 had nothing to improve."""
+    return reached > first + _LEAST_GAIN * abs(first) or first == reached == 0
 
 
 def message_of(status: Status, scope: str = "") -> str:

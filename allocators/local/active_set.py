@@ -1,4 +1,4 @@
-"""The working set of the local methods, and the steps that they fraction.
+"""The working set of the local methods, and the steps that they share.
 
 A *stream* is one link on one channel. Only streams with power are kept, grouped by sender.
 Interference is summed over nodes, not over pairs of streams, so a step costs
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import kernel, lean_kernel, record_dtype
+from allocators.numerics.compiled import jitable, kernel, lean_kernel, record_dtype
 from allocators.numerics.waterfill import ration
 
 Streams = NDArray[Any]
@@ -152,9 +152,19 @@ def spend(streams: Streams, exponent: float) -> float:
     most, first = 0.0, 0
     for end in range(1, len(streams) + 1):
         if end == len(streams) or streams[end].sender != streams[first].sender:
-            most = max(most, ration(demand, cost, exponent, first, end, fraction))
-            first = end
+            if end - first == 1:
+                spent = fraction[first] = _alone(demand[first], cost[first], exponent)
+            else:
+                spent = ration(demand, cost, exponent, first, end, fraction)
+            most, first = max(most, spent), end
     return most
+
+
+@jitable
+def _alone(demand: float, cost: float, exponent: float) -> float:
+    """As `ration`, for a sender's only stream, which needs no search. `exponent` is 1 or 2."""
+    ratio = demand / max(cost, demand) if demand > 0 else 0.0
+    return ratio * ratio if exponent == 2 else ratio
 
 
 @lean_kernel
@@ -174,7 +184,7 @@ def drop_vanishing(streams: Streams, vanishing: float) -> int:
     A stream goes when it is silent, or worth less than `vanishing` of the best and still fading.
     """
     best = 0.0
-    for stream in streams:
+    for stream in streams[: len(streams) if vanishing else 0]:
         best = max(best, stream.weight * min(stream.sinr, 1.0))
     kept = 0
     for k in range(len(streams)):

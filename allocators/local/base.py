@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from allocators.base import Allocator
-from allocators.baselines.starts import uniform_start
+from allocators.baselines.starts import spend_budgets, spread_evenly
 from allocators.core.allocation import Allocation, Status, adopt, ending
 from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import problem_of
 from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import kernel
+from allocators.numerics.compiled import kernel, lean_kernel
 
 
 class Iterative(Allocator):
@@ -33,10 +33,28 @@ class Iterative(Allocator):
 
 def workable_uniform_start(scaled: Scaled, everyone: bool = False) -> Floats:
     """The uniform start, over the links that remain once `assign_roles` has chosen."""
-    fraction = uniform_start(scaled)
-    if assign_roles(scaled, fraction, everyone):
-        return uniform_start(scaled, fraction > 0)
+    fraction = np.empty((len(scaled.weight), len(scaled.snr)))
+    spread_workably(*scaled, everyone, fraction)
     return fraction
+
+
+@kernel
+def spread_workably(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    own_receiver: Ints,
+    weight: Floats,
+    everyone: bool,
+    fraction: Floats,
+) -> None:
+    """Fill `fraction` with the `workable_uniform_start`."""
+    spread_evenly(snr, sender, receiver, weight, fraction)
+    if _claim_roles(snr, sender, receiver, own_receiver, weight, everyone, fraction):
+        for link in range(len(weight)):
+            for channel in range(len(snr)):
+                fraction[link, channel] = fraction[link, channel] > 0
+        spend_budgets(snr, sender, receiver, weight, fraction, np.bool_(True))
 
 
 def assign_roles(scaled: Scaled, fraction: Floats, everyone: bool = False) -> bool:
@@ -44,15 +62,10 @@ def assign_roles(scaled: Scaled, fraction: Floats, everyone: bool = False) -> bo
 
     Heavier links win. With `everyone`, that holds for all nodes. False if it holds for none.
     """
-    snr, sender, receiver, own_receiver, weight = scaled
-    if not (everyone or _has_half_duplex(snr, own_receiver)):
-        return False
-    heaviest_first = np.argsort(-weight, kind="stable")
-    _claim_roles(snr, sender, receiver, own_receiver, heaviest_first, everyone, fraction)
-    return True
+    return _claim_roles(*scaled, everyone, fraction)
 
 
-@kernel
+@lean_kernel
 def _has_half_duplex(snr: Floats, own_receiver: Ints) -> bool:
     for channel in range(len(snr)):
         for row, column in enumerate(own_receiver):
@@ -61,16 +74,38 @@ def _has_half_duplex(snr: Floats, own_receiver: Ints) -> bool:
     return False
 
 
+@lean_kernel
+def _rank(weight: Floats, order: Ints) -> None:
+    """Heaviest first, then by number. Shell's sort compiles far sooner than Numba's stable one."""
+    for link in range(len(order)):
+        order[link] = link
+    gap = len(order)
+    while gap > 1:
+        gap = gap // 3 + 1
+        for end in range(gap, len(order)):
+            link, place = order[end], end
+            while place >= gap:
+                other = order[place - gap]
+                if weight[other] > weight[link] or (weight[other] == weight[link] and other < link):
+                    break
+                order[place], place = other, place - gap
+            order[place] = link
+
+
 @kernel
 def _claim_roles(
     snr: Floats,
     sender: Ints,
     receiver: Ints,
     own_receiver: Ints,
-    order: Ints,
+    weight: Floats,
     everyone: bool,
     fraction: Floats,
-) -> None:
+) -> bool:
+    if not (everyone or _has_half_duplex(snr, own_receiver)):
+        return False
+    order = np.empty(len(weight), np.int64)
+    _rank(weight, order)
     for channel in range(len(snr)):
         role = np.zeros(snr.shape[2])  # by column: 1 sends, -1 receives
         for link in order:
@@ -83,6 +118,7 @@ def _claim_roles(
                 role[target] = -1.0
                 if exclusive:
                     role[source] = 1.0
+    return True
 
 
 def conclude(
@@ -115,11 +151,11 @@ def objective(view: View, fraction: Floats) -> float:
         return problem_of(view).objective(adopt(fraction * view.limits.link_budget))
     snr, sender, receiver, _, weight = view.scaled
     limits = view.limits
-    return _net_rate(snr, sender, receiver, weight, limits.price, limits.distortion, fraction)
+    return net_rate(snr, sender, receiver, weight, limits.price, limits.distortion, fraction)
 
 
 @kernel
-def _net_rate(
+def net_rate(
     snr: Floats,
     sender: Ints,
     receiver: Ints,

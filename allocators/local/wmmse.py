@@ -1,19 +1,22 @@
 """Weighted minimum mean square error power control, and the scheduler that rounds its powers."""
 
+from functools import partial
 from math import sqrt
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from allocators.baselines.starts import uniform_start
-from allocators.core.allocation import Allocation
+from allocators.baselines.starts import spend_budgets
+from allocators.core.allocation import STATUSES, Allocation, Status, adopt, has_improved
 from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
 from allocators.core.view import View
 from allocators.local.active_set import (
     NO_CAP,
     VANISHING,
+    Coupling,
+    Streams,
     couple,
     drop_vanishing,
     gather,
@@ -23,9 +26,13 @@ from allocators.local.active_set import (
     scatter,
     spend,
 )
-from allocators.local.base import Iterative, conclude, workable_uniform_start
-from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import kernel
+from allocators.local.base import Iterative, net_rate, spread_workably
+from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.compiled import kernel, lean_kernel
+
+_CONVERGED, _LIMIT, _UNIMPROVED = map(
+    STATUSES.index, (Status.CONVERGED, Status.LIMIT, Status.UNIMPROVED)
+)
 
 _PUBLISHED_ITERATIONS = 100
 """As in the code of Cui, Shen and Yu (2019)."""
@@ -49,55 +56,17 @@ class Wmmse(Iterative):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        start = workable_uniform_start(view.scaled)
-        return conclude(view, start, *self._relax(view, start))
+        fraction = np.zeros((len(view.scaled.weight), problem.channels))
+        iterations, place = self._kernel_call(view, fraction)()
+        power = fraction * view.limits.link_budget
+        return adopt(power, STATUSES[place], stats={"iterations": iterations})
 
-    def _relax(self, view: View, start: Floats) -> tuple[Floats, int, bool]:
-        fraction = start.copy()
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
+        return partial(_solve, *self._arguments(view), False, fraction)
+
+    def _arguments(self, view: View) -> tuple[Any, ...]:
         terms = *view.scaled, view.limits.price, view.limits.distortion
-        stopping = self.tolerance, self.max_iterations, self.prune
-        return fraction, *_alternate(*terms, fraction, *stopping)
-
-
-@kernel
-def _alternate(
-    snr: Floats,
-    sender: Ints,
-    receiver: Ints,
-    own_receiver: Ints,
-    weight: Floats,
-    price: Floats,
-    distortion: Floats,
-    fraction: Floats,
-    tolerance: float,
-    max_iterations: int,
-    prune: bool,
-) -> tuple[int, bool]:
-    """Improve `fraction` in place. Return the iterations and whether they settled.
-
-    With receiver u and error weight w, demand is weight·w·u·√snr, and the interference price is
-    weight·w·u².
-    """
-    coupling = couple(snr, own_receiver, NO_CAP)
-    streams = gather(snr, sender, receiver, weight, price, fraction)
-    for stream in streams:
-        stream.distortion = distortion[stream.link]
-    iterations = 0
-    while True:
-        measure(streams, coupling)
-        settled = has_settled(streams, tolerance)
-        last = settled or iterations == max_iterations
-        streams = streams[: drop_vanishing(streams, VANISHING if prune or last else 0.0)]
-        if last:
-            scatter(streams, fraction)
-            return iterations, settled
-        for stream in streams:
-            stream.demand = stream.weight * stream.snr * sqrt(stream.fraction) / stream.interference
-            log_slope = stream.weight * stream.sinr / (1 + stream.sinr)
-            stream.interference_price = log_slope / stream.interference
-        price_interference(streams, coupling)
-        spend(streams, 2.0)
-        iterations += 1
+        return *terms, self.tolerance, self.max_iterations, self.prune
 
 
 class Fplinq(Wmmse):
@@ -118,32 +87,92 @@ class Fplinq(Wmmse):
 
     max_iterations: PositiveInt = _PUBLISHED_ITERATIONS
 
-    def _allocate(self, problem: Problem) -> Allocation:
-        view = view_of(problem)
-        scaled, start = view.scaled, workable_uniform_start(view.scaled)
-        relaxed, iterations, settled = self._relax(view, start)
-        scheduled = np.zeros(relaxed.shape, np.bool_)
-        _round(relaxed, scaled.sender, scaled.snr.shape[1], scheduled)
-        fraction = uniform_start(scaled, scheduled)
-        # The published count is where the method ends, and no limit that a user should raise.
-        ended = settled or iterations == _PUBLISHED_ITERATIONS
-        return conclude(view, start, fraction, iterations, ended, keep_start=True)
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
+        return partial(_solve, *self._arguments(view), True, fraction)
 
 
 @kernel
-def _round(relaxed: Floats, sender: Ints, rows: int, scheduled: Bools) -> None:
-    """Schedule each node's strongest link wherever the transformed objective prefers on to off.
+def _solve(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    own_receiver: Ints,
+    weight: Floats,
+    price: Floats,
+    distortion: Floats,
+    tolerance: float,
+    max_iterations: int,
+    prune: bool,
+    on_or_off: bool,
+    fraction: Floats,
+) -> tuple[int, int]:
+    """Fill `fraction`. Return the iterations and the place of the status."""
+    paths, nobody = (snr, sender, receiver), np.bool_(False)
+    spread_workably(*paths, own_receiver, weight, nobody, fraction)
+    first = net_rate(*paths, weight, price, distortion, fraction)
+    streams = gather(*paths, weight, price, fraction)
+    for stream in streams:
+        stream.distortion = distortion[stream.link]
+    coupling = couple(snr, own_receiver, NO_CAP)
+    iterations, ended = _alternate(streams, coupling, tolerance, max_iterations, prune, fraction)
+    if on_or_off:
+        _round(fraction, sender, snr.shape[1])
+        spend_budgets(*paths, weight, fraction, np.bool_(True))
+        # The published count is where the method ends, and no limit that a user should raise.
+        ended |= iterations == _PUBLISHED_ITERATIONS
+    reached = net_rate(*paths, weight, price, distortion, fraction)
+    if on_or_off and first > reached * (1 + 1e-12):
+        spread_workably(*paths, own_receiver, weight, nobody, fraction)
+    if not has_improved(first, reached):
+        return iterations, _UNIMPROVED
+    return iterations, _CONVERGED if ended else _LIMIT
+
+
+@lean_kernel
+def _alternate(
+    streams: Streams,
+    coupling: Coupling,
+    tolerance: float,
+    max_iterations: int,
+    prune: bool,
+    fraction: Floats,
+) -> tuple[int, bool]:
+    """Improve the streams, and leave them in `fraction`. Return the iterations and if they settled.
+
+    With receiver u and error weight w, demand is weight·w·u·√snr, and the interference price is
+    weight·w·u².
+    """
+    iterations = 0
+    while True:
+        measure(streams, coupling)
+        settled = has_settled(streams, tolerance)
+        last = settled or iterations == max_iterations
+        streams = streams[: drop_vanishing(streams, VANISHING if prune or last else 0.0)]
+        if last:
+            scatter(streams, fraction)
+            return iterations, settled
+        for stream in streams:
+            worth = stream.weight / stream.interference
+            stream.demand = worth * stream.snr * sqrt(stream.fraction)
+            stream.interference_price = worth * (stream.sinr / (1 + stream.sinr))
+        price_interference(streams, coupling)
+        spend(streams, 2.0)
+        iterations += 1
+
+
+@kernel
+def _round(fraction: Floats, sender: Ints, rows: int) -> None:
+    """Leave 1 on each node's strongest link wherever the transformed objective prefers on to off.
 
     That objective is 2√(relaxed · x) − x times a constant, so x beats 0 when relaxed > x / 4.
     """
-    links, channels = relaxed.shape
+    links, channels = fraction.shape
     for channel in range(channels):
         total, strongest = np.zeros(rows), np.zeros(rows, np.int64)
         for link in range(links):
             row = sender[link]
-            if total[row] == 0 or relaxed[link, channel] > relaxed[strongest[row], channel]:
+            if total[row] == 0 or fraction[link, channel] > fraction[strongest[row], channel]:
                 strongest[row] = link
-            total[row] += relaxed[link, channel]
-        for row in range(rows):
-            if total[row] > 1 / (4 * channels):
-                scheduled[strongest[row], channel] = True
+            total[row] += fraction[link, channel]
+        for link, row in enumerate(sender):
+            fraction[link, channel] = link == strongest[row] and total[row] > 1 / (4 * channels)
