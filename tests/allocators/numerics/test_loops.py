@@ -1,0 +1,58 @@
+"""A loop passes Numba's kernels their arguments itself, so these also guard its inner ways."""
+
+from time import perf_counter
+
+import numba
+import numpy as np
+import pytest
+
+from allocators.numerics.compiled import record_dtype
+from allocators.numerics.loops import Loop, is_available
+
+pytestmark = pytest.mark.skipif(not is_available(), reason="Loops do not run here")
+
+
+@numba.njit
+def mix(row, pair, nothing, negate, records, number, out):
+    strided, factor = pair
+    if number == 20:
+        raise ArithmeticError("twenty")
+    records[1].total += number
+    out[0] = (-factor if negate else factor) * row[1, 2] + strided[1] + (nothing is None)
+    return number == 10, 2 * number
+
+
+@pytest.fixture
+def made():
+    loop, records = Loop(), np.zeros(2, record_dtype([("flag", "i4"), ("total", "f8")]))
+    row, out = loop.row((2, 3)), loop.row(3)
+    given = row, (np.arange(9.0)[::4], 0.5), None, True, records, loop.number, out
+    loop.add(mix, *given, into=out[1:], seconds=out[2:], halts=True)
+    return loop, records, np.random.default_rng(0).random((5, 2, 3)), np.zeros((5, 2, 3))
+
+
+def test_each_turn_has_its_own_rows_and_number(made):
+    loop, records, stack, out = made
+    began = perf_counter()
+    assert loop.run(3, stack, out[:, 1]) is None
+    assert 0 < out[:, 1, 2].sum() < perf_counter() - began
+    assert (loop.done, records[1].total) == (5, 3 + 4 + 5 + 6 + 7)
+    assert out[:, 1, 0] == pytest.approx(5 - stack[:, 1, 2] / 2)
+    assert out[:, 1, 1].tolist() == [6, 8, 10, 12, 14]
+    assert not out[:, 0].any()
+
+
+def test_a_kernel_can_halt_it_or_raise(made):
+    loop, _, stack, out = made
+    assert (loop.run(8, stack, out[:, 0]), loop.done) == (0, 2)
+    with pytest.raises(ArithmeticError, match="twenty"):
+        loop.run(17, stack, out[:, 0])
+    assert loop.done == 3
+    assert (loop.run(0, stack[:0], out[:0, 0]), loop.done) == (None, 0)
+
+
+def test_it_refuses_stacks_whose_rows_lie_otherwise(made):
+    loop, _, stack, out = made
+    for wrong in (out[:4, 0], out[:, 0, :2], out[:, 0, ::-1], out[:, 0].astype(int)):
+        with pytest.raises(ValueError, match="has no rows like"):
+            loop.run(0, stack, wrong)
