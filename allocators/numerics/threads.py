@@ -16,7 +16,7 @@ from allocators.numerics.compiled import abandoned
 
 _Item, _Answer = TypeVar("_Item"), TypeVar("_Answer")
 
-_limit: ContextVar[int | None] = ContextVar("limit", default=None)
+_limit: ContextVar[int | Callable[[], int] | None] = ContextVar("limit", default=None)
 
 
 def usable_cores() -> int:
@@ -30,12 +30,17 @@ def usable_cores() -> int:
 
 def free_cores() -> int:
     """How many the caller may use: as `limited_to` says, or all that `NUMBA_NUM_THREADS` allows."""
-    return _limit.get() or min(usable_cores(), int(numba.config.NUMBA_NUM_THREADS))
+    if callable(limit := _limit.get()):
+        return limit()
+    return limit or min(usable_cores(), int(numba.config.NUMBA_NUM_THREADS))
 
 
 @contextmanager
-def limited_to(jobs: int | None) -> Iterator[None]:
-    """A block that uses at most that many cores. None changes nothing."""
+def limited_to(jobs: int | Callable[[], int] | None) -> Iterator[None]:
+    """A block that uses at most that many cores, or as many as a function says at the time.
+
+    None changes nothing.
+    """
     token = _limit.set(jobs or _limit.get())
     try:
         yield
