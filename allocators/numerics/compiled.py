@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from threading import Thread, current_thread
 from time import perf_counter
 from typing import Any, TypeVar, cast
@@ -14,6 +15,7 @@ from numba.extending import register_jitable
 from allocators.numerics.fingerprints import is_ours
 from allocators.numerics.interpreted import interpret
 from allocators.numerics.kernel_cache import attach_cache, is_failing
+from allocators.numerics.linking import parts_linked_late
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -87,6 +89,23 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _Linking(event.Listener):  # type: ignore[misc]
+    """Our kernels are compiled in the quicker way. A user's own are left to Numba."""
+
+    def __init__(self) -> None:
+        self._blocks: list[ExitStack] = []
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        self._blocks.append(ExitStack())
+        if is_ours(dispatcher.py_func.__module__):
+            self._blocks[-1].enter_context(parts_linked_late(dispatcher.targetctx.codegen()))
+
+    def on_end(self, ended: Any) -> None:
+        if self._blocks:  # or else Ctrl-C came before this listener heard of the start
+            self._blocks.pop().close()
+
+
 class _Stopwatch(event.Listener):  # type: ignore[misc]
     """Adds up the time under Numba's compiler lock, which also covers loading from the cache."""
 
@@ -107,6 +126,7 @@ class _Stopwatch(event.Listener):  # type: ignore[misc]
 
 _compiling = _Stopwatch()
 event.register("numba:compile", _Notice())
+event.register("numba:compile", _Linking())
 event.register("numba:compiler_lock", _compiling)
 
 

@@ -7,6 +7,7 @@ file, named by a digest. The file says what it holds, carries a checksum, and is
 
 import logging
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from hashlib import sha256
@@ -21,6 +22,9 @@ from allocators.numerics.fingerprints import Untraceable, fingerprint
 
 _CHECKSUM_BYTES = 32
 _said: set[str] = set()
+
+before_look_up: list[Callable[[str], None]] = []
+"""Each hears the name of a kernel's file, and may wait there while another process compiles it."""
 
 
 def attach_cache(dispatcher: Any) -> None:
@@ -67,6 +71,8 @@ class _Cache:
         try:
             context.refresh()
             path, label = self._entry(signature, context.codegen())
+            for hear in before_look_up:
+                hear(path.name)
             content = _read(path) if self._enabled else b""
             if content.startswith(label):
                 return self._numba.rebuild(context, pickle.loads(content[len(label) :]))

@@ -1,54 +1,53 @@
-"""Workers on a machine take turns at Numba: one compiles a kernel, and the rest load it."""
+"""Processes on a machine take turns at each kernel: one compiles it, and the rest load it."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from threading import local
 from typing import Any
 
 from filelock import FileLock
-from numba.core import event, registry
+from numba.core import event
 
-# Its stopwatch must hear of a turn first, or waiting would count as an allocator's time.
-import allocators.numerics.compiled  # noqa: F401
-from allocators.numerics.fingerprints import is_ours
-from allocators.numerics.kernel_cache import is_failing
+from allocators.numerics.kernel_cache import before_look_up, is_failing
 from netsim.storage.locks import can_lock
 
 
-def take_turns(path: Path) -> None:
-    """Hold the lock at `path` from looking a kernel up in the cache until it is saved there."""
-    if not can_lock(path):
-        return  # each compiles for itself, which the cache allows
-    # The slow part of the first look-up needs no turn.
-    registry.cpu_target.target_context.refresh()
-    lock = FileLock(path)
-    event.register("numba:compiler_lock", _CompilingInTurn(lock))
-    event.register("numba:compile", _SkipUncached(lock))
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """A block that holds a kernel's lock in `folder` from looking it up until it is cached.
+
+    A kernel's lock is taken before those of the kernels that it calls, so none waits in a circle.
+    """
+    with ExitStack() as stack:
+        if can_lock(folder / "compiling.lock"):  # or else each compiles for itself
+            turns = _Turns(folder)
+            stack.enter_context(event.install_listener("numba:compiler_lock", turns))
+            before_look_up.append(turns.take)
+            stack.callback(before_look_up.remove, turns.take)
+        yield
 
 
-class _CompilingInTurn(event.Listener):  # type: ignore[misc]
-    def __init__(self, lock: Any) -> None:
-        self._lock, self._depth = lock, 0
+class _Turns(event.Listener):  # type: ignore[misc]
+    """Numba holds its own lock once more for each kernel, and a turn ends with that."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._thread = folder, local()
+
+    @property
+    def _levels(self) -> list[ExitStack]:
+        levels: list[ExitStack] = vars(self._thread).setdefault("levels", [])
+        return levels
+
+    def take(self, name: str) -> None:
+        if self._levels and not is_failing():  # nobody gains by waiting for what is not saved
+            with suppress(OSError):
+                lock = FileLock(self._folder / f"{name}.lock")
+                self._levels[-1].enter_context(lock.acquire(poll_interval=0.01))
 
     def on_start(self, started: Any) -> None:
-        if self._depth == 0:
-            self._lock.acquire(poll_interval=0.01)
-        self._depth += 1
+        self._levels.append(ExitStack())
 
     def on_end(self, ended: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._lock.release()
-
-
-class _SkipUncached(event.Listener):  # type: ignore[misc]
-    """Nobody gains by waiting for a kernel that has no cache, as a user's may not."""
-
-    def __init__(self, lock: Any) -> None:
-        self._lock = lock
-
-    def on_start(self, started: Any) -> None:
-        module = started.data["dispatcher"].py_func.__module__ or ""
-        if is_failing() or not (is_ours(module) or module.partition(".")[0] in ("numba", "numpy")):
-            self._lock.release()
-
-    def on_end(self, ended: Any) -> None:
-        pass
+        if self._levels:
+            self._levels.pop().close()

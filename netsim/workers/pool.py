@@ -142,12 +142,11 @@ def serve() -> None:
     requests: SimpleQueue[bytes] = SimpleQueue()
     Thread(target=_receive, args=(inbox, requests), daemon=True).start()
 
-    from netsim.workers.compiling import take_turns
+    from netsim.workers.compiling import taking_turns
 
     scratch = Path(sys.argv[1])
-    take_turns(scratch / "compiling.lock")
     listen()
-    with suppress(Empty, BrokenPipeError):
+    with taking_turns(scratch), suppress(Empty, BrokenPipeError):
         while True:
             pickle.dump(reply_to(requests.get(timeout=_MOST_IDLE_SECONDS), scratch), outbox)
             outbox.flush()

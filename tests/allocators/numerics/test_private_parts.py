@@ -8,6 +8,7 @@ import numba
 import numpy as np
 import pytest
 from numba.core import event
+from numba.extending import register_jitable
 
 from allocators.numerics.compiled import kernel, lean_kernel
 from allocators.numerics.fingerprints import SETTINGS
@@ -26,7 +27,15 @@ PARTS = {
     "numba.core.callconv:CPUCallConv.get_function_type": 3,
     "numba.core.cgutils:int32_t": None,
     "numba.core.codegen:JITCPUCodegen.magic_tuple": 1,
+    "numba.core.codegen:JITCPUCodegen._add_module": 2,
+    "numba.core.codegen:JITCPUCodegen._create_empty_module": 2,
+    "numba.core.codegen:JITCPUCodegen._library_class": 2,
+    "numba.core.codegen:JITCodeLibrary._finalize_final_module": 1,
+    "numba.core.codegen:JITCodeLibrary._optimize_final_module": 1,
+    "numba.core.codegen:JITCodeLibrary._optimize_functions": 2,
+    "numba.core.codegen:JITCodeLibrary.finalize": 1,
     "numba.core.codegen:JITCodeLibrary.get_pointer_to_function": 2,
+    "numba.core.codegen:JITCodeLibrary.serialize_using_object_code": 1,
     "numba.core.compiler:CompileResult.codegen": None,
     "numba.core.compiler_lock:global_compiler_lock": 1,
     "numba.core.cpu:CPUContext.cast": 5,
@@ -109,6 +118,32 @@ def test_our_options_still_take_effect(monkeypatch):
     assert "@cfunc." not in code, "the option no_cfunc_wrapper"
     with pytest.raises(Exception, match="NRT"):  # the option _nrt
         lean_kernel(lambda size: np.empty(size).size)(1)
+
+
+def test_a_part_gets_machine_code_only_once_it_is_asked_for(monkeypatch):
+    def halve(x):
+        if x < 0:
+            raise ValueError("negative", x)
+        return x / 2
+
+    def whole(x):
+        return halve(x) + 1
+
+    monkeypatch.setattr("allocators.numerics.compiled.attach_cache", lambda dispatcher: None)
+    monkeypatch.setattr("allocators.numerics.compiled.is_ours", lambda module: True)
+    halve, ours = register_jitable(halve), kernel(whole)
+    with event.install_recorder("numba:compile") as compiles:
+        assert ours(3.0) == 2.5
+    with pytest.raises(ValueError, match="negative"):
+        ours(-1.0)
+    dispatchers = [each.data["dispatcher"] for _, each in compiles.buffer]
+    (part,) = next(each for each in dispatchers if each.py_func is halve).overloads.values()
+    engine, name = part.library.codegen._engine, part.fndesc.llvm_func_name
+    assert part.library._is_part, "the order of Numba's steps"
+    assert part.library.codegen._library_class.__module__.startswith("numba")
+    assert numba.njit(whole)(5.0) == 3.5, "a user's function can call the same part"
+    assert part.library.get_pointer_to_function(name) == engine.get_function_address(name) != 0
+    assert not part.library._is_part
 
 
 def test_cvxpy_describes_its_cones_as_we_read_them():

@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 import netsim
+from allocators.numerics.kernel_cache import before_look_up
 from netsim import ResultError
 from netsim.storage import locks
-from netsim.workers.compiling import take_turns
+from netsim.workers.compiling import taking_turns
 from tests.netsim.sweeps.support import run_inline
 
 fcntl = pytest.importorskip("fcntl")
@@ -52,8 +53,9 @@ def test_a_worker_compiles_without_flock(monkeypatch, tmp_path):
     from numba import njit
 
     break_flock(monkeypatch, errno.ENOLCK)
-    take_turns(tmp_path / "compiling.lock")
-    assert njit(lambda: 7)() == 7
+    with taking_turns(tmp_path):
+        assert not before_look_up
+        assert njit(lambda: 7)() == 7
 
 
 @pytest.mark.parametrize("has_flock", [True, False])
