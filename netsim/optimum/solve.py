@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from allocators.errors import InputError, suggest
 from allocators.numerics.arrays import Floats, real_array
 from allocators.numerics.compiled import work_clock
-from netsim.errors import Interrupted, ScenarioError, warn
+from allocators.numerics.threads import limited_to
+from netsim.errors import Interrupted, ScenarioError, check_count, warn
 from netsim.interrupts import uninterrupted
 from netsim.network import Network
 from netsim.optimum.capacity import Capacity
@@ -61,6 +62,7 @@ def capacity(
     fading: AnyRule | None = None,
     path_loss: AnyRule | None = None,
     progress: Progress | None = None,
+    jobs: int | None = None,
 ) -> Capacity:
     """The best that any controller and allocator can do in the long run, with a plan and a bound.
 
@@ -81,6 +83,8 @@ def capacity(
         fading: A rule as for `simulate`, without memory.
         path_loss: A rule as for `simulate`.
         progress: Hears the number of slots solved and the gap, or None, several times a second.
+        jobs: The most cores to use, by default all. Without a time limit, the answer is the same
+            for any number.
 
     Returns:
         The plan and the bound, which still holds at a limit. Ctrl-C raises `Interrupted`, whose
@@ -107,6 +111,8 @@ def capacity(
     for name, value, least in (("rtol", rtol, _LEAST_RTOL), ("time_limit", time_limit, 1e-9)):
         if value is not None and not (isinstance(value, Real) and least <= value < inf):
             raise ScenarioError(f"{name} is {value!r}, but must be a number from {least:g}")
+    if jobs is not None:
+        check_count("jobs", jobs)
     rates = None if throughput is None else _rates(scenario, objective, throughput)
     check_channel_law(scenario)
     check_size(scenario)
@@ -123,11 +129,12 @@ def capacity(
     goal = _objective(network, objective, scenario.energy.penalty, rates)
     usual = _RTOL_UNDER_FADING if network.fades else _RTOL
     rtol, seconds, fallback = rtol or usual, time_limit or inf, None
-    if network.min_throughput.any():
-        began = work_clock()
-        fallback = _guaranteed(scenario, network, own, min(rtol, usual), seconds, progress)
-        seconds -= work_clock() - began
-    return _optimum(scenario, Search(network, goal, own, rtol, seconds, progress, fallback))
+    with limited_to(jobs):
+        if network.min_throughput.any():
+            began = work_clock()
+            fallback = _guaranteed(scenario, network, own, min(rtol, usual), seconds, progress)
+            seconds -= work_clock() - began
+        return _optimum(scenario, Search(network, goal, own, rtol, seconds, progress, fallback))
 
 
 def for_scoring(scenario: Scenario, **options: Any) -> Capacity:
