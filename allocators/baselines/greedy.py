@@ -1,7 +1,8 @@
 """The `greedy` allocator, and its search on several channels, which compete for each budget."""
 
+from functools import partial
 from math import inf, log, log1p
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from allocators.baselines.greedy_channel import (
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Limits, Scaled
 from allocators.core.problem import Problem, view_of
-from allocators.core.rate_models import INVERSE_GAP
+from allocators.core.rate_models import EFFICIENCY, INVERSE_GAP
+from allocators.core.view import View
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, work_clock
 from allocators.numerics.waterfill import ration
@@ -45,6 +47,14 @@ class Greedy(Allocator):
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
         return adopt(greedy_fractions(view.scaled, view.limits) * view.limits.link_budget)
+
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any] | None:
+        limits, rate = view.limits, view.limits.rate
+        has_only_gap = rate.is_smooth and rate.curve[EFFICIENCY] == 1
+        if fraction.shape[1] > 1 or Feature.DISTORTION in view.features or not has_only_gap:
+            return None
+        terms = limits.single_receive, limits.price, rate.curve[INVERSE_GAP]
+        return partial(fill_channel, view.scaled, *terms, STARTS, fraction)
 
 
 def greedy_fractions(scaled: Scaled, limits: Limits, deadline: float = inf) -> Floats:

@@ -1,7 +1,8 @@
 """One link on each channel: the baseline single link activation of Weeraddana (2011)."""
 
+from functools import partial
 from math import inf, log, log1p
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import EFFICIENCY, INVERSE_GAP, PLAIN, STEPS, rate_at
+from allocators.core.view import View
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
 from allocators.numerics.waterfill import best_fraction, water_fill
@@ -40,9 +42,8 @@ class SingleLink(Allocator):
         if len(snr) == 1:
             # Multiplying a whole array by the budgets would take as long as all the rest.
             power = np.zeros(limits.link_budget.shape)
-            link, sent = _best_link(snr, sender, receiver, weight, limits.price, limits.rate.curve)
-            if link != _NOBODY:
-                power[link, 0] = sent * limits.link_budget[link, 0]
+            price, curve, budget = limits.price, limits.rate.curve, limits.link_budget
+            _best_link(snr, sender, receiver, weight, price, curve, budget, power)
             return adopt(power)
         smooth, only_gap = smoothed(scaled, limits)
         fraction = np.zeros((len(weight), len(snr)))
@@ -50,6 +51,16 @@ class SingleLink(Allocator):
         if not limits.rate.is_smooth:
             polish(scaled, limits, fraction, exclusive=True)
         return adopt(fraction * limits.link_budget)
+
+    def _kernel_call(self, view: View, fraction: Floats) -> partial[Any] | None:
+        (snr, sender, receiver, _, weight), price = view.scaled, view.limits.price
+        rate, whole = view.limits.rate, np.ones(fraction.shape)
+        if len(snr) == 1:
+            links = snr, sender, receiver, weight
+            return partial(_best_link, *links, price, rate.curve, whole, fraction)
+        if rate.is_smooth and rate.curve[EFFICIENCY] == 1:
+            return partial(_assign_channels, view.scaled, price, rate.curve[INVERSE_GAP], fraction)
+        return None
 
 
 def single_link_fractions(scaled: Scaled, price: Floats) -> Floats:
@@ -59,16 +70,22 @@ def single_link_fractions(scaled: Scaled, price: Floats) -> Floats:
     if len(snr) > 1:
         _assign_channels(scaled, price, 1.0, fraction)
     else:
-        link, sent = _best_link(snr, sender, receiver, weight, price, PLAIN.curve)
-        fraction[link : link + 1] = sent
+        _best_link(snr, sender, receiver, weight, price, PLAIN.curve, fraction + 1, fraction)
     return fraction
 
 
 @kernel
 def _best_link(
-    snr: Floats, sender: Ints, receiver: Ints, weight: Floats, price: Floats, curve: Floats
-) -> tuple[int, float]:
-    """The best link on one channel, and its fraction. A `Scaled` crosses faster in pieces."""
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    price: Floats,
+    curve: Floats,
+    budget: Floats,
+    power: Floats,
+) -> None:
+    """Give the best link on one channel its `power`. A `Scaled` crosses faster in pieces."""
     best, sent, most = _NOBODY, 0.0, 0.0
     slope = inf if curve[STEPS] else curve[EFFICIENCY] * curve[INVERSE_GAP] / log(2.0)
     for link in range(len(weight)):
@@ -81,7 +98,8 @@ def _best_link(
             fraction, value = best_alone(curve, weight[link], own, cost)
         if value > most:
             best, sent, most = link, fraction, value
-    return best, sent
+    if best != _NOBODY:
+        power[best, 0] = sent * budget[best, 0]
 
 
 class _Holdings(NamedTuple):

@@ -15,6 +15,7 @@ from allocators.core.view import View
 from allocators.errors import Violation
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.loops import Loop
 
 ROUNDING = 1e-6
 """The part of a budget by which a power may stray and be clipped. It admits single precision."""
@@ -89,6 +90,14 @@ def judge(view: View, answer: Answer, outcome: Floats, known: View | None = None
     on, curves = np.arange(len(weight)), (limits.rate.curve, chosen_on.limits.rate.curve)
     _grant(*curves, known is not None, on, fraction, sinr, chosen, outcome)
     return float(weight @ outcome[RATE])
+
+
+def judge_in(loop: Loop, view: View, power: Floats, outcome: Floats, value: Floats) -> None:
+    """Have a loop `judge` powers on a scalar channel, fill the row `value`, and halt at a fault."""
+    (snr, sender, receiver, _, weight), limits = view.scaled, view.limits
+    nodes = limits.budget, limits.single_transmit, limits.single_receive
+    problem = snr, sender, receiver, weight, *nodes, limits.rate.curve, None
+    loop.add(_judge, *problem, power, None, outcome, into=value, halts=True)
 
 
 def judge_copies(

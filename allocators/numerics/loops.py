@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import binding, ir
+from numba.core import callconv, compiler, registry
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import DTypeLike, NDArray
 
@@ -28,14 +29,37 @@ _DONE, _RAISED, _TIME, _RETURNED, _STATE_WORDS = 0, 1, 2, 4, 12
 """Places in the state of a running loop."""
 _RETURNED_NONE = -2
 """Numba's status for that. Other returns have 0."""
+_ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+"""The order in which Numba passes one."""
 
 _types: dict[Any, Any] = {}
 
 
+@cache
 def is_available() -> bool:
     """Whether loops run here. They need compiled code, a 64-bit processor and POSIX's clock."""
     is_usual = sys.maxsize > 2**32 and sys.byteorder == "little"
-    return is_usual and hasattr(time, "CLOCK_MONOTONIC") and not numba.config.DISABLE_JIT
+    has_clock = hasattr(time, "CLOCK_MONOTONIC")
+    return is_usual and has_clock and not numba.config.DISABLE_JIT and _calls_as_expected()
+
+
+def _calls_as_expected() -> bool:
+    """Whether Numba passes arguments and exceptions as a loop does. A trial call could crash."""
+    array, pair = numba.float64[:, ::1], numba.typeof((True, 0.5))
+    try:
+        context = registry.cpu_target.target_context
+        kind = context.call_conv.get_function_type(pair, (array, pair, numba.types.none))
+        words = ["*" if isinstance(each, ir.PointerType) else str(each) for each in kind.args]
+        fields = map(context.data_model_manager[array].get_field_position, _ARRAY)
+        return (
+            " ".join(words) == "* * * * i64 i64 * i64 i64 i64 i64 i8 double *"
+            and list(fields) == list(range(len(_ARRAY)))
+            and (kind.return_type, callconv.RETCODE_NONE.constant) == (_C_INT, _RETURNED_NONE)
+            and callconv.excinfo_t.elements[:2] == (ir.IntType(8).as_pointer(), _C_INT)
+            and {"fndesc", "library", "target_context"} <= {*compiler.CompileResult._fields}
+        )
+    except (AttributeError, KeyError, TypeError):
+        return False
 
 
 class _Number(int):
@@ -70,7 +94,7 @@ class Loop:
 
     @property
     def done(self) -> int:
-        """The whole turns of the latest `run`, even if it has raised."""
+        """The whole turns of all runs so far, even of one that has raised."""
         return int(self._state[_DONE])
 
     def row(self, shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -104,16 +128,19 @@ class Loop:
 
         Turns are numbered from `first`. Returns the place of any call that has halted the loop.
         """
-        self._state[_DONE], turns, moves = 0, len(stacks[0]), [first, 1]
+        done, turns = self.done, len(stacks[0])
+        moves = [first - done, 1]
         for row, stack in zip(self._rows, stacks, strict=True):
             is_alike = stack.shape == (turns, *row.shape) and stack.dtype == row.dtype
             if not (is_alike and stack[:1].flags.c_contiguous):
                 raise ValueError(f"A stack of the shape {stack.shape} has no rows like {row.shape}")
-            moves += stack.ctypes.data, stack.strides[0]
+            moves += stack.ctypes.data - done * stack.strides[0], stack.strides[0]
         if self._repeat is None:
             self._packed = pack(f"{len(self._words)}q", *self._words)
             self._repeat = _machine_code(tuple(self._calls), len(stacks))[0]
-        place = self._repeat(self._packed, pack(f"{len(moves)}q", *moves), turns, self._state)
+        place = self._repeat(
+            self._packed, pack(f"{len(moves)}q", *moves), done + turns, self._state
+        )
         if raised := self._state[_RAISED]:
             self._state[_RAISED] = 0
             raise _exception_at(raised)
@@ -176,19 +203,19 @@ def _machine_code(calls: tuple[_Call, ...], rows: int) -> tuple[Callable[..., in
 
 
 class _Writer:
-    """Writes `repeat(words, moves, turns, state)` for LLVM. `moves` has starts and strides."""
+    """Writes `repeat(words, moves, end, state)` for LLVM. `moves` has starts and strides."""
 
     def __init__(self, rows: int) -> None:
         words, self._module, self._read = _WORD.as_pointer(), ir.Module(), 0
         kind = ir.FunctionType(_WORD, [words, words, _WORD, words])
         function = ir.Function(self._module, kind, "repeat")
-        self._words, moves, turns, self._state = function.args
+        self._words, moves, end, self._state = function.args
         self._code = code = ir.IRBuilder(function.append_basic_block())
         self._top = function.append_basic_block()
         code.branch(self._top)
         code.position_at_end(self._top)
         self._turn = self._load(self._state, _DONE)
-        self._return_if(code.icmp_signed(">=", self._turn, turns), -1)
+        self._return_if(code.icmp_signed(">=", self._turn, end), -1)
         self._moved = [
             code.add(self._load(moves, 2 * k), code.mul(self._turn, self._load(moves, 2 * k + 1)))
             for k in range(rows + 1)

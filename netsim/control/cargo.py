@@ -49,17 +49,17 @@ class Cargo:
         # Where power is not trimmed, a crumb that stayed would win its link a whole slot each time.
         self.least = EMPTY if network.scenario.control.trims_power else 0.0
 
-    def load_early(self, slot: Slot) -> None:
-        """Load it as the queues would, unless the controller has."""
+    def load(self, slot: Slot) -> None:
+        """Give each link its own commodity alone, unless the controller has loaded it."""
         if not slot.is_loaded:
-            count = heaviest_first(self.links, slot.weight, slot.outcome[SPENT], self.senders)
-            room = self.senders[:count], self.claimed, self.links, self.limit, self.least
-            load_chosen(self.offers, self.holds, *room, slot.commodity, slot.backlog, slot.usable)
+            room = self.offers, self.holds, self.senders, self.claimed, self.links, self.limit
+            data = slot.commodity, slot.weight, slot.backlog, slot.outcome, slot.usable
+            slot.call(_load_chosen, *room, self.least, *data)
             slot.is_loaded = True
 
 
 @lean_kernel
-def load_chosen(
+def _load_chosen(
     offers: Records,
     holds: Records,
     senders: Ints,
@@ -68,12 +68,14 @@ def load_chosen(
     limit: Floats,
     least: float,
     commodity: Ints,
+    weight: Floats,
     backlog: Floats,
     outcome: Floats,
+    usable: Floats,
 ) -> None:
-    """`load` each link with its own commodity alone."""
+    senders = senders[: heaviest_first(links, weight, outcome[SPENT], senders)]
     offer_chosen(offers, holds, senders, commodity)
-    load(offers, holds, senders, claimed, links, limit, least, backlog, outcome)
+    load(offers, holds, senders, claimed, links, limit, least, backlog, usable)
     release(offers, holds, senders, claimed, links)
 
 
@@ -94,7 +96,7 @@ def offer(offers: Records, count: int, commodity: int, value: float) -> None:
     offers[count].commodity, offers[count].value = commodity, value
 
 
-@lean_kernel
+@jitable
 def load(
     offers: Records,
     holds: Records,
@@ -135,7 +137,7 @@ def release(offers: Records, holds: Records, senders: Ints, claimed: Floats, lin
             claimed[COMING, links[link, 1], item.commodity] = 0.0
 
 
-@lean_kernel
+@jitable
 def heaviest_first(links: Ints, weight: Floats, spent: Floats, order: Ints) -> int:
     """List and count the links that send. Only the order in a node matters; ties keep theirs."""
     count = 0

@@ -12,7 +12,10 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Self
 
-from allocators.numerics.arrays import Floats
+import numpy as np
+
+from allocators.numerics.arrays import Bools, Floats, Ints
+from allocators.numerics.compiled import lean_kernel
 from netsim.control.cargo import Cargo
 from netsim.control.observation import Observation
 from netsim.control.power_prices import Prices, is_priced
@@ -33,6 +36,14 @@ class Controller(ABC):
         self.prices = self.pricing(network) if is_priced(network) else None
         self.holds_back = network.scenario.control.flow_control
 
+    @property
+    def can_loop(self) -> bool:
+        """Whether its parts and `learn` only make empty arrays and give kernels to `slot.call`.
+
+        A compiled loop can then repeat those calls, until the next event.
+        """
+        return False
+
     def parts(self) -> list[Part]:
         """Those of its decision, in the order in which they are taken."""
         return [self.route, self.admission, *([self.prices.post] if self.prices else [])]
@@ -40,7 +51,7 @@ class Controller(ABC):
     @property
     def admission(self) -> Part:
         """Without flow control, a source that works admits all that it has."""
-        return self.admit if self.holds_back else self._admit_all
+        return self.admit if self.holds_back else self.admit_all
 
     def hand_over(self, network: Network) -> None:
         """Take the network in which some users have other stations. `change` follows.
@@ -83,5 +94,13 @@ class Controller(ABC):
         """A copy with a memory of its own, for another run on the same layout."""
         return deepcopy(self, {id(self.network): network})
 
-    def _admit_all(self, slot: Slot) -> None:
-        slot.admitted = slot.waiting * slot.conditions.working[self.network.source]
+    def admit_all(self, slot: Slot) -> None:
+        """Admit all that waits at the sources that work, but nothing of a saturated flow."""
+        slot.admitted, working = np.empty(len(slot.waiting)), slot.conditions.working
+        slot.call(_admit_all, slot.waiting, self.network.source, working, slot.admitted)
+
+
+@lean_kernel
+def _admit_all(waiting: Floats, source: Ints, working: Bools, admitted: Floats) -> None:
+    for flow, bits in enumerate(waiting):
+        admitted[flow] = bits if working[source[flow]] and bits < np.inf else 0.0

@@ -89,6 +89,10 @@ class ProportionalFair(Controller):
                 "as 'proportional-fair' does."
             )
 
+    @property
+    def can_loop(self) -> bool:
+        return not self._guarantees
+
     def change(self, conditions: Conditions) -> None:
         network, flows = self.network, self._flows
         is_open = conditions.slope[flows["link"], network.commodity] > -np.inf
@@ -101,25 +105,23 @@ class ProportionalFair(Controller):
     def route(self, slot: Slot) -> None:
         flows, links = self._flows, len(self.network.links)
         slot.commodity, slot.weight = np.empty(links, np.int64), np.empty(links)
-        _weigh(flows, slot.backlog, self._alpha, slot.commodity, slot.weight)
+        slot.call(_weigh, flows, slot.backlog, self._alpha, slot.commodity, slot.weight)
         if self._guarantees:
             _raise_bids(flows, self._guarantees.bid, self._alpha, self._worth, self._by_cell)
         if self._heeds:
-            RULES[self._heeds](flows, slot.ledger.head_ages()[0], self._strictness, self._by_cell)
+            age = slot.ledger.head_ages(slot.number, slot.call)[0]
+            slot.call(RULES[self._heeds], flows, age, self._strictness, self._by_cell)
         if self._guarantees or self._heeds:
-            _weigh_links(flows, slot.commodity, slot.weight)
+            slot.call(_weigh_links, flows, slot.commodity, slot.weight)
 
     def admit(self, slot: Slot) -> None:
         """All live data. A saturated flow admits nothing until the rates are known."""
-        slot.admitted = np.zeros(len(self._flows))
-        if self._is_live:
-            takes = slot.conditions.working[self.network.source] & ~self.network.saturated
-            np.copyto(slot.admitted, slot.waiting, where=takes)
+        self.admit_all(slot)
 
     def learn(self, slot: Slot) -> None:
         flows, cargo, slot.is_loaded = self._flows, self.cargo, True
         room = self._by_node, cargo.offers, cargo.holds
-        _serve(flows, slot.outcome, self._smoothing, *room, slot.admitted)
+        slot.call(_serve, flows, slot.outcome, self._smoothing, *room, slot.admitted)
         if self._guarantees:
             sent = np.ascontiguousarray(flows["sent"])
             self._guarantees.settle(self._worth, slot.admitted, sent, self._patience)

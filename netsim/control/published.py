@@ -31,6 +31,10 @@ class Published(Controller):
         super().__init__(network)
         self._group(np.zeros(len(network.source)))
 
+    @property
+    def can_loop(self) -> bool:
+        return True
+
     def hand_over(self, network: Network) -> None:
         super().hand_over(network)
         self._group(self._terms[_CREDIT, np.argsort(self._flows[_FLOW])])
@@ -49,18 +53,16 @@ class Published(Controller):
         self._links, self._live = network.links, bool(has_credit.any())
 
     def route(self, slot: Slot) -> None:
-        links = self._links
+        links, slope = self._links, slot.conditions.slope
         slot.commodity, slot.weight = np.empty(len(links), np.int64), np.empty(len(links))
-        _backpressure(slot.backlog, links, slot.conditions.slope, slot.commodity, slot.weight)
+        slot.call(_backpressure, slot.backlog, links, slope, slot.commodity, slot.weight)
 
     def admit(self, slot: Slot) -> None:
-        flows, terms, working = self._flows, self._terms, slot.conditions.working
-        slot.admitted = admitted = np.empty(len(slot.waiting))
-        _admit_by_backlog(flows, terms, self._alpha, working, slot.backlog, admitted)
+        terms = self._flows, self._terms, self._alpha, slot.conditions.working, slot.backlog
+        slot.admitted = np.empty(len(slot.waiting))
+        slot.call(_admit_by_backlog, *terms, slot.admitted)
         if self._live:
-            _admit_by_credit(
-                flows, terms, self._alpha, working, slot.backlog, slot.waiting, admitted
-            )
+            slot.call(_admit_by_credit, *terms, slot.waiting, slot.admitted)
 
 
 @lean_kernel
@@ -93,7 +95,7 @@ def _admit_by_backlog(
         admitted[flows[_FLOW, k]] = rate[k]
 
 
-@lean_kernel
+@jitable
 def _best_rates(
     source: Ints, terms: Floats, alpha: float, working: Bools, cost: Floats, rate: Floats
 ) -> None:

@@ -3,9 +3,11 @@
 Data counts in bit/s/Hz for one slot. There are N nodes, L links, F flows and K commodities.
 """
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from allocators.core.allocation import Answer
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import hop_counts
 from netsim.network import Network
+
+Call = Callable[..., Any]
+"""Takes a kernel and its arguments."""
 
 
 class Conditions:
@@ -75,19 +80,24 @@ class Ledger(Protocol):
     def delivered(self) -> Floats:
         """(F,), in the last slot."""
 
-    def head_ages(self) -> tuple[Floats, Floats]:
+    def head_ages(self, number: int, call: Call = operator.call) -> tuple[Floats, Floats]:
         """(N, K) and (F,): that of the next bit to leave each queue and each reservoir, or 0."""
 
 
 @dataclass(slots=True, eq=False, repr=False)
 class Slot:
-    """One slot. Each step adds its own fields, in this order."""
+    """One slot. Each step adds its own fields, in this order.
+
+    Steps `call` their kernels through it. An ordinary slot runs each at once. One that stands for a
+    whole stretch of slots only adds them to a compiled loop, and so gets nothing back.
+    """
 
     number: int
     conditions: Conditions
     backlog: Floats  # (N, K), the queues' own array, which changes when the slot ends
     under_way: Floats  # (F,) each flow's data in the network, likewise
     waiting: Floats  # (F,) what each flow could admit; infinite if it is saturated
+    call: Call = operator.call
     ledger: Ledger = field(init=False)
 
     # The controller's decision, in new arrays.
@@ -103,6 +113,5 @@ class Slot:
     outcome: Floats = field(init=False)  # the referee's. Trimming lowers its `SPENT`.
 
     # Sending.
-    usable: Floats = field(init=False)  # the outcome, or the controller's copy with lower rates
+    usable: Floats = field(init=False)  # the outcome, or the controller's own row of lower rates
     is_loaded: bool = False  # whether the cargo is, or else each link takes its commodity alone
-    trimmed: float = 0.0  # the power that trimming saved

@@ -23,7 +23,7 @@ from allocators.core.rate_models import (
 from allocators.core.referee import SPENT, clip, sinr_of
 from allocators.core.view import View
 from allocators.numerics.arrays import Complexes, Floats, Ints
-from allocators.numerics.compiled import jitable, kernel, lean_kernel
+from allocators.numerics.compiled import jitable, kernel
 from allocators.numerics.linalg import factorise, solve
 from netsim.control.cargo import Records
 from netsim.control.slot import Slot
@@ -33,8 +33,8 @@ _HALVINGS, _LEVELS_BELOW = 40, 60.0
 _MOST_ROUNDS, _SETTLED = 200, 1e-4
 
 
-def trim(slot: Slot, has_margin: bool, holds: Records) -> float:
-    """Lower the `SPENT` of a slot's outcome, and return the power saved.
+def trim(slot: Slot, has_margin: bool, holds: Records, saved: Floats) -> None:
+    """Lower the `SPENT` of a slot's outcome, and note the power `saved` at the slot's number.
 
     `holds` are a loaded `Cargo`'s. Under a margin, senders choose their rates on the known channel.
     """
@@ -42,12 +42,12 @@ def trim(slot: Slot, has_margin: bool, holds: Records) -> float:
     chosen_on = view_of(slot.known) if has_margin and slot.known is not slot.true else None
     scaled, limits, channel = true.scaled, true.limits, true.channel
     if chosen_on or answer.order is not None or channel.receive_antennas > 1:
-        return _trim_by_rounds(true, chosen_on, answer, holds, outcome[SPENT])
+        saved[slot.number] = _trim_by_rounds(true, chosen_on, answer, holds, outcome[SPENT])
+        return
     precoders = channel.checked_precoders(answer.precoders, answer.power)
     paths = *channel.steered(scaled, limits, precoders), scaled.sender, scaled.receiver
-    return _trim(
-        *paths, limits.budget, limits.rate.curve, limits.min_rate, answer.power, holds, outcome
-    )
+    terms = limits.budget, limits.rate.curve, limits.min_rate
+    slot.call(_trim, *paths, *terms, answer.power, holds, outcome, saved, slot.number)
 
 
 @kernel
@@ -62,7 +62,9 @@ def _trim(
     power: Floats,
     holds: Records,
     outcome: Floats,
-) -> float:
+    saved: Floats,
+    slot: int,
+) -> None:
     """With interference as noise, the least powers on each channel solve one linear system."""
     on, count, channels = np.empty(len(sender), np.int64), 0, len(snr)
     for link in range(len(sender)):
@@ -83,16 +85,15 @@ def _trim(
             sinr[k, channel] = _sinr(heard[channel, k], k)
     for k in range(count):
         _set_targets(curve, sinr[k], own[k], max(holds[on[k]].moved, min_rate[on[k]]), target[k])
-    factor, saved = np.empty(count), 0.0
+    factor = np.empty(count)
     for channel in range(channels):
         _least_factors(heard[channel], target[:, channel], factor)
         for k in range(count):
             own[k, channel] *= factor[k]
     for k in range(count):
         spent = min(own[k].sum() * budget[sender[on[k]]], outcome[SPENT, on[k]])
-        saved += outcome[SPENT, on[k]] - spent
+        saved[slot] += outcome[SPENT, on[k]] - spent
         outcome[SPENT, on[k]] = spent
-    return saved
 
 
 @jitable
@@ -103,7 +104,7 @@ def _sinr(heard: Floats, own: int) -> float:
     return float(heard[own] / interference)
 
 
-@lean_kernel
+@jitable
 def _least_factors(heard: Floats, target: Floats, factor: Floats) -> None:
     """The factor on each power at which every SINR equals its target. It overwrites `heard`."""
     for k in range(len(heard)):
@@ -122,7 +123,7 @@ def _least_factors(heard: Floats, target: Floats, factor: Floats) -> None:
         factor[k] = min(factor[k], 1.0) if solvable else 1.0 * (target[k] > 0)
 
 
-@lean_kernel
+@jitable
 def _set_targets(
     curve: Floats, sinr: Floats, fraction: Floats, bits: float, target: Floats
 ) -> None:

@@ -144,6 +144,17 @@ class ChannelProcess:
         self._mean, self._steady = gain.take(self._senders, 1).take(self._receivers, 2), False
         self._aim(positions, frame)
 
+    def ahead(self, most: int) -> Floats:
+        """The SNRs of the next few slots, at `most` so many, until the mean changes."""
+        if self._done == len(self._block):
+            self._draw_block()
+        coming = slice(self._done, self._done + most)
+        return self._ahead[1][coming] if self._steady else self._apply(self._block[coming])[1]
+
+    def skip(self, slots: int) -> None:
+        """Use up so many of those."""
+        self._done += slots
+
     def recall(self, drawn: Drawn) -> Drawn:
         """What is known when `drawn` is true: an older channel, and at first the oldest."""
         self._past.append(drawn)
@@ -163,12 +174,15 @@ class ChannelProcess:
             lag = np.cos(bearing)[..., None, None] * (sending - receiving)
             self._sight = self._fader.direct * np.exp(1j * np.pi * lag)
 
-    def _draw(self) -> Drawn:
+    def _draw_block(self) -> None:
         # A whole block is worked out ahead only while the mean has never changed.
+        self._block, self._done = self._fader.draw(), 0
+        if self._steady:
+            self._ahead = self._apply(self._block)
+
+    def _draw(self) -> Drawn:
         if self._done == len(self._block):
-            self._block, self._done = self._fader.draw(), 0
-            if self._steady:
-                self._ahead = self._apply(self._block)
+            self._draw_block()
         slot, self._done = self._done, self._done + 1
         if self._steady:
             gain, snr, responses = self._ahead

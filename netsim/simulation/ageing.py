@@ -74,12 +74,13 @@ def expire(
     struck: Ints,
     flow_rows: Floats,
     node_rows: Floats,
+    vacant: Ints,
     parcels: Records,
     slot: int,
-) -> int:
+) -> None:
     """End a slot by dropping the data whose age has reached the patience of its place.
 
-    `struck` lists the queues in which some last did. Returns the number of parcels vacated.
+    `struck` lists the queues in which some last did.
     """
     turn, freed, level = slot % len(flow_rows), 0, amounts[PARCELLED]
     row = flow_rows[turn]
@@ -100,7 +101,7 @@ def expire(
         row[BACKLOG, flow] = under_way[flow] = max(under_way[flow] - expired[flow], 0.0)
     if struck[0, 0]:
         total_by_node(backlog, ends, listed, node_rows[turn])
-    return freed
+    vacant[0] += freed
 
 
 @jitable

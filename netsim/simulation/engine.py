@@ -1,12 +1,13 @@
 """One slot, for runs, batched copies and rehearsals. Steps count as in docs/theory/model.md."""
 
+import operator
 from collections.abc import Sequence
 from pkgutil import resolve_name
 
 from allocators.core.referee import SPENT
 from allocators.numerics.arrays import Floats
 from netsim.control.controller import Controller, Part
-from netsim.control.slot import Conditions, Slot
+from netsim.control.slot import Call, Conditions, Slot
 from netsim.control.trimming import trim
 from netsim.network import Network
 from netsim.simulation.queues import EmptyQueues, Queues
@@ -33,7 +34,7 @@ class Engine:
     ) -> None:
         network, self._controller, self._queues = controller.network, controller, queues
         self._parts = [*controller.parts(), *rules]
-        self._trims = queues.holds_data and network.scenario.control.trims_power
+        self._trims = network.scenario.control.trims_power
         self._has_margin = network.margin.is_set
         self.change(conditions)
 
@@ -42,11 +43,11 @@ class Engine:
         self._conditions = conditions
         self._controller.change(conditions)
 
-    def begin(self, number: int, offered: Floats | None) -> Slot:
+    def begin(self, number: int, offered: Floats | None, call: Call = operator.call) -> Slot:
         """Steps 2 and 3, once that data has arrived. None stands for saturated sources alone."""
         queues = self._queues
-        waiting = queues.reservoir if offered is None else queues.take_in(offered)
-        slot = Slot(number, self._conditions, queues.backlog, queues.under_way, waiting)
+        waiting = queues.reservoir if offered is None else queues.take_in(offered, number, call)
+        slot = Slot(number, self._conditions, queues.backlog, queues.under_way, waiting, call)
         slot.ledger = queues
         for part in self._parts:
             part(slot)
@@ -54,11 +55,12 @@ class Engine:
 
     def finish(self, slot: Slot) -> None:
         """Steps 6 and 7, once the slot has its `outcome`."""
-        controller, slot.usable = self._controller, slot.outcome
+        controller, queues, slot.usable = self._controller, self._queues, slot.outcome
         controller.learn(slot)
-        if self._trims:
-            controller.cargo.load_early(slot)
-            slot.trimmed = trim(slot, self._has_margin, controller.cargo.holds)
+        if isinstance(queues, Queues):
+            controller.cargo.load(slot)
+            if self._trims:
+                trim(slot, self._has_margin, controller.cargo.holds, queues.trimmed)
+            queues.advance(slot)
         if controller.prices:
             controller.prices.settle(slot.outcome[SPENT])
-        self._queues.advance(slot)

@@ -5,7 +5,7 @@ import numpy as np
 from allocators.core.referee import RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import Entry, Records, heaviest_first, load_chosen
+from netsim.control.cargo import Entry, Records, heaviest_first
 from netsim.results.file_log import SIZE, WHOLE, receive
 from netsim.results.reception import Pages, count_link, has_room
 from netsim.results.record import (
@@ -44,7 +44,18 @@ which the newest update that has been delivered came to its source."""
 PARCELLED, UPDATE = AMOUNTS = range(2)
 """The rows of `amounts`: what each reservoir's parcels hold, and the bits that make an update."""
 
-TALLY_IS_FULL = -(2**62)
+
+@lean_kernel
+def take_in(offered: Floats, reservoir: Floats, rows: Floats, slot: int, waiting: Floats) -> None:
+    """Record what is `offered` in a slot, and set what is then `waiting`."""
+    for flow, bits in enumerate(offered):
+        rows[slot % len(rows), OFFERED, flow], waiting[flow] = bits, reservoir[flow] + bits
+
+
+@lean_kernel
+def lacks_room(vacant: Ints, most_new: int, pages: Pages, tally: Floats, channels: int) -> bool:
+    """Whether some slot could need more parcels or more of the tally than there is."""
+    return vacant[0] < most_new or not has_room(pages, tally, len(pages), channels)
 
 
 @lean_kernel
@@ -70,23 +81,20 @@ def advance(
     offers: Records,
     holds: Records,
     senders: Ints,
-    claimed: Floats,
-    limit: Floats,
     least: float,
     in_flight: Ints,
+    vacant: Ints,
     pages: Pages,
     tally: Floats,
     files: Floats,
     parcels: Records,
-    is_loaded: bool,
     choice: Ints,
     weight: Floats,
     admitted: Floats,
     outcome: Floats,
-    usable: Floats,
     slot: int,
-) -> int:
-    """Returns the change in the number of vacant parcels, or `TALLY_IS_FULL` before any move.
+) -> bool:
+    """Move the loaded cargo, and count the `vacant` parcels. Or return that the tally is full.
 
     Data joins a queue `at_head` if the last in is the first out. If saturated flows go `straight`
     through, their data is sent in the slot that admits it. `in_flight` is room for each link's
@@ -98,7 +106,7 @@ def advance(
     senders = senders[: heaviest_first(links, weight, outcome[SPENT], senders)]
     channels = channels_in(outcome)
     if channels and not has_room(pages, tally, len(senders), channels):
-        return TALLY_IS_FULL
+        return True
     for link in senders[: len(senders) if channels else 0]:
         count_link(pages, tally, outcome, link, channels)
     _pass_on(reservoir, reservoir_size, admitted, row)
@@ -109,8 +117,6 @@ def advance(
             enlist(ends, listed, node, served)
             queue, held = ends[node, served], backlog[node]
             freed += join(parcels, parcel, queue, held, served, np.inf, at_head, row) - 1
-    if not is_loaded:  # here, since a call of its own would cost a tenth of a small slot
-        load_chosen(offers, holds, senders, claimed, links, limit, least, choice, backlog, usable)
     for link in senders:
         node, served, spent, hold = links[link, 0], choice[link], outcome[SPENT, link], holds[link]
         link_totals[link, -1] += spent
@@ -165,7 +171,8 @@ def advance(
     for flow in range(len(admitted) if len(row) > AGE else 0):
         row[AGE, flow] = slot - flows[FRESHEST, flow]
     total_by_node(backlog, ends, listed, node_rows[turn])
-    return freed
+    vacant[0] += freed
+    return False
 
 
 @jitable

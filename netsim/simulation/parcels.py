@@ -19,7 +19,7 @@ In cells, nearly all queues are always empty. So those that may hold data are `L
 import numpy as np
 
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
+from allocators.numerics.compiled import jitable, record_dtype
 from netsim.control.cargo import Records
 from netsim.results.record import DROPPED
 
@@ -58,7 +58,7 @@ def enlist(ends: Ints, listed: Ints, node: int, commodity: int) -> None:
         append(listed, node, commodity)
 
 
-@lean_kernel
+@jitable
 def total_by_node(backlog: Floats, ends: Ints, listed: Ints, total: Floats) -> None:
     """Fill in each node's `total` backlog, and strike the empty queues off the list."""
     for node in range(len(total)):
@@ -77,7 +77,7 @@ def total_by_node(backlog: Floats, ends: Ints, listed: Ints, total: Floats) -> N
 
 @jitable
 def occupy(parcels: Records, bits: float, born: int, offered: int, flow: int, file: int) -> int:
-    parcel: int = parcels[0].next
+    parcel: int = parcels[0].next + 0  # of 64 bits, or each function of it would compile twice
     parcels[0].next = parcels[parcel].next
     parcels[parcel].bits, parcels[parcel].born, parcels[parcel].flow = bits, born, flow
     parcels[parcel].offered, parcels[parcel].file = offered, file

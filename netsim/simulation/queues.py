@@ -1,27 +1,25 @@
 """The network's queues, and the data that waits for admission to them."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import operator
 
 import numpy as np
 
 from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.loops import Loop
 from netsim.control.cargo import Records
 from netsim.control.controller import Controller
-from netsim.control.slot import Slot
+from netsim.control.slot import Call, Slot
 from netsim.network import Network
-from netsim.results.record import DELIVERED, DROPPED, OFFERED, Record
+from netsim.results.reception import has_room
+from netsim.results.record import DELIVERED, DROPPED, Record
 from netsim.simulation import ageing, movement
-from netsim.simulation.movement import FIRST_FILE, FRESHEST, LAST_FILE, TALLY_IS_FULL, UPDATE
+from netsim.simulation.movement import FIRST_FILE, FRESHEST, LAST_FILE, UPDATE
 from netsim.simulation.parcels import END_FIELDS, HEAD, IS_SINK, PARCEL, new_list
 from netsim.simulation.traffic import update_size
 
 
 class EmptyQueues:
     """The queues of a rehearsal, which keep nothing from one slot to the next."""
-
-    holds_data = False
 
     def __init__(self, network: Network) -> None:
         shape, count = network.is_sink.shape, len(network.source)
@@ -30,15 +28,12 @@ class EmptyQueues:
         self.offered = self.delivered = self.expired = self.expired_waiting = np.zeros(count)
         self.expired_at = np.zeros(shape)
 
-    def take_in(self, offered: Floats) -> Floats:
+    def take_in(self, offered: Floats, number: int, call: Call) -> Floats:
         """What each flow could admit, once this has arrived."""
         self.offered = offered
         return offered
 
-    def advance(self, slot: Slot) -> None:
-        """Nothing moves."""
-
-    def head_ages(self) -> tuple[Floats, Floats]:
+    def head_ages(self, number: int, call: Call = operator.call) -> tuple[Floats, Floats]:
         """Nothing waits."""
         return self.expired_at, self.expired
 
@@ -49,8 +44,6 @@ class Queues:
     Live traffic waits in its flow's `reservoir` until it is admitted. A saturated flow's never
     runs dry. To a controller, they are the slot's `Ledger`.
     """
-
-    holds_data = True
 
     def __init__(self, controller: Controller, record: Record) -> None:
         network, cargo, self._record = controller.network, controller.cargo, record
@@ -73,27 +66,23 @@ class Queues:
         size = np.inf if control.reservoir is None else control.reservoir / bits
         queues = self.backlog, self._ends, self._listed, self.under_way
         sources = self.reservoir, self._reservoirs, self._amounts
-        advance: Callable[..., Any] = movement.advance  # mypy cannot follow the groups below
-        self._advance = partial(
-            advance,
+        self._parcels, self._vacant = np.zeros(1, PARCEL), np.zeros(1, np.int64)
+        self._holds, self.trimmed = cargo.holds, record.trimmed
+        self._advancing = (
             *(*queues, *sources, self._flows, self._links, buffer),
             size if control.flow_control else 0.0,
             *(control.service == "lifo", not control.traits.has_queues),
             *(record.link_totals, record.flows, record.nodes, record.delays, record.padding),
-            *(cargo.offers, cargo.holds, cargo.senders, cargo.claimed, cargo.limit, cargo.least),
-            np.zeros(len(network.links), np.int64),
-            record.reception.pages,
+            *(cargo.offers, cargo.holds, cargo.senders, cargo.least),
+            *(np.zeros(len(network.links), np.int64), self._vacant, record.reception.pages),
         )
-        self._expire: Callable[..., int] | None = None
+        self._expiring: tuple[object, ...] = ()
         if np.isfinite(network.deadline).any():
-            expire: Callable[..., Any] = ageing.expire
-            self._expire = partial(
-                expire,
+            self._expiring = (
                 *(*queues, *sources, cargo.patience, cargo.waiting_patience),
                 *(self.expired, self.expired_waiting, self.expired_at, new_list(shape)),
-                *(record.flows, record.nodes),
+                *(record.flows, record.nodes, self._vacant),
             )
-        self._parcels, self._vacant, self._holds = np.zeros(1, PARCEL), 0, cargo.holds
         # Without a buffer, only the last commodity on a link can be cut short.
         splits = cargo.offers.size if buffer < np.inf else len(network.links)
         self._most_new = splits + 2 * count
@@ -105,48 +94,41 @@ class Queues:
         delivered: Floats = rows[self._record.done % len(rows) - 1, DELIVERED]
         return delivered
 
-    def take_in(self, offered: Floats) -> Floats:
+    def take_in(self, offered: Floats, number: int, call: Call) -> Floats:
         """Note the coming slot's arrivals, and return what each flow could then admit."""
-        record = self._record
-        self.offered = record.flows[record.done % len(record.flows), OFFERED] = offered
+        record, self.offered, waiting = self._record, offered, np.empty(len(offered))
+        call(movement.take_in, offered, self.reservoir, record.flows, number, waiting)
         if record.files.is_used:
             flows = self._flows
-            count = record.files.add(record.done, offered, flows[FIRST_FILE], flows[LAST_FILE])
-            if self._vacant < self._most_new + count:
-                self._grow(count)
-        waiting: Floats = self.reservoir + offered
+            self._reserve(record.files.add(number, offered, flows[FIRST_FILE], flows[LAST_FILE]))
         return waiting
 
     def advance(self, slot: Slot) -> None:
-        """Send the cargo, admit data, drop what is late, and fill the record's next row.
+        """Send the cargo, admit data, drop what is late, and fill the slot's row of the record.
 
         An outcome with the referee's details counts in the record's `reception` too.
         """
-        if self._vacant < self._most_new:
-            self._grow(0)
-        record = self._record
-        freed = self._advance(
-            record.reception.tally,
-            record.files.progress,
-            self._parcels,
-            slot.is_loaded,
-            slot.commodity,
-            slot.weight,
-            slot.admitted,
-            slot.outcome,
-            slot.usable,
-            record.done,
-        )
-        if freed == TALLY_IS_FULL:
-            record.reception.grow()
-            self.advance(slot)
-            return
-        if self._expire:
-            freed += self._expire(self._parcels, record.done)
+        self._reserve(0)
+        record, reception, number = self._record, self._record.reception, slot.number
+        data = slot.commodity, slot.weight, slot.admitted, slot.outcome, number
+        lists = record.files.progress, self._parcels
+        while slot.call(movement.advance, *self._advancing, reception.tally, *lists, *data):
+            reception.grow()
+        if self._expiring:
+            slot.call(ageing.expire, *self._expiring, self._parcels, number)
         if record.files.is_used:
-            record.files.count_use(record.done, self._holds)
-        self._vacant += freed
-        record.done += 1
+            record.files.count_use(number, self._holds)
+        if slot.call is operator.call:  # or else the loop's owner counts them
+            record.done += 1
+
+    def guard(self, loop: Loop, channels: int) -> None:
+        """Make room for any slot, and have the loop halt before one that might not fit."""
+        reception = self._record.reception
+        self._reserve(0)
+        while not has_room(reception.pages, reception.tally, len(self._links), channels):
+            reception.grow()
+        room = self._vacant, self._most_new, reception.pages, reception.tally, channels
+        loop.add(movement.lacks_room, *room, halts=True)
 
     def moved(self) -> Floats:
         """What each link sent in the last slot."""
@@ -159,10 +141,10 @@ class Queues:
         ageing.since_admission(self._parcels, self._ends, self._listed, slot, age)
         return age
 
-    def head_ages(self) -> tuple[Floats, Floats]:
+    def head_ages(self, number: int, call: Call = operator.call) -> tuple[Floats, Floats]:
         """The slots since the next bit of each queue and each reservoir came to its source."""
         lists = self._parcels, self._ends, self._listed, self._reservoirs
-        ageing.since_arrival(*lists, self._record.done, self._aged, *self._head_ages)
+        call(ageing.since_arrival, *lists, number, self._aged, *self._head_ages)
         return self._head_ages
 
     def held_of_files(self) -> Floats:
@@ -178,7 +160,8 @@ class Queues:
             while parcel:
                 dropped[parcels["flow"][parcel]] += parcels["bits"][parcel]
                 parcels["file"][parcel] = 0
-                parcel, self._vacant = parcels["next"][parcel], self._vacant + 1
+                parcel = parcels["next"][parcel]
+                self._vacant += 1
             if head:
                 parcels["next"][tail], parcels["next"][0] = parcels["next"][0], head
         self.backlog[node], self._ends[node, :, HEAD] = 0.0, 0
@@ -195,9 +178,13 @@ class Queues:
             listed[listed[:, 1] == commodity[flow], 0] = network.source[flow]
         old[:], self._links[:] = network.source, network.links
 
-    def _grow(self, files: int) -> None:
+    def _reserve(self, files: int) -> None:
+        """Have enough parcels vacant for any slot in which so many files arrive."""
+        if self._vacant[0] >= self._most_new + files:
+            return
         held = len(self._parcels)
         added = np.zeros(max(held // 2, 4 * self._most_new + files), PARCEL)
         added["next"] = np.append(np.arange(held + 1, held + len(added)), self._parcels["next"][0])
         self._parcels["next"][0] = held
-        self._parcels, self._vacant = np.append(self._parcels, added), self._vacant + len(added)
+        self._parcels = np.append(self._parcels, added)
+        self._vacant += len(added)

@@ -1,6 +1,7 @@
 """The slots of one run: the engine, with a channel, allocators, events and a record."""
 
 from collections import deque
+from math import ceil
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.propagation.channel import narrowed
 from netsim.results.record import Record
 from netsim.seeds import Stream
+from netsim.simulation import stretches
 from netsim.simulation.engine import Engine
 from netsim.simulation.queues import Queues
 from netsim.simulation.traffic import Arrivals
@@ -48,11 +50,32 @@ class Runner:
         built_in = all(isinstance(each.allocate, Allocator) and each.spec for each in allocators)
         self.is_self_contained = built_in and not network.rules
         """Whether its slots call none of a user's code."""
+        self._stretches: stretches.Stretches | None = None
+        is_left_alone = self.is_self_contained and not (users.rules or self._watched)
+        if is_left_alone and stretches.can_loop(network, allocators[0]):
+            parts = self._engine, self.queues, self.record, self._channel, self.arrivals
+            self._stretches = stretches.Stretches(*parts, allocators[0])
 
     def run_until(self, end: int) -> None:
         """Run whole slots up to that one, with no event between them."""
-        for number in range(self.record.done, end):
-            self.close(self.open(number), None)
+        while (number := self.record.done) < end:
+            # The last slot is an ordinary one, since observers may ask about it.
+            if self._stretches and end - number > stretches.SHORTEST:
+                last = self._next_in_python(number, end - 1)
+                if last - number >= stretches.SHORTEST:
+                    self._stretches.run_until(last, self.controller.network)
+            self.close(self.open(self.record.done), None)
+
+    def _next_in_python(self, number: int, latest: int) -> int:
+        """The first slot from `number` on that a compiled loop cannot take."""
+        controller, world = self.controller, self.world
+        if world.changed or self._in_use or controller.prices or not controller.can_loop:
+            return number
+        if self._shadows:
+            latest = min(latest, number + -number % self.record.shadow_every)
+        if self._warmup is not None and self._warmup >= number:
+            latest = min(latest, self._warmup)
+        return ceil(min(latest, world.due))
 
     def open(self, number: int) -> Slot:
         """Steps 1 to 3, up to the slot's problems."""
@@ -93,8 +116,6 @@ class Runner:
         if number == self._warmup:
             record.end_warmup()
         self._engine.finish(slot)
-        if slot.trimmed:
-            record.trimmed[number] = slot.trimmed
         del slot.ledger  # or a copy of an observation would take the whole record with it
         observer.past.append(slot)
 
@@ -158,7 +179,7 @@ class Observer:
         of_queues = (
             slot.backlog.copy(),
             self._queues.ages(number),
-            self._queues.head_ages()[0].copy(),
+            self._queues.head_ages(number)[0].copy(),
             slot.under_way.copy(),
             slot.waiting,
         )

@@ -1,7 +1,7 @@
 """The data that arrives at the sources which are not saturated."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, count, islice, repeat
+from itertools import count, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Arrivals:
 
     def __init__(self, network: Network, seeds: Sequence[int]) -> None:
         self._network, self._seeds, self._drawn = network, seeds, 0
+        self._left: Floats = np.empty(0)
         self._added: list[tuple[int, float]] = []
         rate = sum((each.rate or 0.0) / (each.file_size or np.inf) for each in network.traffic)
         _check_files(rate * network.units.slot * network.scenario.slots)
@@ -32,18 +33,28 @@ class Arrivals:
         _check_files(bits / (self._network.traffic[flow].file_size or np.inf))
         self._added.append((flow, bits / self._network.units.bits))
 
-    def draw(self) -> Floats:
-        """What comes to each flow of each copy, in bit/s/Hz for one slot."""
-        self._drawn += 1
-        offered: Floats = next(self._rows)
+    def ahead(self) -> Floats:
+        """[slot, flow of each copy]: what comes in the next few slots, in bit/s/Hz for one slot."""
+        if len(self._left) == 0:
+            self._left, self._drawn = next(self._blocks), self._drawn + 1
         while self._added:
             flow, data = self._added.pop()
-            offered[flow] += data
+            self._left[0, flow] += data
+        return self._left
+
+    def skip(self, slots: int) -> None:
+        """Use up so many of those."""
+        self._left = self._left[slots:]
+
+    def draw(self) -> Floats:
+        """Use up the first of them, and return it."""
+        offered: Floats = self.ahead()[0]
+        self.skip(1)
         return offered
 
     def __getstate__(self) -> dict[str, Any]:
         """Generators can be neither copied nor pickled, so a copy draws again as far as this."""
-        return vars(self) | {"_rows": None}
+        return vars(self) | {"_blocks": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -57,7 +68,7 @@ class Arrivals:
             for number, traffic in enumerate(self._network.traffic)
         ]
         blocks = (np.stack(each, axis=1) / units.bits for each in zip(*flows, strict=True))
-        self._rows = islice(chain.from_iterable(blocks), self._drawn, None)
+        self._blocks = islice(blocks, self._drawn, None)
 
 
 def _check_files(count: float) -> None:

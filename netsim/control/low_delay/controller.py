@@ -1,7 +1,6 @@
 """The low-delay controller's steps in a slot, and its start."""
 
 import logging
-from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -90,6 +89,10 @@ class LowDelay(Controller):
         guarantees = self._priorities.guarantees if self._priorities and not self.prices else None
         self._right_of_way = RightOfWay(links, flows, guarantees) if guarantees else None
 
+    @property
+    def can_loop(self) -> bool:
+        return not (self._expires or self._priorities or self._habits.by_backlog)
+
     def change(self, conditions: Conditions) -> None:
         network, source = self.network, self.network.source
         if conditions.link_gain is not None:
@@ -122,14 +125,14 @@ class LowDelay(Controller):
             self._count_stranded(slot)
         if self._priorities:
             self._priorities.update(slot, self._ways)
-        self._route(slot.under_way, slot.backlog, slot.commodity, slot.weight)
+        slot.call(_route, *self._routing, slot.under_way, slot.backlog, slot.commodity, slot.weight)
         if self._right_of_way and not self._common[0].by_backlog:
             self._right_of_way.clear(self.network, slot)
 
     def admit(self, slot: Slot) -> None:
         cargo, slot.admitted = self.cargo, np.empty(len(self._flows))
         room = cargo.limit, slot.backlog, cargo.claimed
-        admit(self._flows, *room, slot.waiting, self._by_node, slot.admitted)
+        slot.call(admit, self._flows, *room, slot.waiting, self._by_node, slot.admitted)
 
     def learn(self, slot: Slot) -> None:
         if self._right_of_way and not self._common[0].by_backlog:
@@ -137,7 +140,8 @@ class LowDelay(Controller):
         if self._habits.by_backlog:
             listed = self._queues, self._ways.order, self._ways.links, self._links
             price_by_backlog(*listed, self._split, self._split_queues())
-        self._learn(slot.backlog, slot.admitted, slot.commodity, slot.weight, slot.outcome)
+        decided = slot.admitted, slot.commodity, slot.weight
+        slot.call(_learn, *self._learning, slot.backlog, *decided, slot.outcome)
         slot.is_loaded = True
         self._convert_prices()
 
@@ -213,9 +217,9 @@ class LowDelay(Controller):
         if self._priorities:
             self._priorities.reroute(conditions.hops)
         shared = self._flows, cargo.offers, cargo.holds, cargo.limit
-        self._route = partial(_route, *routes, *shared)
+        self._routing = *routes, *shared
         loading = cargo.claimed, cargo.senders, self.network.links, self._restocks
-        self._learn = partial(_learn, queues, *routes[2:], *shared, *loading)
+        self._learning = queues, *routes[2:], *shared, *loading
 
 
 def _fastest_routes(network: Network, airtime: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from allocators.core.referee import RATE
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import jitable, lean_kernel
+from allocators.numerics.compiled import jitable
 from netsim.control.cargo import EMPTY, Entry, Records
 
 _GAIN = 0.1
@@ -20,7 +20,7 @@ _LEAST_WAIT = 0.05
 """In slots. Even where nothing waits, it makes a strong link cheaper than a weak one."""
 
 
-@lean_kernel
+@jitable
 def survey(queues: Records, order: Ints, common: Records, backlog: Floats) -> None:
     """Compare each queue's backlog with its hop's price, which sets its pressure and teaches it."""
     for place in range(len(order)):
@@ -75,7 +75,7 @@ def _news(bits: float, usual: float) -> float:
     return bits / (bits + _BURSTS_REMEMBERED * usual)
 
 
-@lean_kernel
+@jitable
 def count_service(
     queues: Records,
     ways: Ints,

@@ -106,7 +106,7 @@ class Priorities:
             data = slot.under_way, ledger.delivered, ledger.expired, self._cargo.waiting_patience
             _follow_delays(*claims, self._common, *data)
         if self._heeds or not self._has_windows:
-            routes, age = (ways.order, ways.links, self._links), ledger.head_ages()[0]
+            routes, age = (ways.order, ways.links, self._links), ledger.head_ages(slot.number)[0]
             _prioritise(*claims, *routes, not self._has_windows, age)
 
 

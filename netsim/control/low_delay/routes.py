@@ -114,7 +114,7 @@ def open_fall(queues: Records, link: Entry) -> float:
     return fall if fall > _LEAST_FALL * queue.hop_price * queue.pressure else 0.0
 
 
-@lean_kernel
+@jitable
 def weigh(
     queues: Records,
     order: Ints,

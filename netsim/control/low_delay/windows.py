@@ -25,7 +25,7 @@ _BACKLOG_DEPTH = 1.2
 """Where backlogs are the prices, a link's must be this many times deeper to be a steady one."""
 
 
-@lean_kernel
+@jitable
 def set_windows(
     flows: Records, queues: Records, common: Records, under_way: Floats, backlog: Floats
 ) -> None:
@@ -118,7 +118,7 @@ def _claim(flow: Entry, limit: Floats, backlog: Floats, claimed: Floats, bits: f
     return bits
 
 
-@lean_kernel
+@jitable
 def restock(
     flows: Records,
     queues: Records,
@@ -159,7 +159,7 @@ def count_expired(
             flow.stock *= backlog[place] / (backlog[place] + expired[place])
 
 
-@lean_kernel
+@jitable
 def count_admitted(flows: Records, queues: Records, common: Records, admitted: Floats) -> None:
     """Average each flow's rate over several delays, and more under a steep or flat utility."""
     for number, flow in enumerate(flows):

@@ -1,7 +1,5 @@
 """The planned controller: its start, and its weights and flow control at given prices."""
 
-from collections.abc import Callable
-from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -26,7 +24,6 @@ from netsim.control.planned.prices import (
 from netsim.control.power_prices import ScaledPrices
 from netsim.control.routing import airtimes, lone_rates
 from netsim.control.slot import Conditions, Slot
-from netsim.errors import ScenarioError
 from netsim.network import Network
 
 _NOISE, _DRAIN_SLOTS, _AT_V = 0.01, 8000.0, 100.0
@@ -89,10 +86,14 @@ class Planned(Controller):
             (network.links, network.is_sink),
             np.argsort(network.source, kind="stable"),
         )
-        self._weigh = partial(_weigh, self.price, steps, *links, self._link_rate)
-        self._admit = partial(_admit, self.price, flows, by_source, control.curvature)
+        self._weighing = self.price, steps, *links, self._link_rate
+        self._admitting = self.price, flows, by_source, control.curvature
         state = self.price, drift, inflow, np.zeros(_BANDS), steps, self._commodities, flows
-        self._learn: Callable[..., float] = partial(learn, *state, *links, settings)
+        self._learning = *state, *links, settings
+
+    @property
+    def can_loop(self) -> bool:
+        return True
 
     def meet_allocator(self) -> None:
         """From now on, another allocator than that of the rehearsal may answer."""
@@ -107,20 +108,16 @@ class Planned(Controller):
         """The real backlog acts only through the prices."""
         links = len(self._link_rate)
         slot.commodity, slot.weight = np.empty(links, np.int64), np.empty(links)
-        self._weigh(slot.conditions.slope, slot.commodity, slot.weight)
+        slot.call(_weigh, *self._weighing, slot.conditions.slope, slot.commodity, slot.weight)
 
     def admit(self, slot: Slot) -> None:
         slot.admitted = np.empty(len(slot.waiting))
-        self._admit(slot.waiting, slot.admitted)
+        slot.call(_admit, *self._admitting, slot.waiting, slot.admitted)
 
     def learn(self, slot: Slot) -> None:
-        slot.usable = slot.outcome.copy()
-        value = self._learn(self.noise, slot.commodity, slot.admitted, slot.backlog, slot.usable)
-        if not 0 < value < np.inf:
-            raise ScenarioError(
-                "The prices have left the range of floating point. Lower control.alpha, or check "
-                "the units of the gains and the traffic."
-            )
+        slot.usable = np.empty((1, len(slot.weight)))
+        data = slot.commodity, slot.admitted, slot.backlog, slot.outcome, slot.usable
+        value = slot.call(learn, *self._learning, self.noise, *data)
         if self.prices:
             self.prices.noise, self.prices.value = self.noise, value
 

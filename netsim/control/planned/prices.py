@@ -13,6 +13,7 @@ from allocators.core.referee import RATE
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel, record_dtype
 from netsim.control.cargo import Entry, Records
+from netsim.errors import ScenarioError
 
 COMMODITY = record_dtype(
     [
@@ -93,15 +94,23 @@ def learn(
     admitted: Floats,
     backlog: Floats,
     outcome: Floats,
+    usable: Floats,
 ) -> float:
-    """Update the prices, and lower each link's rate in `outcome` to what real data may use.
+    """Update the prices, and set how much of each link's rate is `usable` by real data.
 
     `steps` gets each commodity's step. Returns what the traffic is worth at the present prices.
     """
     youth = settings[YOUTH] = max(settings[YOUTH] * (1 - 1 / _YOUNG_SLOTS) - 1e-9, 0.0)
     value = _survey(price, commodities, flows, noise * (1 + _YOUNG_NOISE * youth), admitted)
+    if not 0 < value < inf:
+        raise ScenarioError(
+            "The prices have left the range of floating point. Lower control.alpha, or check "
+            "the units of the gains and the traffic."
+        )
     _inject(price, inflow, commodities, flows, settings, noise, value, admitted, backlog)
-    _move(price, inflow, commodities, links, is_sink, choice, backlog, outcome[RATE])
+    for link in range(len(links)):
+        usable[RATE, link] = outcome[RATE, link]
+    _move(price, inflow, commodities, links, is_sink, choice, backlog, usable[RATE])
     scaling = _SCALING * noise * (1 + _YOUNG_SCALING * youth)
     for k, own in enumerate(commodities):
         steps[k], worth = own.step, own.traffic * own.height

@@ -1,15 +1,27 @@
 """A loop passes Numba's kernels their arguments itself, so these also guard its inner ways."""
 
+import sys
 from time import perf_counter
 
 import numba
 import numpy as np
 import pytest
+from llvmlite import ir
 
 from allocators.numerics.compiled import record_dtype
 from allocators.numerics.loops import Loop, is_available
 
-pytestmark = pytest.mark.skipif(not is_available(), reason="Loops do not run here")
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32" or numba.config.DISABLE_JIT, reason="Loops do not run here"
+)
+
+
+def test_it_is_available_only_while_numba_calls_as_expected(monkeypatch):
+    assert is_available()
+    monkeypatch.setattr("numba.core.callconv.RETCODE_NONE", ir.IntType(32)(-5))
+    assert not is_available.__wrapped__()
+    monkeypatch.delattr("numba.core.callconv.RETCODE_NONE")
+    assert not is_available.__wrapped__()
 
 
 @numba.njit
@@ -34,7 +46,7 @@ def made():
 def test_each_turn_has_its_own_rows_and_number(made):
     loop, records, stack, out = made
     began = perf_counter()
-    assert loop.run(3, stack, out[:, 1]) is None
+    assert loop.run(3, stack[:2], out[:2, 1]) is loop.run(5, stack[2:], out[2:, 1]) is None
     assert 0 < out[:, 1, 2].sum() < perf_counter() - began
     assert (loop.done, records[1].total) == (5, 3 + 4 + 5 + 6 + 7)
     assert out[:, 1, 0] == pytest.approx(5 - stack[:, 1, 2] / 2)
@@ -47,8 +59,8 @@ def test_a_kernel_can_halt_it_or_raise(made):
     assert (loop.run(8, stack, out[:, 0]), loop.done) == (0, 2)
     with pytest.raises(ArithmeticError, match="twenty"):
         loop.run(17, stack, out[:, 0])
-    assert loop.done == 3
-    assert (loop.run(0, stack[:0], out[:0, 0]), loop.done) == (None, 0)
+    assert loop.done == 2 + 3
+    assert (loop.run(0, stack[:0], out[:0, 0]), loop.done) == (None, 5)
 
 
 def test_it_refuses_stacks_whose_rows_lie_otherwise(made):

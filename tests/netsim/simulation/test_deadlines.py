@@ -46,7 +46,7 @@ def test_plain_lists_lose_the_same_bits_where_routes_merge_out_of_order(service)
     ledger, queues, waiting, expired = run._clock.runner.queues, [[] for _ in range(9)], [], []
     for slot in range(scenario.slots):
         _, seen = run.observe()
-        ages, waiting_age = ledger.head_ages()
+        ages, waiting_age = ledger.head_ages(slot)
         assert ages[:, 0].tolist() == [slot - each[0][1] if each else 0 for each in queues]
         assert waiting_age[0] == (slot - waiting[0][1] if waiting else 0)
         oldest = [min((born for *_, born in each), default=slot) for each in queues]

@@ -1,0 +1,109 @@
+"""Many slots in one compiled call, where no Python needs to run between them.
+
+The engine takes a single slot whose `call` adds each kernel to a `Loop`, and does not run it. So
+a stretch calls the very kernels of an ordinary slot, in the same order, and gives the same numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from allocators.base import step_of
+from allocators.core.allocation import Status, adopt, answer_of
+from allocators.core.problem import view_of
+from allocators.core.referee import detailed_rows, judge_in
+from allocators.numerics import loops
+from allocators.numerics.arrays import Floats
+from allocators.numerics.compiled import lean_kernel, work_clock
+from netsim.control.slot import Slot
+from netsim.network import Network
+from netsim.plug_ins.allocators import LabelledAllocator
+from netsim.propagation.channel import ChannelProcess
+from netsim.results.record import BOUND, SECONDS, STATUS, STATUS_CODES, VALUE, Record
+from netsim.simulation.engine import Engine
+from netsim.simulation.queues import Queues
+from netsim.simulation.traffic import Arrivals
+from netsim.simulation.verdicts import Examiner
+
+SHORTEST, SHORTEST_RUN = 32, 1000
+"""In slots. A stretch earns back its set-up, and a run the machine code of its loop."""
+
+_GUARD = 0
+"""The place of the call that halts the loop between slots."""
+
+
+def can_loop(network: Network, allocator: LabelledAllocator) -> bool:
+    """Whether the radio's part of a slot is all kernels, and so is the traffic's."""
+    scenario, template = network.scenario, view_of(network.template)
+    fraction = np.zeros((len(network.links), scenario.radio.channels))
+    return (
+        scenario.slots >= SHORTEST_RUN
+        and scenario.radio.array_gain == 1
+        and not scenario.radio.knowledge_delay
+        and not any(each.file_size for each in network.traffic)
+        and step_of(allocator.allocate, template, fraction) is not None
+        and loops.is_available()
+    )
+
+
+class Stretches(NamedTuple):
+    """The parts of a run that `can_loop`."""
+
+    engine: Engine
+    queues: Queues
+    record: Record
+    channel: ChannelProcess
+    arrivals: Arrivals | None
+    allocator: LabelledAllocator
+
+    def run_until(self, end: int, network: Network) -> None:
+        """Run whole slots up to that one, or until the queues need more room."""
+        record, arrivals, start = self.record, self.arrivals, self.record.done
+        loop, halted = loops.Loop(), None
+        slot = self._add_slot(loop, network)
+        while halted is None and record.done < end:
+            work_clock()  # which tells a thread if its work is abandoned
+            first, offered = record.done, [arrivals.ahead()] if arrivals else []
+            snr = self.channel.ahead(min([end - first, *map(len, offered)]))
+            scores = record.scores[first : first + len(snr), 0]
+            scores[:, BOUND], scores[:, STATUS] = np.nan, STATUS_CODES[Status.CONVERGED]
+            try:
+                halted = loop.run(first, snr, scores, *(each[: len(snr)] for each in offered))
+            finally:  # Ctrl-C waits for the loop, whose slots must then count
+                record.done = start + loop.done
+            self.channel.skip(record.done - first)
+            if arrivals:
+                arrivals.skip(record.done - first)
+        if halted not in (None, _GUARD):  # so the referee objects, and will say why
+            refused = adopt(slot.answer.power), slot.true, slot.true, record.done, 0.0
+            Examiner(network, "slot").judge(self.allocator, *refused)
+
+    def _add_slot(self, loop: loops.Loop, network: Network) -> Slot:
+        """Add the calls of a slot. The rows are its SNRs, its score and any arrivals."""
+        problems, links = network.problems, len(network.links)
+        channels, unread = len(problems.mean_gain), np.empty(0)
+        snr, score = loop.row(problems.mean_gain.shape), loop.row(self.record.scores.shape[2])
+        offered = loop.row(len(network.source)) if self.arrivals else None
+        self.queues.guard(loop, channels)
+
+        slot = self.engine.begin(loop.number, offered, loop.add)
+        slot.known = slot.true = problems.problem(unread, snr, None, unread, slot.weight, None, 0)
+        view, (fraction, power) = view_of(slot.true), np.zeros((2, links, channels))
+        step = step_of(self.allocator.allocate, view, fraction)
+        assert step is not None
+        loop.add(step.func, *step.args, into=score[STATUS:], seconds=score[SECONDS:])
+        loop.add(_spend, fraction, view.limits.link_budget, power)
+        slot.answer = answer_of(adopt(power))
+        slot.outcome = np.empty((detailed_rows(channels), links))
+        judge_in(loop, view, power, slot.outcome, score[VALUE:])
+        self.engine.finish(slot)
+        return slot
+
+
+@lean_kernel
+def _spend(fraction: Floats, budget: Floats, power: Floats) -> None:
+    """Turn fractions into powers, and leave zeros for the next slot."""
+    for channel in range(power.shape[1]):
+        for link in range(len(power)):
+            power[link, channel] = fraction[link, channel] * budget[link, 0]
+            fraction[link, channel] = 0.0
