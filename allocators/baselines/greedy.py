@@ -8,12 +8,12 @@ import numpy as np
 
 from allocators.base import Allocator
 from allocators.baselines.greedy_channel import (
-    SILENT,
     STARTS,
     ChannelTerms,
     fill_channel,
     schedule_channel,
 )
+from allocators.baselines.greedy_moves import SILENT
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Limits, Scaled
 from allocators.core.problem import Problem, view_of
@@ -25,7 +25,7 @@ from allocators.numerics.waterfill import ration
 from allocators.steps.ladders import smoothed
 from allocators.steps.polish import polish
 
-_STARTS_BEFORE_STEPS = 4
+_STARTS_BEFORE_STEPS = 6
 _PASSES = 4
 _FEW_STEPS, _MANY_STEPS = 4, 20
 """Of rebalancing: after each channel, and at the end."""
@@ -35,7 +35,8 @@ class Greedy(Allocator):
     """Local search from the strongest links: near the optimum at a fraction of its cost.
 
     From each start, one node at a time takes the link and the power that add most to the
-    objective, counting what it costs the others. A large network gets fewer starts, down to one.
+    objective, counting what it costs the others. Then all powers climb together. Later starts force
+    a link into the best schedule so far. A large network gets fewer starts, down to one.
     Under a table, a floor, a cap or distortion, a second search then trades the links' SINRs.
     """
 

@@ -1,28 +1,48 @@
-"""`greedy`'s local search on one channel, in which each node sends on at most one link.
+"""`greedy`'s search on one channel: where it starts, and for how long it follows each start.
 
-Values are in nats. A link's *interference price* is what one more unit of interference costs it.
+Values are in nats. `greedy_moves.py` has the schedule and its moves.
 """
 
-from math import log, log1p
-from typing import NamedTuple
+from math import inf, log, log1p
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocators.baselines.greedy_moves import (
+    MOVER_FOURS,
+    NODE,
+    OPTION,
+    SENDING,
+    SILENT,
+    STATE,
+    Schedule,
+    climb,
+    improve,
+    settle,
+)
 from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import jitable, kernel
+from allocators.numerics.compiled import jitable, kernel, template
+from allocators.numerics.simd import WIDTH
 from allocators.numerics.waterfill import best_fraction
 
-SILENT = -1
-
 STARTS = 14
+_FRESH_STARTS = 6
+"""These begin with one link alone. The later ones force a link into the best schedule so far."""
+_QUIET_START, _QUIET_SNR = 1, 300.0
+"""This start's first round assumes so much noise that its link has at most this SNR.
+
+Far above the noise, any second link costs the first more than it brings, though many would pay.
+"""
+_LEAST_SIR = 10.0
+"""A link that is forced in silences each node that would hold it under this."""
+_REPEAT = 0.7
+"""A start's sender and receiver each leave their other links this part of their promise."""
 _WORK = 300_000
 """No further start is made once about this many pairs of nodes have been weighed."""
 _ROUNDS = 8
-_SETTLED = 1e-3
-"""The search from a start ends with a round that adds less than this part of the value."""
-_WEAK = 0.02
-"""Interference below this part of what a link already hears is charged at its price."""
+_SETTLED, _HOPELESS = 3e-3, 0.9
+"""A start ends with a round that adds less than the one part, or reaches less than the other."""
 
 
 class ChannelTerms(NamedTuple):
@@ -36,26 +56,6 @@ class ChannelTerms(NamedTuple):
     cap: Floats  # (S,) the largest fraction
     price: Floats  # (S,) nats for a whole budget
     inverse_gap: float  # the factor on each SINR
-
-
-class _Schedule(NamedTuple):
-    first_link: Ints  # (S,) the head of a list of each node's links that could pay
-    next_link: Ints  # (L,) the rest of that list, which ends in SILENT
-    link: Ints  # (S,)
-    fraction: Floats  # (S,)
-    heard: Floats  # (R,) noise and every signal
-    served: Ints  # (R,) how many links end there
-    gain: Floats  # (S,) what each node's last planned move would add
-    # The nodes that send, packed at the front, with a row of `victims` each.
-    size: Ints  # (1,)
-    active: Ints
-    column: Ints
-    victims: Floats
-    near: Floats  # the victims that the node being weighed disturbs more than weakly
-
-
-_WEIGHT, _SIGNAL, _INTERFERENCE, _INTERFERENCE_PRICE = range(4)
-_COUPLING = _INTERFERENCE_PRICE
 
 
 @kernel
@@ -80,283 +80,145 @@ def fill_channel(
             fraction[link[row], 0] = sent[row]
 
 
-@kernel
+@template
 def schedule_channel(terms: ChannelTerms, starts: int, link: Ints, fraction: Floats) -> None:
     """Fill each node's `link` and `fraction` with the best schedule found from several starts."""
     (rows, columns), links = terms.snr.shape, len(terms.weight)
-    schedule = _Schedule(
-        np.empty(rows, np.int64),
-        np.empty(links, np.int64),
-        np.empty(rows, np.int64),
-        np.empty(rows),
+    schedule = Schedule(
+        terms.snr,
+        terms.single_receive,
+        terms.inverse_gap,
+        np.empty(1, STATE),
+        np.empty(rows, NODE),
+        np.empty(links, OPTION),
+        np.empty(links + WIDTH),
+        np.empty(links + WIDTH),
+        np.empty(rows, SENDING),
         np.empty(columns),
         np.empty(columns, np.int64),
-        np.empty(rows),
-        np.empty(1, np.int64),
         np.empty(rows, np.int64),
+        np.empty(WIDTH * MOVER_FOURS),
         np.empty(rows, np.int64),
-        np.empty((rows, 4)),
-        np.empty((rows, 4)),
+        np.empty(WIDTH * rows),
+        np.empty(WIDTH * rows),
     )
-    _try_starts(terms, schedule, starts, np.empty(links), link, fraction)
+    _list_options(terms, schedule)
+    _try_starts(schedule, starts, link, fraction)
 
 
 @jitable
-def _try_starts(
-    terms: ChannelTerms,
-    schedule: _Schedule,
-    starts: int,
-    alone: Floats,
-    link: Ints,
-    fraction: Floats,
-) -> None:
-    _list_links(terms, schedule, alone)
+def _list_options(terms: ChannelTerms, schedule: Schedule) -> None:
+    """A link's promise is its value on an empty channel."""
+    snr, sender, receiver, weight, _, cap, price, inverse_gap = terms
+    place, count = schedule.queue, 0
+    for row in range(len(place)):
+        node, place[row] = schedule.nodes[row], 0
+        node.cap, node.price, node.next_option = cap[row], price[row], SILENT
+    for link in range(len(weight)):
+        row = sender[link]
+        place[row] += weight[link] * (snr[row, receiver[link]] * inverse_gap) > price[row]
+    for row in range(len(place)):
+        place[row], count = count, count + place[row]
+    for link in range(len(weight)):
+        row = sender[link]
+        sinr = snr[row, receiver[link]] * inverse_gap
+        if weight[link] * sinr > price[row]:
+            option, schedule.weight[place[row]] = schedule.options[place[row]], weight[link]
+            option.link, option.row, option.column = link, row, receiver[link]
+            option.snr = snr[row, receiver[link]]
+            fraction = best_fraction(weight[link], sinr, price[row], 0.0, cap[row])
+            option.promise = weight[link] * log1p(sinr * fraction) - price[row] * fraction
+            place[row] += 1
+    for padding in range(count, count + WIDTH):
+        schedule.weight[padding] = schedule.worth[padding] = 0.0
+    schedule.state[0].options = count
+
+
+@jitable
+def _try_starts(schedule: Schedule, starts: int, link: Ints, fraction: Floats) -> None:
+    """Until the end, `link` holds options."""
     for row in range(len(link)):
         link[row], fraction[row] = SILENT, 0.0
     best, work = 0.0, 0
-    for _ in range(starts):
-        start = _take_largest(alone)
-        if start < 0 or work > _WORK:
+    for number in range(starts):
+        start = _take_start(schedule, link)
+        if start == SILENT or work > _WORK:
             break
-        _clear(schedule)
-        row = terms.sender[start]
-        _move(terms, schedule, row, start, _fraction_alone(terms, start))
-        value = _value(terms, schedule)
-        for _ in range(_ROUNDS):
-            added = _improve(terms, schedule)
-            work += len(link) * (schedule.size[0] + 8)
-            value += added
-            if added <= _SETTLED * value:
-                break
-        value = _value(terms, schedule)
-        # Rounding must not choose between two starts that led to equal schedules.
-        if value > best * (1 + 1e-9):
-            best = value
-            for row in range(len(link)):
-                link[row], fraction[row] = schedule.link[row], schedule.fraction[row]
+        is_forced = number >= _FRESH_STARTS
+        signal = _begin(schedule, start, link, fraction, len(link) * is_forced)
+        noise = max(signal / _QUIET_SNR, 1.0) if number == _QUIET_START else 1.0
+        fixed_row = int(np.int64(schedule.options[start].row)) if is_forced else SILENT
+        value = before = 0.0
+        for step in range(2 * _ROUNDS + 1):
+            if step % 2:
+                improve(schedule, fixed_row if step == 1 else SILENT)
+                work += len(link) * (schedule.state[0].sending + 8)
+            else:
+                if step:
+                    climb(schedule)
+                settle(schedule, 1.0 if step else noise)
+            # Each step is scored, since a climb can lose. Rounding must not choose between equals.
+            value = _value(schedule)
+            if value > best * (1 + 1e-9):
+                best = value
+                _keep(schedule, link, fraction)
+            if step % 2 == 0:
+                is_settled = value - before <= _SETTLED * value and (step > 2 or not is_forced)
+                if step and (is_settled or value < _HOPELESS * best):
+                    break
+                before = value
+    for row in range(len(link)):
+        if link[row] != SILENT:
+            link[row] = schedule.options[link[row]].link
 
 
 @jitable
-def _list_links(terms: ChannelTerms, schedule: _Schedule, alone: Floats) -> None:
-    """Fill `alone` with each link's value on an empty channel, and list those that have one."""
-    for row in range(len(terms.cap)):
-        schedule.first_link[row] = SILENT
-    for link in range(len(alone) - 1, -1, -1):
-        row = terms.sender[link]
-        snr = terms.snr[row, terms.receiver[link]] * terms.inverse_gap
-        alone[link] = 0.0
-        if terms.weight[link] * snr > terms.price[row]:
-            fraction = _fraction_alone(terms, link)
-            alone[link] = terms.weight[link] * log1p(snr * fraction) - terms.price[row] * fraction
-            schedule.next_link[link], schedule.first_link[row] = schedule.first_link[row], link
+def _take_start(schedule: Schedule, kept: Ints) -> int:
+    """The most promising option that is neither tried nor in the best schedule, or SILENT."""
+    options, start, most = schedule.options, SILENT, 0.0
+    for k in range(schedule.state[0].options):
+        if options[k].promise > most and kept[options[k].row] != k:
+            start, most = k, options[k].promise * (1 + 1e-9)
+    for k in range(schedule.state[0].options if start != SILENT else 0):
+        options[k].promise *= _REPEAT if options[k].row == options[start].row else 1.0
+        options[k].promise *= _REPEAT if options[k].column == options[start].column else 1.0
+        options[k].promise *= k != start
+    return start
 
 
 @jitable
-def _fraction_alone(terms: ChannelTerms, link: int) -> float:
-    row = terms.sender[link]
-    snr = terms.snr[row, terms.receiver[link]] * terms.inverse_gap
-    return best_fraction(terms.weight[link], snr, terms.price[row], 0.0, terms.cap[row])
+def _begin(schedule: Schedule, start: int, kept: Ints, fraction: Floats, rows: int) -> float:
+    """List the start, and what it bears of so many rows of the best schedule. Return its SNR."""
+    first: Any = schedule.options[start]
+    snr, sending, node, count = schedule.snr, schedule.sending, schedule.nodes[first.row], 1
+    sinr = first.snr * schedule.inverse_gap
+    sent = best_fraction(schedule.weight[start], sinr, node.price, 0.0, node.cap)
+    sending[0].option, sending[0].fraction = start, sent
+    for row in range(rows):
+        if kept[row] != SILENT and schedule.options[kept[row]].row != first.row:
+            column = schedule.options[kept[row]].column
+            is_loud = _LEAST_SIR * fraction[row] * snr[row, first.column] > sent * first.snr
+            is_taken = column == first.column and schedule.single_receive[column]
+            if not (is_loud or is_taken or snr[first.row, column] == inf):
+                sending[count].option, sending[count].fraction = kept[row], fraction[row]
+                count += 1
+    schedule.state[0].sending = count
+    return float(sinr * sent)
 
 
 @jitable
-def _take_largest(values: Floats) -> int:
-    """The index of the largest positive value, which is then zeroed, or -1."""
-    index, largest = -1, 0.0
-    for k in range(len(values)):
-        if values[k] > largest:
-            index, largest = k, values[k] * (1 + 1e-9)
-    if index >= 0:
-        values[index] = 0.0
-    return index
-
-
-@jitable
-def _improve(terms: ChannelTerms, schedule: _Schedule) -> float:
-    """Let each node that can gain move once, the most promising first. Return the total gain."""
-    for row in range(len(schedule.gain)):
-        schedule.gain[row] = _best_move(terms, schedule, row)[0]
-    added = 0.0
-    for _ in range(len(schedule.gain)):
-        row = _take_largest(schedule.gain)
-        if row < 0:
-            break
-        gain, link, fraction = _best_move(terms, schedule, row)
-        if gain > 0:
-            _move(terms, schedule, row, link, fraction)
-            added += gain
-    return added
-
-
-@jitable
-def _best_move(terms: ChannelTerms, schedule: _Schedule, row: int) -> tuple[float, int, float]:
-    """The gain, link and fraction of the node's best answer to the others."""
-    held, fraction = schedule.link[row], terms.cap[row]
-    link, sinr = _best_link(terms, schedule, row, fraction)
-    if link == SILENT:
-        return 0.0, SILENT, 0.0
-    near, cost = _gather_victims(terms, schedule, row)
-    # The victims' rates are convex in the fraction, so each step down from the cap is an ascent.
-    for _ in range(4):
-        marginal = cost + _marginal_loss(schedule.near, near, fraction)
-        previous, fraction = (
-            fraction,
-            best_fraction(terms.weight[link], sinr, marginal, 0.0, fraction),
-        )
-        if fraction == previous or fraction == 0:
-            break
+def _value(schedule: Schedule) -> float:
     value = 0.0
-    if fraction > 0:
-        rate = terms.weight[link] * log1p(sinr * fraction)
-        value = rate - cost * fraction - _rate_loss(schedule.near, near, fraction)
-    if value <= 0:
-        value, link, fraction = 0.0, SILENT, 0.0
-    if held == SILENT:
-        return value, link, fraction
-    now = schedule.fraction[row]
-    rate = terms.weight[held] * log1p(_whole_sinr(terms, schedule, held) * now)
-    gain = value - (rate - cost * now - _rate_loss(schedule.near, near, now))
-    return (gain if gain > 1e-6 * rate else 0.0), link, fraction
-
-
-@jitable
-def _best_link(
-    terms: ChannelTerms, schedule: _Schedule, row: int, fraction: float
-) -> tuple[int, float]:
-    """The node's most valuable link among those open to it, and its SINR for a whole budget."""
-    held = schedule.link[row]
-    best, best_sinr, best_value = SILENT, 0.0, 0.0
-    link = schedule.first_link[row]
-    while link != SILENT:
-        column = terms.receiver[link]
-        others = schedule.served[column] - (held != SILENT and terms.receiver[held] == column)
-        if not (others and terms.single_receive[column]):
-            sinr = _whole_sinr(terms, schedule, link)
-            value = terms.weight[link] * sinr * fraction
-            # log(1 + x) ≤ x spares most logarithms, and a node's only link needs none.
-            if value > best_value and (best != SILENT or schedule.next_link[link] != SILENT):
-                value = terms.weight[link] * log1p(sinr * fraction)
-            if value > best_value:
-                best, best_sinr, best_value = link, sinr, value
-        link = schedule.next_link[link]
-    return best, best_sinr
-
-
-@jitable
-def _whole_sinr(terms: ChannelTerms, schedule: _Schedule, link: int) -> float:
-    row, column = terms.sender[link], terms.receiver[link]
-    snr = terms.snr[row, column]
-    interference = max(schedule.heard[column] - snr * schedule.fraction[row], 1.0)
-    return float(snr * terms.inverse_gap / interference)
-
-
-@jitable
-def _gather_victims(terms: ChannelTerms, schedule: _Schedule, row: int) -> tuple[int, float]:
-    """Fill `near` as if the node were silent. Return its length, and all other costs per unit."""
-    victims, near = schedule.victims, schedule.near
-    count, cost = 0, terms.price[row]
-    # In a large network these loads miss the cache. Without a branch between them, they overlap.
-    for k in range(schedule.size[0]):
-        near[k, _COUPLING] = terms.snr[row, np.uint64(schedule.column[k])]
-    for k in range(schedule.size[0]):
-        if schedule.active[k] == row:
-            continue
-        coupling, interference = near[k, _COUPLING], victims[k, _INTERFERENCE]
-        if coupling < _WEAK * interference:
-            cost += coupling * victims[k, _INTERFERENCE_PRICE]
-            continue
-        if schedule.fraction[row] > 0:
-            interference = max(interference - coupling * schedule.fraction[row], 1.0)
-        near[count, _WEIGHT], near[count, _SIGNAL] = victims[k, _WEIGHT], victims[k, _SIGNAL]
-        near[count, _INTERFERENCE], near[count, _COUPLING] = interference, coupling
-        count += 1
-    return count, cost
-
-
-@jitable
-def _rate_loss(near: Floats, count: int, fraction: float) -> float:
-    """What the near victims lose to a positive fraction."""
-    loss = 0.0
-    for k in range(count):
-        signal, before = near[k, _SIGNAL], near[k, _INTERFERENCE]
-        after = before + near[k, _COUPLING] * fraction
-        loss += near[k, _WEIGHT] * log((1 + signal / before) / (1 + signal / after))
-    return loss
-
-
-@jitable
-def _marginal_loss(near: Floats, count: int, fraction: float) -> float:
-    slope = 0.0
-    for k in range(count):
-        signal, coupling = near[k, _SIGNAL], near[k, _COUPLING]
-        if coupling < np.inf:
-            after = near[k, _INTERFERENCE] + coupling * fraction
-            slope += near[k, _WEIGHT] * coupling * signal / (after * (after + signal))
-    return slope
-
-
-@jitable
-def _clear(schedule: _Schedule) -> None:
-    schedule.size[0] = 0
-    for row in range(len(schedule.link)):
-        schedule.link[row], schedule.fraction[row] = SILENT, 0.0
-    for column in range(len(schedule.heard)):
-        schedule.heard[column], schedule.served[column] = 1.0, 0
-
-
-@jitable
-def _move(terms: ChannelTerms, schedule: _Schedule, row: int, link: int, fraction: float) -> None:
-    """Give the node a link and a fraction, and silence the links that it then blocks."""
-    _assign(terms, schedule, row, link, fraction)
-    for k in range(schedule.size[0] - 1, -1, -1):
-        if schedule.heard[schedule.column[k]] == np.inf:
-            _assign(terms, schedule, schedule.active[k], SILENT, 0.0)
-    for k in range(schedule.size[0]):
-        sender, column = schedule.active[k], schedule.column[k]
-        weight = terms.weight[schedule.link[sender]]
-        signal = terms.snr[sender, column] * schedule.fraction[sender]
-        interference = max(schedule.heard[column] - signal, 1.0)
-        signal *= terms.inverse_gap
-        schedule.victims[k, _WEIGHT], schedule.victims[k, _SIGNAL] = weight, signal
-        schedule.victims[k, _INTERFERENCE] = interference
-        price = weight * signal / (interference * (interference + signal))
-        schedule.victims[k, _INTERFERENCE_PRICE] = price
-
-
-@jitable
-def _assign(terms: ChannelTerms, schedule: _Schedule, row: int, link: int, fraction: float) -> None:
-    active, column, heard = schedule.active, schedule.column, schedule.heard
-    count, change = schedule.size[0], fraction - schedule.fraction[row]
-    for k in range(count):
-        if active[k] == row:
-            schedule.served[column[k]] -= 1
-            count -= 1
-            active[k], column[k] = active[count], column[count]
-            break
-    if link != SILENT:
-        active[count], column[count] = row, terms.receiver[link]
-        schedule.served[column[count]] += 1
-        count += 1
-    schedule.size[0], schedule.link[row], schedule.fraction[row] = count, link, fraction
-    if change > 0:
-        for listener in range(len(heard)):
-            heard[listener] += change * terms.snr[row, listener]
-    elif change < 0:
-        for listener in range(len(heard)):
-            rest = heard[listener] + change * terms.snr[row, listener]
-            # Subtracting a term that dwarfs the rest, or an infinite one, would lose the rest.
-            # Infinite self-interference from a node that still sends stays infinite.
-            if not rest >= 1e-4 * heard[listener]:
-                rest = 1.0
-                for k in range(count):
-                    rest += schedule.fraction[active[k]] * terms.snr[active[k], listener]
-            heard[listener] = rest
-
-
-@jitable
-def _value(terms: ChannelTerms, schedule: _Schedule) -> float:
-    value, victims = 0.0, schedule.victims
-    for k in range(schedule.size[0]):
-        row = schedule.active[k]
-        value += victims[k, _WEIGHT] * log1p(victims[k, _SIGNAL] / victims[k, _INTERFERENCE])
-        value -= terms.price[row] * schedule.fraction[row]
+    for k in range(schedule.state[0].sending):
+        link = schedule.sending[k]
+        value += link.weight * log1p(link.signal / link.interference)
+        value -= schedule.nodes[link.row].price * link.fraction
     return value
+
+
+@jitable
+def _keep(schedule: Schedule, kept: Ints, fraction: Floats) -> None:
+    for row in range(len(kept)):
+        node = schedule.nodes[row]
+        kept[row] = schedule.sending[node.place].option if node.place != SILENT else SILENT
+        fraction[row] = node.fraction
