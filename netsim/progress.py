@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from time import monotonic
 from typing import Any
 
@@ -13,6 +14,7 @@ Listener = Callable[[int], object]
 
 _SECONDS_BETWEEN_LINES, _GROWTH, _MOST_SECONDS_BETWEEN_LINES = 10.0, 1.25, 600.0
 """Lines in a log come ever more rarely, so that a day's work does not fill it."""
+_SECONDS_BETWEEN_DRAWINGS = 0.04
 
 
 class Pace:
@@ -79,40 +81,71 @@ def progress_line(label: str) -> Iterator[Callable[[str], None]]:
         yield lambda text: show(f"{label}: {text}", description=f"{label}: {text}")
 
 
+class _Rows:
+    """What a terminal shows: a row for each piece of work under way."""
+
+    def __init__(self) -> None:
+        from rich.console import Console, Group
+        from rich.live import Live
+
+        self.console, self.group, self._due = Console(stderr=True), Group(), 0.0
+        # A thread that redraws it would add to the allocators' measured times.
+        self.live = Live(self.group, console=self.console, transient=True, auto_refresh=False)
+
+    def redraw(self, at_once: bool = False) -> None:
+        if self.console.is_terminal and (at_once or monotonic() > self._due):
+            self._due = monotonic() + _SECONDS_BETWEEN_DRAWINGS
+            with suppress(OSError):  # work must not be lost because its terminal has closed
+                self.live.refresh()
+
+
+_rows: ContextVar[_Rows | None] = ContextVar("rows", default=None)
+
+
+@contextmanager
+def progress_rows() -> Iterator[_Rows]:
+    """A block whose bars and lines share the terminal, and so may come and go in any order."""
+    if rows := _rows.get():
+        yield rows
+        return
+    token = _rows.set(rows := _Rows())
+    try:
+        with suppress(OSError):
+            if rows.console.is_terminal:
+                rows.live.start()
+        yield rows
+    finally:
+        _rows.reset(token)
+        with suppress(OSError):
+            rows.live.stop()
+
+
 @contextmanager
 def _display(
     columns: tuple[Any, ...], label: str, total: int | None
 ) -> Iterator[Callable[..., None]]:
     """Its function takes the line for a log, and what changes on a terminal."""
-    from rich.console import Console
     from rich.progress import Progress
 
-    console, wait = Console(stderr=True), _SECONDS_BETWEEN_LINES
+    wait = _SECONDS_BETWEEN_LINES
     due = monotonic() + wait
-    # A thread that redraws it would add to the allocators' measured times.
-    display = Progress(
-        *columns,
-        console=console,
-        transient=True,
-        auto_refresh=False,
-        disable=not console.is_terminal,
-    )
 
     def show(line: str, **changes: Any) -> None:
         nonlocal due, wait
-        with suppress(OSError):  # work must not be lost because its terminal has closed
-            display.update(task, refresh=True, **changes)
-            if not console.is_terminal and monotonic() > due:
+        row.update(task, **changes)
+        rows.redraw()
+        if not rows.console.is_terminal and monotonic() > due:
+            with suppress(OSError):
                 print(line, file=sys.stderr)
-                wait = min(_GROWTH * wait, _MOST_SECONDS_BETWEEN_LINES)
-                due = monotonic() + wait
+            wait = min(_GROWTH * wait, _MOST_SECONDS_BETWEEN_LINES)
+            due = monotonic() + wait
 
-    task = display.add_task(label, total=total, left="")
-    try:
-        with suppress(OSError):
-            display.start()
-        yield show
-    finally:
-        with suppress(OSError):
-            if not display.disable:
-                display.stop()
+    with progress_rows() as rows:
+        row = Progress(*columns, console=rows.console, auto_refresh=False, disable=True)
+        task = row.add_task(label, total=total, left="")
+        rows.group.renderables.append(row)
+        try:
+            rows.redraw(at_once=True)
+            yield show
+        finally:
+            rows.group.renderables.remove(row)

@@ -1,5 +1,6 @@
 """The `netsim` command. Each command imports what it needs, so that `--help` is instant."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -50,6 +51,8 @@ def _options(
 
 def main() -> None:
     """The command's entry point."""
+    # Its threads would spin on the cores that runs need, and round otherwise than a worker does.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may have no code for a unit's symbol or a node's name.
         if hasattr(stream, "reconfigure"):

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,9 +10,11 @@ import typer
 
 from netsim.cli.console import (
     AsJson,
+    Jobs,
     ScenarioName,
     Settings,
     check_needs_out,
+    on_cores,
     print_json,
     say,
     users_code,
@@ -31,14 +32,17 @@ from netsim.storage.ownership import own_files
 if TYPE_CHECKING:
     from netsim.optimum.capacity import Capacity
     from netsim.optimum.search import Progress
-    from netsim.results.result import Result
     from netsim.scenario.loading import Scenario
-
-_RTOL, _RTOL_IF_LARGE, _LARGE = 0.1, 0.5, 100
-"""For a run's least power, which must cost little beside the optimum. Large is in links."""
 
 AgainstOptimum = Annotated[
     bool, typer.Option("--capacity", help="Also score each run against the network's optimum.")
+]
+CapacityRtol = Annotated[
+    float | None, typer.Option(metavar="GAP", help="The gap at which --capacity stops.")
+]
+CapacityTimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="For --capacity, in place of its default budget."),
 ]
 
 
@@ -72,6 +76,7 @@ def capacity(
     as_json: AsJson = False,
     fading: Fading = None,
     path_loss: PathLoss = None,
+    jobs: Jobs = None,
 ) -> None:
     """Find the best that any controller and allocator can do in a scenario, with a bound."""
     from netsim.cli.tables import print_capacity
@@ -94,9 +99,13 @@ def capacity(
         if key.partition(".")[0] == "allocator" and named != loaded.allocator.name:
             raise ScenarioError(f"--set {key} has no effect here. Use -a NAME:KEY=VALUE.")
     options: dict[str, Any] = {"objective": objective, "rtol": rtol, "time_limit": time_limit}
-    with claimed(out):
+    with on_cores(jobs), claimed(out):
         try:
-            with _watched("optimum", loaded, fading) as report:
+            with (
+                noted() as notes,
+                watched("optimum", loaded, fading) as report,
+                users_code(),
+            ):
                 limit = optimum(
                     loaded, own, fading=fading, path_loss=path_loss, progress=report, **options
                 )
@@ -104,6 +113,8 @@ def capacity(
             if interrupted.result is None:
                 raise
             limit, stop = interrupted.result, interrupted
+        for note in notes:
+            say(note)
         # After a hang-up there is no terminal to print to.
         with uninterrupted(), suppress(*[OSError] * bool(stop)):
             try:
@@ -120,55 +131,14 @@ def capacity(
         raise stop
 
 
-def compute(scenario: "Scenario", fading: str | None, path_loss: str | None) -> "Capacity":
-    """The optimum against which the scenario's runs are scored."""
-    from netsim.optimum.solve import for_scoring
-
-    with _watched("optimum", scenario, fading) as report:
-        return for_scoring(scenario, fading=fading, path_loss=path_loss, progress=report)
-
-
-def with_least_power(result: "Result", fading: str | None, path_loss: str | None) -> "Result":
-    """A copy whose summary has the least power that could carry the rates delivered, if known."""
-    from netsim.optimum.scope import Overload, PowerIsUnpriced
-    from netsim.optimum.scoring import power_scores
-    from netsim.optimum.solve import capacity as optimum
-
-    delivered = result.flows["throughput"]
-    if not delivered.any():
-        return result
-    # The power is that for the rates delivered, whether or not they keep to the guarantees.
-    scenario = result.scenario
-    if any(flow.min_throughput for flow in scenario.flow):
-        flows = [f.model_dump(exclude={"min_throughput"}, exclude_none=True) for f in scenario.flow]
-        scenario = scenario.replace({"flow": flows})
-    try:
-        with _watched("least power", scenario, fading) as report:
-            least = optimum(
-                scenario,
-                objective="power",
-                throughput=delivered,
-                rtol=_RTOL if len(result.links) <= _LARGE else _RTOL_IF_LARGE,
-                fading=fading,
-                path_loss=path_loss,
-                progress=report,
-            )
-    except (Overload, PowerIsUnpriced) as error:
-        edge = "No plan was found for its rates, which lie at or past the edge of what fits"
-        cause = edge if isinstance(error, Overload) else error
-        say(f"The run of '{result.summary['allocator']}' gets no least power. {cause}.")
-        return result
-    return replace(result, summary=result.summary | power_scores(least.summary, result.summary))
-
-
 def _print_json(limit: "Capacity") -> None:
     tables = {name: table.to_dict("records") for name, table in limit.tables.items()}
     print_json(limit.summary | tables)
 
 
 @contextmanager
-def _watched(label: str, scenario: "Scenario", fading: str | None) -> Iterator["Progress"]:
-    """A block for a search, with its progress and its warnings on standard error."""
+def watched(label: str, scenario: "Scenario", fading: str | None) -> Iterator["Progress"]:
+    """A block for a search, with its progress on standard error."""
     from netsim.optimum.confidence import CONFIDENCE
 
     fades = scenario.radio.fading != "none" or fading or getattr(scenario.plug_ins, "fading", None)
@@ -178,11 +148,14 @@ def _watched(label: str, scenario: "Scenario", fading: str | None) -> Iterator["
         known = "" if gap is None or gap > 1 else f", a gap of {gap:.1%}{grounds}"
         show(f"{draws:,} slots solved{known}")
 
-    with (
-        progress_line(label) as show,
-        users_code(),
-        warnings.catch_warnings(record=True) as caught,
-    ):
+    with progress_line(label) as show:
         yield report
-    for each in caught:
-        say(f"Warning: {each.message}")
+
+
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """A block whose warnings end up in the list, unless it fails."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        yield notes
+    notes += [f"Warning: {each.message}" for each in caught]

@@ -8,14 +8,14 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, ParamSpec
 
 import typer
 
-from netsim.errors import AllocatorError, ResultError, ScenarioError
+from netsim.errors import AllocatorError, ResultError, ScenarioError, check_count
 from netsim.interrupts import terminations_as_interrupts
 from netsim.storage.text import finite, printable
 
@@ -30,6 +30,7 @@ Settings = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results at --out.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="The cores to use; by default all.")]
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -49,6 +50,15 @@ def check_needs_out(out: Path | None, **options: object) -> None:
     """Refuse those of these options that were given, if there is no `--out` for them to act on."""
     for name in (name for name, value in options.items() if value and out is None):
         raise ScenarioError(f"--{name} needs --out")
+
+
+def on_cores(jobs: int | None) -> AbstractContextManager[None]:
+    """A block that keeps to the option `--jobs`."""
+    from allocators.numerics.threads import limited_to
+
+    if jobs is not None:
+        check_count("jobs", jobs)
+    return limited_to(jobs)
 
 
 def guarded(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
@@ -89,8 +99,16 @@ def _warnings_in_words() -> Iterator[None]:
 
 
 class _Saying(logging.Handler):
+    """Says each message once, however many processes or runs have it."""
+
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(self.format(record))
+        if (message := self.format(record)) not in self._said:
+            self._said.add(message)
+            say(message)
 
 
 @contextmanager

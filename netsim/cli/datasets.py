@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netsim.cli import gains
-from netsim.cli.console import AsJson, print_json, say, users_code
+from netsim.cli.console import AsJson, Jobs, print_json, say, users_code
 from netsim.cli.runs import ALLOCATOR_HELP
 from netsim.cli.solve import RateText
-from netsim.cli.sweep import Jobs, Scheduler
+from netsim.cli.sweep import Scheduler
 from netsim.errors import ScenarioError
 
 if TYPE_CHECKING:

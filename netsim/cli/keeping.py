@@ -66,6 +66,12 @@ class Keeper:
         kept = f"{self._folder} keeps its result. " * (folder != self._folder)
         say(f"{kept}The slots done are saved in {folder}.")
 
+    def discard(self) -> None:
+        """Remove the latest checkpoint."""
+        if folder := self._own_partial():
+            with suppress(OSError, ResultError):
+                remove_result(folder)
+
     def _own_partial(self) -> Path | None:
         """The folder of the latest partial result, unless something else has taken its place."""
         if self._partial and content_of(self._partial[0] / MANIFEST) == self._partial[1]:

@@ -2,42 +2,39 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.cli.capacity import AgainstOptimum, compute, with_least_power
+from netsim.cli.capacity import AgainstOptimum, CapacityRtol, CapacityTimeLimit
 from netsim.cli.console import (
     AsJson,
+    Jobs,
     Overwrite,
     ScenarioName,
     Settings,
     check_needs_out,
+    on_cores,
     print_json,
     say,
     users_code,
 )
-from netsim.cli.keeping import Keeper
 from netsim.cli.rules import Admission, Controller, Fading, PathLoss, Routing, RuleSpecs, rule_specs
 from netsim.cli.saved import Formats, Width, draw_results, draw_routes
-from netsim.errors import AllocatorError, BacklogWarning, Interrupted, ResultError, ScenarioError
+from netsim.errors import ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
-from netsim.progress import progress_bar
+from netsim.optimum.budget import Budget, budget_of
 from netsim.storage import layout
 from netsim.storage.folders import check_destination
 from netsim.storage.layout import PLOTS, ROUTES, RUN_PLOTS, PlotFormat, plot_names
 from netsim.storage.locks import claimed
 from netsim.storage.ownership import OwnFiles, own_files
-from netsim.storage.text import printable
 
 if TYPE_CHECKING:
-    from netsim.optimum.capacity import Capacity
-    from netsim.results.result import Result
+    from netsim.cli.comparison import Comparison
     from netsim.simulation.runs import Simulation
 
 ALLOCATOR_HELP = "NAME or FILE.py:FUNCTION, then any options as :KEY=VALUE,KEY=VALUE."
@@ -54,6 +51,7 @@ Shadows = Annotated[
     ),
 ]
 _Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results and plots here.")]
+_Printer = Callable[[list[dict[str, Any]]], None]
 
 
 def run(
@@ -61,6 +59,8 @@ def run(
     allocator: Allocators = None,
     shadow: Shadows = None,
     capacity: AgainstOptimum = False,
+    capacity_rtol: CapacityRtol = None,
+    capacity_time_limit: CapacityTimeLimit = None,
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
@@ -72,22 +72,22 @@ def run(
     fading: Fading = None,
     path_loss: PathLoss = None,
     controller: Controller = None,
+    jobs: Jobs = None,
 ) -> None:
     """Simulate a scenario with one allocator: its own, unless -a names another."""
     if allocator and len(allocator) > 1:
         raise ScenarioError("run takes one allocator. Use compare, or --shadow, for more.")
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss, controller)
-    simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
-    with claimed(out):
-        destinations = [] if out is None else [out]
-        outputs = _reserve(out, destinations, overwrite, formats, capacity)
-        limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-        runs = _Runs(limit, outputs, overwrite, fading, path_loss)
-        runs.simulate(simulations, destinations)
-        runs.conclude(
-            formats, width, (lambda summaries: print_json(summaries[0])) if as_json else None
-        )
+    budget = budget_of(capacity, capacity_rtol, capacity_time_limit)
+    with on_cores(jobs):
+        simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
+        with claimed(out):
+            folders = [] if out is None else [out]
+            outputs = _reserve(out, folders, overwrite, formats, capacity)
+            runs = _simulate(simulations, rules, budget, folders, outputs, overwrite)
+            _conclude(runs, (lambda summaries: print_json(summaries[0])) if as_json else None)
+            _draw(runs, outputs, formats, width)
 
 
 def compare(
@@ -95,6 +95,8 @@ def compare(
     allocator: Allocators = None,
     shadow: Shadows = None,
     capacity: AgainstOptimum = False,
+    capacity_rtol: CapacityRtol = None,
+    capacity_time_limit: CapacityTimeLimit = None,
     settings: Settings = None,
     out: _Out = None,
     formats: Formats = None,
@@ -106,6 +108,7 @@ def compare(
     fading: Fading = None,
     path_loss: PathLoss = None,
     controller: Controller = None,
+    jobs: Jobs = None,
     method: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A control.method, to run with each allocator."),
@@ -118,14 +121,15 @@ def compare(
         )
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss, controller)
-    simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules, method)
-    with claimed(out):
-        destinations = [] if out is None else _subfolders(out, simulations)
-        outputs = _reserve(out, destinations, overwrite, formats, capacity)
-        limit = compute(simulations[0].scenario, fading, path_loss) if capacity else None
-        runs = _Runs(limit, outputs, overwrite, fading, path_loss)
-        runs.simulate(simulations, destinations)
-        runs.conclude(formats, width, print_json if as_json else None)
+    budget, named = budget_of(capacity, capacity_rtol, capacity_time_limit), allocator or [None]
+    with on_cores(jobs):
+        simulations = _prepare(scenario, named, shadow, settings, capacity, rules, method)
+        with claimed(out):
+            folders = [] if out is None else _subfolders(out, simulations)
+            outputs = _reserve(out, folders, overwrite, formats, capacity)
+            runs = _simulate(simulations, rules, budget, folders, outputs, overwrite)
+            _conclude(runs, print_json if as_json else None)
+            _draw(runs, outputs, formats, width)
 
 
 def _prepare(
@@ -218,111 +222,65 @@ def _reserve(
     return outputs
 
 
-class _Runs:
-    """The runs of one command, each scored against the `limit` and saved among the `outputs`."""
+def _simulate(
+    simulations: list["Simulation"],
+    rules: RuleSpecs,
+    budget: Budget | None,
+    folders: list[Path],
+    outputs: OwnFiles | None,
+    overwrite: bool,
+) -> "Comparison":
+    from netsim.cli.comparison import Comparison
 
-    def __init__(
-        self,
-        limit: "Capacity | None",
-        outputs: OwnFiles | None,
-        overwrite: bool,
-        fading: str | None,
-        path_loss: str | None,
-    ) -> None:
-        self._limit, self._outputs, self._overwrite = limit, outputs, overwrite
-        self._channel_rules = fading, path_loss
-        self._results: list[Result] = []
-        self._unsaved: tuple[Keeper, Result] | None = None
-        self._errors: list[BaseException] = []
+    labelled = dict(zip(_labels(simulations), simulations, strict=True))
+    channel = {kind: rules[kind] for kind in ("fading", "path_loss")}
+    runs = Comparison(labelled, channel, budget, folders, outputs, overwrite)
+    runs.work()
+    return runs
 
-    def simulate(self, simulations: list["Simulation"], destinations: list[Path]) -> None:
-        """Run each in turn, until one is stopped. The last is left for `conclude` to save."""
-        try:
-            for number, label in enumerate(_labels(simulations)):
-                self._save()
-                self._run(
-                    simulations[number], label, destinations[number] if destinations else None
-                )
-        except (AllocatorError, ScenarioError, KeyboardInterrupt) as stop:
-            self._errors.append(stop)
-            with suppress(KeyboardInterrupt):
-                self._save()  # at once, since a scheduler's kill may follow
 
-    def conclude(
-        self,
-        formats: list[PlotFormat] | None,
-        width: str | None,
-        print_summaries: Callable[[list[dict[str, Any]]], None] | None,
-    ) -> None:
-        """Print, save and draw, in that order. Without `print_summaries` it prints tables."""
-        try:
-            with uninterrupted():
-                try:
-                    self._print(print_summaries)
-                finally:
-                    self._save()
-        except OSError:
-            if not self._errors:  # or else the terminal that closed is what stopped the run
-                raise
-        if self._errors:
-            for error in self._errors[:-1]:
-                say(f"Error: {error}" if isinstance(error, Exception) else f"{error}.")
-            raise self._errors[-1]
-        if self._outputs:
-            draw_results(self._results, self._outputs, formats, width)
-            if self._limit:
-                draw_routes(self._limit, self._outputs, formats, width)
-
-    def _run(self, simulation: "Simulation", label: str, folder: Path | None) -> None:
-        slots = simulation.scenario.slots
-        keeper = folder and self._outputs and Keeper(folder, self._overwrite, self._outputs)
-
-        def report(done: int) -> None:
-            advance(done)
-            if keeper and done < slots:
-                keeper.checkpoint(lambda: self._scored(simulation.result()))
-
-        bar, result = progress_bar(printable(label), slots), None
-        try:
-            with bar as advance, users_code(), warnings.catch_warnings():
-                # `_print` words these.
-                warnings.simplefilter("ignore", BacklogWarning)
-                worded = "The (bound|mean power|guarantee) of"
-                warnings.filterwarnings("ignore", worded, RuntimeWarning)
-                result = simulation.run(report)
-            if self._limit:
-                result = with_least_power(result, *self._channel_rules)
-        except (AllocatorError, Interrupted) as stop:
-            result = result or stop.result  # a finished run outlasts the search for its least power
-            raise
-        finally:
-            if result is not None:
-                self._results.append(self._scored(result))
-                self._unsaved = (keeper, self._results[-1]) if keeper else None
-
-    def _scored(self, result: "Result") -> "Result":
-        return self._limit.scored(result) if self._limit else result
-
-    def _save(self) -> None:
-        """A failure is told at the end, so that the other runs go on."""
+def _conclude(runs: "Comparison", print_summaries: _Printer | None) -> None:
+    """Print, save, and raise what went wrong. Without `print_summaries` it prints tables."""
+    try:
         with uninterrupted():
-            if self._unsaved:
-                (keeper, result), self._unsaved = self._unsaved, None
-                try:
-                    keeper.keep(result)
-                except ResultError as error:
-                    self._errors.append(error)
+            try:
+                _print(runs, print_summaries)
+            finally:
+                runs.save()
+    except OSError:
+        if not runs.errors:  # or else the terminal that closed is what stopped the run
+            raise
+    if runs.errors:
+        for error in runs.errors[:-1]:
+            say(f"Error: {error}" if isinstance(error, Exception) else f"{error}.")
+        raise runs.errors[-1]
 
-    def _print(self, print_summaries: Callable[[list[dict[str, Any]]], None] | None) -> None:
-        from netsim.cli.tables import print_results
-        from netsim.results.advice import warnings_on
 
-        if self._results and print_summaries:
-            print_summaries([result.summary for result in self._results])
-        elif self._results:
-            print_results(self._results)
-        sys.stdout.flush()
-        methods = [result.scenario.control.method for result in self._results]
-        for method, result in zip(methods, self._results, strict=True):
-            for warning in () if result.summary["partial"] else warnings_on(result):
-                say(f"Warning{f' under {method}' * (len({*methods}) > 1)}: {warning}")
+def _print(runs: "Comparison", print_summaries: _Printer | None) -> None:
+    from netsim.cli.tables import print_results
+    from netsim.results.advice import warnings_on
+
+    results = runs.results()
+    if results and print_summaries:
+        print_summaries([result.summary for result in results])
+    elif results:
+        print_results(results)
+    sys.stdout.flush()
+    methods = [result.scenario.control.method for result in results]
+    for method, result in zip(methods, results, strict=True):
+        for warning in () if result.summary["partial"] else warnings_on(result):
+            say(f"Warning{f' under {method}' * (len({*methods}) > 1)}: {warning}")
+    if remedy := runs.remedy():
+        say(f"Warning: the search for the optimum ended short of its tolerance. {remedy}")
+
+
+def _draw(
+    runs: "Comparison",
+    outputs: OwnFiles | None,
+    formats: list[PlotFormat] | None,
+    width: str | None,
+) -> None:
+    if outputs:
+        draw_results(runs.results(), outputs, formats, width)
+        if runs.limit:
+            draw_routes(runs.limit, outputs, formats, width)

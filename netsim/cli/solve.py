@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.cli.console import AsJson, print_json, say, users_code
+from netsim.cli.console import AsJson, Jobs, on_cores, print_json, say, users_code
 from netsim.cli.gains import (
     Cell,
     Columns,
@@ -84,6 +84,7 @@ def solve(
     distortion: Distortion = None,
     subcarriers: Subcarriers = None,
     cell: Cell = None,
+    jobs: Jobs = None,
 ) -> None:
     """Allocate power for a gain matrix, or a stack of them. Transmitter k sends to receiver k.
 
@@ -95,6 +96,7 @@ def solve(
     from netsim.scenario.gains.links import check_links
     from netsim.scenario.gains.reader import read_gains
 
+    cores = on_cores(jobs)
     given = {"noise": noise, "max_power": max_power, "weight": weight, "min_rate": min_rate}
     given |= {} if distortion is None else {"distortion": distortion}
     arguments = {name: numbers(name, text) for name, text in given.items()}
@@ -145,7 +147,7 @@ def solve(
     solver.check_needs_no_run("a gain matrix")
     answers: list[dict[str, Any]] = []
     try:
-        with progress_bar(solver.label, len(stack)) as advance, users_code():
+        with progress_bar(solver.label, len(stack)) as advance, users_code(), cores:
             reported = perf_counter()
             for number, problem in enumerate(problems()):
                 answers.append(_answer(solver, problem, number))

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netsim.cli.capacity import AgainstOptimum
+from netsim.cli.capacity import AgainstOptimum, CapacityRtol, CapacityTimeLimit
 from netsim.cli.console import (
     RUNS_FAILED,
     AsJson,
+    Jobs,
     ScenarioName,
     Settings,
     print_json,
@@ -22,6 +23,7 @@ from netsim.cli.rules import Admission, Controller, Fading, PathLoss, Routing, r
 from netsim.cli.runs import Allocators, Shadows
 from netsim.cli.saved import Formats, Width, draw_sweep
 from netsim.errors import ScenarioError
+from netsim.optimum.budget import budget_of
 from netsim.progress import progress_line
 from netsim.storage.layout import TABLE, plot_names
 from netsim.storage.ownership import own_files
@@ -29,7 +31,6 @@ from netsim.storage.ownership import own_files
 if TYPE_CHECKING:
     from netsim.sweeps.findings import Sweep
 
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
@@ -45,6 +46,8 @@ def sweep(
     allocator: Allocators = None,
     shadow: Shadows = None,
     capacity: AgainstOptimum = False,
+    capacity_rtol: CapacityRtol = None,
+    capacity_time_limit: CapacityTimeLimit = None,
     seeds: Annotated[
         int | None, typer.Option(metavar="N", help="How many, counting from the scenario's.")
     ] = None,
@@ -70,10 +73,10 @@ def sweep(
 
         workers, values = choose_workers(jobs, scheduler), _values(vary or [])
         rules = rule_specs(routing, admission, fading, path_loss, controller)
-        named = allocator or None
+        named, budget = allocator or None, budget_of(capacity, capacity_rtol, capacity_time_limit)
         with users_code():
             plan, work = prepare(
-                scenario, settings or [], values, named, seeds, shadow or (), capacity, rules
+                scenario, settings or [], values, named, seeds, shadow or (), budget, rules
             )
         own = own_files(out)
         own.check(plot_names(PLOT_NAMES, formats))

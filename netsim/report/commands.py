@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from allocators import names
+from netsim.optimum.budget import flag_for
 from netsim.plug_ins.rules import flag_of
 from netsim.plug_ins.users_code import OBJECT, FileSpec
 from netsim.results.result import Result
@@ -69,6 +70,11 @@ def _rule_words(rules: Mapping[str, str]) -> list[str]:
     return [word for kind, spec in specs.items() for word in (flag_of(kind), spec)]
 
 
+def _capacity_words(budget: Mapping[str, Any]) -> list[str]:
+    given = [name for name in ("rtol", "time_limit") if name in budget]
+    return ["--capacity", *(word for name in given for word in (flag_for(name), str(budget[name])))]
+
+
 def _run(path: Path, result: Result, out: Path) -> list[str]:
     steering, *shadows = (spec or "FILE.py:FUNCTION" for spec in _specs(result).values())
     words, own = ["netsim", "run", (path / "scenario.toml").as_posix()], result.scenario.allocator
@@ -80,7 +86,7 @@ def _run(path: Path, result: Result, out: Path) -> list[str]:
     for spec in shadows:
         words += ["--shadow", spec]
     words += _rule_words(rules_of(result))
-    words += ["--capacity"] * ("capacity" in result.summary)
+    words += _capacity_words(result.summary["capacity"]) if "capacity" in result.summary else []
     return [*words, "--out", out.as_posix()]
 
 
@@ -113,6 +119,6 @@ def _sweep(folder: Path, plan: SweepPlan) -> list[str]:
     for spec in plan.shadows:
         words += ["--shadow", spec or "FILE.py:FUNCTION"]
     words += _rule_words(plan.rules)
-    words += ["--capacity"] * bool(plan.optima)
+    words += _capacity_words(plan.budget) if plan.optima else []
     words += ["--seeds", str(len(plan.seeds))] * counted
     return [*words, "--out", _again(folder).as_posix()]

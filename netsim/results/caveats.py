@@ -20,7 +20,7 @@ from netsim.scenario.rates import rate_notes
 Summary = Mapping[str, Any]
 
 _OF_SLOT_BOUNDS = ("share", "worst_share")
-_LOOSE_GAP, _MUCH_PADDING = 0.1, 0.25
+LOOSE_GAP, _MUCH_PADDING = 0.1, 0.25
 _WHOLE = 1.0005
 """A greater share prints as more than 100.0%."""
 
@@ -53,7 +53,7 @@ def _cards(summary: Summary) -> list[Summary]:
 
 def _has_loose_optimum(summary: Summary) -> bool:
     gap = summary.get("capacity", {}).get("gap", 0.0)
-    return gap is None or gap > _LOOSE_GAP
+    return gap is None or gap > LOOSE_GAP
 
 
 def _is_lossy(summary: Summary) -> bool:
@@ -184,8 +184,8 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "g",
         "loose optimum",
-        f"the share is of the best plan found, and no bound within {_LOOSE_GAP:.0%} rules out a "
-        "better one",
+        f"the share is of the best plan found, and no bound within {LOOSE_GAP:.0%} rules out a "
+        "better one (see --capacity-time-limit)",
         ("network_share",),
     ): _has_loose_optimum,
     Caveat(

@@ -3,15 +3,18 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from math import ceil
 from os import PathLike
 from time import perf_counter
+from typing import Any
 
 import simpy
 from numpy.typing import ArrayLike
 
 from allocators import Allocation, Problem
 from allocators.numerics.arrays import Floats
+from allocators.numerics.fingerprints import is_ours
 from netsim.control.controller import Controller
 from netsim.control.guarantees import warn_if_unheeded
 from netsim.control.observation import Observation
@@ -101,6 +104,10 @@ class Simulation:
             raise ScenarioError(f"Too many slots, nodes or channels for memory: {error}") from None
         warn_if_unheeded(network)
         self._world = World(network, runner.world, runner.arrivals)
+        is_built_in = not rules and all(is_ours(type(e.allocate).__module__) for e in allocators)
+        is_named = all(each is None or isinstance(each, str) for each in (allocator, *shadows))
+        is_portable = is_built_in and is_named and runner.is_self_contained
+        self._inputs = (scenario, allocator, shadows, given) if is_portable else None
         # A rule for the channel need not give the next run the same one.
         return controller if network.scenario.control.traits.rehearses and not rules else None
 
@@ -218,6 +225,19 @@ def side_by_side(
         simulations.append(simulation := Simulation.__new__(Simulation))
         rehearsed = simulation._set_up(scenario, allocator, shadow, rules, rehearsed)  # noqa: SLF001 (own)
     return simulations
+
+
+def blueprint(simulation: Simulation) -> Callable[[], Simulation] | None:
+    """What sets it up again in another process, before it has run. None if it has a user's code."""
+    inputs, controller = simulation._inputs, simulation._clock.runner.controller  # noqa: SLF001 (own)
+    rehearsed = controller if simulation.scenario.control.traits.rehearses else None
+    return None if inputs is None else partial(_set_up_again, *inputs, rehearsed)
+
+
+def _set_up_again(*inputs: Any) -> Simulation:
+    simulation = Simulation.__new__(Simulation)
+    simulation._set_up(*inputs)  # noqa: SLF001 (own)
+    return simulation
 
 
 class _ShadowCost:

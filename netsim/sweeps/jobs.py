@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netsim.errors import BacklogWarning
+from netsim.optimum.budget import Budget
 from netsim.optimum.scope import (
     IRRELEVANT_KEYS,
     Overload,
@@ -86,12 +87,14 @@ class SweepJob(NamedTuple):
     rules: tuple[Recipe, ...]
     demand: Demand | None = None
     allocators: tuple[Recipe, ...] = ()
+    budget: Budget | None = None
 
     def key(self) -> str:
         """The name that its reply is stored under. It changes with any input."""
         plug_ins = [each.identity for each in (*self.allocators, *self.rules)]
         load = self.demand.identity() if self.demand else []
-        return _digest_of([self.kind, self.scenario.digest, self.seed, build(), plug_ins, *load])
+        more = [*load, self.budget] if self.budget else load
+        return _digest_of([self.kind, self.scenario.digest, self.seed, build(), plug_ins, *more])
 
     def run(self, scratch: Path) -> Reply:
         """The `summary`, `units` and `versions`, and the digests of any `reads`."""
@@ -109,7 +112,7 @@ class SweepJob(NamedTuple):
                     if self.kind == RUN:
                         reply = _simulate(scenario, allocators, rules)
                     else:
-                        reply["summary"] = _search(self.kind, scenario, rules)
+                        reply["summary"] = _search(self.kind, scenario, rules | (self.budget or {}))
         if demand and self.kind != RUN:
             reply["summary"] |= load_figures(demand.limit(), demand.multiple())
         return reply | {"reads": reads} if reads else reply
@@ -128,14 +131,14 @@ def optima_of(
     seeds: list[int],
     rules: tuple[Recipe, ...],
     point: dict[str, Any],
-    is_scored: bool,
+    budget: Budget | None,
 ) -> list[Optima]:
     """Those of each seed at a point. Only a sweep of the penalty on power gets the least power."""
     check_channel_law(scenario)
     check_size(scenario)
     load = point.get(LOAD)
     proportions, size = proportions_of(scenario, required=bool(load))
-    wanted = {OPTIMUM: IRRELEVANT_KEYS} if is_scored and has_utility(scenario) else {}
+    wanted = {OPTIMUM: IRRELEVANT_KEYS} if budget is not None and has_utility(scenario) else {}
     wanted |= {LEAST_POWER: _OF_THE_CONTROLLER} if proportions and "energy.penalty" in point else {}
 
     @cache
@@ -146,7 +149,8 @@ def optima_of(
             jobs.append(SweepJob(EDGE, steady, seed, rules))
             demand = Demand(jobs[0].key(), proportions, load or size, bool(load))
         for kind, ignored in wanted.items():
-            jobs.append(SweepJob(kind, packed.without(ignored), seed, rules, demand))
+            own = budget if kind == OPTIMUM else None
+            jobs.append(SweepJob(kind, packed.without(ignored), seed, rules, demand, budget=own))
         return Optima({job.key(): job for job in jobs}, demand if load else None)
 
     return list(map(at, seeds if follows_seed(scenario) else seeds[:1] * len(seeds)))
@@ -159,15 +163,15 @@ def _simulate(scenario: Scenario, allocators: list[Any], rules: dict[str, Any]) 
     return {"summary": judged(result), "units": result.units, "versions": result.versions}
 
 
-def _search(kind: str, scenario: Scenario, rules: dict[str, Any]) -> dict[str, Any]:
+def _search(kind: str, scenario: Scenario, options: dict[str, Any]) -> dict[str, Any]:
     from netsim.optimum.solve import capacity, for_scoring
 
     if kind == OPTIMUM:
-        return for_scoring(scenario, **rules).summary
+        return for_scoring(scenario, **options).summary
     if kind == EDGE:
-        return capacity(scenario, objective="load", **rules).summary
+        return capacity(scenario, objective="load", **options).summary
     try:
-        least = capacity(scenario, objective="power", **rules).summary
+        least = capacity(scenario, objective="power", **options).summary
     except (Overload, PowerIsUnpriced) as error:
         return {"no_least_power": str(error).partition(". ")[0].rstrip(".")}
     return {

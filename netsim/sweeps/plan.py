@@ -33,7 +33,7 @@ class SweepPlan:
     as on the command line. A source or a spec is empty where Python gave an object instead.
     `keys` has one for each run, in the order of `runs`. So have `optima`, `edges` and
     `least_powers`, unless no run has one. `shadows` are like `specs`. `rules` names those that were
-    given beside the scenario, as a run's [plug_ins] does.
+    given beside the scenario, as a run's [plug_ins] does. `budget` is that of the `optima`.
     """
 
     source: str
@@ -49,6 +49,7 @@ class SweepPlan:
     edges: list[str] = field(default_factory=list)
     least_powers: list[str] = field(default_factory=list)
     rules: dict[str, str] = field(default_factory=dict)
+    budget: dict[str, float] = field(default_factory=dict)
 
     def runs(self) -> Iterator[PlannedRun]:
         """Every run. The seed changes fastest, then the allocator, then the last varied key."""

@@ -13,6 +13,7 @@ import tomli_w
 
 from netsim.errors import ScenarioError, check_count, warn
 from netsim.network import range_warning
+from netsim.optimum.budget import Budget
 from netsim.plug_ins.allocators import AllocatorSpec, label_of
 from netsim.plug_ins.rules import KINDS, OF_THE_CHANNEL, AnyRule, check_changes, chosen_rules
 from netsim.scenario.files import input_files
@@ -53,10 +54,13 @@ def prepare(
     allocators: Allocators,
     seeds: int | None,
     shadow: Spec | Iterable[Spec] = (),
-    capacity: bool = False,
+    budget: Budget | None = None,
     rules: Mapping[str, AnyRule | None] | None = None,
 ) -> tuple[SweepPlan, dict[str, SweepJob]]:
-    """The plan, and each different job under its key. `settings` are `key=value` texts."""
+    """The plan, and each different job under its key. `settings` are `key=value` texts.
+
+    Runs are scored against the optimum unless its `budget` is None.
+    """
     overrides = dict(map(parse_assignment, settings))
     if LOAD in overrides:
         raise ScenarioError(f"Give {LOAD} to --vary, also for one value")
@@ -65,14 +69,14 @@ def prepare(
     varied = _checked_values(vary, overrides)
     seed_list = _seeds(seeds, varied.pop("seed", None), tables)
     labels, specs = _listed(allocators)
-    specs, own_keys = _split_own_keys(specs, varied, capacity)
+    specs, own_keys = _split_own_keys(specs, varied, budget is not None)
     _check_size("combinations of values", count_points(varied), MOST_POINTS)
     _check_size("runs", count_points(varied) * len(specs) * len(seed_list), MOST_RUNS)
     _check_storable({"scenario": tables, "vary": varied})
     shadows = [shadow] if isinstance(shadow, str) or callable(shadow) else list(shadow)
     given = {kind: (rules or {}).get(kind) for kind in KINDS}
 
-    planner = _Planner(folder, overrides, seed_list, specs, own_keys, shadows, given, capacity)
+    planner = _Planner(folder, overrides, seed_list, specs, own_keys, shadows, given, budget)
     planned = [planner.at(point, tables_at(tables, point)) for point in points(varied)]
     for doubt in dict.fromkeys(each.doubt for each in planned if each.doubt):
         warn(doubt, RuntimeWarning)
@@ -92,6 +96,7 @@ def prepare(
         edges=_keys_of(EDGE, runs),
         least_powers=_keys_of(LEAST_POWER, runs),
         rules={kind: name for kind, name in named.items() if given[kind] is not None},
+        budget=budget or {},
     )
     jobs = {key: job for _, optima in runs for key, job in optima.jobs.items()}
     return plan, jobs | {key: job for key, (job, _) in zip(plan.keys, runs, strict=True)}
@@ -118,7 +123,7 @@ class _Planner:
     own_keys: list[str]
     shadows: list[Spec]
     rules: dict[str, AnyRule | None]
-    capacity: bool
+    budget: Budget | None
 
     def __post_init__(self) -> None:
         self._pack, self._recipes = cache(PackedFile.of), Recipes()
@@ -133,10 +138,10 @@ class _Planner:
         shadows = [recipes_of({ALLOCATOR: spec}, default)[ALLOCATOR] for spec in self.shadows]
         _check_options_apply(self.overrides | point, default, steering + shadows)
         optima = [Optima({})] * len(self.seeds)
-        if self.capacity or LOAD in point:
+        if self.budget is not None or LOAD in point:
             channel = {kind: spec for kind, spec in rules.items() if kind in OF_THE_CHANNEL}
             own = tuple(recipes_of(channel, default).values())
-            optima = optima_of(scenario, packed, self.seeds, own, point, self.capacity)
+            optima = optima_of(scenario, packed, self.seeds, own, point, self.budget)
         runs = []
         for choice, keys in zip(choices, self.own_keys, strict=True):
             its = self._changed(tables, point, keys) if keys else packed

@@ -12,6 +12,7 @@ from typing import Any
 
 from netsim.errors import ResultError
 from netsim.interrupts import uninterrupted
+from netsim.optimum.budget import budget_of
 from netsim.plug_ins.rules import AnyRule
 from netsim.progress import Pace
 from netsim.storage.folders import interrupted
@@ -31,6 +32,8 @@ def sweep(
     *,
     shadow: Spec | Iterable[Spec] = (),
     capacity: bool = False,
+    capacity_rtol: float | None = None,
+    capacity_time_limit: float | None = None,
     routing: AnyRule | None = None,
     admission: AnyRule | None = None,
     fading: AnyRule | None = None,
@@ -52,6 +55,8 @@ def sweep(
             scenario's.
         shadow: Allocators that solve every run's slots too, without steering.
         capacity: Whether to give each run its `network_share`.
+        capacity_rtol: The `rtol` of `netsim.capacity`, for each optimum that a share is of.
+        capacity_time_limit: Likewise its `time_limit`, in seconds.
         routing: A rule as for `simulate`. To compare several, vary "plug_ins.routing" over their
             names or files.
         admission: Likewise.
@@ -78,8 +83,9 @@ def sweep(
     workers = choose_workers(jobs, scheduler)
     rules = {"routing": routing, "admission": admission, "controller": controller}
     rules |= {"fading": fading, "path_loss": path_loss}
+    budget = budget_of(capacity, capacity_rtol, capacity_time_limit)
     plan, work = prepare(
-        scenario, (), {} if vary is None else vary, allocators, seeds, shadow, capacity, rules
+        scenario, (), {} if vary is None else vary, allocators, seeds, shadow, budget, rules
     )
     folder = None if out is None else Path(out)
     tell = logging.getLogger("netsim").warning

@@ -24,7 +24,7 @@ from netsim.workers.pool import Reply
 from netsim.workers.reads import are_unchanged
 
 FORMAT = 1
-_OPTIONAL = ("shadows", "optima", "edges", "least_powers", "rules")
+_OPTIONAL = ("shadows", "optima", "edges", "least_powers", "rules", "budget")
 _FILES = (PLAN, LEDGER, SCENARIO, TABLE, f"{RUNS}/*")
 
 

@@ -10,6 +10,8 @@ import pickle
 import shutil
 import signal
 import sys
+from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -72,29 +74,62 @@ def reply_to(request: bytes, scratch: Path) -> Reply:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
+class _Parent:
+    """In a worker, the way to talk while a job lasts. Another thread calls `heed`."""
+
+    def __init__(self) -> None:
+        self.outbox: BinaryIO | None = None
+        self.heed: Callable[[Any], None] = lambda message: None
+
+    def tell(self, *news: Any) -> None:
+        """For the `hear` of `ProcessPool.run`."""
+        self.write(news)
+
+    def write(self, content: Reply | tuple[Any, ...]) -> None:
+        """In one piece, which an interrupt cannot split."""
+        assert self.outbox is not None
+        self.outbox.write(pickle.dumps(content))
+        self.outbox.flush()
+
+
+parent = _Parent()
+
+
 class ProcessPool:
     """Keeps a process for each thread that calls `run`. `token` names its scratch folder."""
 
     def __init__(self, token: str) -> None:
         self._scratch = Path(gettempdir(), f"netsim-{token}")
         self._lock, self._closed = Lock(), False
+        self._writing = defaultdict[int, Any](Lock)
         self._processes: dict[int, Popen[bytes]] = {}
 
-    def run(self, request: bytes) -> Reply:
-        """A process's reply. If it dies, a new one tries again."""
+    def scratch(self) -> Path:
+        """The folder of its processes, which lasts until it is closed."""
+        self._scratch.mkdir(mode=0o700, exist_ok=True)
+        return self._scratch
+
+    def run(self, request: bytes, hear: Callable[[Any], None] = lambda news: None) -> Reply:
+        """A process's reply, after all that it tells. If it dies, a new one tries again."""
         for _ in range(_ATTEMPTS):
             process = self._own_process()
-            assert process.stdin is not None
             assert process.stdout is not None
             try:
-                pickle.dump(request, process.stdin)
-                process.stdin.flush()
-                return dict(pickle.load(process.stdout))
+                _write(request, process, self._writing[process.pid])
+                while isinstance(answer := pickle.load(process.stdout), tuple):
+                    hear(answer)
+                return dict(answer)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 _end(process)
         status = process.returncode
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
         return {"error": f"Its process died twice, with {cause}: a crash, or too little memory."}
+
+    def send(self, thread: int, message: int) -> None:
+        """For the `heed` in that thread's process, if it has one."""
+        if process := self._processes.get(thread):
+            with suppress(OSError, ValueError):  # its thread hears that it has died
+                _write(message, process, self._writing[process.pid])
 
     def close(self) -> None:
         """End every process, in the middle of a job or not."""
@@ -117,11 +152,17 @@ class ProcessPool:
             return process
 
     def _start(self) -> Popen[bytes]:
-        self._scratch.mkdir(mode=0o700, exist_ok=True)
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
         environment["PYTHONPATH"] = os.pathsep.join(str(Path(each).absolute()) for each in sys.path)
-        command = [sys.executable, "-P", "-u", "-c", _START, str(self._scratch)]
+        command = [sys.executable, "-P", "-u", "-c", _START, str(self.scratch())]
         return Popen(command, stdin=PIPE, stdout=PIPE, env=environment)
+
+
+def _write(content: bytes | int, process: Popen[bytes], lock: Any) -> None:
+    assert process.stdin is not None
+    with lock:
+        pickle.dump(content, process.stdin)
+        process.stdin.flush()
 
 
 def _end(process: Popen[bytes]) -> None:
@@ -135,7 +176,7 @@ def serve() -> None:
     if sys.platform == "linux":
         # The receiver cannot act while a job holds the interpreter's lock.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    inbox, outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    inbox, parent.outbox = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A plug-in's own input and prints must stay out of the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -148,14 +189,14 @@ def serve() -> None:
     listen()
     with taking_turns(scratch), suppress(Empty, BrokenPipeError):
         while True:
-            pickle.dump(reply_to(requests.get(timeout=_MOST_IDLE_SECONDS), scratch), outbox)
-            outbox.flush()
+            parent.write(reply_to(requests.get(timeout=_MOST_IDLE_SECONDS), scratch))
     os._exit(0)
 
 
 def _receive(inbox: BinaryIO, requests: SimpleQueue[bytes]) -> None:
     try:
         while True:
-            requests.put(pickle.load(inbox))
+            message = pickle.load(inbox)
+            (requests.put if isinstance(message, bytes) else parent.heed)(message)
     finally:
         os._exit(0)

@@ -3,6 +3,7 @@ import shlex
 import pytest
 from typer.testing import CliRunner
 
+from allocators.numerics.threads import limited_to
 from netsim.cli import app
 
 
@@ -12,7 +13,8 @@ def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def run(line, status=0):
-        outcome = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        with limited_to(1):  # a test asks for workers with --jobs
+            outcome = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
         assert outcome.exit_code == status, outcome.output
         return outcome
 

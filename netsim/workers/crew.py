@@ -1,0 +1,300 @@
+"""The tasks of one command, side by side: this process does some, and workers do the rest.
+
+This process never waits for a worker to start, so a short command ends as soon as it would alone.
+Only its main thread shows anything, or runs a task.
+"""
+
+import logging
+import signal
+import warnings
+from _thread import interrupt_main
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from secrets import token_hex
+from threading import Condition, Thread, get_ident
+from traceback import format_exc
+from typing import Any, NamedTuple
+
+from allocators.numerics.threads import free_cores, limited_to
+from netsim.errors import ScenarioError
+from netsim.interrupts import terminations_as_interrupts, uninterrupted
+from netsim.workers.compiling import taking_turns
+from netsim.workers.pool import ProcessPool, Reply, parent, request_for
+
+Report = Callable[..., None]
+Work = Callable[[Report], Any]
+"""It reports its progress several times a second. An error's `result` is the work done."""
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+_STOP = 0
+"""As the number of cores that a worker may use."""
+
+
+@dataclass(eq=False)
+class Task:
+    """`here` makes its work for this process, and any `away` the same work in a form to pickle.
+
+    It begins once the tasks that it `needs` have ended. `watch` opens what hears its reports.
+    """
+
+    here: Callable[[], Work]
+    away: Callable[[], Work] | None
+    watch: Callable[[], AbstractContextManager[Report]] = lambda: nullcontext(lambda *_: None)
+    rank: int = 0
+    needs: Sequence["Task"] = ()
+    value: Any = None
+    error: BaseException | None = None
+    has_ended: bool = False
+
+
+@dataclass
+class _Turn:
+    """A task under way, on the `thread` that does it or that listens to its worker."""
+
+    thread: int = 0
+    report: tuple[Any, ...] | None = None
+    shown: tuple[Any, ...] | None = None
+    cores: int = 1
+    show: Report | None = None
+    display: ExitStack = field(default_factory=ExitStack)
+
+
+class Crew:
+    """Takes the `tasks` in their order, on the free cores. It calls `settle` when some have ended.
+
+    After an error, the tasks of a lower rank are finished, and the others stopped. Each worker
+    first does one of the `warm_ups`, for which nobody waits, after that many seconds of `delay`.
+    """
+
+    def __init__(
+        self,
+        tasks: Sequence[Task],
+        settle: Callable[[], None],
+        warm_ups: Sequence[Work],
+        delay: float,
+    ) -> None:
+        self._tasks, self._settle, self._delay = tasks, settle, delay
+        self._cores, self._warn = free_cores(), warnings.showwarning
+        self._warm_ups = warm_ups[: self._cores - 1]
+        self._pool, self._changed = ProcessPool(token_hex(8)), Condition()
+        self._waiting, self._turns = list(tasks), dict[Task, _Turn]()
+        self._said: deque[tuple[Any, ...]] = deque()
+        self._warming, self._is_over, self._has_help = 0, False, not delay
+
+    def work(self) -> None:
+        """Until all have ended, or one has failed. Ctrl-C stops all, and ends as their `error`."""
+        threads = [Thread(target=self._help, args=(each,)) for each in self._warm_ups]
+        with ExitStack() as stack:
+            stack.callback(self._close, threads)
+            if threads:
+                with suppress(OSError):  # no worker can start then, and this process does all
+                    stack.enter_context(taking_turns(self._pool.scratch()))
+            for thread in threads:
+                thread.start()
+            try:
+                while self._is_needed():
+                    self._do_next()
+            finally:
+                self._stop()
+
+    def _is_needed(self) -> bool:
+        """Whether some task must yet end."""
+        failed = [task for task in self._tasks if task.error]
+        if any(isinstance(task.error, KeyboardInterrupt) for task in failed):
+            return False
+        return any(not task.has_ended and self._outranks(task, failed) for task in self._tasks)
+
+    @staticmethod
+    def _outranks(task: Task, failed: Sequence[Task]) -> bool:
+        return all(task.rank < other.rank for other in failed)
+
+    def _take(self, is_here: bool) -> Task | None:
+        """The first that can begin. With help, this process first does what only it can."""
+        failed = [task for task in self._tasks if task.error]
+        ready = [
+            task
+            for task in self._waiting
+            if (is_here or task.away) and self._outranks(task, failed)
+            if all(each.has_ended and not each.error for each in task.needs)
+        ]
+        if is_here and self._has_help and self._warm_ups:
+            ready.sort(key=lambda task: task.away is not None)
+        if not ready:
+            return None
+        self._waiting.remove(ready[0])
+        self._turns.setdefault(ready[0], _Turn()).thread = get_ident()
+        return ready[0]
+
+    def _end(self, task: Task, value: Any, error: BaseException | None) -> None:
+        with self._changed:
+            task.value = getattr(error, "result", None) if error else value
+            task.error, task.has_ended = error, True
+            self._changed.notify_all()
+
+    def _do_next(self) -> None:
+        with self._changed:
+            if (task := self._take(is_here=True)) is None:
+                self._changed.wait(_SECONDS_BETWEEN_LOOKS)
+        self._look()
+        if task is None:
+            return
+
+        def report(*progress: Any) -> None:
+            self._turns[task].report = progress
+            self._look()
+            if not self._is_needed():
+                raise KeyboardInterrupt
+
+        try:
+            with limited_to(partial(self._share, task)):
+                value = task.here()(report)
+        except (Exception, KeyboardInterrupt) as error:
+            self._end(task, None, error)
+        else:
+            self._end(task, value, None)
+
+    def _share(self, task: Task) -> int:
+        """Of the cores, for its threads. The first tasks get any that are left over."""
+        with self._changed:
+            running = [each for each in self._turns if not each.has_ended or each is task]
+            even, left = divmod(max(self._cores - self._warming, 0), len(running))
+            return max(even + (running.index(task) < left), 1)
+
+    def _look(self) -> None:
+        """Pass on what the workers have said, show all progress, and share out the cores anew."""
+        with self._changed:
+            turns = list(self._turns.items())
+        ended = [task for task, _ in turns if task.has_ended]
+        while self._said:
+            kind, *content = self._said.popleft()
+            (self._warn if kind == "warning" else _log)(*content)
+        for task, turn in turns:
+            if task in ended:
+                turn.display.close()
+                with self._changed:
+                    del self._turns[task]
+                continue
+            turn.show = turn.show or turn.display.enter_context(task.watch())
+            if (progress := turn.report) is None:
+                continue  # its worker is not yet listening
+            if progress is not turn.shown:
+                turn.shown = progress
+                turn.show(*progress)
+            cores = _STOP if self._is_over else self._share(task)
+            if cores != turn.cores or cores == _STOP:
+                turn.cores = cores
+                self._pool.send(turn.thread, cores)
+        if ended:
+            self._settle()
+
+    def _stop(self) -> None:
+        """Wait for the work done by workers that have begun, unless Ctrl-C comes again."""
+        with self._changed:
+            self._is_over = True
+            self._changed.notify_all()
+        while any(
+            turn.report and turn.thread != get_ident() and not task.has_ended
+            for task, turn in list(self._turns.items())
+        ):
+            self._look()
+            with self._changed:
+                self._changed.wait(_SECONDS_BETWEEN_LOOKS)
+        self._look()
+
+    def _close(self, threads: list[Thread]) -> None:
+        with uninterrupted():
+            with self._changed:
+                self._is_over = True
+                self._changed.notify_all()
+            self._pool.close()
+            for thread in filter(Thread.is_alive, threads):
+                thread.join()
+            for turn in self._turns.values():
+                turn.display.close()
+
+    def _help(self, warm_up: Work) -> None:
+        """In a thread: start a worker, and hand it tasks."""
+        with self._changed:
+            if self._changed.wait_for(lambda: self._is_over, self._delay):
+                return
+            self._has_help, self._warming = True, self._warming + 1
+        is_up = "error" not in self._ask(request_for(_Relayed(warm_up)), _Turn())
+        with self._changed:
+            self._warming -= 1
+        while is_up and (task := self._await_task()):
+            try:
+                assert task.away is not None
+                request = request_for(_Relayed(task.away()))
+            except Exception:  # it cannot travel, and gives the same here
+                with self._changed:
+                    task.away = None
+                    self._waiting = [each for each in self._tasks if each in (task, *self._waiting)]
+                continue
+            reply = self._ask(request, self._turns[task])
+            if "error" not in reply:
+                self._end(task, reply.get("value"), reply.get("raised"))
+            elif self._is_over:
+                self._end(task, None, KeyboardInterrupt())
+            else:
+                self._end(task, None, ScenarioError(f"{reply['error']} Try --jobs 1."))
+
+    def _await_task(self) -> Task | None:
+        with self._changed:
+            while not self._is_over:
+                if task := self._take(is_here=False):
+                    return task
+                self._changed.wait()
+        return None
+
+    def _ask(self, request: bytes, turn: _Turn) -> Reply:
+        def hear(news: tuple[Any, ...]) -> None:
+            if news[0] == "report":
+                turn.report = news[1:]
+            else:
+                self._said.append(news)
+
+        try:
+            return self._pool.run(request, hear)
+        except (OSError, RuntimeError) as error:
+            return {"error": f"Its worker failed: {error}."}
+
+
+def _log(name: str, level: int, message: str) -> None:
+    logging.getLogger(name).log(level, message)
+
+
+class _Relaying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        parent.tell("log", record.name, record.levelno, self.format(record))
+
+
+class _Relayed(NamedTuple):
+    """Work in a worker, whose reports, logs and warnings go to the crew."""
+
+    work: Work
+
+    def run(self, scratch: Path) -> Reply:
+        """Its `value`, or what it `raised`."""
+        allowed = [1]
+
+        def heed(cores: int) -> None:
+            allowed[0] = cores or 1
+            if cores == _STOP:
+                interrupt_main(signal.SIGTERM)
+
+        def relay(message: Any, category: Any, filename: str, line: int, *_: Any) -> None:
+            parent.tell("warning", str(message), category, filename, line)
+
+        parent.heed, logging.lastResort = heed, _Relaying(logging.WARNING)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        try:
+            with terminations_as_interrupts(), limited_to(lambda: allowed[0]):
+                warnings.showwarning = relay
+                return {"value": self.work(partial(parent.tell, "report"))}
+        except (Exception, KeyboardInterrupt) as error:
+            error.add_note(f"In a worker:\n{format_exc()}")
+            return {"raised": error}
