@@ -17,7 +17,7 @@ from netsim.interrupts import uninterrupted
 from netsim.optimum.budget import Budget
 from netsim.optimum.scoring import power_scores
 from netsim.progress import progress_rows
-from netsim.results.caveats import LOOSE_GAP
+from netsim.results.caveats import has_loose_optimum
 from netsim.results.result import Result
 from netsim.simulation.runs import Simulation
 from netsim.storage.ownership import OwnFiles
@@ -99,7 +99,7 @@ class Comparison:
         """For an optimum whose gap is wide, or wider than the user asked for."""
         if not (limit := self.limit) or not limit.remedy:
             return None
-        is_close = limit.gap is not None and limit.gap <= LOOSE_GAP and not self._budget
+        is_close = not (self._budget or has_loose_optimum({"capacity": limit.summary}))
         return None if is_close else re.sub("--(?=rtol|time-limit)", "--capacity-", limit.remedy)
 
     def save(self, runs: list[_Run] | None = None) -> None:

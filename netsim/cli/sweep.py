@@ -66,6 +66,7 @@ def sweep(
     """Simulate every combination of key values, allocators and seeds. Run it again to resume."""
     with progress_line("sweep") as show:
         show("planning")
+        from netsim.results.caveats import has_loose_optimum
         from netsim.sweeps.findings import PLOT_NAMES, findings_of
         from netsim.sweeps.planning import prepare
         from netsim.sweeps.running import conduct
@@ -87,6 +88,8 @@ def sweep(
         _print_statistics(result)
     for warning in findings_of(result).warnings().values():
         say(f"Warning: {warning}")
+    if any(map(has_loose_optimum, findings_of(result).summaries)):
+        say("Some optimum has a wide gap. --capacity-time-limit lets its search go on for longer.")
     say(f"Table in {out / TABLE}")
     draw_sweep(result, own, formats, width)
     if failed := len(result.failures):

@@ -20,7 +20,7 @@ from netsim.scenario.rates import rate_notes
 Summary = Mapping[str, Any]
 
 _OF_SLOT_BOUNDS = ("share", "worst_share")
-LOOSE_GAP, _MUCH_PADDING = 0.1, 0.25
+_LOOSE_GAP, _MUCH_PADDING = 0.1, 0.25
 _WHOLE = 1.0005
 """A greater share prints as more than 100.0%."""
 
@@ -51,9 +51,10 @@ def _cards(summary: Summary) -> list[Summary]:
     return list(summary.get("shadow", {}).values())
 
 
-def _has_loose_optimum(summary: Summary) -> bool:
+def has_loose_optimum(summary: Summary) -> bool:
+    """Whether its share is of a plan that has no bound nearby."""
     gap = summary.get("capacity", {}).get("gap", 0.0)
-    return gap is None or gap > LOOSE_GAP
+    return gap is None or gap > _LOOSE_GAP
 
 
 def _is_lossy(summary: Summary) -> bool:
@@ -184,10 +185,10 @@ SYMPTOMS: dict[Caveat, Callable[[Summary], Any]] = {
     Caveat(
         "g",
         "loose optimum",
-        f"the share is of the best plan found, and no bound within {LOOSE_GAP:.0%} rules out a "
-        "better one (see --capacity-time-limit)",
+        f"the share is of the best plan found, and no bound within {_LOOSE_GAP:.0%} rules out a "
+        "better one",
         ("network_share",),
-    ): _has_loose_optimum,
+    ): has_loose_optimum,
     Caveat(
         "a",
         "one allocator's limit",
