@@ -83,24 +83,24 @@ class Turn(NamedTuple):
     aid: Callable[[], None]
 
 
-class Group(Protocol):
-    """Some members of a problem as a problem of their own, deaf to all others.
+class Split(Protocol):
+    """A problem's objective, shared out among groups so that their optima sum to a bound.
 
-    Its values are in the units of the whole search. Each member has a `portion` of its weights and
-    its price. Only the group itself looks into its points.
+    Its values are in the units of the whole search.
     """
 
-    members: Ints
-    start: Any  # its part of the whole problem's best point
+    @property
+    def values(self) -> Floats:
+        """The best that is known of each group."""
 
-    def terms(self, point: Any) -> Floats:
-        """What each member adds to the objective at a point, at its whole weight and price."""
+    def balance(self, done: float, effort: float) -> float:
+        """One round towards the lowest bound, more finely as `done` nears 1. Return its work.
 
-    def guess(self, portion: Floats, start: Any, effort: float) -> tuple[Any, float]:
-        """A good point, and the work done. `effort` is what its proof is expected to take."""
+        `effort` is what the proof of one group is expected to take.
+        """
 
-    def search(self, portion: Floats, atol: float, known: float) -> DepthFirst[Any]:
-        """A new search for its optimum."""
+    def search(self, group: int, atol: float) -> DepthFirst[Any]:
+        """A new search for a group's optimum, which shares nothing that changes with another."""
 
 
 class Bounder(ABC):
@@ -161,16 +161,16 @@ class Bounder(ABC):
         """The number of members in the first groups, and in the whole problem."""
 
     @abstractmethod
-    def guess_work(self, size: int) -> float:
-        """About the work of one `guess` of a group of that size."""
+    def round_work(self, size: int) -> float:
+        """About the work of one round of `Split.balance` for each group of that size."""
 
     @abstractmethod
     def affinities(self) -> Floats:
         """[member, member]: how much the two disturb each other at the best point."""
 
     @abstractmethod
-    def groups(self, members: Ints) -> Sequence[Group]:
-        """One for each row, whose members are in rising order."""
+    def split(self, members: Ints, portion: Floats) -> Split:
+        """A group for each rising row of members, whose weights start in these proportions."""
 
     def between_covers(self) -> None:  # noqa: B027 (most have nothing to do)
         """A chance for another aid, before larger groups take what is left."""

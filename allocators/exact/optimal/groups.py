@@ -6,14 +6,16 @@ sum of the groups' optima. So how groups are formed sets how tight the bound is,
 it holds.
 """
 
+from functools import partial
 from math import inf, log
+from typing import Any
 
 import numpy as np
 
-from allocators.exact.optimal.driver import Bounder
-from allocators.exact.optimal.search import TINY
-from allocators.exact.optimal.split import WeightSplit
+from allocators.exact.optimal.driver import Bounder, Budget
+from allocators.exact.optimal.search import TINY, DepthFirst
 from allocators.numerics.arrays import Floats, Ints
+from allocators.numerics.threads import in_threads
 
 FIRST_SIZE = 6
 """Of groups whose members all compete. Those that start larger also grow in longer steps."""
@@ -36,8 +38,10 @@ _DECAY = 0.7
 """Each member draws others into a group by this much less than the one before."""
 _SLACK = 0.08
 """The part of the gap that the groups' own tolerances may add to it."""
-_HELPINGS = 3
-"""A proof may take this many times its even part of the work left."""
+_BRIEF = 300_000
+"""Proofs go on for this much work before any gets a thread."""
+_RESERVE = 0.2
+"""The part of the proofs' work that is kept for closing those that do not end."""
 _LAYING_OUT, _CALLING = 250_000, 50_000
 """The work of making a group, and of asking it anything."""
 
@@ -48,7 +52,7 @@ def bound_by_groups(bounder: Bounder) -> None:
     largest, stretch = int(_LARGEST_PART * count), max(size / FIRST_SIZE, 1.0)
 
     def round_work(size: int) -> float:
-        return count * (_CALLING + bounder.guess_work(size))
+        return count * bounder.round_work(size)
 
     is_affordable = size <= largest and 2 * _ROUNDS[0] * round_work(size) <= budget.left
     if bounder.best.value == -inf or not is_affordable:
@@ -109,49 +113,52 @@ class Cover:
 
     def __init__(self, bounder: Bounder, affinity: Floats, size: int) -> None:
         self._whole, self._budget = bounder.search, bounder.budget
-        self._groups = groups = bounder.groups(_grow(affinity, size))
-        members = np.array([group.members for group in groups])
+        self.members = members = _grow(affinity, size)
         # Weight starts where a member has most of its neighbours, and so gains least.
         portion = np.array([_enclosure(affinity, each) for each in members]) ** 4 + 1e-4
-        self._split = WeightSplit(members, portion)
-        for number, group in enumerate(groups):
-            self._split.add(number, group.start, group.terms(group.start))
-        self._budget.spent += len(groups) * _LAYING_OUT + size * affinity.size
+        self._split = bounder.split(members, portion)
+        self._budget.spent += len(members) * _LAYING_OUT + size * affinity.size
 
     def balance(self, rounds: int, expected: float) -> None:
         """Look for the split with the lowest bound, with guesses in place of the proofs.
 
         `expected` is the work that all the proofs are expected to take.
         """
-        budget, split, effort = self._budget, self._split, expected / len(self._groups)
         for done in np.linspace(0, 1, rounds):
-            for number, group in enumerate(self._groups):
-                if not budget.left:
-                    return
-                point, work = group.guess(split.portion[number], split.best(number)[0], effort)
-                split.add(number, point, group.terms(point))
-                budget.spent += _CALLING + work
-            split.rebalance(done)
+            if self._budget.left:
+                self._budget.spent += self._split.balance(done, expected / len(self.members))
 
     def prove(self, most_work: float) -> tuple[float, float]:
         """The bound, or inf if the limits came first, and the work that the proofs took."""
-        budget, split, count = self._budget, self._split, len(self._groups)
-        known = [split.best(number)[1] for number in range(count)]
-        gap = max(sum(known) - self._whole.value, 0.0)
+        budget, known, began = self._budget, self._split.values, self._budget.spent
+        gap = max(known.sum() - self._whole.value, 0.0)
         # What the gap leaves of the tolerance, or else a small part of the gap.
-        atol = max(0.8 * (self._whole.tolerance - gap), _SLACK * gap) / count
-        bound, began = 0.0, budget.spent
-        # The light groups go first, and leave what they do not need to the heavy ones.
-        for waiting, number in zip(range(count, 0, -1), np.argsort(known).tolist(), strict=True):
+        atol = max(0.8 * (self._whole.tolerance - gap), _SLACK * gap) / len(known)
+        searches = []
+        # The heavy groups go first, so that the threads end together.
+        for group in np.argsort(-known).tolist():
             if not budget.left:
                 return inf, budget.spent - began
-            # Each of the others needs its first box at least.
-            left = min(budget.left - 2 * waiting * _CALLING, began + most_work - budget.spent)
-            alone = self._groups[number].search(split.portion[number], atol, known[number])
-            limit = left * _HELPINGS / (waiting + _HELPINGS - 1)
-            budget.spent += _CALLING + alone.finish(limit, budget.deadline)
-            bound += alone.bound
+            searches.append(self._split.search(group, atol))
+            brief = min(_BRIEF, budget.left / len(known))
+            budget.spent += _CALLING + searches[-1].run(brief, budget.deadline)
+        _end_proofs(searches, budget, min(most_work, budget.left))
+        bound = sum(search.bound for search in searches)
         return bound + 1e-12 * abs(bound), budget.spent - began
+
+
+def _end_proofs(searches: list[DepthFirst[Any]], budget: Budget, work: float) -> None:
+    """In passes, each of which shares out evenly what the last left, whatever the cores."""
+    end, is_last = budget.spent + work, False
+    while not is_last and (searches := [each for each in searches if not each.is_done]):
+        left = min(end - budget.spent, budget.left)
+        is_last = left < 1.5 * _RESERVE * work or left <= 0
+        share = (left if is_last else left - _RESERVE * work) / len(searches)
+        if is_last:
+            go_on = partial(DepthFirst.finish, work=share, deadline=budget.deadline, spent=work)
+        else:
+            go_on = partial(DepthFirst.run, work=share, deadline=budget.after(1 - _RESERVE))
+        budget.spent += sum(in_threads(go_on, searches))
 
 
 def _grow(affinity: Floats, size: int) -> Ints:

@@ -4,14 +4,18 @@ Each group has a *pool* of known points. The best of them stands for its optimum
 sum over groups convex and piecewise linear in the split. Mirror descent lowers a smoothed copy.
 """
 
+from collections.abc import Sequence
 from math import exp, inf
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from allocators.exact.optimal.search import TINY
+from allocators.exact.optimal.search import TINY, DepthFirst
 from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.compiled import jitable, kernel
+from allocators.numerics.compiled import jitable, kernel, work_clock
+
+ASKING = 50_000
+"""The work of the Python around a guess."""
 
 _POOL = 64
 _STEPS, _STEP, _INERTIA = 20, 0.08, 0.7
@@ -21,40 +25,79 @@ _LEAST_PORTION = 1e-4
 """A portion moves by factors, so it would not come back from 0."""
 
 
+class Group(Protocol):
+    """Some members of a problem as a problem of their own, deaf to all others.
+
+    Its values are in the units of the whole search. Each member has a `portion` of its weights and
+    its price. Only the group itself looks into its points.
+    """
+
+    members: Ints
+    start: Any  # its part of the whole problem's best point
+
+    def terms(self, point: Any) -> Floats:
+        """What each member adds to the objective at a point, at its whole weight and price."""
+
+    def guess(self, portion: Floats, start: Any, effort: float) -> tuple[Any, float]:
+        """A good point, and the work done. `effort` is what its proof is expected to take."""
+
+    def search(self, portion: Floats, atol: float, known: float) -> DepthFirst[Any]:
+        """A new search for its optimum."""
+
+
 class WeightSplit:
-    """`portion[group, place]` sums to 1 over the places that hold the same one of `members`."""
+    """A `Split` for any rate that never falls as the SINR rises."""
 
-    def __init__(self, members: Ints, portion: Floats) -> None:
-        groups, size = members.shape
-        self._members, self.portion, self._momentum = members, portion, np.zeros((groups, size))
-        self._points: list[list[Any]] = [[] for _ in members]
-        self._terms, self._pooled = np.zeros((groups, _POOL, size)), np.zeros(groups, np.int64)
+    def __init__(self, groups: Sequence[Group], portion: Floats, deadline: float) -> None:
+        self._deadline = deadline
+        self._groups, self._members = groups, np.array([group.members for group in groups])
+        count, size = portion.shape
+        self._portion, self._momentum = portion, np.zeros((count, size))
+        self._points: list[list[Any]] = [[] for _ in groups]
+        self._terms, self._pooled = np.zeros((count, _POOL, size)), np.zeros(count, np.int64)
         self._normalise()
+        for number, group in enumerate(groups):
+            self._add(number, group.start)
 
-    def best(self, group: int) -> tuple[Any, float]:
+    @property
+    def values(self) -> Floats:
+        return np.array([self._best(number)[1] for number in range(len(self._groups))])
+
+    def balance(self, done: float, effort: float) -> float:
+        """A guess in each group, and then weight moves to the groups in which it earns least."""
+        total = 0.0
+        for number, group in enumerate(self._groups):
+            if work_clock() >= self._deadline:
+                break
+            point, work = group.guess(self._portion[number], self._best(number)[0], effort)
+            self._add(number, point)
+            total += ASKING + work
+        step = _STEP * (1 - 0.7 * done)
+        smoothing = _SMOOTHING[0] ** (1 - done) * _SMOOTHING[1] ** done
+        pools = (self._terms, self._pooled, self._members)
+        _descend(*pools, self._portion, self._momentum, step, smoothing)
+        self._normalise()
+        return total
+
+    def search(self, group: int, atol: float) -> DepthFirst[Any]:
+        return self._groups[group].search(self._portion[group], atol, self._best(group)[1])
+
+    def _best(self, group: int) -> tuple[Any, float]:
         """The best point of a group's pool, and its value."""
-        values = self._terms[group, : self._pooled[group]] @ self.portion[group]
+        values = self._terms[group, : self._pooled[group]] @ self._portion[group]
         return self._points[group][values.argmax()], float(values.max())
 
-    def add(self, group: int, point: Any, terms: Floats) -> None:
+    def _add(self, group: int, point: Any) -> None:
         """Pool a point if it is the group's best. In a full pool it replaces the worst."""
-        points = self._points[group]
-        values = self._terms[group, : len(points)] @ self.portion[group]
-        if not points or terms @ self.portion[group] > values.max() + 1e-5 * abs(values.max()):
+        points, terms = self._points[group], self._groups[group].terms(point)
+        values = self._terms[group, : len(points)] @ self._portion[group]
+        if not points or terms @ self._portion[group] > values.max() + 1e-5 * abs(values.max()):
             place = len(points) if len(points) < _POOL else int(values.argmin())
             points[place : place + 1] = [point]
             self._terms[group, place], self._pooled[group] = terms, len(points)
 
-    def rebalance(self, done: float) -> None:
-        """Move weight to the groups in which it earns least, more finely as `done` nears 1."""
-        step = _STEP * (1 - 0.7 * done)
-        smoothing = _SMOOTHING[0] ** (1 - done) * _SMOOTHING[1] ** done
-        pools = (self._terms, self._pooled, self._members)
-        _descend(*pools, self.portion, self._momentum, step, smoothing)
-        self._normalise()
-
     def _normalise(self) -> None:
-        self.portion /= np.bincount(self._members.ravel(), self.portion.ravel())[self._members]
+        self._portion /= np.bincount(self._members.ravel(), self._portion.ravel())[self._members]
 
 
 @kernel

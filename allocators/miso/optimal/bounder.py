@@ -15,6 +15,7 @@ from allocators.errors import InputError
 from allocators.exact.base import GlobalSolver
 from allocators.exact.optimal.driver import Bounder, Budget, Scored, Turn
 from allocators.exact.optimal.groups import FIRST_SIZE, bound_by_groups
+from allocators.exact.optimal.split import ASKING, WeightSplit
 from allocators.mimo.bounds import CellBounds
 from allocators.mimo.links import task_of
 from allocators.miso.cells import Beamformer, Beamforming, Cells, even_fractions, slnr_beams
@@ -128,8 +129,8 @@ class BeamBounder(Bounder):
     def group_sizes(self) -> tuple[int, int]:
         return FIRST_SIZE, len(self._cells.weight)
 
-    def guess_work(self, size: int) -> float:
-        return 3 * _CALLING
+    def round_work(self, size: int) -> float:
+        return ASKING + 3 * _CALLING
 
     def affinities(self) -> Floats:
         """A pair counts with the lesser of its values: no more is lost by keeping the two apart."""
@@ -144,8 +145,9 @@ class BeamBounder(Bounder):
         self.budget.spent += 30 * affinity.size
         return affinity
 
-    def groups(self, members: Ints) -> Sequence["_BeamGroup"]:
-        return [_BeamGroup(self._cells, each, self.search.sent) for each in members]
+    def split(self, members: Ints, portion: Floats) -> WeightSplit:
+        groups = [_BeamGroup(self._cells, each, self.search.sent) for each in members]
+        return WeightSplit(groups, portion, self.budget.deadline)
 
 
 class _BeamGroup:

@@ -111,7 +111,7 @@ def test_after_proofs_that_were_cut_short_it_tries_a_size_between(monkeypatch):
     sizes, prove = [], Cover.prove
 
     def failing_at_ten(self, most_work):
-        sizes.append(len(self._groups[0].members))
+        sizes.append(self.members.shape[1])
         bound, work = prove(self, most_work)
         return np.inf if sizes[-1] == 10 else bound, work
 

@@ -9,9 +9,7 @@ import numpy as np
 from allocators.baselines.greedy import greedy_fractions
 from allocators.bnb.stopping import Stopping
 from allocators.core.allocation import Allocation, Status
-from allocators.core.compact import Scaled
 from allocators.core.problem import Problem, view_of
-from allocators.core.view import View
 from allocators.exact.base import answer
 from allocators.exact.optimal.driver import Bounder, Budget, Scored, Turn, scored
 from allocators.exact.optimal.groups import AUDIBLE_SINR, FIRST_SIZE, bound_by_groups
@@ -27,12 +25,13 @@ from allocators.exact.optimal.powers.model import (
 from allocators.exact.optimal.powers.points import Point, fractions_of, point_of
 from allocators.exact.optimal.powers.restarts import Restarts, kick_work
 from allocators.exact.optimal.powers.search import PowerSearch
+from allocators.exact.optimal.powers.split import VolumeSplit, round_work
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import work_clock
 
 _BEFORE_RESTARTS, _BEFORE_GROUPS, _BEFORE_DECOMPOSING = 10_000_000, 50_000_000, 14_000_000
 """The work for which the search goes on alone before each aid, since most end within it."""
-_KICKS_A_VARIABLE, _KICKS_A_GUESS = 30, 6
+_KICKS_A_VARIABLE = 30
 _KICKING_A_BATCH = 20_000_000
 _MOST_REWEIGHTINGS = 40
 
@@ -80,9 +79,9 @@ class PowerBounder(Bounder):
     def group_sizes(self) -> tuple[int, int]:
         return FIRST_SIZE, self._model.variables
 
-    def guess_work(self, size: int) -> float:
+    def round_work(self, size: int) -> float:
         options = size * len(self._model.signal) // self._model.variables
-        return _KICKS_A_GUESS * kick_work(size, options)
+        return round_work(size, options)
 
     def affinities(self) -> Floats:
         """Each counts with its part in all that the other's links hear, times their weights."""
@@ -104,10 +103,8 @@ class PowerBounder(Bounder):
         self.budget.spent += 20 * model.coupling.size + 10_000 * model.variables
         return harm + harm.T
 
-    def groups(self, members: Ints) -> Sequence["_PowerGroup"]:
-        model, index, rng = self._model, self._index, np.random.default_rng(members.shape[1])
-        best = fractions_of(model, index, self.search.point)
-        return [_PowerGroup(self._view, model, index, each, best, rng) for each in members]
+    def split(self, members: Ints, portion: Floats) -> VolumeSplit:
+        return VolumeSplit(self._model, self._index, members, portion, self.search.point)
 
 
 class RateBounder(PowerBounder):
@@ -175,75 +172,3 @@ def _reweight_for_min_rates(problem: Problem, fraction: Floats, deadline: float)
         weight = np.where(short, np.maximum(weight, 0.05) * (1 + 2 / (attempt + 2)), weight)
         fraction = greedy_fractions(scaled._replace(weight=weight), free, deadline)
     return scored(problem, fraction * limits.link_budget)
-
-
-class _PowerGroup:
-    """A `Group` of variables on one channel. Its `members` are in the order of its own model."""
-
-    def __init__(
-        self,
-        view: View,
-        whole: PowerModel,
-        index: OptionIndex,
-        members: Ints,
-        best: Floats,
-        rng: np.random.Generator,
-    ) -> None:
-        (chosen,) = np.isin(index.owner, members).nonzero()
-        self._view = _with_only(view, index.link[chosen])
-        self._model, self._index = model, own = lay_out(self._view)
-        inner = chosen[own.link]
-        self.members = np.empty(len(members), np.int64)
-        self.members[own.owner] = index.owner[inner]
-        self.start = point_of(model, own, best[index.link[chosen]])
-        self._owner = np.zeros(len(model.signal), np.int64)
-        self._weight = np.zeros(len(model.signal))
-        self._owner[own.place] = own.owner
-        self._weight[own.place] = whole.weight[index.place[inner]]
-        self._price, self._restarts = whole.price[self.members], Restarts(model, rng)
-
-    def terms(self, point: Point) -> Floats:
-        fraction, option = point
-        heard = 1 + (fraction @ self._model.coupling)[option]
-        rate = self._weight[option] * np.log1p(self._model.signal[option] * fraction / heard)
-        return rate * (option >= 0) - self._price * fraction
-
-    def guess(self, portion: Floats, start: Point, effort: float) -> tuple[Point, float]:
-        model, index, (scaled, limits, *_) = self._weighed(portion), self._index, self._view
-        weight, price = np.empty(len(scaled.weight)), np.zeros(len(limits.price))
-        weight[index.link] = model.weight[index.place]
-        price[index.row] = model.price[: model.variables] / np.log(2)
-        fraction = greedy_fractions(scaled._replace(weight=weight), limits._replace(price=price))
-        starts = [start, point_of(model, index, fraction)]
-        point, value = self._restarts.improve(starts, _KICKS_A_GUESS)
-        return point if value > -inf else start, _KICKS_A_GUESS * kick_work(*model.coupling.shape)
-
-    def search(self, portion: Floats, atol: float, known: float) -> PowerSearch:
-        return PowerSearch(self._weighed(portion), atol, 0.0, known)
-
-    def _weighed(self, portion: Floats) -> PowerModel:
-        """The one model, changed in place."""
-        model = self._model
-        model.weight[:] = self._weight * portion[self._owner]
-        model.price[: model.variables] = self._price * portion
-        asked = (1 - model.may_fall[self._owner]) * (model.signal > 0)
-        model.branch_weight[:] = np.maximum(model.weight, asked * model.weight.max())
-        return model
-
-
-def _with_only(view: View, links: Ints) -> View:
-    """As much of a view of these links as `lay_out` and `greedy` read."""
-    scaled, limits = view.scaled, view.limits
-    rows, sender = np.unique(scaled.sender[links], return_inverse=True)
-    columns, receiver = np.unique(scaled.receiver[links], return_inverse=True)
-    snr = np.ascontiguousarray(scaled.snr[:, rows[:, None], columns])
-    return view._replace(
-        scaled=Scaled(snr, sender, receiver, np.full(len(rows), -1), scaled.weight[links]),
-        limits=limits._replace(
-            single_transmit=limits.single_transmit[rows],
-            single_receive=limits.single_receive[columns],
-            min_rate=limits.min_rate[links],
-            distortion=limits.distortion[links],
-            price=limits.price[rows],
-        ),
-    )

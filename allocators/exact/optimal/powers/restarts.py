@@ -17,7 +17,7 @@ from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
 from allocators.numerics.simd import WIDTH, filled, lanes, total
 
-_STEPS = 10
+STEPS = 10
 _HELD_STEPS = 2
 """A kicked power is held for this long, so that the others adapt to it."""
 _SILENCING = 0.3
@@ -38,7 +38,7 @@ class Restarts:
 
     def __init__(self, model: PowerModel, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
-        self._table = np.zeros((len(_Ascent._fields), len(model.signal)))
+        self._table = np.zeros((len(Ascent._fields), len(model.signal)))
         self._tallies = np.zeros(1, [("value", np.float64)])
 
     def improve(self, starts: list[Point], kicks: int) -> tuple[Point, float]:
@@ -52,7 +52,7 @@ class Restarts:
         return Point(fraction, option), float(self._tallies["value"][0])
 
 
-class _Ascent(NamedTuple):
+class Ascent(NamedTuple):
     """Working space. Each array is as long as the options."""
 
     # For each option.
@@ -78,28 +78,47 @@ def _restart(
     tallies: Any,
 ) -> None:
     """Climb from each start, and then from one kick of the best point for each row of `draws`."""
-    climb = _Ascent(table[0], table[1], table[2], table[3], table[4], table[5])
-    best, starts = Incumbent(fraction, option, trial, tallies[0]), len(fractions)
-    for demand in range(len(model.demands)):
-        climb.least_sinr[model.demands[demand, 0]] = expm1(model.demand[demand]) * (1 + 1e-6)
+    ascent, best = ascent_in(model, table), Incumbent(fraction, option, trial, tallies[0])
     # Each start is tried as it is and after a climb, since a climb can lose.
-    for attempt in range(2 * starts + len(draws)):
-        kick = attempt - 2 * starts
-        for variable in range(model.variables):
-            trial[variable] = options[attempt // 2, variable] if kick < 0 else option[variable]
-            power = fractions[attempt // 2, variable] if kick < 0 else fraction[variable]
-            climb.fraction[variable] = power if trial[variable] >= 0 else 0.0
-            climb.extra_pull[variable] = 0.0
-        held = _kick(model, climb.fraction, trial, draws[kick]) if kick >= 0 else -1
-        for step in range(_STEPS if kick >= 0 or attempt % 2 else 0):
-            _measure_slopes(model, climb, trial)
-            _move(model, climb, trial, held if step < _HELD_STEPS else -1)
-        if meet_demands(model, climb.fraction, climb.interference):
-            keep_if_better(model, model.signal, climb.fraction, climb.interference, best)
+    for attempt in range(2 * len(fractions) + len(draws)):
+        start, turn = attempt // 2, attempt - 2 * len(fractions)
+        origin = Point(fractions[start], options[start]) if turn < 0 else Point(fraction, option)
+        set_out(model, ascent, trial, origin)
+        held = kick(model, ascent.fraction, trial, draws[turn]) if turn >= 0 else -1
+        climb(model, ascent, held, STEPS if turn >= 0 or attempt % 2 else 0, best)
 
 
 @jitable
-def _kick(model: PowerModel, fraction: Floats, served: Ints, draw: Floats) -> int:
+def ascent_in(model: PowerModel, table: Floats) -> Ascent:
+    """Name the rows of a table, and note the minimum rates."""
+    ascent = Ascent(table[0], table[1], table[2], table[3], table[4], table[5])
+    for variable in range(model.variables):
+        ascent.least_sinr[variable] = 0.0
+    for demand in range(len(model.demands)):
+        ascent.least_sinr[model.demands[demand, 0]] = expm1(model.demand[demand]) * (1 + 1e-6)
+    return ascent
+
+
+@jitable
+def set_out(model: PowerModel, ascent: Ascent, served: Ints, origin: Point) -> None:
+    """Put the ascent at a point."""
+    for variable in range(model.variables):
+        served[variable], ascent.extra_pull[variable] = origin.option[variable], 0.0
+        ascent.fraction[variable] = origin.fraction[variable] if served[variable] >= 0 else 0.0
+
+
+@jitable
+def climb(model: PowerModel, ascent: Ascent, held: int, steps: int, best: Incumbent) -> None:
+    """Take steps with the options of `best.trial`. Keep the end if it is feasible and better."""
+    for step in range(steps):
+        _measure_slopes(model, ascent, best.trial)
+        _move(model, ascent, best.trial, held if step < _HELD_STEPS else -1)
+    if meet_demands(model, ascent.fraction, ascent.interference):
+        keep_if_better(model, model.signal, ascent.fraction, ascent.interference, best)
+
+
+@jitable
+def kick(model: PowerModel, fraction: Floats, served: Ints, draw: Floats) -> int:
     """Switch a random option off, or on with room made for it. Return its variable."""
     variable, count = int(draw[0] * model.variables), 0
     for option in options_of(model, variable):
@@ -124,33 +143,35 @@ def _kick(model: PowerModel, fraction: Floats, served: Ints, draw: Floats) -> in
 
 
 @jitable
-def _measure_slopes(model: PowerModel, climb: _Ascent, served: Ints) -> None:
-    interference, slope = climb.interference, climb.slope
-    interfere(model, climb.fraction, interference)
+def _measure_slopes(model: PowerModel, ascent: Ascent, served: Ints) -> None:
+    interference, slope = ascent.interference, ascent.slope
+    interfere(model, ascent.fraction, interference)
     for layer in fours(slope):
         slope[lanes(layer)] = filled(0.0)
     for variable in range(model.variables):
-        if climb.fraction[variable] > 0:
+        if ascent.fraction[variable] > 0:
             option = served[variable]
-            signal, heard = model.signal[option] * climb.fraction[variable], interference[option]
-            climb.pull[variable] = model.weight[option] * signal / (signal + heard)
-            slope[option] = max(climb.pull[variable], climb.extra_pull[variable]) / heard
+            signal, heard = model.signal[option] * ascent.fraction[variable], interference[option]
+            ascent.pull[variable] = model.weight[option] * signal / (signal + heard)
+            slope[option] = max(ascent.pull[variable], ascent.extra_pull[variable]) / heard
 
 
 @jitable
-def _move(model: PowerModel, climb: _Ascent, served: Ints, held: int) -> None:
+def _move(model: PowerModel, ascent: Ascent, served: Ints, held: int) -> None:
     """Move each power to where its own slope, in log power, equals the harm that it does."""
     for variable in range(model.variables):
-        fraction, option = climb.fraction[variable], served[variable]
+        fraction, option = ascent.fraction[variable], served[variable]
         if fraction > 0 and variable != held:
             harm, coupling = filled(0.0), model.coupling[variable]
             for layer in fours(coupling):
-                harm += coupling[lanes(layer)] * climb.slope[lanes(layer)]
+                harm += coupling[lanes(layer)] * ascent.slope[lanes(layer)]
             cost = model.price[variable] + total(harm) + TINY
-            floor = climb.interference[option] / model.signal[option]
-            wanted, needed = climb.pull[variable] / cost, climb.least_sinr[variable] * floor
+            floor = ascent.interference[option] / model.signal[option]
+            wanted, needed = ascent.pull[variable] / cost, ascent.least_sinr[variable] * floor
             if wanted < min(fraction, _LEAST_SINR * floor) and model.may_fall[variable]:
                 wanted = 0.0
-            climb.fraction[variable] = min(max(wanted, needed), 1.0)
-            climb.extra_pull[variable] = cost * climb.fraction[variable] if needed > wanted else 0.0
-    fit_budgets(model, climb.fraction)
+            ascent.fraction[variable] = min(max(wanted, needed), 1.0)
+            ascent.extra_pull[variable] = (
+                cost * ascent.fraction[variable] if needed > wanted else 0.0
+            )
+    fit_budgets(model, ascent.fraction)

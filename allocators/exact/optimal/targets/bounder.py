@@ -20,6 +20,7 @@ from allocators.exact.optimal.driver import Bounder, Budget, Scored, Turn, score
 from allocators.exact.optimal.groups import AUDIBLE_SINR, FIRST_SIZE, bound_by_groups
 from allocators.exact.optimal.powers.bounder import best_rate
 from allocators.exact.optimal.powers.model import box_work, lay_out
+from allocators.exact.optimal.split import ASKING, WeightSplit
 from allocators.exact.optimal.targets.model import TargetModel, model_of
 from allocators.exact.optimal.targets.search import TargetSearch
 from allocators.numerics.arrays import Floats, Ints, runs
@@ -192,8 +193,8 @@ class TargetBounder(Bounder):
         first = int(_FIRST_SENDING * count / max(sending, 1))
         return min(max(first, FIRST_SIZE), _MOST_FIRST_SIZE), count
 
-    def guess_work(self, size: int) -> float:
-        return 40_000 + 300 * size**2
+    def round_work(self, size: int) -> float:
+        return ASKING + 40_000 + 300 * size**2
 
     def affinities(self) -> Floats:
         """A pair counts with the lesser of its values: no more is lost by keeping the two apart."""
@@ -208,10 +209,11 @@ class TargetBounder(Bounder):
         self.budget.spent += 30 * affinity.size
         return affinity
 
-    def groups(self, members: Ints) -> Sequence["_TargetGroup"]:
+    def split(self, members: Ints, portion: Floats) -> WeightSplit:
         rate, best = self._problem.rate, self._by_stream(self.best.power)
         least = self._least(best)
-        return [_TargetGroup(self._model, rate, each, best, least) for each in members]
+        groups = [_TargetGroup(self._model, rate, each, best, least) for each in members]
+        return WeightSplit(groups, portion, self.budget.deadline)
 
 
 class _TargetGroup:
