@@ -87,11 +87,10 @@ def _best_link(
 ) -> None:
     """Give the best link on one channel its `power`. A `Scaled` crosses faster in pieces."""
     best, sent, most = _NOBODY, 0.0, 0.0
-    slope = inf if curve[STEPS] else curve[EFFICIENCY] * curve[INVERSE_GAP] / log(2.0)
+    factor, inverse_gap = inf if curve[STEPS] else curve[EFFICIENCY], curve[INVERSE_GAP]
     for link in range(len(weight)):
         own, cost = snr[0, sender[link], receiver[link]], price[sender[link]]
-        # log(1 + x) ≤ x spares most logarithms.
-        if weight[link] * own <= most / slope:
+        if not weight[link] * factor * _most_bits(own * inverse_gap) > most:
             continue
         fraction, value = 1.0, weight[link] * rate_at(curve, own)
         if value > most and cost > 0:
@@ -100,6 +99,16 @@ def _best_link(
             best, sent, most = link, fraction, value
     if best != _NOBODY:
         power[best, 0] = sent * budget[best, 0]
+
+
+@jitable
+def _most_bits(snr: float) -> float:
+    """A bound on log2(1 + snr), which spares most logarithms.
+
+    Read as an integer, a float follows its logarithm by chords, which lie at most 0.087 below it.
+    """
+    chord = np.float64(1 + snr).view(np.int64) / 2**52 - 1023
+    return float(min(chord + 0.087, snr / log(2.0)))
 
 
 class _Holdings(NamedTuple):

@@ -279,7 +279,7 @@ def clip(
     return _FINE, 0
 
 
-@lean_kernel
+@jitable
 def _second_link(
     fraction: Floats, end: Ints, on: Ints, limited: Bools, last_channel: Floats
 ) -> int:

@@ -23,6 +23,7 @@ from numpy.typing import DTypeLike, NDArray
 from allocators.numerics.arrays import Floats
 
 _WORD, _FLOAT, _C_INT = ir.IntType(64), ir.DoubleType(), ir.IntType(32)
+_KEPT = {"int64": _WORD, "float64": _FLOAT}
 _FIXED, _NUMBER = -1, 0
 """What moves a word from turn to turn. The rows count from 1."""
 _DONE, _RAISED, _TIME, _RETURNED, _STATE_WORDS = 0, 1, 2, 4, 12
@@ -72,7 +73,8 @@ class _Call(NamedTuple):
     kernel: Any
     types: tuple[Any, ...]
     movers: tuple[int, ...]  # of the words of its arguments, and then of `into` and `seconds`
-    keeps_integer: bool
+    kept: Any  # the type of `into`, or None
+    is_timed: bool
     halts: bool
 
 
@@ -113,13 +115,13 @@ class Loop:
         """Add a call. Its arguments are numbers, None, arrays, and tuples of those.
 
         `into[0]` gets the last number that it returns, if any, and `seconds[0]` the time that it
-        takes. Both are rows. If it `halts`, the loop ends when its first number is not 0.
+        takes. If it `halts`, the loop ends when its first number is not 0.
         """
         types, self._repeat = tuple(map(_type_of, arguments)), None
         words = [*self._flattened(arguments), self._address(into), self._address(seconds)]
         movers = tuple(mover for mover, _ in words)
-        keeps_integer = into is not None and into.dtype == np.int64
-        self._calls.append(_Call(kernel, types, movers, keeps_integer, halts))
+        kept = None if into is None else _KEPT[into.dtype.name]
+        self._calls.append(_Call(kernel, types, movers, kept, seconds is not None, halts))
         self._words += [word for _, word in words]
         self._held.append(arguments)
 
@@ -194,7 +196,7 @@ def _machine_code(calls: tuple[_Call, ...], rows: int) -> tuple[Callable[..., in
     writer = _Writer(rows)
     for place, call in enumerate(calls):
         writer.call(place, call)
-    machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(opt=0)
+    machine = binding.Target.from_triple(writer.module.triple).create_target_machine(opt=0)
     owner = binding.create_mcjit_compiler(binding.parse_assembly(writer.finished()), machine)
     owner.finalize_object()
     word, pointer = ctypes.c_int64, ctypes.c_void_p
@@ -206,9 +208,10 @@ class _Writer:
     """Writes `repeat(words, moves, end, state)` for LLVM. `moves` has starts and strides."""
 
     def __init__(self, rows: int) -> None:
-        words, self._module, self._read = _WORD.as_pointer(), ir.Module(), 0
+        words, self.module, self._read = _WORD.as_pointer(), ir.Module(), 0
+        self.module.triple = binding.get_process_triple()
         kind = ir.FunctionType(_WORD, [words, words, _WORD, words])
-        function = ir.Function(self._module, kind, "repeat")
+        function = ir.Function(self.module, kind, "repeat")
         self._words, moves, end, self._state = function.args
         self._code = code = ir.IRBuilder(function.append_basic_block())
         self._top = function.append_basic_block()
@@ -231,10 +234,10 @@ class _Writer:
         arguments = [self._at(self._state, _RETURNED, kind.args[0].pointee)]
         arguments.append(self._at(self._state, _RAISED, kind.args[1].pointee))
         arguments += [self._next(*each) for each in zip(movers, kind.args[2:], strict=True)]
-        kept = _WORD if call.keeps_integer else _FLOAT
+        kept = call.kept or _FLOAT
         into, seconds = self._next(keeps, kept.as_pointer()), self._next(times, _FLOAT.as_pointer())
 
-        began = None if times == _FIXED else self._nanoseconds()
+        began = self._nanoseconds() if call.is_timed else None
         status = code.call(code.inttoptr(_WORD(address), kind.as_pointer()), arguments)
         if began is not None:
             taken = code.sitofp(code.sub(self._nanoseconds(), began), _FLOAT)
@@ -248,7 +251,7 @@ class _Writer:
         is_tuple = isinstance(result, numba.types.BaseTuple)
         numbers = [code.extract_value(returned, k) for k in range(len(result) if is_tuple else 0)]
         first, last = (numbers[0], numbers[-1]) if is_tuple else (returned, returned)
-        if keeps != _FIXED:
+        if call.kept:
             code.store(last if last.type == kept else code.sitofp(last, kept), into)
         if call.halts:
             self._return_if(code.icmp_signed("!=", first, first.type(0)), place)
@@ -256,7 +259,7 @@ class _Writer:
     def finished(self) -> str:
         self._code.store(self._code.add(self._turn, _WORD(1)), self._at(self._state, _DONE))
         self._code.branch(self._top)
-        return str(self._module)
+        return str(self.module)
 
     def _next(self, mover: int, kind: Any) -> Any:
         """The next of the words, as it is in this turn."""

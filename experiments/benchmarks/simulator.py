@@ -17,19 +17,32 @@ from experiments.benchmarks.support import (
 from experiments.benchmarks.yardsticks import cvxpy_cgp
 
 
-def slot_cost(allocator, most, name="grid9", rounds=9):
+def slot_cost(allocator, most, name="grid9", method=None, rounds=9):
     """A whole run counts: setting it up, every slot, and the result's tables."""
-    scenario = netsim.load(name)
+    scenario = netsim.load(name, {"control.method": method} if method else {})
     netsim.Simulation(scenario, allocator).env.run(until=20)
     cost = in_plain_slots(
         lambda: seconds(lambda: netsim.simulate(scenario, allocator)) / scenario.slots, rounds
     )
     return Target(
-        f"a whole `{name}` slot with `{allocator}`",
+        f"a whole `{name}` slot with `{allocator}`" + (f", under `{method}`" if method else ""),
         f"{cost:.2f} plain slots",
         f"≤ {most}",
         cost <= most,
     )
+
+
+def slot_by_slot_cost(most, rounds=9):
+    """As with a plug-in. A simulation's own `env` takes no stretch of slots in one call."""
+    scenario = netsim.load("grid9")
+
+    def run():
+        simulation = netsim.Simulation(scenario, "single-link")
+        simulation.env.run()
+        simulation.result()
+
+    cost = in_plain_slots(lambda: seconds(run) / scenario.slots, rounds)
+    return Target("the same, slot by slot", f"{cost:.2f} plain slots", f"≤ {most}", cost <= most)
 
 
 def cgp_targets():
@@ -80,15 +93,19 @@ def growth_targets():
 
 def memory_beside_rows(scenario):
     """The peak while the slots run. A simulation reserves its rows before that."""
-    simulation = netsim.Simulation(scenario, "single-link")
+    simulation, peaks = netsim.Simulation(scenario, "single-link"), []
     tracemalloc.start()
-    simulation.env.run()
-    peak = tracemalloc.get_traced_memory()[1]
+    simulation.run(lambda done: peaks.append(tracemalloc.get_traced_memory()[1]))
     tracemalloc.stop()
-    return peak
+    return peaks[-1]
 
 
 if __name__ == "__main__":
-    listed = [slot_cost("single-link", 0.5), *growth_targets(), *cgp_targets()]
+    listed = [slot_cost("single-link", 0.3), slot_by_slot_cost(0.9)]
+    listed += [
+        slot_cost("single-link", 0.8, "mesh30", "low-delay"),
+        *growth_targets(),
+        *cgp_targets(),
+    ]
     print_figures(listed)
     conclude(listed, [slot_cost("homotopy", 10)])

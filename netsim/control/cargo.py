@@ -49,17 +49,17 @@ class Cargo:
         # Where power is not trimmed, a crumb that stayed would win its link a whole slot each time.
         self.least = EMPTY if network.scenario.control.trims_power else 0.0
 
-    def load(self, slot: Slot) -> None:
-        """Give each link its own commodity alone, unless the controller has loaded it."""
+    def load_early(self, slot: Slot) -> None:
+        """Load it as the queues would, unless the controller has."""
         if not slot.is_loaded:
             room = self.offers, self.holds, self.senders, self.claimed, self.links, self.limit
             data = slot.commodity, slot.weight, slot.backlog, slot.outcome, slot.usable
-            slot.call(_load_chosen, *room, self.least, *data)
+            slot.call(_load_early, *room, self.least, *data)
             slot.is_loaded = True
 
 
 @lean_kernel
-def _load_chosen(
+def _load_early(
     offers: Records,
     holds: Records,
     senders: Ints,
@@ -74,8 +74,25 @@ def _load_chosen(
     usable: Floats,
 ) -> None:
     senders = senders[: heaviest_first(links, weight, outcome[SPENT], senders)]
+    load_chosen(offers, holds, senders, claimed, links, limit, least, commodity, backlog, usable)
+
+
+@jitable
+def load_chosen(
+    offers: Records,
+    holds: Records,
+    senders: Ints,
+    claimed: Floats,
+    links: Ints,
+    limit: Floats,
+    least: float,
+    commodity: Ints,
+    backlog: Floats,
+    outcome: Floats,
+) -> None:
+    """`load` each link with its own commodity alone."""
     offer_chosen(offers, holds, senders, commodity)
-    load(offers, holds, senders, claimed, links, limit, least, backlog, usable)
+    load(offers, holds, senders, claimed, links, limit, least, backlog, outcome)
     release(offers, holds, senders, claimed, links)
 
 

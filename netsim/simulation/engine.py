@@ -58,8 +58,8 @@ class Engine:
         controller, queues, slot.usable = self._controller, self._queues, slot.outcome
         controller.learn(slot)
         if isinstance(queues, Queues):
-            controller.cargo.load(slot)
             if self._trims:
+                controller.cargo.load_early(slot)
                 trim(slot, self._has_margin, controller.cargo.holds, queues.trimmed)
             queues.advance(slot)
         if controller.prices:

@@ -5,7 +5,7 @@ import numpy as np
 from allocators.core.referee import RATE, SPENT, channels_in
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from netsim.control.cargo import Entry, Records, heaviest_first
+from netsim.control.cargo import Entry, Records, heaviest_first, load_chosen
 from netsim.results.file_log import SIZE, WHOLE, receive
 from netsim.results.reception import Pages, count_link, has_room
 from netsim.results.record import (
@@ -81,6 +81,8 @@ def advance(
     offers: Records,
     holds: Records,
     senders: Ints,
+    claimed: Floats,
+    limit: Floats,
     least: float,
     in_flight: Ints,
     vacant: Ints,
@@ -88,13 +90,15 @@ def advance(
     tally: Floats,
     files: Floats,
     parcels: Records,
+    is_loaded: bool,
     choice: Ints,
     weight: Floats,
     admitted: Floats,
     outcome: Floats,
+    usable: Floats,
     slot: int,
 ) -> bool:
-    """Move the loaded cargo, and count the `vacant` parcels. Or return that the tally is full.
+    """Move the data, and count the `vacant` parcels. Or only return True, if the tally is full.
 
     Data joins a queue `at_head` if the last in is the first out. If saturated flows go `straight`
     through, their data is sent in the slot that admits it. `in_flight` is room for each link's
@@ -117,6 +121,8 @@ def advance(
             enlist(ends, listed, node, served)
             queue, held = ends[node, served], backlog[node]
             freed += join(parcels, parcel, queue, held, served, np.inf, at_head, row) - 1
+    if not is_loaded:  # here, since a call of its own would cost a tenth of a small slot
+        load_chosen(offers, holds, senders, claimed, links, limit, least, choice, backlog, usable)
     for link in senders:
         node, served, spent, hold = links[link, 0], choice[link], outcome[SPENT, link], holds[link]
         link_totals[link, -1] += spent

@@ -77,7 +77,7 @@ def total_by_node(backlog: Floats, ends: Ints, listed: Ints, total: Floats) -> N
 
 @jitable
 def occupy(parcels: Records, bits: float, born: int, offered: int, flow: int, file: int) -> int:
-    parcel: int = parcels[0].next + 0  # of 64 bits, or each function of it would compile twice
+    parcel: int = parcels[0].next
     parcels[0].next = parcels[parcel].next
     parcels[parcel].bits, parcels[parcel].born, parcels[parcel].flow = bits, born, flow
     parcels[parcel].offered, parcels[parcel].file = offered, file

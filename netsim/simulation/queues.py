@@ -17,6 +17,9 @@ from netsim.simulation.movement import FIRST_FILE, FRESHEST, LAST_FILE, UPDATE
 from netsim.simulation.parcels import END_FIELDS, HEAD, IS_SINK, PARCEL, new_list
 from netsim.simulation.traffic import update_size
 
+_SPARE_PARCELS = 4096
+"""At the start of a compiled loop, which must be made anew whenever they run out."""
+
 
 class EmptyQueues:
     """The queues of a rehearsal, which keep nothing from one slot to the next."""
@@ -73,8 +76,8 @@ class Queues:
             size if control.flow_control else 0.0,
             *(control.service == "lifo", not control.traits.has_queues),
             *(record.link_totals, record.flows, record.nodes, record.delays, record.padding),
-            *(cargo.offers, cargo.holds, cargo.senders, cargo.least),
-            *(np.zeros(len(network.links), np.int64), self._vacant, record.reception.pages),
+            *(cargo.offers, cargo.holds, cargo.senders, cargo.claimed, cargo.limit, cargo.least),
+            *(np.zeros(len(network.links), np.int32), self._vacant, record.reception.pages),
         )
         self._expiring: tuple[object, ...] = ()
         if np.isfinite(network.deadline).any():
@@ -110,8 +113,8 @@ class Queues:
         """
         self._reserve(0)
         record, reception, number = self._record, self._record.reception, slot.number
-        data = slot.commodity, slot.weight, slot.admitted, slot.outcome, number
-        lists = record.files.progress, self._parcels
+        data = slot.commodity, slot.weight, slot.admitted, slot.outcome, slot.usable, number
+        lists = record.files.progress, self._parcels, slot.is_loaded
         while slot.call(movement.advance, *self._advancing, reception.tally, *lists, *data):
             reception.grow()
         if self._expiring:
@@ -124,7 +127,7 @@ class Queues:
     def guard(self, loop: Loop, channels: int) -> None:
         """Make room for any slot, and have the loop halt before one that might not fit."""
         reception = self._record.reception
-        self._reserve(0)
+        self._reserve(_SPARE_PARCELS)
         while not has_room(reception.pages, reception.tally, len(self._links), channels):
             reception.grow()
         room = self._vacant, self._most_new, reception.pages, reception.tally, channels
@@ -178,12 +181,12 @@ class Queues:
             listed[listed[:, 1] == commodity[flow], 0] = network.source[flow]
         old[:], self._links[:] = network.source, network.links
 
-    def _reserve(self, files: int) -> None:
-        """Have enough parcels vacant for any slot in which so many files arrive."""
-        if self._vacant[0] >= self._most_new + files:
+    def _reserve(self, more: int) -> None:
+        """Have enough parcels vacant for any slot, and so many `more`, such as for files."""
+        if self._vacant[0] >= self._most_new + more:
             return
         held = len(self._parcels)
-        added = np.zeros(max(held // 2, 4 * self._most_new + files), PARCEL)
+        added = np.zeros(max(held // 2, 4 * self._most_new + more), PARCEL)
         added["next"] = np.append(np.arange(held + 1, held + len(added)), self._parcels["next"][0])
         self._parcels["next"][0] = held
         self._parcels = np.append(self._parcels, added)

@@ -25,7 +25,7 @@ from netsim.simulation.queues import Queues
 from netsim.simulation.traffic import Arrivals
 from netsim.simulation.verdicts import Examiner
 
-SHORTEST, SHORTEST_RUN = 32, 1000
+SHORTEST, SHORTEST_RUN = 32, 2000
 """In slots. A stretch earns back its set-up, and a run the machine code of its loop."""
 
 _GUARD = 0

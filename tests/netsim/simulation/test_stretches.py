@@ -58,6 +58,11 @@ def looped(monkeypatch):
     return counts
 
 
+@pytest.fixture(autouse=True)
+def short_runs_loop(monkeypatch):
+    monkeypatch.setattr("netsim.simulation.stretches.SHORTEST_RUN", 1000)
+
+
 def start(name, allocator, keys, shadow=()):
     return netsim.Simulation(netsim.load(name, {"slots": 1200} | keys), allocator, shadow)
 
