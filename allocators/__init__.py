@@ -6,12 +6,14 @@ from types import ModuleType
 from allocators.base import Allocator
 from allocators.core.allocation import Allocation, Status
 from allocators.core.compact import Feature
+from allocators.core.many import Allocations
 from allocators.core.problem import Problem
 from allocators.errors import InputError, Violation
 from allocators.registry import create, names
 
 __all__ = [
     "Allocation",
+    "Allocations",
     "Allocator",
     "Feature",
     "InputError",

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 from allocators.core.allocation import Allocation, Status, answer_of
 from allocators.core.compact import Feature
+from allocators.core.many import Shortcuts, SolvesMany
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import PLAIN
 from allocators.core.view import View
@@ -22,7 +23,7 @@ ASSUMES_SHANNON = "assumes Shannon's rate in place of the rate model, so it clai
 """What to tell a user of an allocator for which `assumes_shannon` holds, after its name."""
 
 
-class Allocator(BaseModel):
+class Allocator(BaseModel, SolvesMany):
     """A base for allocators: a callable that holds its settings, as fields.
 
     Any function from a `Problem` to powers is an allocator. Subclass this one to have options
@@ -129,6 +130,17 @@ class Allocator(BaseModel):
         distortions, so that a compiled loop can change those and repeat the call.
         """
         return None
+
+    def _is_thread_safe(self) -> bool:
+        """Whether a built-in one may solve problems side by side: not with a memory, or CVXPY."""
+        return not self.__private_attributes__ and getattr(self, "backend", None) != "cvxpy"
+
+    def _shortcuts(self) -> Shortcuts:
+        def step(view: View, fraction: Floats) -> partial[Any] | None:
+            follows = Feature.RATE_MODEL in self.supports
+            return step_of(self, view if follows else view.with_rate(PLAIN), fraction)
+
+        return Shortcuts(step, is_ours(type(self).__module__) and self._is_thread_safe())
 
 
 def step_of(allocator: object, view: View, fraction: Floats) -> partial[Any] | None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from allocators.core.allocation import Allocation, as_allocation
+from allocators.core.many import SolvesMany
 from allocators.core.problem import Problem
 from allocators.errors import InputError, suggest
 
@@ -75,7 +76,7 @@ def names() -> list[str]:
     return [*_BUILT_IN, *sorted(installed - _BUILT_IN.keys())]
 
 
-def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
+def create(name: str, /, **options: Any) -> SolvesMany:
     """The allocator called `name`, with its options set.
 
     Args:
@@ -83,7 +84,7 @@ def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
         **options: Its settings. `help(create(name))` lists those of a built-in allocator.
 
     Returns:
-        A callable from a `Problem` to an `Allocation`.
+        A callable from a `Problem` to an `Allocation`. Its `solve_many` takes a stack of gains.
 
     Raises:
         InputError: The name or an option is unknown, or a value is out of range.
@@ -105,7 +106,7 @@ def create(name: str, /, **options: Any) -> Callable[[Problem], Allocation]:
         if isinstance(value, bool) and built_in.model_fields[option].annotation is not bool:
             raise InputError(f"'{name}', option {option} = {value}: it is not a yes or a no")
     try:
-        allocator: Callable[[Problem], Allocation] = built_in(**options)
+        allocator: SolvesMany = built_in(**options)
     except ValidationError as error:
         first = error.errors()[0]
         where = f", option {first['loc'][0]} = {first['input']!r}" if first["loc"] else ""
@@ -170,7 +171,7 @@ def supporting(problem: Problem) -> list[str]:
     return [kind.name for kind in kinds if kind.asked_of(problem) <= kind.supports]
 
 
-class Installed:
+class Installed(SolvesMany):
     """Another package's allocator, made to answer with an `Allocation`."""
 
     def __init__(self, name: str, options: dict[str, Any]) -> None:

@@ -1,10 +1,15 @@
 """Starting points. A local method only moves the fractions that start above zero."""
 
+from typing import Any
+
 import numpy as np
 
 from allocators.core.compact import Scaled
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import kernel
+
+EACH_NODE: Any = np.True_
+"""For `spend_budgets` in a kernel, where a literal True would compile it a second time."""
 
 _SINGLE_LINK_LEAD = 100.0
 """How much more power the single-link choice starts with than each other link (P in the thesis)."""
@@ -41,7 +46,7 @@ def spread_evenly(
 ) -> None:
     """Fill `fraction` with the `uniform_start`."""
     fraction.fill(1.0)
-    spend_budgets(snr, sender, receiver, weight, fraction, np.bool_(True))
+    spend_budgets(snr, sender, receiver, weight, fraction, EACH_NODE)
 
 
 @kernel

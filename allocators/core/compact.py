@@ -7,7 +7,7 @@ import numpy as np
 
 from allocators.core.rate_models import RateModel
 from allocators.numerics.arrays import Bools, Floats, Ints
-from allocators.numerics.compiled import kernel
+from allocators.numerics.compiled import kernel, lean_kernel
 
 MIN_RATE_RTOL = 1e-10
 """A minimum rate counts as met if at most this part of it is missing.
@@ -120,3 +120,12 @@ def scale_gains(
             for column in range(columns if power == 0 else 0):
                 scaled[column] = 0.0
     return faults == 0
+
+
+@lean_kernel
+def to_powers(fraction: Floats, budget: Floats, power: Floats) -> None:
+    """Turn fractions into powers, and leave zeros for a loop's next turn."""
+    for channel in range(power.shape[1]):
+        for link in range(len(power)):
+            power[link, channel] = fraction[link, channel] * budget[link, 0]
+            fraction[link, channel] = 0.0

@@ -98,6 +98,9 @@ def judge_in(loop: Loop, view: View, power: Floats, outcome: Floats, value: Floa
     nodes = limits.budget, limits.single_transmit, limits.single_receive
     problem = snr, sender, receiver, weight, *nodes, limits.rate.curve, None
     loop.add(_judge, *problem, power, None, outcome, into=value, halts=True)
+    if Feature.DISTORTION in view.features:
+        terms = weight, limits.budget, limits.rate.curve, limits.distortion
+        loop.add(_distort, snr, sender, receiver, *terms, power, outcome, into=value)
 
 
 def judge_copies(
@@ -233,6 +236,33 @@ def _judge_copies(
             outcome[RATE, copy, link] = own[RATE, link]
             outcome[SPENT, copy, link] = own[SPENT, link]
     return _FINE, 0, 0
+
+
+@kernel
+def _distort(
+    snr: Floats,
+    sender: Ints,
+    receiver: Ints,
+    weight: Floats,
+    budget: Floats,
+    curve: Floats,
+    distortion: Floats,
+    power: Floats,
+    outcome: Floats,
+) -> float:
+    """Replace the rates of powers that have passed, as `judge` does, and return their value."""
+    fraction, sinr, value = np.zeros(power.shape), np.zeros(power.shape), 0.0
+    on, scratch = np.empty(len(sender), np.int64), np.empty(len(budget))
+    on = on[: _list_links_on(power, on)]
+    clip(power, sender, on, budget, fraction, scratch)
+    plain_sinr(snr, sender, receiver, on, fraction, sinr, scratch)
+    for link in on:
+        for channel in range(len(snr)):
+            sinr[link, channel] /= 1 + distortion[link] * sinr[link, channel]
+    _grant(curve, curve, False, on, fraction, sinr, sinr, outcome)
+    for link in on:
+        value += weight[link] * outcome[RATE, link]
+    return value
 
 
 @jitable

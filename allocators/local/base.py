@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from allocators.base import Allocator
-from allocators.baselines.starts import spend_budgets, spread_evenly
+from allocators.baselines.starts import EACH_NODE, spend_budgets, spread_evenly
 from allocators.core.allocation import Allocation, Status, adopt, ending
 from allocators.core.compact import Feature, Scaled
 from allocators.core.problem import problem_of
@@ -54,7 +54,7 @@ def spread_workably(
         for link in range(len(weight)):
             for channel in range(len(snr)):
                 fraction[link, channel] = fraction[link, channel] > 0
-        spend_budgets(snr, sender, receiver, weight, fraction, np.bool_(True))
+        spend_budgets(snr, sender, receiver, weight, fraction, EACH_NODE)
 
 
 def assign_roles(scaled: Scaled, fraction: Floats, everyone: bool = False) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from allocators.baselines.starts import spend_budgets
+from allocators.baselines.starts import EACH_NODE, spend_budgets
 from allocators.core.allocation import STATUSES, Allocation, Status, adopt, has_improved
 from allocators.core.compact import Feature
 from allocators.core.problem import Problem, view_of
@@ -62,11 +62,9 @@ class Wmmse(Iterative):
         return adopt(power, STATUSES[place], stats={"iterations": iterations})
 
     def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
-        return partial(_solve, *self._arguments(view), False, fraction)
-
-    def _arguments(self, view: View) -> tuple[Any, ...]:
         terms = *view.scaled, view.limits.price, view.limits.distortion
-        return *terms, self.tolerance, self.max_iterations, self.prune
+        stopping = self.tolerance, self.max_iterations, self.prune
+        return partial(_solve, *terms, *stopping, isinstance(self, Fplinq), fraction)
 
 
 class Fplinq(Wmmse):
@@ -88,7 +86,7 @@ class Fplinq(Wmmse):
     max_iterations: PositiveInt = _PUBLISHED_ITERATIONS
 
     def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
-        return partial(_solve, *self._arguments(view), True, fraction)
+        return super()._kernel_call(view, fraction)  # named here, since `step_of` inherits none
 
 
 @kernel
@@ -107,8 +105,9 @@ def _solve(
     fraction: Floats,
 ) -> tuple[int, int]:
     """Fill `fraction`. Return the iterations and the place of the status."""
-    paths, nobody = (snr, sender, receiver), np.bool_(False)
-    spread_workably(*paths, own_receiver, weight, nobody, fraction)
+    paths = snr, sender, receiver
+    everyone: Any = np.False_  # a literal would compile the start a second time
+    spread_workably(*paths, own_receiver, weight, everyone, fraction)
     first = net_rate(*paths, weight, price, distortion, fraction)
     streams = gather(*paths, weight, price, fraction)
     for stream in streams:
@@ -117,12 +116,12 @@ def _solve(
     iterations, ended = _alternate(streams, coupling, tolerance, max_iterations, prune, fraction)
     if on_or_off:
         _round(fraction, sender, snr.shape[1])
-        spend_budgets(*paths, weight, fraction, np.bool_(True))
+        spend_budgets(*paths, weight, fraction, EACH_NODE)
         # The published count is where the method ends, and no limit that a user should raise.
         ended |= iterations == _PUBLISHED_ITERATIONS
     reached = net_rate(*paths, weight, price, distortion, fraction)
     if on_or_off and first > reached * (1 + 1e-12):
-        spread_workably(*paths, own_receiver, weight, nobody, fraction)
+        spread_workably(*paths, own_receiver, weight, everyone, fraction)
     if not has_improved(first, reached):
         return iterations, _UNIMPROVED
     return iterations, _CONVERGED if ended else _LIMIT

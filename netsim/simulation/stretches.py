@@ -10,11 +10,11 @@ import numpy as np
 
 from allocators.base import step_of
 from allocators.core.allocation import Status, adopt, answer_of
+from allocators.core.compact import to_powers
 from allocators.core.problem import view_of
 from allocators.core.referee import detailed_rows, judge_in
 from allocators.numerics import loops
-from allocators.numerics.arrays import Floats
-from allocators.numerics.compiled import lean_kernel, work_clock
+from allocators.numerics.compiled import work_clock
 from netsim.control.slot import Slot
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
@@ -92,18 +92,9 @@ class Stretches(NamedTuple):
         step = step_of(self.allocator.allocate, view, fraction)
         assert step is not None
         loop.add(step.func, *step.args, into=score[STATUS:], seconds=score[SECONDS:])
-        loop.add(_spend, fraction, view.limits.link_budget, power)
+        loop.add(to_powers, fraction, view.limits.link_budget, power)
         slot.answer = answer_of(adopt(power))
         slot.outcome = np.empty((detailed_rows(channels), links))
         judge_in(loop, view, power, slot.outcome, score[VALUE:])
         self.engine.finish(slot)
         return slot
-
-
-@lean_kernel
-def _spend(fraction: Floats, budget: Floats, power: Floats) -> None:
-    """Turn fractions into powers, and leave zeros for the next slot."""
-    for channel in range(power.shape[1]):
-        for link in range(len(power)):
-            power[link, channel] = fraction[link, channel] * budget[link, 0]
-            fraction[link, channel] = 0.0

@@ -35,6 +35,7 @@ def test_another_package_adds_allocators(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     assert names()[-2:] == ["broken", "level"]
     assert create("level", to=0.5)(coupled_pairs(0)).power.tolist() == [[0.5]] * 4
+    assert create("level", to=0.5).solve_many([[[6] * 4] * 4]).power.tolist() == [[0.5] * 4]
     with pytest.raises(InputError, match="'broken' failed to load"):
         create("broken")
     with pytest.raises(InputError, match="cannot be set up with options"):

@@ -85,6 +85,9 @@ class SinrBb(PublishedSolver):
             stats["trace"] = read_only(np.reshape(trace, (-1, 2)) * index.unit)
         return index.allocation(result, stats)
 
+    def _is_thread_safe(self) -> bool:
+        return self.utility is None and self.incumbent != "cgp"  # a user's code, and CVXPY
+
     def _default_boxes(self) -> int:
         if self.incumbent == "cgp":
             return _DEFAULT_BOXES_WITH_CGP
