@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.problem import view_of
+from allocators.core.many import in_threads_if_slow
+from allocators.core.problem import Problem, view_of
 from allocators.core.referee import SPENT, judge_copies
 from allocators.numerics.arrays import Floats
 from netsim.control.slot import Conditions
-from netsim.envs.episode import EnvSetup
+from netsim.envs.episode import EnvSetup, bound_of, prover_of
 from netsim.envs.features import Singles
 from netsim.network import Network
 from netsim.results.record import Record
@@ -37,7 +38,6 @@ def obstacle(setup: EnvSetup) -> str | None:
     network, scenario = setup.network, setup.network.scenario
     found = {
         "new_layout": setup.new_layout,
-        "bound": setup.bound,
         "a reward of your own": callable(setup.reward),
         "a plug-in rule": network.rules,
         "outages": scenario.outage,
@@ -101,9 +101,11 @@ class Episodes:
         self._past: deque[Floats] = deque(maxlen=one.scenario.radio.knowledge_delay + 1)
         self.over = False
         self.seen = self._open()
+        if setup.bound:
+            prover_of(self._problem(0))  # so that a refusal comes before any training
 
     def step(self, asked: Floats) -> Floats:
-        """Finish the slot and begin the next. Return what `Rewards` makes of it."""
+        """Finish the slot and begin the next. Return what `Rewards` makes of it, then any bound."""
         setup, slot, known, true = self._setup, self._slot, self._past[0], self._past[-1]
         weight = slot.weight.reshape(self._copies, -1)
         power = setup.interface.actions.powers(asked, known, weight)
@@ -113,8 +115,20 @@ class Episodes:
         self._engine.finish(slot)
         flows = self._record.flows[slot.number % _ROWS]
         scores = setup.rewards.of_copies(slot.weight, self._price, outcome, outcome[SPENT], flows)
+        if setup.bound:
+            bounds = in_threads_if_slow(lambda copy: bound_of(self._problem(copy)), self._copies)
+            scores = np.vstack([scores, bounds])
         self.over, self.seen = self._record.done == self._slots, self._open()
         return scores
+
+    def _problem(self, copy: int) -> Problem:
+        """That of one copy in this slot, on the true channel."""
+        problems, slot = self._setup.network.problems, self._slot
+        weight, price = (
+            each.reshape(self._copies, -1)[copy] for each in (slot.weight, self._price)
+        )
+        drawn = self._channels.gain[copy], self._past[-1][copy], None, problems.mean_gain
+        return problems.problem(*drawn, weight, None if slot.power_price is None else price, 0)
 
     def _open(self) -> Singles:
         number, offered = self._record.done, self._arrivals.draw() if self._arrivals else None
@@ -128,20 +142,23 @@ class Episodes:
 
 
 class _Channels:
-    """Each slot's SNRs, [copy, channel, sender, receiver], from each copy's own stream."""
+    """Each slot's SNRs, [copy, channel, sender, receiver], from each copy's own stream.
+
+    `gain` is that of the latest draw.
+    """
 
     def __init__(self, one: Network, seeds: Sequence[int], slots: int) -> None:
         self._problems = problems = one.problems
         longest = min(_GAINS_A_BLOCK // (len(seeds) * problems.mean_gain.size), slots)
         streams = map(Stream.FADING.generator, seeds)
         self._faders = [one.medium.fader(stream, longest=longest) for stream in streams]
-        self._ahead: Floats = np.empty(0)
+        self._ahead: deque[tuple[Floats, Floats]] = deque()
 
     def draw(self) -> Floats:
-        if len(self._ahead) == 0:
+        if not self._ahead:
             gain = np.stack([fader.draw() for fader in self._faders], axis=1)
             gain *= self._problems.mean_gain
-            self._ahead = self._problems.snr(gain.reshape(-1, *gain.shape[2:])).reshape(gain.shape)
-        snr: Floats = self._ahead[0]
-        self._ahead = self._ahead[1:]
+            snr = self._problems.snr(gain.reshape(-1, *gain.shape[2:])).reshape(gain.shape)
+            self._ahead.extend(zip(gain, snr, strict=True))
+        self.gain, snr = self._ahead.popleft()
         return snr

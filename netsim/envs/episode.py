@@ -184,7 +184,7 @@ class Episode:
         self._trims, self.over = network.scenario.control.trims_power, False
         self.seen = self._open()
         if setup.bound:
-            _prover(self._slot.true)  # so that a refusal comes before any training
+            prover_of(self._slot.true)  # so that a refusal comes before any training
 
     def step(self, action: Any) -> tuple[float, dict[str, Any]]:
         """Finish the slot and begin the next. An action that is refused changes nothing."""
@@ -197,7 +197,7 @@ class Episode:
         scores = setup.rewards.of_copies(*scored, clock.record.flows[slot.number]).ravel().tolist()
         info = dict(zip(FIGURES, scores[len(REWARDS) :], strict=True))
         if setup.bound:
-            info["bound"] = _bound(slot.true)
+            info["bound"] = bound_of(slot.true)
         self.over = True  # an error from here on leaves no slot to act in
         reward = self._own_reward(outcome) if self._field is None else scores[self._field]
         self.seen = self._open()
@@ -236,15 +236,17 @@ def _unasked(problem: Problem) -> NoReturn:
     raise AssertionError("Every slot of an episode has an action")
 
 
-def _prover(true: Problem) -> Any:
+def prover_of(true: Problem) -> Any:
+    """An allocator that proves a bound. Raises `ScenarioError` if none can."""
     try:
         return reference.prover(_free(true), _BOUND_RTOL, _BOUND_EFFORT, None)
     except InputError as error:
         raise ScenarioError(f"{_NEEDS_PROVER} {error}.") from None
 
 
-def _bound(true: Problem) -> float:
-    return float(_prover(true)(_free(true)).bound) if true.weight.any() else 0.0
+def bound_of(true: Problem) -> float:
+    """A proven bound on the value of any action."""
+    return float(prover_of(true)(_free(true)).bound) if true.weight.any() else 0.0
 
 
 def _free(true: Problem) -> Problem:

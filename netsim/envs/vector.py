@@ -138,7 +138,8 @@ class Batched(VectorEnv[Any, Any, Any]):
             return observations, np.zeros(self.num_envs), never, never.copy(), infos
         scores = batch.step(checked(actions, (self.num_envs, self._setup.interface.actions.size)))
         observations = self._observations(batch)
-        infos = self._infos(FIGURES, scores[len(REWARDS) :])
+        figures = (*FIGURES, "bound") if self._setup.bound else FIGURES
+        infos = self._infos(figures, scores[len(REWARDS) :])
         if batch.over and self.autoreset_mode is AutoresetMode.SAME_STEP:
             ends = np.fromiter(observations, object, self.num_envs), infos
             observations, infos = self.reset()

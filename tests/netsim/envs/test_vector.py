@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import netsim
 from allocators import InputError
+from allocators.numerics.threads import limited_to
 from tests.netsim.envs.support import BATCHED, ID, KINDS, SLOTS, case, make, play, wild
 
 
@@ -41,6 +42,13 @@ def test_so_they_do_with_other_options(options):
     assert_same_as_separate(12, seed=[7, 2, 7], scenario="uplink4", slots=8, **options)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", BATCHED)
+def test_so_do_their_bounds_on_any_number_of_cores(kind, tmp_path):
+    with limited_to(2):
+        assert_same_as_separate(8, scenario=case(kind, tmp_path)[0], slots=6, bound=True)
+
+
 def test_so_they_do_beyond_a_block_of_draws(monkeypatch):
     monkeypatch.setattr("netsim.envs.batch._GAINS_A_BLOCK", 100)
     changes = {"traffic.kind": "poisson", "traffic.rate": 0.5, "radio.time_correlation": 0.5}
@@ -62,7 +70,6 @@ def test_other_scenarios_take_the_plain_route_and_say_so(kind, tmp_path, caplog)
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"bound": True}, "With bound,"),
         ({"new_layout": True}, "With new_layout,"),
         ({"reward": lambda _, outcome: outcome.rate[0]}, "With a reward of your own,"),
     ],
