@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator
-from math import isfinite
+from itertools import islice
+from math import isfinite, prod
 from operator import mul
 from pathlib import Path
 from time import perf_counter
@@ -45,6 +46,7 @@ RateText = Annotated[
     ),
 ]
 
+_GAINS_AT_ONCE = 2**20
 _MOST_POWERS_SHOWN = 12
 _SECONDS_BETWEEN_REPORTS = 0.05
 
@@ -90,8 +92,12 @@ def solve(
 
     With antennas, stations serve users.
     """
-    from allocators import InputError, Problem, reference
-    from netsim.datasets.antennas import cells_of
+    import numpy as np
+
+    from allocators import InputError, reference
+    from allocators.core.stack import ProblemStack, checked_stack
+    from netsim.datasets.antennas import antennas_of
+    from netsim.datasets.rates import model_of
     from netsim.plug_ins.allocators import resolve
     from netsim.scenario.gains.links import check_links
     from netsim.scenario.gains.reader import read_gains
@@ -99,11 +105,9 @@ def solve(
     cores = on_cores(jobs)
     given = {"noise": noise, "max_power": max_power, "weight": weight, "min_rate": min_rate}
     given |= {} if distortion is None else {"distortion": distortion}
+    given |= {} if cell is None else {"cell": cell}
     arguments = {name: numbers(name, text) for name, text in given.items()}
-    if rate is not None:
-        from netsim.datasets.rates import model_of
-
-        arguments["rate"] = model_of(rate)
+    model = None if rate is None else model_of(rate)
     values = {
         "units": units,
         "transmit_power_dbm": transmit_power_dbm,
@@ -117,28 +121,20 @@ def solve(
         gains, axes=axes, columns=columns, interval=interval, missing=missing, **values
     )
     say(f"Read {stack.description}.")
-    if (matrices := stack.matrices) is None:
-        if cell is not None:
-            raise ScenarioError("--cell has no effect unless --axes names antennas")
-        check_links(stack, units, transmit_power_dbm, say)
-    elif distortion is not None:
-        raise ScenarioError("--distortion needs single antennas")
-    else:
-        cells = cells_of(matrices, None if cell is None else numbers("cell", cell))
+    size = _GAINS_AT_ONCE // (prod(stack.shape) + 1) + 1
 
-    def problems() -> Iterator[Problem]:
-        for number, gain in enumerate(stack):
-            try:
-                if matrices is None:
-                    yield Problem.interference_channel(gain, seed=number, **arguments)
-                else:
-                    yield Problem.mimo(matrices[number], cells[number], seed=number, **arguments)
-            except InputError as error:
-                raise ScenarioError(f"{gains}, matrix {number}: {error}") from None
+    def parts() -> Iterator[ProblemStack]:
+        """A table's frames may not fit in memory together."""
+        frames = iter(stack)
+        for first in range(0, len(stack), size):
+            own = arguments | {key: each[first : first + size] for key, each in antennas.items()}
+            gain = np.array(list(islice(frames, size)))
+            yield checked_stack(gain, own, model, f"{gains}, matrix", first)
 
-    # A bad matrix at the end must not show only after hours of solving.
-    (last,) = deque(problems(), maxlen=1)
     try:
+        if not (antennas := antennas_of(stack.matrices, arguments, "--")):
+            check_links(stack, units, transmit_power_dbm, say)
+        last = deque(parts(), maxlen=1)[0].problem(-1, 0)  # which checks them all
         allocator = reference.exact(last) if allocator is None else allocator
     except InputError as error:
         raise ScenarioError(str(error)) from None
@@ -149,8 +145,9 @@ def solve(
     try:
         with progress_bar(solver.label, len(stack)) as advance, users_code(), cores:
             reported = perf_counter()
-            for number, problem in enumerate(problems()):
-                answers.append(_answer(solver, problem, number))
+            rows = ((part, row) for part in parts() for row in range(len(part.gain)))
+            for number, (part, row) in enumerate(rows):
+                answers.append(_answer(solver, part.problem(row, number), number))
                 if perf_counter() - reported > _SECONDS_BETWEEN_REPORTS:
                     advance(number + 1)
                     reported = perf_counter()

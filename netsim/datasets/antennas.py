@@ -1,18 +1,37 @@
 """Problems with antennas: who serves whom, draws of users, and precoders that carry their power."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from allocators import Allocation, Problem
+from allocators import Allocation
+from allocators.core.arguments import check_cells
 from allocators.numerics.arrays import Complexes, Ints
 from netsim.datasets.stacks import as_numbers, tell
 from netsim.errors import ScenarioError, check_count
 from netsim.scenario.messages import scenario_errors
 from topologies.io import limits
 from topologies.io.arrays import array_file
+
+
+def antennas_of(
+    matrices: Complexes | None, options: Mapping[str, Any], prefix: str = ""
+) -> dict[str, Any]:
+    """The `matrices` and `cell` of a `ProblemStack`, if any. It refuses options that do not fit.
+
+    `options` holds those that were given. `prefix` is what a user writes before their names.
+    """
+    if matrices is None:
+        for key in options.keys() & {"cell", "links"}:
+            raise ScenarioError(f"{prefix}{key} has no effect unless {prefix}axes names antennas")
+        return {}
+    if "distortion" in options:
+        raise ScenarioError(f"{prefix}distortion needs single antennas")
+    cell = cells_of(matrices, options.get("cell"))
+    return {"matrices": np.ascontiguousarray(matrices), "cell": cell}
 
 
 def cells_of(matrices: Complexes, cell: Any) -> Ints:
@@ -29,19 +48,17 @@ def cells_of(matrices: Complexes, cell: Any) -> Ints:
         strongest: Ints = (abs(matrices) ** 2).sum(axis=(1, 4, 5)).argmax(axis=1)
         return strongest
     given = as_numbers("cell", cell)
-    if (
-        given.shape not in ((), (users,), (frames, users))
-        or not np.isin(given, range(stations)).all()
-    ):
-        raise ScenarioError(
-            f"cell must give each of the {users} users a station from 0 to {stations - 1}"
-        )
+    if ((given == given.round()) & (abs(given) < 2**53)).all():
+        given = given.astype(np.int64)  # files and the command line give floats
+    rows = given if given.shape == (frames, users) else [given]
+    found = f"gains have {stations} sender(s)"
+    given = np.array([check_cells(row, stations, users, found) for row in rows])
     return np.broadcast_to(given, (frames, users)).astype(np.int64)
 
 
 def draw_users(
     matrices: Complexes, cell: Ints, links: int, draws: int, seed: int
-) -> tuple[Complexes, Ints]:
+) -> dict[str, Any]:
     """Both for `draws` sets of so many users, each from one frame, who hear their stations."""
     check_count("links", links)
     limits.check(
@@ -59,7 +76,7 @@ def draw_users(
         users = rng.choice(np.flatnonzero(has_path[frame]), links, replace=False)
         drawn.append(matrices[frame].take(users, axis=2))
         cells.append(cell[frame, users])
-    return np.array(drawn), np.array(cells)
+    return {"matrices": np.array(drawn), "cell": np.array(cells)}
 
 
 def precoder_shape(matrices: Complexes) -> tuple[int, ...]:
@@ -68,11 +85,10 @@ def precoder_shape(matrices: Complexes) -> tuple[int, ...]:
     return draws, links, channels, sending, min(receiving, sending)
 
 
-def with_power(problem: Problem, allocation: Allocation) -> Complexes:
-    """An answer's precoders, with all the layers that a link can have, times their amplitudes."""
+def with_power(allocation: Allocation, shape: tuple[int, ...]) -> Complexes:
+    """An answer's precoders times their amplitudes, as one draw of a `precoder_shape`."""
     power, given = allocation.power, allocation.precoders
-    layers = min(problem.antennas, problem.receive_antennas)
-    precoders = np.zeros((*power.shape, problem.antennas, layers), np.complex128)
+    precoders = np.zeros(shape, np.complex128)
     used = np.ones((*power.shape, 1, 1)) if given is None else given
     amplitude = np.sqrt(power.clip(0))[..., None, None]
     precoders[..., : used.shape[3]] = np.where(amplitude > 0, used, 0) * amplitude

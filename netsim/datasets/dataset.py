@@ -4,52 +4,17 @@ from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocators import Problem
-from allocators.core.rate_models import PLAIN, RateModel, Shannon, Table
+from allocators.core.rate_models import PLAIN, Shannon, Table
+from allocators.core.stack import ProblemStack
 from allocators.numerics.arrays import Complexes, Floats, Ints, read_only
 from netsim.datasets.rates import model_of
 from netsim.datasets.store import WHOLE, Arrays, Provenance, opened, parts_in, read_labels
 from netsim.errors import ResultError
-
-
-class ProblemStack(NamedTuple):
-    """The arrays of a `Dataset` that are no labels, and its rate model."""
-
-    gain: Floats
-    noise: Floats
-    max_power: Floats
-    weight: Floats
-    rate: RateModel = PLAIN
-    distortion: Floats | None = None
-    matrices: Complexes | None = None
-    cell: Ints | None = None
-
-    @property
-    def arrays(self) -> Arrays:
-        """Those that it has, by name."""
-        return {name: each for name, each in self._asdict().items() if isinstance(each, np.ndarray)}
-
-    def problem(self, row: int, seed: int) -> Problem:
-        """That of one row. Its `seed` is the draw's number in the whole set."""
-        each = self.weight[row], self.noise[row], self.max_power[row]
-        if self.matrices is not None and self.cell is not None:
-            return Problem.mimo(
-                self.matrices[row], self.cell[row], *each, seed=seed, rate=self.rate
-            )
-        distortion = None if self.distortion is None else self.distortion[row]
-        return Problem.interference_channel(
-            self.gain[row], *each, seed=seed, rate=self.rate, distortion=distortion
-        )
-
-    def take(self, rows: Ints) -> "ProblemStack":
-        """A copy of those rows."""
-        taken = {name: array[rows] for name, array in self.arrays.items()}
-        return ProblemStack(**taken, rate=self.rate)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -110,8 +75,7 @@ class Dataset:
         """
         if not (isinstance(draw, Integral) and 0 <= draw < len(self)):
             raise IndexError(f"draw is {draw!r}, but must be from 0 to {len(self) - 1}")
-        problems = ProblemStack._make(getattr(self, name) for name in ProblemStack._fields)
-        return problems.problem(draw, draw)
+        return stack_of(self).problem(draw, draw)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the arrays to `dataset.npz`, as `label` does with `out`.
@@ -130,6 +94,11 @@ class Dataset:
 
     def __repr__(self) -> str:
         return f"<Dataset: {self._about.settings['size']}, labelled by {self.allocator}>"
+
+
+def stack_of(data: Dataset) -> ProblemStack:
+    """Its problems. The seed of each is the number of its draw."""
+    return ProblemStack._make(getattr(data, name, None) for name in ProblemStack._fields)
 
 
 def dataset_of(about: Provenance, arrays: Arrays) -> Dataset:

@@ -1,24 +1,25 @@
 """Labelling a data set: hand out the draws that are missing, and store labels as they arrive."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import nullcontext
-from math import isfinite, nan
+from math import nan
 from os import PathLike
 from pathlib import Path
 from time import monotonic, perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import Allocation, Allocator, Problem, Status, reference
+from allocators import Allocator, Status, reference
 from allocators.base import assumes_shannon
-from allocators.core.allocation import as_allocation
+from allocators.core.many import solve_stack
 from allocators.core.rate_models import PLAIN
+from allocators.core.stack import ProblemStack
 from allocators.numerics.arrays import Ints
 from netsim.datasets.antennas import precoder_shape, with_power
-from netsim.datasets.dataset import Dataset, ProblemStack, dataset_of
+from netsim.datasets.dataset import Dataset, dataset_of
 from netsim.datasets.rates import RateSpec, warn_of_shannon
 from netsim.datasets.sources import problems_of
 from netsim.datasets.stacks import tell
@@ -146,16 +147,9 @@ def _settings(problems: ProblemStack, allocator: Allocator) -> dict[str, Any]:
     }
 
 
-def answered(
-    label: str, allocate: Callable[[Problem], Any], problem: Problem
-) -> tuple[Allocation, float]:
-    """An allocator's answer to a draw, and the referee's value of it."""
-    try:
-        allocation = as_allocation(allocate(problem))
-        return allocation, problem.value(allocation)
-    except (Exception, SystemExit) as error:
-        cause = describe_failure(error)
-        raise AllocatorError(f"'{label}' failed on draw {problem.seed}: {cause}") from error
+def blame(label: str, draw: int, error: BaseException) -> NoReturn:
+    """Say that an allocator failed on a draw."""
+    raise AllocatorError(f"'{label}' failed on draw {draw}: {describe_failure(error)}") from error
 
 
 class _LabelJob(NamedTuple):
@@ -166,22 +160,23 @@ class _LabelJob(NamedTuple):
     allocator: Allocator
 
     def run(self, scratch: Path) -> Reply:
-        labels, began = _blank_labels(self.problems), perf_counter()
-        for row, draw in enumerate(self.draws.tolist()):
-            self.allocator.reset()
-            problem = self.problems.problem(row, draw)
-            answer, labels["value"][row] = answered(self.allocator.name, self.allocator, problem)
-            labels["power"][row], labels["status"][row] = (
-                answer.power.sum(axis=1),
-                answer.status.value,
-            )
-            if "precoders" in labels:
-                labels["precoders"][row] = with_power(problem, answer)
-            if answer.restricted and answer.status == Status.OPTIMAL:
-                # Its proof is about a variant of the problem, and would be a false label.
-                labels["status"][row] = Status.CONVERGED.value
-            if not answer.restricted and answer.bound is not None and isfinite(answer.bound):
-                labels["bound"][row] = answer.bound
+        allocator, draws, began = self.allocator, self.draws, perf_counter()
+
+        def fail(row: int, error: BaseException) -> NoReturn:
+            blame(allocator.name, draws[row], error)
+
+        found = solve_stack(allocator, self.problems, draws, fail, allocator.reset)
+        # A restricted proof is about a variant of the problem, and would be a false label.
+        is_false = found.restricted & (found.status == Status.OPTIMAL.value)
+        labels: Arrays = {
+            "power": found.power.reshape(*found.rates.shape, -1).sum(axis=2),
+            "value": found.value,
+            "bound": np.where(found.restricted | np.isinf(found.bound), nan, found.bound),
+            "status": np.where(is_false, Status.CONVERGED.value, found.status),
+        }
+        if (matrices := self.problems.matrices) is not None:
+            shape, answers = precoder_shape(matrices)[1:], map(found.allocation, range(len(found)))
+            labels["precoders"] = np.array([with_power(each, shape) for each in answers])
         return {"labels": labels, "seconds": perf_counter() - began}
 
 

@@ -1,25 +1,26 @@
 """Powers, or an allocator, against the labels of a data set."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allocators import InputError, Violation, names
+from allocators import Allocation, InputError, Problem, Violation, names
 from allocators.base import assumes_shannon
+from allocators.core.many import solve_stack
 from allocators.numerics.arrays import Complexes, Floats
 from netsim.datasets.antennas import as_answer, read_precoders
-from netsim.datasets.dataset import Dataset, load
-from netsim.datasets.labelling import answered
+from netsim.datasets.dataset import Dataset, load, stack_of
+from netsim.datasets.labelling import blame
 from netsim.datasets.powers import read_powers
 from netsim.datasets.rates import warn_of_shannon
 from netsim.errors import ScenarioError
-from netsim.plug_ins.allocators import AllocatorSpec, LabelledAllocator, resolve
+from netsim.plug_ins.allocators import Allocate, AllocatorSpec, resolve
 from netsim.progress import Listener, listener
 from netsim.results.formatting import share_range, with_interval
 from netsim.results.scorecards import shares
@@ -80,7 +81,8 @@ def score(
             workbook, or a NumPy, MATLAB or HDF5 file. With antennas it is precoders that carry
             their power, like the set's own, with or without an axis for one channel or one layer.
         allocator: In place of `power`: a name, a callable or "FILE.py:FUNCTION", as for
-            `netsim.simulate`. It runs in this process, and is reset before each draw.
+            `netsim.simulate`. It runs in this process, as in `solve_many`, but is reset before each
+            draw.
         units: Those of `power`: "power", in the unit of `max_power`; "fraction" of each budget,
             such as a schedule of 0 and 1; or "amplitude", the square root of a power.
         axes: "draw,link" or "link,draw". It is needed only if D equals K.
@@ -107,6 +109,8 @@ def score(
     if (power is None) == (allocator is None):
         raise ScenarioError("Give either powers or an allocator to score")
     reading = {"units": units, "axes": axes, "key": key, "sheet": sheet}
+    allocate: Allocate
+    restart = None
     if allocator is not None:
         for option in (option for option, value in reading.items() if value is not None):
             raise ScenarioError(f"{option} has no effect on an allocator: it is for powers")
@@ -114,27 +118,27 @@ def score(
         resolved.check_needs_no_run("a data set")
         if assumes_shannon(resolved.allocate, data.problem(0)):
             warn_of_shannon(resolved.label)
-        name, values = resolved.label, _of_allocator(data, resolved)
+        name, allocate, restart = resolved.label, resolved.allocate, resolved.started
+        fail = partial(blame, name)
     else:
         if callable(power) or (isinstance(power, str) and _names_allocator(power)):
             raise ScenarioError("That is an allocator, not powers. Give it as -a, or allocator=.")
         name = str(power) if isinstance(power, str | PathLike) else "power"
         if data.precoders is None:
-            values = _of_powers(data, name, read_powers(power, data.max_power, **reading))
+            powers = read_powers(power, data.max_power, **reading)
+            allocate, fail = partial(_looked_up, powers), partial(_reject, data, name, powers)
         else:
             for option in (
                 each for each in ("units", "axes", "sheet") if reading[each] is not None
             ):
                 raise ScenarioError(f"{option} has no effect on precoders")
-            values = _of_precoders(data, name, read_precoders(power, data.precoders.shape, key))
-    value, due = np.empty(len(data)), 0.0
+            precoders = read_precoders(power, data.precoders.shape, key)
+            allocate, fail = partial(_looked_up, precoders), partial(_reject, data, name, None)
     with listener(progress, name, len(data)) as advance:
-        for draw, found in enumerate(values):
-            value[draw] = found
-            if monotonic() > due or draw + 1 == len(data):
-                advance(draw + 1)
-                due = monotonic() + _SECONDS_BETWEEN_REPORTS
-    return score_of(data, name, value)
+        seeds, now_and_then = np.arange(len(data)), _sparing(advance, len(data))
+        found = solve_stack(allocate, stack_of(data), seeds, fail, restart, now_and_then)
+        advance(len(data))
+    return score_of(data, name, found.value.copy())
 
 
 def score_of(data: Dataset, name: str, value: Floats) -> Score:
@@ -161,25 +165,31 @@ def _names_allocator(text: str) -> bool:
     return not Path(text).exists() and (text.partition(":")[0] in names() or ".py:" in text)
 
 
-def _of_allocator(data: Dataset, allocator: LabelledAllocator) -> Iterator[float]:
-    for draw in range(len(data)):
-        yield answered(allocator.label, allocator.started().allocate, data.problem(draw))[1]
+def _looked_up(answers: Floats | Complexes, problem: Problem) -> Allocation:
+    """A draw's powers, or its precoders."""
+    row = answers[problem.seed]
+    return Allocation(row) if row.ndim == 1 else as_answer(row)
 
 
-def _of_powers(data: Dataset, name: str, power: Floats) -> Iterator[float]:
-    for draw, row in enumerate(power):
-        try:
-            yield data.problem(draw).value(row)
-        except Violation as error:
-            budget = data.max_power[draw]
-            rounded = bool((row > budget).any() and (row <= _ROUNDED_UP * budget).all())
-            advice = ". If that is rounding, save more digits, or fractions of the budgets"
-            raise ScenarioError(f"{name}, draw {draw}: {error}{advice * rounded}") from None
+def _reject(
+    data: Dataset, name: str, power: Floats | None, draw: int, error: BaseException
+) -> NoReturn:
+    if not isinstance(error, InputError | Violation):
+        raise error
+    row, budget = 0.0 if power is None else power[draw], data.max_power[draw]
+    rounded = bool((row > budget).any() and (row <= _ROUNDED_UP * budget).all())
+    advice = ". If that is rounding, save more digits, or fractions of the budgets"
+    raise ScenarioError(f"{name}, draw {draw}: {error}{advice * rounded}") from None
 
 
-def _of_precoders(data: Dataset, name: str, precoders: Complexes) -> Iterator[float]:
-    for draw, row in enumerate(precoders):
-        try:
-            yield data.problem(draw).value(as_answer(row))
-        except (InputError, Violation) as error:
-            raise ScenarioError(f"{name}, draw {draw}: {error}") from None
+def _sparing(advance: Listener, total: int) -> Listener:
+    """It passes on a count now and then, but never the `total`."""
+    due = 0.0
+
+    def hear(done: int) -> None:
+        nonlocal due
+        if monotonic() > due and done < total:
+            advance(done)
+            due = monotonic() + _SECONDS_BETWEEN_REPORTS
+
+    return hear

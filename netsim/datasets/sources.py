@@ -10,10 +10,10 @@ import numpy as np
 
 from allocators import InputError, layouts
 from allocators.core.rate_models import PLAIN
+from allocators.core.stack import ProblemStack, checked_stack
 from allocators.errors import suggest
 from allocators.numerics.arrays import Floats
-from netsim.datasets.antennas import cells_of, draw_users
-from netsim.datasets.dataset import ProblemStack
+from netsim.datasets.antennas import antennas_of, draw_users
 from netsim.datasets.rates import RateSpec, model_of
 from netsim.datasets.stacks import as_numbers, check_size, read_stack, tell
 from netsim.datasets.store import Arrays
@@ -111,33 +111,19 @@ def _given(
                 f"{key} has no effect on your own gains: it is for a layout, or goes with links"
             )
     gain, matrices, description = read_stack(source, reading)
-    each: dict[str, Any] = {}
-    if matrices is None:
-        for key in options.keys() & {"cell", "links"}:
-            raise ScenarioError(f"{key} has no effect unless axes names antennas")
-    elif "distortion" in options:
-        raise ScenarioError("distortion needs single antennas")
-    else:
-        cell = cells_of(matrices, options.get("cell"))
-        if "links" in options:
-            if draws is None:
-                raise ScenarioError("Say how many draws of links to make: --draws, or draws=")
-            _check_draws(draws, seed := 0 if seed is None else seed)
-            matrices, cell = draw_users(matrices, cell, options["links"], draws, seed)
-            gain = (abs(matrices) ** 2).mean(axis=(1, 4, 5))
-            description += f"; users drawn with seed {seed}"
-        each = {"matrices": np.ascontiguousarray(matrices), "cell": cell}
+    each = antennas_of(matrices, options)
+    if "links" in options:
+        if draws is None:
+            raise ScenarioError("Say how many draws of links to make: --draws, or draws=")
+        _check_draws(draws, seed := 0 if seed is None else seed)
+        each = draw_users(**each, links=options["links"], draws=draws, seed=seed)
+        gain = (abs(each["matrices"]) ** 2).mean(axis=(1, 4, 5))
+        description += f"; users drawn with seed {seed}"
     for key, value in given.items():
         by_station = key == "max_power" and matrices is not None
         count, what = (gain.shape[1], "stations") if by_station else (gain.shape[2], "links")
         each[key] = _per_link(key, value, len(gain), count, what)
-    problems = ProblemStack(gain, **each)
-    # A bad draw at the end must not show only after hours of labelling.
-    for draw in range(len(gain)):
-        try:
-            problems.problem(draw, draw)
-        except InputError as error:
-            raise ScenarioError(f"Draw {draw}: {error}") from None
+    problems = checked_stack(gain, each)
     own = gain.diagonal(axis1=1, axis2=2) if matrices is None else gain.max(axis=2)
     snr = own * problems.max_power
     if "noise" not in options and snr.max() < _LEAST_LIKELY_SNR:

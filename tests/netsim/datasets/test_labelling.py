@@ -138,10 +138,10 @@ def test_bad_input_is_refused_before_any_work(source, options, cause, batches):
 
 
 def test_a_failure_names_the_draw_and_keeps_the_labels_before_it(monkeypatch):
-    kind = type(create("full-power"))
+    kind = type(create("best-user"))
     monkeypatch.setattr(kind, "_allocate", lambda self, problem: [1 / (4 - problem.seed)] * 3)
     with pytest.raises(netsim.AllocatorError, match="failed on draw 4: ZeroDivisionError"):
-        datasets.label(GAIN, allocator="full-power", out="out")
+        datasets.label(GAIN, allocator="best-user", out="out")
     assert list(Path("out/parts").iterdir())
 
 
