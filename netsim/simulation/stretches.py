@@ -28,6 +28,9 @@ from netsim.simulation.verdicts import Examiner
 SHORTEST, SHORTEST_RUN = 32, 2000
 """In slots. A stretch earns back its set-up, and a run the machine code of its loop."""
 
+_SECONDS_A_CALL = 0.05
+"""Ctrl-C waits for a call, so those that take this long grow no longer."""
+
 _GUARD = 0
 """The place of the call that halts the loop between slots."""
 
@@ -59,12 +62,12 @@ class Stretches(NamedTuple):
     def run_until(self, end: int, network: Network) -> None:
         """Run whole slots up to that one, or until the queues need more room."""
         record, arrivals, start = self.record, self.arrivals, self.record.done
-        loop, halted = loops.Loop(), None
+        loop, halted, most = loops.Loop(), None, SHORTEST
         slot = self._add_slot(loop, network)
         while halted is None and record.done < end:
-            work_clock()  # which tells a thread if its work is abandoned
+            began = work_clock()
             first, offered = record.done, [arrivals.ahead()] if arrivals else []
-            snr = self.channel.ahead(min([end - first, *map(len, offered)]))
+            snr = self.channel.ahead(min([end - first, most, *map(len, offered)]))
             scores = record.scores[first : first + len(snr), 0]
             scores[:, BOUND], scores[:, STATUS] = np.nan, STATUS_CODES[Status.CONVERGED]
             try:
@@ -74,6 +77,8 @@ class Stretches(NamedTuple):
             self.channel.skip(record.done - first)
             if arrivals:
                 arrivals.skip(record.done - first)
+            if work_clock() - began < _SECONDS_A_CALL:
+                most = max(most, 2 * len(snr))
         if halted not in (None, _GUARD):  # so the referee objects, and will say why
             refused = adopt(slot.answer.power), slot.true, slot.true, record.done, 0.0
             Examiner(network, "slot").judge(self.allocator, *refused)

@@ -26,7 +26,9 @@ LOW_DELAY, PLANNED = {"control.method": "low-delay"}, {"control.method": "planne
 LATE = {"flow": [{"source": 1, "destination": 9, "deadline": 25}, {"source": 3, "destination": 7}]}
 USERS = {"traffic": {"kind": "poisson", "rate": 2e5, "packet_size": 500}}
 KINDS = [
-    ("grid9", "greedy", {}),
+    *(("grid9", name, {}) for name in ("greedy", "full-power", "fplinq")),
+    ("grid9", "wmmse", {"radio.channels": 2, "radio.self_interference": "half-duplex"}),
+    ("square4", "wmmse:max_iterations=8", LOW_DELAY),
     ("grid9", "greedy", BURSTS | {"control.flow_control": False, "radio.single_receive": True}),
     ("grid9", "single-link", POISSON | OUTAGES | {"control.buffer": 9, "control.service": "lifo"}),
     ("grid9", "single-link", POISSON | LATE | {"control.reservoir": 30}),
