@@ -160,7 +160,8 @@ class Crew:
     def _share(self, task: Task) -> int:
         """Of the cores, for its threads. The first tasks get any that are left over."""
         with self._changed:
-            running = [each for each in self._turns if not each.has_ended or each is task]
+            idle = [each for each in self._turns if each.has_ended or each in self._waiting]
+            running = [each for each in self._turns if each is task or each not in idle]
             even, left = divmod(max(self._cores - self._warming, 0), len(running))
             return max(even + (running.index(task) < left), 1)
 
