@@ -12,7 +12,7 @@ from allocators.core.compact import Feature
 from allocators.core.many import Shortcuts, SolvesMany
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import PLAIN
-from allocators.core.view import View
+from allocators.core.view import SparseView, View
 from allocators.errors import InputError
 from allocators.multicast import MulticastProblem
 from allocators.numerics.arrays import Floats
@@ -146,6 +146,8 @@ class Allocator(BaseModel, SolvesMany):
 def step_of(allocator: object, view: View, fraction: Floats) -> partial[Any] | None:
     """The `_kernel_call` of a built-in allocator, for a problem that it takes as it is."""
     kind = type(allocator)
+    if isinstance(view, SparseView):
+        return None
     # A subclass may allocate in another way, so none inherits the call.
     if issubclass(kind, Allocator) and is_ours(kind.__module__) and view.features <= kind.supports:
         offer = vars(kind).get("_kernel_call")

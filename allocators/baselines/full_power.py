@@ -28,10 +28,10 @@ class FullPower(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        fraction = np.zeros((len(view.scaled.weight), problem.channels))
+        fraction = np.zeros((len(view.layout.links), problem.channels))
         self._kernel_call(view, fraction)()
         return adopt(fraction * view.limits.link_budget)
 
     def _kernel_call(self, view: View, fraction: Floats) -> partial[Any]:
-        snr, sender, receiver, _, weight = view.scaled
+        snr, sender, receiver, _, weight = view.alone()
         return partial(spread_evenly, snr, sender, receiver, weight, fraction)

@@ -2,7 +2,7 @@
 
 from functools import partial
 from math import inf, log, log1p
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from allocators.baselines.greedy_channel import (
     schedule_channel,
 )
 from allocators.baselines.greedy_moves import SILENT
+from allocators.baselines.windows import by_windows, is_one_window, part_of
 from allocators.core.allocation import Allocation, adopt
 from allocators.core.compact import Feature, Limits, Scaled
 from allocators.core.problem import Problem, view_of
 from allocators.core.rate_models import EFFICIENCY, INVERSE_GAP
-from allocators.core.view import View
+from allocators.core.sparse import SparseGains
+from allocators.core.view import STORED, View
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, work_clock
 from allocators.numerics.waterfill import ration
@@ -26,6 +28,9 @@ from allocators.steps.ladders import smoothed
 from allocators.steps.polish import polish
 
 _STARTS_BEFORE_STEPS = 6
+_WINDOW_STARTS = 1
+_SPARE_LINKS = 200
+"""On sparse gains, so many silent links may join the search under steps."""
 _PASSES = 4
 _FEW_STEPS, _MANY_STEPS = 4, 20
 """Of rebalancing: after each channel, and at the end."""
@@ -47,7 +52,9 @@ class Greedy(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        return adopt(greedy_fractions(view.scaled, view.limits) * view.limits.link_budget)
+        scaled, limits = view[STORED], view.limits
+        search = _sparse_fractions if isinstance(scaled.snr, SparseGains) else greedy_fractions
+        return adopt(search(scaled, limits) * limits.link_budget)
 
     def _kernel_call(self, view: View, fraction: Floats) -> partial[Any] | None:
         limits, rate = view.limits, view.limits.rate
@@ -76,6 +83,33 @@ def greedy_fractions(scaled: Scaled, limits: Limits, deadline: float = inf) -> F
     return fraction
 
 
+def _sparse_fractions(scaled: Scaled, limits: Limits) -> Floats:
+    """The same on `SparseGains`, which are never written out for all nodes."""
+    snr, links = cast(SparseGains, scaled.snr), np.flatnonzero(scaled.weight)
+    if is_one_window(scaled.sender[links]):
+        fraction = np.zeros((len(scaled.weight), len(snr.near)))
+        if len(links):
+            fraction[links] = greedy_fractions(*part_of(scaled, limits, links)[:2])
+        return fraction
+    fraction = by_windows(*smoothed(scaled, limits), _in_window)
+    if not limits.rate.is_smooth:
+        # A window cannot aim at a step, since its neighbours would push it off again.
+        alone = scaled.weight * limits.rate(snr.of_links()).max(axis=0)
+        links = np.union1d(fraction.nonzero()[0], np.argsort(-alone)[:_SPARE_LINKS])
+        polish(*part_of(scaled, limits, links)[:2], kept := fraction[links])
+        fraction[links] = kept
+    return fraction
+
+
+def _in_window(scaled: Scaled, limits: Limits) -> Floats:
+    if len(scaled.snr) > 1:
+        return _schedule_channels(scaled, limits, inf, _WINDOW_STARTS)
+    fraction, inverse_gap = np.zeros((len(scaled.weight), 1)), limits.rate.curve[INVERSE_GAP]
+    price = limits.price[:, 0]
+    fill_channel(scaled, limits.single_receive, price, inverse_gap, _WINDOW_STARTS, fraction)
+    return fraction
+
+
 def _serves_one_each(scaled: Scaled, fraction: Floats) -> bool:
     link, channel = fraction.nonzero()
     return len(set(zip(scaled.sender[link], channel, strict=True))) == len(link)
@@ -98,19 +132,21 @@ class Band(NamedTuple):
     receiver: Ints
     weight: Floats
     single_receive: Bools
-    price: Floats
+    price: Floats  # (S, C)
     inverse_gap: float
     distortion: Floats
 
 
-def _schedule_channels(scaled: Scaled, limits: Limits, deadline: float) -> Floats:
+def _schedule_channels(
+    scaled: Scaled, limits: Limits, deadline: float, starts: int = STARTS
+) -> Floats:
     """Schedule each channel anew in turn, charging each node what it would lose on the others."""
     band, channels = band_of(scaled, limits), len(scaled.snr)
     loading, trial, value, settled = silence(band), silence(band), 0.0, 0
     for turn in range(_PASSES * channels):
         if settled == channels or (turn > 0 and work_clock() >= deadline):
             break
-        reached = _reschedule(band, loading, turn % channels, trial, STARTS, _FEW_STEPS)
+        reached = _reschedule(band, loading, turn % channels, trial, starts, _FEW_STEPS)
         settled = 1 if reached > value * 1.001 else settled + 1
         if reached > value * (1 + 1e-9):
             loading, trial, value = trial, loading, reached
@@ -127,9 +163,10 @@ def rebalanced(scaled: Scaled, limits: Limits, fraction: Floats) -> Floats:
 
 
 def band_of(scaled: Scaled, limits: Limits) -> Band:
-    """For a smooth rate with only a gap."""
+    """For a smooth rate with only a gap. The prices may have a second axis, of channels."""
     snr, sender, receiver, _, weight = scaled
-    price, inverse_gap = limits.price * len(snr) * log(2), limits.rate.curve[INVERSE_GAP]
+    price, inverse_gap = np.empty(snr.shape[1::-1]), limits.rate.curve[INVERSE_GAP]
+    price.T[:] = limits.price.T * len(snr) * log(2)
     return Band(
         snr, sender, receiver, weight, limits.single_receive, price, inverse_gap, limits.distortion
     )
@@ -189,7 +226,7 @@ def set_terms(band: Band, loading: Loading, channel: int, cap: Floats, charge: F
             if other != channel and fraction[row, other] > 0:
                 loss -= band.weight[link[row, other]] * log1p(-saturation[row, other] * thinning)
                 loss -= cost[row, other] * fraction[row, other] * thinning
-        charge[row] = band.price[row] + max(loss, 0.0) / cap[row]
+        charge[row] = band.price[row, channel] + max(loss, 0.0) / cap[row]
 
 
 @kernel
@@ -216,7 +253,7 @@ def measure(band: Band, loading: Loading, channel: int, active: Ints) -> float:
     snr, (_, _, receiver, weight, _, price, inverse_gap, distortion) = band.snr[channel], band
     count, value = 0, 0.0
     for row in range(len(price)):
-        loading.cost[row, channel] = price[row]
+        loading.cost[row, channel] = price[row, channel]
         if loading.fraction[row, channel] > 0:
             active[count] = row
             count += 1
@@ -230,7 +267,7 @@ def measure(band: Band, loading: Loading, channel: int, active: Ints) -> float:
                 interference += loading.fraction[other, channel] * snr[other, column]
         sinr = fraction * snr[row, column] * inverse_gap / interference
         loading.saturation[row, channel] = sinr / (1 + sinr)
-        value += weight[link] * log1p(sinr) - price[row] * fraction
+        value += weight[link] * log1p(sinr) - price[row, channel] * fraction
         interference_price = weight[link] * loading.saturation[row, channel] / interference
         loading.cost[row, channel] += interference_price * own_noise
         for other in active[:count]:

@@ -37,15 +37,14 @@ class SingleLink(Allocator):
 
     def _allocate(self, problem: Problem) -> Allocation:
         view = view_of(problem)
-        scaled, limits = view.scaled, view.limits
-        snr, sender, receiver, _, weight = scaled
+        (snr, sender, receiver, _, weight), limits = view.alone(), view.limits
         if len(snr) == 1:
             # Multiplying a whole array by the budgets would take as long as all the rest.
             power = np.zeros(limits.link_budget.shape)
             price, curve, budget = limits.price, limits.rate.curve, limits.link_budget
             _best_link(snr, sender, receiver, weight, price, curve, budget, power)
             return adopt(power)
-        smooth, only_gap = smoothed(scaled, limits)
+        smooth, only_gap = smoothed(scaled := view.scaled, limits)
         fraction = np.zeros((len(weight), len(snr)))
         _assign_channels(smooth, limits.price, only_gap.rate.curve[INVERSE_GAP], fraction)
         if not limits.rate.is_smooth:

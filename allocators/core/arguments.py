@@ -3,7 +3,7 @@
 import logging
 from functools import lru_cache
 from math import prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from allocators.core.channel import SCALAR, Channel
 from allocators.core.compact import Feature, Layout, Limits, Nodes, Scaled, scale_gains
 from allocators.core.rate_models import PLAIN
-from allocators.core.view import View
+from allocators.core.sparse import Gains, SparseGains
+from allocators.core.view import SparseView, View
 from allocators.errors import InputError
 from allocators.numerics.arrays import (
     Bools,
@@ -32,6 +33,7 @@ MIMO_AXES = (
     "axis of channels"
 )
 _MOST_AMPLITUDES = 50_000_000
+_OVERFLOW = "gain × max_power / noise overflows. Check their units."
 
 
 class Setting(NamedTuple):
@@ -186,9 +188,19 @@ def check_signs(gain: Floats) -> None:
         raise _bad_gain(gain, ~(gain >= 0))
 
 
-def network_view(setting: Setting, gain: Floats, weight: ArrayLike, seed: int) -> View:
+def network_gains(gain: ArrayLike | SparseGains) -> tuple[Gains, int]:
+    """The gains for `network_view`, and the number of nodes. Only a simulation has sparse ones."""
+    if isinstance(gain, SparseGains):
+        return gain, gain.nodes
+    check_signs(full := square_gains(gain))
+    return full, full.shape[1]
+
+
+def network_view(setting: Setting, gain: Gains, weight: ArrayLike, seed: int) -> View:
     """From the gains between all nodes, which have passed `check_signs`."""
     layout = setting.layout
+    if isinstance(gain, SparseGains):
+        return _sparse_view(setting, gain, weight, seed)
     kept = np.ascontiguousarray(gain[:, layout.senders[:, None], layout.receivers])
     view = _view(setting, kept, weight, seed)
     if view is None:
@@ -208,19 +220,33 @@ def bipartite_view(setting: Setting, gain: Floats, weight: ArrayLike, seed: int)
 
 def _view(setting: Setting, gain: Floats, weight: ArrayLike, seed: int) -> View | None:
     """None if the gains are not valid."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
-    (layout, nodes, limits, features), snr = setting, np.empty(gain.shape)
+    (layout, nodes, limits, features), snr, seed = setting, np.empty(gain.shape), _checked(seed)
     weights = one_each("weight", weight, len(layout.links), "link")
     if not scale_gains(gain, len(gain), limits.budget, limits.noise, layout.own_receiver, snr):
         return None
     scaled = Scaled(snr, layout.sender, layout.receiver, layout.own_receiver, weights)
-    return View(scaled, limits, layout, nodes, features, gain, SCALAR, int(seed))
+    return View(scaled, limits, layout, nodes, features, gain, SCALAR, seed)
+
+
+def _sparse_view(setting: Setting, gain: SparseGains, weight: ArrayLike, seed: int) -> View:
+    (layout, nodes, limits, features), snr = setting, gain.as_snr(setting.limits)
+    if not np.isfinite(snr.of_links()).all():
+        raise InputError(_OVERFLOW)
+    weights = one_each("weight", weight, len(layout.links), "link")
+    scaled = Scaled(cast(Floats, snr), layout.sender, layout.receiver, layout.own_receiver, weights)
+    fields = scaled, limits, layout, nodes, features, cast(Floats, gain)
+    return SparseView(*fields, SCALAR, _checked(seed))
+
+
+def _checked(seed: int) -> int:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed must be a whole number, at least 0, not {seed!r}")
+    return int(seed)
 
 
 def _bad_gain(gain: Floats, bad: Bools) -> InputError:
     if not bad.any():
-        return InputError("gain × max_power / noise overflows. Check their units.")
+        return InputError(_OVERFLOW)
     channel, transmitter, receiver = np.argwhere(bad)[0]
     value = gain[channel, transmitter, receiver]
     where = f"gain from transmitter {transmitter} to receiver {receiver} on channel {channel}"

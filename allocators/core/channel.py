@@ -15,6 +15,7 @@ from allocators.core.compact import Feature, Limits, Scaled
 from allocators.core.filters import filtered_sinr, normalise
 from allocators.core.rate_models import RateModel
 from allocators.core.sinr import cancelled_sinr, plain_sinr
+from allocators.core.sparse import SparseGains, dense, sparse_sinr
 from allocators.errors import Violation
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 
@@ -70,12 +71,15 @@ class Channel:
         if self.array_gain > 1:
             return self._filtered_sinr(scaled, limits, fraction, precoders)
         snr, row, sinr = scaled.snr, scaled.sender, np.zeros(fraction.shape)
-        if answer.order is None:
+        if answer.order is None and isinstance(snr, SparseGains):
+            sparse_sinr(snr, row, scaled.receiver, fraction, sinr)
+        elif answer.order is None:
             every, scratch = np.arange(len(row)), np.empty(snr.shape[1])
             plain_sinr(snr, row, scaled.receiver, every, fraction, sinr, scratch)
         else:
             if answer.cancels is not None:
                 _check_interferers(scaled, answer.cancels)
+            snr = dense(snr)
             cancelled_sinr(snr, row, scaled.receiver, fraction, answer.order, answer.cancels, sinr)
         sinr /= 1 + limits.distortion[:, None] * sinr
         return sinr

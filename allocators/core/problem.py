@@ -13,12 +13,12 @@ from allocators.core.arguments import (
     bipartite_view,
     check_cells,
     check_nodes,
-    check_signs,
     doubt_axes,
     downlink_channel,
     downlink_response,
     lay_out,
     mimo_response,
+    network_gains,
     network_view,
     setting_of,
     square_gains,
@@ -27,11 +27,14 @@ from allocators.core.channel import power_gain
 from allocators.core.compact import Nodes
 from allocators.core.rate_models import Shannon, Table, check_model
 from allocators.core.referee import RATE, judge
-from allocators.core.view import View
+from allocators.core.sparse import of_links
+from allocators.core.view import STORED, STORED_GAIN, STORED_MEAN, SparseView, View
 from allocators.errors import InputError, suggest
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints, read_only
 
 _Kind = TypeVar("_Kind", bound="Problem")
+_NEED_ALL_GAINS = frozenset({"gain", "links", "noise", "max_power", "distortion"})
+"""Replacing one of these writes sparse gains out."""
 
 
 class Problem:
@@ -99,9 +102,7 @@ class Problem:
         rate: Shannon | Table | None = None,
         distortion: ArrayLike | None = None,
     ) -> None:
-        full = square_gains(gain)
-        check_signs(full)
-        count = full.shape[1]
+        full, count = network_gains(gain)
         layout = lay_out(links, count)
         flags, draw = (single_transmit, single_receive), (inefficiency, circuit_power)
         nodes = check_nodes(count, noise, max_power, power_price, *flags, *draw)
@@ -277,14 +278,21 @@ class Problem:
             raise InputError(
                 "With several antennas, other gains or links need Problem.downlink or Problem.mimo"
             )
+        old = self._view
+        stays_sparse = isinstance(old, SparseView) and _NEED_ALL_GAINS.isdisjoint(changes)
+        if stays_sparse:
+            changes["gain"] = old[STORED_GAIN]
         if not self.distortion.any():
             changes.setdefault("distortion", None)  # which fits any number of links
-        problem = Problem(**{name: getattr(self, name) for name in names} | changes)
-        if self._view.channel.features and problem.distortion.any():
+        problem = Problem(
+            **{name: getattr(self, name) for name in names - changes.keys()} | changes
+        )
+        if old.channel.features and problem.distortion.any():
             raise InputError("distortion needs single antennas")
         if same_paths:
-            old, new = self._view, view_of(problem).with_channel(self._view.channel)
-            return problem_of(new._replace(mean_gain=old.mean_gain, in_watts=old.in_watts))
+            mean = old[STORED_MEAN] if stays_sparse else old.mean_gain
+            new = view_of(problem).with_channel(old.channel)
+            return problem_of(new._replace(mean_gain=mean, in_watts=old.in_watts))
         return problem
 
     @property
@@ -339,7 +347,7 @@ class Problem:
     @property
     def link_gain(self) -> Floats:
         """(L, C): each link's own gain."""
-        return read_only(self._view.gain[:, self._view.layout.sender, self._view.layout.receiver].T)
+        return read_only(of_links(self._view[STORED_GAIN], self._view.layout).T)
 
     @property
     def links(self) -> Ints:
@@ -349,12 +357,12 @@ class Problem:
     @property
     def channels(self) -> int:
         """The number of channels, C."""
-        return len(self._view.gain)
+        return int(self._view[STORED_GAIN].shape[0])
 
     @property
     def weight(self) -> Floats:
         """(L,). In a simulation, the backlog differences."""
-        return read_only(self._view.scaled.weight)
+        return read_only(self._view[STORED].weight)
 
     @property
     def min_rate(self) -> Floats:
@@ -437,7 +445,7 @@ class Problem:
         Returns:
             `weight @ rates(allocation)`.
         """
-        return float(self._view.scaled.weight @ self.rates(allocation))
+        return float(self._view[STORED].weight @ self.rates(allocation))
 
     def objective(self, allocation: Allocation | ArrayLike) -> float:
         """The weighted sum rate less the price of the power spent.
@@ -450,7 +458,7 @@ class Problem:
         """
         rate, spent = self._outcome(allocation)
         price = self._view.nodes.power_price[self._view.layout.links[:, 0]]
-        return float(self._view.scaled.weight @ rate - price @ spent)
+        return float(self._view[STORED].weight @ rate - price @ spent)
 
     def _outcome(self, allocation: Allocation | ArrayLike) -> Floats:
         outcome = np.empty((2, len(self._view.layout.links)))

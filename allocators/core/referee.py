@@ -11,7 +11,8 @@ from allocators.core.allocation import Answer
 from allocators.core.compact import Feature, Layout, Limits
 from allocators.core.rate_models import FLOOR, STEPS, THRESHOLD_RTOL, channel_rate, step_at
 from allocators.core.sinr import cancelled_sinr, plain_sinr
-from allocators.core.view import View
+from allocators.core.sparse import SparseGains
+from allocators.core.view import STORED, View
 from allocators.errors import Violation
 from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, lean_kernel
@@ -60,10 +61,13 @@ def judge(view: View, answer: Answer, outcome: Floats, known: View | None = None
 
     `known` differs from `view` only in its channel and its rate model.
     """
-    (snr, sender, receiver, _, weight), limits = view.scaled, view.limits
-    power, expected = answer.power, (len(weight), len(snr))
+    (snr, sender, receiver, _, weight), limits = view[STORED], view.limits
+    power, expected = answer.power, (len(weight), snr.shape[0])
     if power.shape != expected:
         raise Violation(f"power has shape {power.shape}, but (links, channels) is {expected}")
+    if isinstance(snr, SparseGains):
+        _check_alone(view, power, outcome)
+        return _rate_by_channel(view, answer, outcome, known)
     fault, link, value = _judge(
         snr,
         sender,
@@ -84,8 +88,26 @@ def judge(view: View, answer: Answer, outcome: Floats, known: View | None = None
     if is_plain and view.features.isdisjoint(_BEYOND_GAINS):
         return value
     # The powers have passed, but the gains do not say everything, so the rates are replaced.
+    return _rate_by_channel(view, answer, outcome, known)
+
+
+def _check_alone(view: View, power: Floats, outcome: Floats) -> None:
+    """The checks of `_judge` and what each link spends, without any rates."""
+    limits, layout = view.limits, view.layout
+    fraction, on = np.zeros(power.shape), np.arange(len(power))
+    scratch = np.empty(max(len(layout.senders), len(layout.receivers)))
+    nodes = limits.budget, limits.single_transmit, limits.single_receive
+    fault, link = _check(power, layout.sender, layout.receiver, on, *nodes, fraction, scratch)
+    if fault != _FINE:
+        raise Violation(f"link {link} {_describe(fault, link, power, limits, layout)}", link)
+    outcome[SPENT] = (fraction * limits.link_budget).sum(axis=1)
+
+
+def _rate_by_channel(view: View, answer: Answer, outcome: Floats, known: View | None) -> float:
+    """Set the rates from the SINRs that the view's `Channel` gives, and return their value."""
+    weight, limits = view[STORED].weight, view.limits
     fraction, chosen_on = _fractions(view, answer), known or view
-    sinr = view.channel.sinr(view.scaled, limits, fraction, answer)
+    sinr = view.channel.sinr(view[STORED], limits, fraction, answer)
     chosen = sinr_of(known, answer) if known else sinr
     on, curves = np.arange(len(weight)), (limits.rate.curve, chosen_on.limits.rate.curve)
     _grant(*curves, known is not None, on, fraction, sinr, chosen, outcome)
@@ -136,7 +158,7 @@ def judge_copies(
 
 def sinr_of(view: View, answer: Answer) -> Floats:
     """As `Channel.sinr`, for an answer that `judge` has passed."""
-    return view.channel.sinr(view.scaled, view.limits, _fractions(view, answer), answer)
+    return view.channel.sinr(view[STORED], view.limits, _fractions(view, answer), answer)
 
 
 def _fractions(view: View, answer: Answer) -> Floats:
@@ -178,15 +200,10 @@ def _judge(
     fraction, scratch = space[0], np.empty(max(len(budget), len(single_receive)))
     on = np.empty(len(sender), np.int64)
     on = on[: _list_links_on(power, on)]
-    fault, link = clip(power, sender, on, budget, fraction, scratch)
+    nodes = budget, single_transmit, single_receive
+    fault, link = _check(power, sender, receiver, on, *nodes, fraction, scratch)
     if fault != _FINE:
         return fault, link, 0.0
-    link = _second_link(fraction, sender, on, single_transmit, scratch)
-    if link >= 0:
-        return _SENDS_TWO, link, 0.0
-    link = _second_link(fraction, receiver, on, single_receive, scratch)
-    if link >= 0:
-        return _RECEIVES_TWO, link, 0.0
     # Numba compiles only the branches that the types of `order` and `known` take.
     chosen_curve = curve
     for k in range(1, len(space)):
@@ -263,6 +280,29 @@ def _distort(
     for link in on:
         value += weight[link] * outcome[RATE, link]
     return value
+
+
+@lean_kernel
+def _check(
+    power: Floats,
+    sender: Ints,
+    receiver: Ints,
+    on: Ints,
+    budget: Floats,
+    single_transmit: Bools,
+    single_receive: Bools,
+    fraction: Floats,
+    scratch: Floats,
+) -> tuple[int, int]:
+    """Fill `fraction`, or find the first fault and its link."""
+    fault, link = clip(power, sender, on, budget, fraction, scratch)
+    if fault != _FINE:
+        return fault, link
+    link = _second_link(fraction, sender, on, single_transmit, scratch)
+    if link >= 0:
+        return _SENDS_TWO, link
+    link = _second_link(fraction, receiver, on, single_receive, scratch)
+    return (_RECEIVES_TWO, link) if link >= 0 else (_FINE, 0)
 
 
 @jitable

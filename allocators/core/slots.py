@@ -8,7 +8,8 @@ from allocators.core.arguments import lay_out, network_view, setting_of
 from allocators.core.channel import Channel
 from allocators.core.compact import Feature, Scaled, scale_gains
 from allocators.core.problem import Problem, problem_of, view_of
-from allocators.core.view import View
+from allocators.core.sparse import Gains, SparseGains
+from allocators.core.view import STORED_GAIN
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 
 # A named tuple's own constructor takes twice as long.
@@ -33,27 +34,32 @@ class SlotProblems:
     ) -> None:
         view = view_of(template)
         self.senders, self.receivers = view.layout.senders, view.layout.receivers
-        self.mean_gain = view.gain
+        self.mean_gain: Gains = view[STORED_GAIN]
         known = None if in_range is None else in_range[np.ix_(self.senders, self.receivers)]
         self.channel = Channel(antennas, receive_antennas, in_range=known)
         self._template = view.with_channel(self.channel)._replace(in_watts=in_watts)
+        self._kind = type(view)
 
     def snr(self, gain: Floats) -> Floats:
         """Gains of the shape (slots, C, S, R) in the units of `Scaled`."""
         limits, own = self._template.limits, self._template.layout.own_receiver
         snr, stacked = np.empty(gain.shape), (-1, *gain.shape[2:])
-        channels = len(self.mean_gain)
+        channels = self.mean_gain.shape[0]
         scale_gains(
             gain.reshape(stacked), channels, limits.budget, limits.noise, own, snr.reshape(stacked)
         )
         return snr
 
+    def sparse_snr(self, gain: SparseGains) -> SparseGains:
+        """The same for the sparse gains of one slot."""
+        return gain.as_snr(self._template.limits)
+
     def problem(
         self,
-        gain: Floats,
-        snr: Floats,
+        gain: Gains,
+        snr: Gains,
         response: Complexes | None,
-        mean_gain: Floats,
+        mean_gain: Gains,
         weight: Floats,
         power_price: Floats | None,
         seed: int,
@@ -68,7 +74,7 @@ class SlotProblems:
             features |= {Feature.POWER_PRICE}
         scaled = _new(Scaled, (snr, mean.sender, mean.receiver, mean.own_receiver, weight))
         fields = scaled, limits, layout, nodes, features, gain, channel, seed, mean_gain, in_watts
-        return problem_of(_new(View, fields))
+        return problem_of(_new(self._kind, fields))
 
 
 def relinked(template: Problem, gain: Floats, links: Ints, min_rate: Floats | None) -> Problem:

@@ -1,13 +1,21 @@
 """A problem as allocators and the referee see it: checked, compact and without units."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from allocators.core.channel import Channel
 from allocators.core.compact import Feature, Layout, Limits, Nodes, Scaled
 from allocators.core.rate_models import RateModel
+from allocators.core.sparse import SparseGains, dense
 from allocators.numerics.arrays import Complexes, Floats
+
+STORED: Final = 0
+"""`view[STORED]` is `view.scaled` as it is stored, so its `snr` may be `SparseGains`."""
+STORED_GAIN: Final = 5
+STORED_MEAN: Final = 8
+"""The same for `view.gain` and `view.mean_gain`."""
 
 
 class View(NamedTuple):
@@ -29,6 +37,10 @@ class View(NamedTuple):
     mean_gain: Floats | None = None  # (C or 1, S, R) for one pair of antennas, without fading
     in_watts: bool = True  # or else its powers have no unit
 
+    def alone(self) -> Scaled:
+        """For those who read only each link's own SNR. Rows are senders, but columns may be any."""
+        return self.scaled
+
     def response(self) -> Complexes:
         """(C, S, R, antennas) to one receive antenna. Where none is known, the gains' roots."""
         known = self.channel.response
@@ -49,3 +61,29 @@ class View(NamedTuple):
         """The same on another channel, whose power gains are this view's."""
         features = (self.features - self.channel.features) | channel.features
         return self._replace(channel=channel, features=features)
+
+
+class SparseView(View):
+    """A view that stores `SparseGains`, and writes them out for whoever reads them as arrays."""
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        return self[STORED]._replace(snr=dense(self[STORED].snr))
+
+    @cached_property
+    def gain(self) -> Floats:
+        return dense(self[STORED_GAIN])
+
+    @cached_property
+    def mean_gain(self) -> Floats | None:
+        mean = self[STORED_MEAN]
+        return None if mean is None else dense(mean)
+
+    def alone(self) -> Scaled:
+        snr, sender, _, own_receiver, weight = self[STORED]
+        if not isinstance(snr, SparseGains):
+            return self[STORED]
+        column = np.arange(len(sender)) - sender.searchsorted(sender)  # links are sorted
+        own = np.zeros((*snr.shape[:2], column.max() + 1))
+        own[:, sender, column] = snr.of_links()
+        return Scaled(own, sender, column, np.full(len(own_receiver), -1), weight)
