@@ -12,13 +12,14 @@ from numpy.random import Generator
 
 from allocators import InputError, Problem
 from allocators.core.slots import SlotProblems, relinked
+from allocators.core.sparse import Gains, SparseGains, dense
 from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.errors import ScenarioError, warn
 from netsim.plug_ins.channel import UsersFading, UsersPathLoss, fading_apart
 from netsim.plug_ins.rules import Rules
 from netsim.propagation import mean_gains
 from netsim.propagation.channel import ChannelProcess, Medium
-from netsim.propagation.draws import Draws, Margin
+from netsim.propagation.draws import Draws, Frames, Margin
 from netsim.propagation.handover import station_end, touching_all
 from netsim.propagation.mean_gains import Propagation, Recording
 from netsim.propagation.paths import positions_of, shifts_of, stations_of
@@ -32,6 +33,8 @@ from topologies import TopologyError
 from topologies.io import limits
 
 _LEAST_DEFAULT_CAP = 10.0
+_RADIUS_IN_LINKS = (4, 7)
+"""The least `radio.near_radius` over the median link: without shadowing, and with it."""
 
 
 class Network:
@@ -39,9 +42,10 @@ class Network:
 
     Nodes are numbered in the graph's order, and links are sorted by transmitter, then receiver.
     `scenario` has every default filled in, and the `allocator` table if one is given. `gain` holds
-    the mean gains at the start, `template` is their problem, and `problems` makes that of each
-    slot. `rules` are the run's plug-ins, and `shifts` those of any wrap-around. `chosen_rate` is
-    the model by which senders choose their rates: the scenario's, less any `margin`.
+    the mean gains at the start, which are sparse under `radio.near_radius`. `template` is their
+    problem, and `problems` makes that of each slot. `rules` are the run's plug-ins, and `shifts`
+    those of any wrap-around. `chosen_rate` is the model by which senders choose their rates: the
+    scenario's, less any `margin`.
 
     Flows with the same destinations and `deadline` form a commodity, so that urgent data has queues
     of its own. A deadline is in slots, and infinite where there is none. `offered` is each flow's
@@ -97,7 +101,8 @@ class Network:
         )
         self.problems = drawn_for = self._problems_of(self.template)
         if stations:  # fading is drawn for those without users too, so no handover changes it
-            drawn_for = self._problems_of(relinked(self.template, self.gain, self._paths(), None))
+            everyone = relinked(self.template, dense(self.gain), self._paths(), None)
+            drawn_for = self._problems_of(everyone)
         _doubt_antennas(scenario, self.links)
         traced = None
         if isinstance(self.propagation, Recording):
@@ -127,7 +132,7 @@ class Network:
 
     def with_links(self, links: Ints) -> Self:
         """After a handover. Each link keeps its number and its user, so they need not be sorted."""
-        template = relinked(self.template, self.gain, links, self.template.min_rate)
+        template = relinked(self.template, dense(self.gain), links, self.template.min_rate)
         network = copy(self)
         vars(network).update(links=links, template=template, problems=self._problems_of(template))
         if station_end(self.stations, links) == 0:
@@ -140,10 +145,12 @@ class Network:
         medium, rng = self.medium, Stream.FADING.generator(self.scenario.seed)
         rule = self.rules.get("fading")
         fader = UsersFading(rule, medium, rng, "slot") if rule else medium.fader(rng)
-        return ChannelProcess(medium, fader)
+        return medium.process(fader)
 
-    def frames(self, most: int | None = None) -> Floats:
-        """[frame, channel or 1, transmitter, receiver]: the mean gains of a run's first frames."""
+    def frames(self, most: int | None = None) -> Frames:
+        """The mean gains of a run's first frames."""
+        if isinstance(self.gain, SparseGains):
+            return [self.gain]
         if not isinstance(recording := self.propagation, Recording):
             return self.gain[None]
         count = min(recording.frames, most or recording.frames)
@@ -154,7 +161,7 @@ class Network:
         replay = self.scenario.gains
         return slot // replay.slots_per_frame % self.propagation.frames if replay else 0
 
-    def draws(self, frames: Floats, rng: Generator, stale: bool) -> Draws:
+    def draws(self, frames: Frames, rng: Generator, stale: bool) -> Draws:
         """Independent channels on these `frames`, which allocators know late if `stale`."""
         medium, replay, rule = self.medium, self.scenario.gains, self.rules.get("fading")
         slots_per_frame = replay.slots_per_frame if replay else 1
@@ -188,9 +195,15 @@ class Network:
         snr: Floats = link_gain * self.template.max_power[source] / self.template.noise[target]
         return snr
 
-    def link_gain(self, gain: Floats) -> Floats:
-        """Each link's own, from gains between nodes, as a mean over channels and any frames."""
-        own = gain[..., *self.links.T]
+    def own_gains(self, gain: Gains | Frames) -> Floats:
+        """Each link's own on the last axis, from gains between nodes or from their frames."""
+        if isinstance(gain, list):
+            return np.array([frame.of_links() for frame in gain])
+        return gain.of_links() if isinstance(gain, SparseGains) else gain[..., *self.links.T]
+
+    def link_gain(self, gain: Gains | Frames) -> Floats:
+        """The same as a mean over channels and any frames."""
+        own = self.own_gains(gain)
         mean: Floats = own.mean(axis=tuple(range(own.ndim - 1)))
         return mean
 
@@ -201,6 +214,13 @@ class Network:
     def _propagate(self, scenario: Scenario, graph: nx.Graph, radio: Radio) -> float:
         """Set `propagation` and `gain`. Return the gain at which the radio's SNR holds."""
         self.propagation: Propagation | Recording
+        self.gain: Gains
+        for kind in ("path_loss", "fading") if radio.near_radius else ():
+            if kind in self.rules:
+                raise ScenarioError(
+                    f"radio.near_radius does not go with a {kind} rule, which is asked about "
+                    "all pairs of nodes at once"
+                )
         if scenario.gains is not None:
             self.propagation = recording_of(scenario.gains, graph, radio, self._paths())
             self.gain = self.propagation.gain(self.positions, self.links)
@@ -213,7 +233,9 @@ class Network:
         self.gain = self.propagation.gain(self.positions, self.links)
         stations = getattr(scenario.topology, "choices", 0)
         if rule and stations and not scenario.handover:
-            mean_gains.check_service(self.gain[0], self.links, stations)
+            mean_gains.check_service(dense(self.gain)[0], self.links, stations)
+        if isinstance(self.gain, SparseGains) and len(self.gain.groups.gain):
+            _doubt_radius(radio, self.lengths(self.positions))
         return self.propagation.snr_gain()
 
     def _number_flows(self, scenario: Scenario) -> None:
@@ -264,9 +286,14 @@ class Network:
     def _mean_problem(self, scenario: Scenario, budget: float, noise: float) -> Problem:
         count, radio = len(self.nodes), scenario.radio
         own_dbm = self._by_node(scenario, "max_power_dbm", np.nan)
+        gain: Any = self.gain
+        if isinstance(gain, SparseGains):
+            gain = gain._replace(near=gain.near.repeat(radio.channels, axis=0))
+        else:
+            gain = np.broadcast_to(gain, (radio.channels, count, count))
         try:
             return Problem(
-                np.broadcast_to(self.gain, (radio.channels, count, count)),
+                gain,
                 self.links,
                 noise=noise,
                 max_power=[budget if np.isnan(dbm) else watts(dbm) for dbm in own_dbm],
@@ -333,6 +360,17 @@ def _doubt_antennas(scenario: Scenario, links: Ints) -> None:
         )
 
 
+def _doubt_radius(radio: Radio, lengths: Floats) -> None:
+    """Warn if the strongest interferers are likely to be far ones."""
+    advised = _RADIUS_IN_LINKS[radio.model().is_random] * float(np.median(lengths))
+    if (radio.near_radius or 0.0) < advised:
+        warn(
+            f"radio.near_radius is short for these links, so rates may be off by more than 1%. "
+            f"Make it {np.ceil(advised):,.0f} m or more.",
+            RuntimeWarning,
+        )
+
+
 def _users(graph: nx.Graph) -> tuple[Any, ...]:
     """The nodes of a cellular layout that are no stations."""
     stations = {*stations_of(graph)}
@@ -348,6 +386,8 @@ def _check_size(scenario: Scenario, graph: nx.Graph) -> None:
         links, senders = nodes * (nodes - 1), nodes
     copies = 4 * radio.array_gain + 2 * min(radio.knowledge_delay, scenario.slots)
     gains = nodes * (3 * nodes + radio.channels * (nodes / 8 + copies * senders))
+    if radio.near_radius:
+        gains = 0  # `limits.NEAR_PAIRS` holds, once they are counted
     routes = 4 * links * len({flow.destinations for flow in scenario.flow})
     fields = 17 if any(flow.deadline for flow in scenario.flow) else 9
     rows = scenario.slots * (fields * flows + 2 * nodes + 40)

@@ -52,15 +52,19 @@ def from_positions(positions: Mapping[Hashable, Sequence[float]], reach: float =
     graph = positioned(graph)
     nodes = list(graph)
     points = np.array([position for _, position in graph.nodes(data="pos")])
+    # The margin keeps neighbours linked when rounding puts them a hair too far apart.
+    longest = reach * (1 + 1e-9)
     if len(nodes) ** 2 > 2 * limits.LINKS:
         from scipy.spatial import KDTree
 
         tree = KDTree(points)
         limits.check("links", (tree.count_neighbors(tree, reach) - len(nodes)) / 2, limits.LINKS)
+        pairs = sorted(tree.query_pairs(longest))
+        graph.add_edges_from((nodes[one], nodes[other]) for one, other in pairs)
+        return graph
     for index, node in enumerate(nodes):
         distance = np.hypot(*(points[index + 1 :] - points[index]).T)
-        # The margin keeps neighbours linked when rounding puts them a hair too far apart.
-        near = np.flatnonzero(distance <= reach * (1 + 1e-9)) + index + 1
+        near = np.flatnonzero(distance <= longest) + index + 1
         graph.add_edges_from((node, nodes[other]) for other in near)
     return graph
 

@@ -1,8 +1,14 @@
-"""A whole slot on random geometric networks of 100 to 1,000 nodes, and the error of a cut-off."""
+"""Whole slots on 1,000 and 10,000 nodes under `radio.near_radius`, and that key's error in rate.
+
+Give `growth` or `error` as an argument for only that part.
+"""
 
 import resource
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from time import process_time
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -10,70 +16,156 @@ import numpy as np
 import netsim
 import topologies
 from allocators import create
-from experiments.benchmarks.support import (
-    Target,
-    conclude,
-    in_plain_slots,
-    seconds,
-)
+from experiments.benchmarks.support import Target, conclude, in_plain_slots, print_figures
 from experiments.support import print_table
 
-REACH, DEGREE, COMMODITIES = 100.0, 8.4, 20
-FILLING, TIMED, ROUNDS = 600, 40, 5
+REACH, DEGREE, COMMODITIES, NODES_A_FLOW = 100.0, 8.4, 20, 50
+FILLING, TIMED, ROUNDS = 200, 20, 5
+NEAR = {"radio.near_radius": 4 * REACH}
+FULL = {"radio.near_radius": None}
+SNR = {"radio.snr_db": 16, "radio.snr_distance": REACH}
+WATTS = {"radio.max_power_dbm": 20, "radio.noise_dbm": -95, "radio.reference_loss_db": 40}
+DRAWS = 10
 
 
-def scenario(nodes, **overrides):
-    """The density is the same at every size. Flows run between random connected nodes."""
-    graph = topologies.random_geometric(nodes, REACH * np.sqrt(np.pi * nodes / DEGREE), REACH, 1)
+def scenario(nodes, seed, settings):
+    """Nodes and sources have the same density at every size, and so the same part is busy."""
+    side = REACH * np.sqrt(np.pi * nodes / DEGREE)
+    graph = topologies.random_geometric(nodes, side, REACH, seed)
     connected = sorted(max(nx.connected_components(graph), key=len))
-    flows = np.random.default_rng(1).choice(connected, (COMMODITIES, 2), replace=False)
-    settings = {"radio.snr_db": 16, "radio.snr_distance": REACH, "slots": FILLING + TIMED * ROUNDS}
-    return netsim.Scenario.from_graph(graph, flows, settings | overrides)
+    count = COMMODITIES + nodes // NODES_A_FLOW
+    ends = np.random.default_rng(seed).choice(connected, count, replace=False)
+    flows = [(source, ends[k % COMMODITIES]) for k, source in enumerate(ends[COMMODITIES:])]
+    run = {"slots": FILLING + TIMED * ROUNDS, "seed": seed}
+    return netsim.Scenario.from_graph(graph, flows, run | settings)
 
 
-def measure(nodes):
-    """Slots are timed once data has spread, since an idle link costs nothing."""
-    simulation = netsim.Simulation(scenario(nodes), "greedy")
-    env = simulation.env
+class Run(NamedTuple):
+    """Seconds are of processor time, and memory is in MB."""
+
+    links: int
+    busy: float
+    set_up: float
+    plain_slots: float
+    whole: float
+    own_memory: float
+    memory: float
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+
+
+def measure(nodes, seed, settings):
+    """Slots are timed once data has spread, since an idle link costs little."""
+    # This loads all the code, with enough busy nodes for several windows of `greedy`.
+    first = netsim.Simulation(scenario(450, seed, SNR | settings), "greedy")
+    create("greedy")(first.observe()[0].replace(weight=1.0))
+    first.step()
+    first.result()
+    del first
+    before, began = peak_megabytes(), process_time()
+    simulation = netsim.Simulation(scenario(nodes, seed, SNR | settings), "greedy")
+    env, set_up, seconds = simulation.env, process_time() - began, []
+
+    def seconds_each():
+        began = process_time()
+        env.run(until=env.now + TIMED)
+        seconds.append(process_time() - began)
+        return seconds[-1] / TIMED
+
     env.run(until=FILLING)
-    cost = in_plain_slots(lambda: seconds(lambda: env.run(until=env.now + TIMED)) / TIMED, ROUNDS)
+    seconds.append(process_time() - began)
+    cost, began = in_plain_slots(seconds_each, ROUNDS), process_time()
     result = simulation.result()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    return nodes, len(result.links), np.mean(result.backlog.iloc[-1] > 0), cost, peak
+    whole, peak = sum(seconds) + process_time() - began, peak_megabytes()
+    busy = np.mean(simulation.backlog.any(axis=1))
+    return Run(len(result.links), busy, set_up, cost, whole, peak - before, peak)
 
 
-def cut_off_error(radius):
-    """By how much the weighted rate of the same powers is overstated, without fading."""
-    settings, problems = {"radio.fading": "none", "slots": 200}, []
-    for cut in ({"radio.interference_radius": radius * REACH, "radio.truncated": True}, {}):
-        greedy = create("greedy")
+def growth(seed):
+    cases = [(1000, {}), (1000, NEAR), (10_000, NEAR)]
+    # A fresh process for each, so that its peak memory is its own. The first two may compile.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        jobs = [pool.submit(measure, n, seed, key) for n, key in [(100, {}), (100, NEAR), *cases]]
+        runs = [job.result() for job in jobs][2:]
+    rows = [
+        (
+            *(f"{nodes:,}", "400 m" if key else "none", f"{run.links:,}", f"{run.busy:.0%}"),
+            *(f"{run.set_up:.2f} s", f"{run.plain_slots:,.0f}", f"{run.whole:.1f} s"),
+            *(f"{run.own_memory:.0f} MB", f"{run.memory:.0f} MB"),
+        )
+        for (nodes, key), run in zip(cases, runs, strict=True)
+    ]
+    sizes = ("nodes", "`near_radius`", "links", "nodes with data")
+    times = ("set-up", "a slot, in plain slots", "the whole run")
+    print_table("", (*sizes, *times, "its memory", "with Python's"), rows)
+    _, small, large = runs
+    measures = {
+        "a slot's time": "plain_slots",
+        "the set-up's time": "set_up",
+        "the whole run's time": "whole",
+        "its memory": "own_memory",
+        "its memory with Python's": "memory",
+    }
+    ratios = {what: getattr(large, key) / getattr(small, key) for what, key in measures.items()}
+    targets = [Target(what, f"{x:.1f} times", "≤ 15", x <= 15) for what, x in ratios.items()]
+    print_figures(targets, "for ten times the nodes", "measured")
+    return targets
 
-        def keep_last(problem, greedy=greedy):
-            problems[-1] = problem
-            return greedy(problem)
 
-        problems.append(None)
-        simulation = netsim.Simulation(scenario(1000, **settings, **cut), keep_last)
-        simulation.env.run(until=200 if cut else 1)
-    cut, whole = problems
-    answer = create("greedy")(cut)
-    return cut.value(answer) / whole.replace(weight=cut.weight).value(answer) - 1
+def first_problem(scenario, changes):
+    return netsim.Simulation(scenario.replace(changes), "greedy").observe()[0]
+
+
+def errors(scenario, weights):
+    """For each of the `weights`: the key's error for the same powers, and for `greedy`'s own.
+
+    The full model has the same fades on near pairs, and its own gains and fresh fades on far ones.
+    """
+    still = {"radio.fading": "none"}
+    grouped, mean = (first_problem(scenario, still | key).gain for key in ({}, FULL))
+    simulation, greedy = netsim.Simulation(scenario, "greedy"), create("greedy")
+    rng, totals = np.random.default_rng(scenario.seed), np.zeros((len(weights), 3))
+    for _ in range(DRAWS):
+        problem = simulation.observe()[0]
+        simulation.step()
+        is_far = (problem.gain == grouped) & np.isfinite(mean)
+        gain = np.where(is_far, mean * rng.standard_exponential(mean.shape), problem.gain)
+        for total, weight in zip(totals, weights, strict=True):
+            brief, full = problem.replace(weight=weight), problem.replace(gain=gain, weight=weight)
+            answer = greedy(brief)
+            total += brief.value(answer), full.value(answer), full.value(greedy(full))
+    return (totals[:, :1] / totals[:, 1:] - 1).ravel()
+
+
+def error(seed):
+    simulation, weights = netsim.Simulation(scenario(1000, seed, SNR | NEAR), "greedy"), []
+    for slot in (1, FILLING):
+        simulation.env.run(until=slot)
+        weights.insert(0, simulation.observe()[0].weight)
+        simulation.step()
+    wide, exponent = {"radio.near_radius": 6 * REACH}, "radio.path_loss_exponent"
+    shadowed = WATTS | {exponent: 3, "radio.shadowing_db": 8}
+    cases = {
+        "exponent 4, 16 dB": SNR | NEAR,
+        "exponent 2.5, 16 dB": SNR | NEAR | {exponent: 2.5},
+        "exponent 4, 50 dB": SNR | NEAR | {"radio.snr_db": 50},
+        "exponent 3, 20 dBm": WATTS | NEAR | {exponent: 3},
+        "exponent 2.5, 20 dBm": WATTS | NEAR | {exponent: 2.5},
+        "exponent 3, 20 dBm, 8 dB of shadowing, 600 m": shadowed | wide,
+    }
+    targets = []
+    for what, settings in cases.items():
+        found = errors(scenario(1000, seed, settings), weights)
+        cells = tuple(f"{each:+.2%}" for each in found)
+        targets.append(Target(what, cells, "within 1% in the first", abs(found[0]) < 0.01))
+    loads = ("busy: same powers", "own powers", "20 senders: same powers", "own powers")
+    print_figures(targets, "radio", *loads)
+    return targets
 
 
 if __name__ == "__main__":
-    # A fresh process for each size, so that its peak memory is its own.
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        sizes = list(pool.map(measure, (100, 100, 300, 1000)))[1:]  # the first may compile
-    rows = [
-        (f"{n:,}", f"{links:,}", f"{cost:.0f}", f"{mb:.0f} MB") for n, links, _, cost, mb in sizes
-    ]
-    print_table("", ("nodes", "links", "plain slots", "peak memory of the process"), rows)
-    errors = [(radius, f"{cut_off_error(radius):.1%}") for radius in (2, 4, 8)]
-    print_table("", ("`interference_radius` over the reach", "rate overstated by"), errors)
-    *_, busy, cost, peak = sizes[-1]
-    checks = [
-        Target("a slot of 1,000 nodes", f"{cost:.0f} plain slots", "≤ 500", cost <= 500),
-        Target("its peak memory", f"{peak:.0f} MB", "< 1,000", peak < 1000),
-        Target("its nodes that hold data", f"{busy:.0%}", "any", met=True),
-    ]
-    conclude([], checks)
+    seed, parts = int(np.random.default_rng().integers(2**31)), {"growth": growth, "error": error}
+    print(f"Seed {seed}")
+    conclude([target for name in sys.argv[1:] or parts for target in parts[name](seed)])

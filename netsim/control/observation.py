@@ -7,6 +7,7 @@ import numpy as np
 
 from allocators.core.problem import view_of
 from allocators.core.referee import RATE, SPENT, sinr_of
+from allocators.core.sparse import Gains, of_links
 from allocators.numerics.arrays import Bools, Floats, Ints, read_only
 from netsim.control.slot import Conditions, Slot
 from netsim.network import Network
@@ -25,7 +26,7 @@ class Scene(NamedTuple):
     waiting: Floats
     conditions: Conditions
     positions: Floats
-    gain: Floats  # (C, S, R), as allocators know it
+    gain: Gains  # (C, S, R), as allocators know it
     last: Slot | None  # the latest of which allocators know
     commodity: Ints
     routed: bool  # or else a rule may yet replace `commodity`
@@ -212,9 +213,8 @@ class Observation:
     def snr(self) -> Floats:
         """(L,): each link's linear SNR alone at full power, as a mean over the channels."""
         network = self._scene.network
-        layout = view_of(network.template).layout
-        own = self._scene.gain[:, layout.sender, layout.receiver].mean(axis=0)
-        return read_only(network.snr(own))
+        own = of_links(self._scene.gain, view_of(network.template).layout)
+        return read_only(network.snr(own.mean(axis=0)))
 
     @property
     def last_rate(self) -> Floats:

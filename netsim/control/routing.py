@@ -79,7 +79,8 @@ def slopes(network: Network, present: Bools, link_gain: Floats) -> Floats:
 
 def is_settled(network: Network) -> bool:
     """Whether a link's mean gain tells for good if it can carry anything."""
-    varies = network.propagation.frames > 1 or len(network.gain) > 1
+    varies = network.propagation.frames > 1
+    varies |= network.scenario.gains is not None and len(network.gain) > 1
     varies |= network.scenario.handover is not None
     return not (varies or network.scenario.mobility or "fading" in network.rules)
 

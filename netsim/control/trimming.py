@@ -21,7 +21,7 @@ from allocators.core.rate_models import (
     step_at,
 )
 from allocators.core.referee import SPENT, clip, sinr_of
-from allocators.core.view import View
+from allocators.core.view import STORED, SparseView, View
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from allocators.numerics.compiled import jitable, kernel
 from allocators.numerics.linalg import factorise, solve
@@ -40,8 +40,9 @@ def trim(slot: Slot, has_margin: bool, holds: Records, saved: Floats) -> None:
     """
     true, answer, outcome = view_of(slot.true), slot.answer, slot.outcome
     chosen_on = view_of(slot.known) if has_margin and slot.known is not slot.true else None
-    scaled, limits, channel = true.scaled, true.limits, true.channel
-    if chosen_on or answer.order is not None or channel.receive_antennas > 1:
+    scaled, limits, channel = true[STORED], true.limits, true.channel
+    is_sparse = type(true) is SparseView
+    if is_sparse or chosen_on or answer.order is not None or channel.receive_antennas > 1:
         saved[slot.number] = _trim_by_rounds(true, chosen_on, answer, holds, outcome[SPENT])
         return
     precoders = channel.checked_precoders(answer.precoders, answer.power)
@@ -197,6 +198,7 @@ def _trim_by_rounds(
     """Where a stream has several SINRs to meet, each round cuts its power by its least surplus.
 
     That is the iteration of Foschini and Miljanic. From above, every round meets all targets.
+    Sparse gains take it too, since a linear system would grow with the cube of the streams.
     """
     views = (chosen_on, true) if chosen_on else (true,)
     power = np.where(spent[:, None] > 0, np.maximum(answer.power, 0.0), 0.0)

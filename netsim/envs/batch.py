@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ def obstacle(setup: EnvSetup) -> str | None:
         "outages": scenario.outage,
         "mobility": scenario.mobility is not None and scenario.mobility.speed,
         "replayed gains": network.propagation.frames > 1,
+        "near_radius": scenario.radio.near_radius,
         "several antennas": scenario.radio.array_gain > 1,
         f"the {scenario.control.method} controller": not scenario.control.traits.batches,
         "guarantees under proportional fairness": not scenario.control.traits.has_queues
@@ -77,7 +79,7 @@ class Copies(Network):
     def snr(self, link_gain: Floats) -> Floats:
         return self._one.snr(link_gain.reshape(self._copies, -1)).ravel()
 
-    def link_gain(self, gain: Floats) -> Floats:
+    def link_gain(self, gain: Any) -> Floats:
         return _repeated(self._one.link_gain(gain), self._copies)
 
 
@@ -149,7 +151,7 @@ class _Channels:
 
     def __init__(self, one: Network, seeds: Sequence[int], slots: int) -> None:
         self._problems = problems = one.problems
-        longest = min(_GAINS_A_BLOCK // (len(seeds) * problems.mean_gain.size), slots)
+        longest = min(_GAINS_A_BLOCK // (len(seeds) * prod(problems.mean_gain.shape)), slots)
         streams = map(Stream.FADING.generator, seeds)
         self._faders = [one.medium.fader(stream, longest=longest) for stream in streams]
         self._ahead: deque[tuple[Floats, Floats]] = deque()

@@ -125,7 +125,7 @@ class EnvSetup:
     def _check_layouts(self) -> None:
         seeds = ((self._scenario.seed + 1 + k) % _SEEDS for k in range(_TRIAL_LAYOUTS))
         others = [self._other_layout(seed, self._fresh_rules()) for seed in seeds]
-        if all(np.array_equal(other.gain, self.network.gain) for other in others):
+        if all(np.array_equal(other.template.gain, self.network.template.gain) for other in others):
             raise ScenarioError(
                 "new_layout has no effect, since this scenario draws neither places nor shadowing"
             )

@@ -10,6 +10,7 @@ from allocators.numerics.arrays import Bools, Floats
 from netsim.control.routing import lone_rates, route_rates
 from netsim.errors import ScenarioError
 from netsim.network import Network
+from netsim.propagation.draws import Frames
 
 _RARITY = np.append(1.0, 1 / (1 + np.exp(np.linspace(-4, 21, 36))))
 """The chances of a better fade, at which Rayleigh's law is cut up."""
@@ -27,11 +28,11 @@ class LoneLinks:
     `ceiling` is at least the mean rate of each under any allocator, and 0 only if it never has one.
     """
 
-    def __init__(self, network: Network, frames: Floats, pays: bool) -> None:
+    def __init__(self, network: Network, frames: Frames, pays: bool) -> None:
         self._network, self._model, self._pays = network, network.chosen_rate, pays
         self._budget = network.template.max_power[network.links[:, 0]]
         self._channels, channel = network.template.channels, network.problems.channel
-        gain = network.in_reach(network.positions) * frames[..., *network.links.T]
+        gain = network.in_reach(network.positions) * network.own_gains(frames)
         self._best_gain, snr = gain.max(axis=(0, 1)), network.snr(gain)
         self._snr, self._layers = channel.array_gain * snr, channel.layers
         # No channel's SINR is above the SNR of the whole budget on it. By Jensen's inequality,

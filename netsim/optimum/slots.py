@@ -14,7 +14,7 @@ from netsim.network import Network
 from netsim.optimum.clock import OutOfTime, SearchClock
 from netsim.optimum.scope import PowerIsUnpriced
 from netsim.plug_ins.allocators import LabelledAllocator
-from netsim.propagation.draws import Draw, Draws
+from netsim.propagation.draws import Draw, Draws, Frames
 from netsim.seeds import Stream
 from netsim.simulation.verdicts import Examiner
 
@@ -50,7 +50,7 @@ class SlotSolver:
     def __init__(
         self,
         network: Network,
-        frames: Floats,
+        frames: Frames,
         own: LabelledAllocator | None,
         charge: float,
         first: SlotPrices,

@@ -7,6 +7,7 @@
     antenna     a sector's pattern
     paths       loss, shadowing and patterns between any places; each user's best station
     mean_gains  those between a network's nodes, or recorded ones
+    near_pairs  those of a large network, where far pairs count in groups
     handover    when a user changes its station
     fading      the laws of fading
     channel     mean gains times fading, in each slot of a run

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from allocators.core.channel import power_gain
 from allocators.core.slots import SlotProblems
+from allocators.core.sparse import Gains, SparseGains
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from netsim.propagation.keys import ChannelKeys
+from netsim.propagation.near_pairs import ends_of
 from topologies.positions import Shifts, wrapped
 
-Drawn = tuple[Floats, Floats, Complexes | None, Floats]
+Drawn = tuple[Gains, Gains, Complexes | None, Gains]
 """Gains, SNRs, with several antennas the responses of `Channel`, and the gains without fading."""
 _GAINS_A_BLOCK = 2**15
 
@@ -41,6 +43,21 @@ class Medium(NamedTuple):
         """
         return LawFader(self, rng, longest, pair_lag)
 
+    def ends(self, mean: Gains | None = None) -> tuple[Ints, Ints]:
+        """The senders and receivers of the paths that fade, which broadcast to a matrix.
+
+        The near pairs of sparse gains make one row: those of the start, or of another `mean`.
+        """
+        problems, mean = self.problems, self.problems.mean_gain if mean is None else mean
+        if isinstance(mean, SparseGains):
+            one, other = ends_of(mean, problems.senders, problems.receivers)
+            return one[None], other[None]
+        return problems.senders[:, None], problems.receivers[None]
+
+    def process(self, fader: "Fader") -> "ChannelProcess":
+        """Its channel, from the first slot."""
+        return (SparseProcess if self.radio.near_radius else ChannelProcess)(self, fader)
+
 
 class Fader(Protocol):
     """A source of fading."""
@@ -58,9 +75,10 @@ class Fader(Protocol):
 class Ties:
     """What holds between the paths from senders to receivers, however each one fades."""
 
-    def __init__(self, medium: Medium) -> None:
-        senders, receivers = medium.problems.senders, medium.problems.receivers
-        self._own = np.nonzero(senders[:, None] == receivers)
+    def __init__(self, medium: Medium, mean: Gains | None = None) -> None:
+        senders, receivers = medium.ends(mean)
+        self.shape = len(senders), receivers.shape[1]
+        self._own = np.nonzero(senders == receivers)
         twinned = medium.radio.reciprocal and len(self._own[0])
         self._twin = _reciprocal_twins(senders, receivers) if twinned else None
         self._antennas = medium.radio.receive_antennas, medium.radio.antennas
@@ -90,9 +108,10 @@ class LawFader:
     """The `Fader` of the radio's law. Blocks spare calls, and their size changes no number."""
 
     def __init__(self, medium: Medium, rng: Generator, longest: int, pair_lag: int | None) -> None:
-        radio, problems = medium.radio, medium.problems
+        radio, self._medium = medium.radio, medium
         self._law, self._rng, self._ties = radio.fading_law(), rng, Ties(medium)
-        paths = (radio.channels, len(problems.senders), len(problems.receivers), radio.array_gain)
+        paths = (radio.channels, *self._ties.shape, radio.array_gain)
+        longest = 1 if radio.near_radius else longest  # any move may change the paths
         self._shape = (max(1, min(_GAINS_A_BLOCK // prod(paths), longest)), *paths)
         self.direct, self._correlation = self._law.direct, self._law.correlation
         if pair_lag is not None:
@@ -102,6 +121,16 @@ class LawFader:
 
     def follow(self, positions: Floats) -> None:
         """These laws are the same at any distance."""
+
+    def take_pairs(self, old: SparseGains, new: SparseGains) -> None:
+        """Go on with other near pairs. Those that stay keep any memory, and the rest start anew."""
+        self._ties = Ties(self._medium, new)
+        self._shape = (*self._shape[:2], *self._ties.shape, 1)
+        if (last := self._last) is not None:
+            one, other = (each.rows() * each.shape[2] + each.column for each in (old, new))
+            _, before, after = np.intersect1d(one, other, assume_unique=True, return_indices=True)
+            self._last = self._law.scattered(self._rng, self._shape).view(np.float64)[0]
+            self._last[:, :, after] = last[:, :, before]
 
     def draw(self) -> NDArray[Any]:
         if self._shape[-1] > 1:
@@ -130,16 +159,17 @@ class ChannelProcess:
         self._senders, self._receivers = self._problems.senders, self._problems.receivers
         self._antennas, self._fader = (radio.receive_antennas, radio.antennas), fader
         self._is_scalar = radio.array_gain == 1
-        self._own = np.nonzero(self._senders[:, None] == self._receivers)
+        self._own = np.nonzero(np.equal(*medium.ends()))
         # Of full rank, so that nulling self-interference costs as many antennas as it can.
         self._leak = np.exp(2j * np.pi * np.indices(self._antennas).prod(0) / max(self._antennas))
         self._past: deque[Drawn] = deque(maxlen=radio.knowledge_delay + 1)
-        self._mean, self._steady = self._problems.mean_gain, True
+        self._mean: Any = self._problems.mean_gain
+        self._steady = True
         self._aim(positions, 0)
         self._block, self._done = np.empty(0), 0
         self.slots: Iterator[Drawn] = iter(self._draw, None)  # a generator could not be copied
 
-    def change(self, gain: Floats, positions: Floats, frame: int = 0) -> None:
+    def change(self, gain: Any, positions: Floats, frame: int = 0) -> None:
         """Take other mean gains [channel or 1, transmitter, receiver], those of any `frame`."""
         self._mean, self._steady = gain.take(self._senders, 1).take(self._receivers, 2), False
         self._aim(positions, frame)
@@ -203,19 +233,35 @@ class ChannelProcess:
         return gain, self._problems.snr(gain), responses
 
 
+class SparseProcess(ChannelProcess):
+    """The same for `SparseGains`, of which only the near pairs fade."""
+
+    def change(self, gain: SparseGains, positions: Floats, frame: int = 0) -> None:
+        if gain.column is not self._mean.column:
+            assert isinstance(self._fader, LawFader)
+            self._fader.take_pairs(self._mean, gain)
+        self._mean = gain
+
+    def _draw(self) -> Drawn:
+        near = self._fader.draw()[0, :, 0]
+        near *= self._mean.near[0]
+        gain = self._mean._replace(near=np.ascontiguousarray(near))
+        return gain, self._problems.sparse_snr(gain), None, self._mean
+
+
 def narrowed(drawn: Drawn, rows: Ints, columns: Ints) -> Drawn:
     """For only some of the senders and receivers."""
     gain, snr, responses, mean = drawn
 
-    def kept(array: NDArray[Any]) -> NDArray[Any]:
-        return array.take(rows, axis=1).take(columns, axis=2)
+    def kept(array: Any) -> NDArray[Any]:
+        return np.take(array, rows, axis=1).take(columns, axis=2)
 
     return kept(gain), kept(snr), None if responses is None else kept(responses), kept(mean)
 
 
 def _reciprocal_twins(senders: Ints, receivers: Ints) -> Ints:
-    """For each (sender, receiver), the flat index of the first entry between those two nodes."""
-    low, high = np.minimum.outer(senders, receivers), np.maximum.outer(senders, receivers)
+    """For each path of `Medium.ends`, the flat index of the first one between those two nodes."""
+    low, high = np.minimum(senders, receivers), np.maximum(senders, receivers)
     pair = (low * (high.max() + 1) + high).ravel()
     _, first, inverse = np.unique(pair, return_index=True, return_inverse=True)
     return first[inverse].reshape(low.shape)

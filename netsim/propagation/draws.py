@@ -11,8 +11,12 @@ from allocators.core.allocation import Answer
 from allocators.core.problem import problem_of, view_of
 from allocators.core.rate_models import RateModel
 from allocators.core.referee import judge
+from allocators.core.sparse import SparseGains
 from allocators.numerics.arrays import Floats
-from netsim.propagation.channel import ChannelProcess, Drawn, Fader, Medium
+from netsim.propagation.channel import Drawn, Fader, Medium
+
+Frames = Floats | list[SparseGains]
+"""Mean gains, [frame, channel or 1, transmitter, receiver]. Sparse ones have a single frame."""
 
 
 class Margin(NamedTuple):
@@ -60,7 +64,7 @@ class Draws:
     def __init__(
         self,
         medium: Medium,
-        frames: Floats,
+        frames: Frames,
         slots_per_frame: int,
         delay: int,
         margin: Margin,
@@ -69,7 +73,7 @@ class Draws:
     ) -> None:
         fading_rng, self._rng = rng.spawn(2)
         fader = users_fader(fading_rng) if users_fader else medium.fader(fading_rng, pair_lag=delay)
-        self._channel, self._positions = ChannelProcess(medium, fader), medium.positions
+        self._channel, self._positions = medium.process(fader), medium.positions
         self._problems, self._margin = medium.problems, margin
         self._frames, self._stale = frames, delay > 0
         self._seed = int(self._rng.integers(2**62))

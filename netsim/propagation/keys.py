@@ -21,7 +21,7 @@ KEYS_OF = {
 """For "path_loss" and "fading", the keys that only some of their models take."""
 _OF_DISTANCE = (
     *("path_loss_exponent", "reference_distance", "snr_distance"),
-    *("interference_radius", "shadowing_distance", "sector_antenna"),
+    *("interference_radius", "near_radius", "shadowing_distance", "sector_antenna"),
 )
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ class ChannelKeys(_ModelKeys):
     sector_antenna: SectorAntenna | None = None
     interference_radius: PositiveFloat | None = None
     truncated: bool = False
+    near_radius: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
     self_interference: NonNegativeFloat | Literal["half-duplex"] = "half-duplex"
     knowledge_delay: int = Field(default=0, ge=0, le=10**6)
     reciprocal: bool = False

@@ -8,12 +8,15 @@ from math import inf
 import networkx as nx
 import numpy as np
 
+from allocators.core.sparse import Gains, SparseGains
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 from netsim.errors import ScenarioError, warn
 from netsim.propagation.keys import ChannelKeys
 from netsim.propagation.model import PathLoss
+from netsim.propagation.near_pairs import FarLaw, ends_of, sparse_gains
 from netsim.propagation.path_loss import PowerLaw
 from netsim.propagation.paths import Ends, Paths, distances, positions_of, shifts_of
+from topologies import TopologyError
 from topologies.positions import Shifts, as_complex
 
 UsersGain = Callable[[Floats, Floats | None], Floats]
@@ -48,18 +51,29 @@ class Propagation:
             raise ScenarioError("radio.indoor has no effect beside a path-loss rule")
         self._paths = Paths(radio, graph, seed, _only_shadowing(radio) if users_gain else None)
         self._may_warn = self._paths.model.has_range and not radio.extrapolate
+        if radio.near_radius:
+            self._graph, self._far = graph, FarLaw(self._paths.model, radio.near_radius)
+            return
         self._fixed = self._paths.by_pair(graph)
         if radio.coupling is not None:
             pair = np.array([pair for _, pair in graph.nodes(data="pair")])
             self._fixed *= radio.coupling ** np.abs(pair[:, None] - pair)
         self._linked = _linked(graph) if radio.truncated else None
 
-    def gain(self, positions: Floats, links: Ints) -> Floats:
+    def gain(self, positions: Floats, links: Ints) -> Gains:
         """[1, transmitter, receiver], with self-interference on the diagonal.
 
+        Under `radio.near_radius` they are sparse, from the senders of the `links` to the receivers.
         The first time that one of the `links` is outside the model's range of validity, this warns.
         """
         ends = self._ends._replace(place=as_complex(positions))
+        if self._may_warn:
+            lengths = link_lengths(links, positions, self._shifts)
+            if message := out_of_range(self._paths.model, lengths[lengths <= (self._reach or inf)]):
+                self._may_warn = False
+                warn(message, RuntimeWarning)
+        if radius := self._radio.near_radius:
+            return self._sparse_gain(ends, links, radius)
         gain = np.zeros((len(positions),) * 2)
         used = self._paths.gain(ends.take(self._senders), ends.take(self._receivers))
         gain[self._senders[:, None], self._receivers] = used
@@ -71,12 +85,24 @@ class Propagation:
                 gain *= self._linked | (distance <= (self._radio.interference_radius or inf))
         gain *= self._fixed
         np.fill_diagonal(gain, self._radio.self_gain)
-        if self._may_warn:
-            lengths = link_lengths(links, positions, self._shifts)
-            if message := out_of_range(self._paths.model, lengths[lengths <= (self._reach or inf)]):
-                self._may_warn = False
-                warn(message, RuntimeWarning)
         return gain[None]
+
+    def _sparse_gain(self, ends: Ends, links: Ints, radius: float) -> SparseGains:
+        def between(one: Ints, other: Ints) -> Floats:
+            gain = self._paths.gain(ends.take(one), ends.take(other))
+            gain[one[:, None] == other] = self._radio.self_gain
+            return gain
+
+        try:
+            gains = sparse_gains(ends.place, self._shifts, links, radius, self._far, between)
+        except TopologyError as error:
+            raise ScenarioError(str(error)) from None
+        if self._paths.model.draws_by_pair:
+            one, other = ends_of(gains, self._senders, self._receivers)
+            gains.near[0] *= np.where(
+                one == other, 1, self._paths.of_pairs(self._graph, one, other)
+            )
+        return gains
 
     def snr_gain(self) -> float:
         """The median gain over `radio.snr_distance`, without any antenna's. Without one it is 1."""

@@ -1,6 +1,7 @@
 """The mean gains between any places under one seed, and the station that serves a user best."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import pi, sqrt
 from typing import Any, NamedTuple
@@ -143,15 +144,30 @@ class Paths:
         """
         if not self.model.draws_by_pair:
             return 1.0
-        number, rng = (
-            {node: k for k, node in enumerate(graph)},
-            Stream.SHADOWING.generator(self._seed),
-        )
-        drawn = np.triu(rng.normal(0, self.model.shadowing_db or 0.0, (len(graph),) * 2), 1)
-        for ends, gain_db in graph.graph.get("shadowing_db", {}).items():
-            drawn[tuple(sorted(number[end] for end in ends))] = gain_db
+        drawn = np.triu([*self._rows_db(graph)], 1)
         factor: Floats = 10 ** ((drawn + drawn.T) / 10)
         return factor
+
+    def of_pairs(self, graph: nx.Graph, one: Ints, other: Ints) -> Floats:
+        """`by_pair(graph)[one, other]` for distinct nodes, without holding all the rest."""
+        low, high, drawn = np.minimum(one, other), np.maximum(one, other), np.empty(len(one))
+        by_row = np.split(np.argsort(low), np.bincount(low).cumsum()[:-1])
+        for pairs, row in zip(by_row, self._rows_db(graph), strict=False):
+            drawn[pairs] = row[high[pairs]]
+        return 10 ** (drawn / 10)
+
+    def _rows_db(self, graph: nx.Graph) -> Iterator[Floats]:
+        """Each node's shadowing to all, of which only that to the later nodes counts."""
+        number = {node: k for k, node in enumerate(graph)}
+        given: defaultdict[int, dict[int, float]] = defaultdict(dict)
+        for ends, gain_db in graph.graph.get("shadowing_db", {}).items():
+            low, high = sorted(number[end] for end in ends)
+            given[low][high] = gain_db
+        rng = Stream.SHADOWING.generator(self._seed)
+        for node in range(len(graph)):
+            row = rng.normal(0, self.model.shadowing_db or 0.0, len(graph))
+            row[[*given[node]]] = [*given[node].values()]
+            yield row
 
     def _aim(self, gain: Floats, way: Complexes, azimuth: Floats, lift: Floats) -> None:
         """Multiply the rows of sectors by their patterns, which are flat without heights.

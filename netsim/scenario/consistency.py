@@ -35,6 +35,8 @@ def check(scenario: Schema, graph: nx.Graph) -> None:
     _check_links(scenario, graph, names)
     _check_radio(scenario, graph)
     _check_events(scenario, graph, names)
+    if scenario.radio.near_radius:
+        _check_near_radius(scenario, graph)
     if scenario.handover:
         check_handover(scenario, graph)
 
@@ -191,6 +193,21 @@ def _check_radio(scenario: Schema, graph: nx.Graph) -> None:
     paired = all(pair is not None for _, pair in graph.nodes(data="pair"))
     if radio.coupling is not None and not paired:
         raise ValueError("radio.coupling needs the topology 'pairs', or a 'pair' on every node")
+
+
+def _check_near_radius(scenario: Schema, graph: nx.Graph) -> None:
+    """Far pairs count by their distance alone."""
+    radio, nodes = scenario.radio, graph.nodes.values()
+    obstacles: dict[str, object] = {
+        "several radio.antennas or radio.receive_antennas": radio.array_gain > 1,
+        "radio.interference_radius": radio.interference_radius,
+        "sectors": any("azimuth" in node for node in nodes),
+        "radio.indoor, or nodes indoors": radio.indoor or any(n.get("floor") for n in nodes),
+        "mobility.reach, under which every pair is a link": _roams(scenario),
+        "[handover]": scenario.handover,
+    }
+    for obstacle in filter(obstacles.get, obstacles):
+        raise ValueError(f"radio.near_radius does not go with {obstacle}")
 
 
 def _check_events(scenario: Schema, graph: nx.Graph, names: _Names) -> None:

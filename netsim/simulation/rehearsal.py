@@ -15,6 +15,7 @@ from netsim.control.routing import slopes
 from netsim.control.slot import Conditions
 from netsim.errors import ScenarioError
 from netsim.network import Network
+from netsim.propagation.draws import Frames
 from netsim.seeds import Stream
 from netsim.simulation.engine import Engine
 from netsim.simulation.queues import EmptyQueues
@@ -32,7 +33,7 @@ class Rehearsal:
     """
 
     def __init__(
-        self, network: Network, frames: Floats, demand: Floats | None, floor: Floats
+        self, network: Network, frames: Frames, demand: Floats | None, floor: Floats
     ) -> None:
         link_gain = network.link_gain(frames)
         self.controller = Planned(network, link_gain, demand, floor)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from allocators import Allocation, Allocator
 from allocators.core.referee import SPENT
+from allocators.core.sparse import Gains
 from allocators.numerics.arrays import Floats, Ints
 from netsim.control.controller import Controller
 from netsim.control.observation import Observation, Scene
@@ -163,7 +164,7 @@ class Observer:
         self._places, self._lag = deque([(0, network.positions)]), max(self._delay, 1)
         self.past: deque[Slot] = deque(maxlen=self._lag)
         """The latest slots that are over, oldest first."""
-        self.gain: Floats = np.empty(0)
+        self.gain: Gains = np.empty(0)
         """That of the open slot, as allocators know it."""
         self.latest: Observation | None = None
 

@@ -86,7 +86,7 @@ class Stretches(NamedTuple):
     def _add_slot(self, loop: loops.Loop, network: Network) -> Slot:
         """Add the calls of a slot. The rows are its SNRs, its score and any arrivals."""
         problems, links = network.problems, len(network.links)
-        channels, unread = len(problems.mean_gain), np.empty(0)
+        channels, unread = problems.mean_gain.shape[0], np.empty(0)
         snr, score = loop.row(problems.mean_gain.shape), loop.row(self.record.scores.shape[2])
         offered = loop.row(len(network.source)) if self.arrivals else None
         self.queues.guard(loop, channels)

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.numerics.arrays import Bools, Floats
+from allocators.core.sparse import Gains, SparseGains, dense
+from allocators.numerics.arrays import Bools, Floats, Ints
 from netsim.control.routing import is_settled, slopes
 from netsim.control.slot import Conditions
 from netsim.errors import ScenarioError
 from netsim.network import Network
 from netsim.propagation.handover import Timers
+from netsim.propagation.near_pairs import ends_of
 from netsim.simulation.traffic import Arrivals
 
 
@@ -21,7 +23,7 @@ class Changes(NamedTuple):
     """What follows from the events since the last slot."""
 
     conditions: Conditions  # of a new network, after a handover
-    gain: Floats  # (C or 1, N, N) mean gains, and 0 on a path that has failed
+    gain: Gains  # (C or 1, N, N) mean gains, and 0 on a path that has failed
     wiped: list[int]  # the nodes whose queues are now lost
 
 
@@ -74,17 +76,18 @@ class WorldState:
         if self._moved:
             moved = network.propagation.gain
             self._gain = moved(self.positions, network.links) if frame is None else frame
-        working, path = self._working()
-        gain = np.where(path, self._gain, 0.0)
+        working, cut = self._working()
+        gain = _without(self._gain, network.links, working, cut)
         if self._timers:
-            if (links := self._timers.relink(network.links, gain, slot)) is not None:
+            if (links := self._timers.relink(network.links, dense(gain), slot)) is not None:
                 self._network, self._moved = (network := network.with_links(links)), True
             self.due = self._timers.due
         if self._moved:
             link_gain = network.link_gain(self._gain)
             if self._routes_follow_gains():
                 self.slope = self._route()
-        slope = np.where(path[*network.links.T][:, None], self.slope, -np.inf)
+        is_open = _is_open(network.links[:, 0], network.links[:, 1], working, cut)
+        slope = np.where(is_open[:, None], self.slope, -np.inf)
         wiped, self._wiped = self._wiped[::-1], []
         self.changed = self._moved = False
         conditions = Conditions(network, slope, working, link_gain)
@@ -115,16 +118,31 @@ class WorldState:
             del self._faults[key]
         self.changed = True
 
-    def _working(self) -> tuple[Bools, Bools]:
-        """Whether each node works, and each path [transmitter, receiver]."""
-        count = len(self.positions)
-        node, path = np.ones(count, np.bool_), np.ones((count, count), np.bool_)
-        for one, *others in self._faults:
-            if others:
-                path[one, others[0]] = path[others[0], one] = False
-            else:
-                node[one] = path[one] = path[:, one] = False
-        return node, path
+    def _working(self) -> tuple[Bools, Ints]:
+        """Whether each node works, and the paths that have failed, as (K, 2) nodes both ways."""
+        working = np.ones(len(self.positions), np.bool_)
+        working[[node for fault in self._faults if len(fault) == 1 for node in fault]] = False
+        cut = np.array([[*fault] for fault in self._faults if len(fault) == 2], int).reshape(-1, 2)
+        return working, np.concatenate([cut, cut[:, ::-1]])
+
+
+def _is_open(one: Ints, other: Ints, working: Bools, cut: Ints) -> Bools:
+    """Whether the path between each two of these nodes works."""
+    is_open: Bools = working[one] & working[other]
+    if len(cut):
+        is_open &= ~np.isin(one * len(working) + other, cut @ [len(working), 1])
+    return is_open
+
+
+def _without(gain: Gains, links: Ints, working: Bools, cut: Ints) -> Gains:
+    """With 0 on the paths that do not work. Far senders still reach a failed node, to no effect."""
+    if isinstance(gain, SparseGains):
+        senders, receivers = map(np.unique, links.T)
+        is_open = _is_open(*ends_of(gain, senders, receivers), working, cut)
+        return gain._replace(near=np.where(is_open, gain.near, 0.0), scale=1.0 * working[senders])
+    path = working[:, None] & working
+    path[*cut.T] = False
+    return np.where(path, gain, 0.0)
 
 
 class World:

@@ -4,6 +4,8 @@ from topologies.errors import TopologyError
 
 NODES = 20_000
 LINKS = 1_000_000
+NEAR_PAIRS = 100_000_000
+"""Of nodes that have a gain of their own, under `radio.near_radius`."""
 CHANNELS = 65_536
 SLOTS = 100_000_000
 TRACE_SLOTS = 10_000_000
