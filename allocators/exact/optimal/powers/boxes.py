@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.exact.optimal.powers.model import MIN_POWER, PowerModel, first_option, options_of
+from allocators.exact.optimal.powers.model import MIN_POWER, PowerModel, options_of
 from allocators.exact.optimal.search import TINY
 from allocators.numerics.arrays import Floats
 from allocators.numerics.compiled import jitable
@@ -26,60 +26,74 @@ class Box(NamedTuple):
     low: Floats  # (V,)
     high: Floats  # (V,)
     signal: Floats  # (O,) the model's, or 0 for an option that is ruled out
-    interference_price: Floats  # (O,) what others pay for a unit at the option's receiver
+    lead: Floats  # (V,) the layer of its *leader*: the open option that last had the best case
+    interference_price: Floats  # (V,) what others pay for a unit at the leader's receiver
 
 
 class BoxNotes(NamedTuple):
-    """Working space for the box being examined. Each array is as long as the options."""
+    """Working space for the box being examined. Each row is as long as the options."""
 
     # For each option. Interference includes the noise.
     least_interference: Floats  # at the lower corner
     most_interference: Floats  # at the upper corner
-    cap: Floats  # the most interference that one variable pays for
-    priced_range: Floats  # the interference paid for at the upper corner
     fraction: Floats  # its variable's best fraction under the least interference
     best_case: Floats  # its rate less the cost, at that fraction
-    worst_case: Floats  # the same at its best fraction at the top of the priced range
-    regret: Floats  # how far the bound falls if it must be served
+    revenue: Floats  # what it is paid over the whole priced range, if it is a leader
+    worth: Floats  # its variable's `term` if it must be served
     least_sinr: Floats  # that its minimum rate asks for anywhere in the box, or 0
-    revenue: Floats  # what it is paid over the whole priced range
-    first_spare: Floats  # for use within one function
+    first_spare: Floats  # for use within one step
     second_spare: Floats
     # For each variable.
     cost: Floats  # of one more unit: its price, the interference paid for, and the multipliers
-    entry: Floats  # what it pays for sending at all, to the options that it would block
+    entry: Floats  # what it pays for sending at all, to the leaders that it would block
     term: Floats  # its part of the bound, less the revenue
-    lead: Floats  # the layer of its *leader*, which is the open option with the highest `best_case`
+    most: Floats  # for use within one step
+    least: Floats
+    # For each variable's leader when the bound was taken, at the top of the priced range.
+    worst_case: Floats  # its rate less the cost, at its best fraction
+    worst_weight: Floats
+    worst_floor: Floats  # its interference over its signal
+    # For each variable's leader.
+    leader_weight: Floats
     leader_signal: Floats
     leader_interference: Floats  # the least
-    least_rate: Floats  # the leader's, unweighted, at the lower corner
-    most: Floats  # for use within one function
-    least: Floats
+    least_rate: Floats  # unweighted, at the lower corner
+    cap: Floats  # the most interference that one variable pays for
+    priced_range: Floats  # the interference paid for at the upper corner
+    copied: Floats  # 1 more than the layer whose couplings are in `to_leader`, or 0
+    to_leader: Floats  # (variables, V) the coupling from each variable
+
+
+def blank_notes(model: PowerModel) -> tuple[Floats, Floats]:
+    """The arguments of `notes_in`."""
+    rows = len(BoxNotes._fields) - 1
+    return np.zeros((rows, len(model.signal))), np.zeros((model.variables, len(model.price)))
 
 
 @jitable
-def notes_in(t: Floats) -> BoxNotes:
+def notes_in(t: Floats, to_leader: Floats) -> BoxNotes:
     """Name the rows of a table, which crosses from Python faster than so many arrays would."""
-    per_option = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8], t[9], t[10], t[11])
-    return BoxNotes(*per_option, t[12], t[13], t[14], t[15], t[16], t[17], t[18], t[19], t[20])
+    per_option = (t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7], t[8])
+    per_variable = (t[9], t[10], t[11], t[12], t[13], t[14], t[15], t[16])
+    per_leader = (t[17], t[18], t[19], t[20], t[21], t[22], t[23], to_leader)
+    return BoxNotes(*(per_option + per_variable + per_leader))
 
 
 def whole_space(model: PowerModel) -> Floats:
     """The row of the box that holds every point. A row ends with a bound on its box."""
-    variables, options = len(model.price), len(model.signal)
-    row = np.zeros(2 * (variables + options) + WIDTH)
-    row[variables : variables + model.variables] = 1.0
-    row[2 * variables : 2 * variables + options] = model.signal
-    row[-1] = np.inf
+    row = np.zeros(4 * len(model.price) + len(model.signal) + WIDTH)
+    box = box_in(model, row)
+    box.high[: model.variables], box.signal[:], row[-1] = 1.0, model.signal, np.inf
+    box.lead[:] = model.first_layer[:-1].repeat(WIDTH)
     return row
 
 
 @jitable
 def box_in(model: PowerModel, row: Floats) -> Box:
     """The box that a row holds."""
-    variables, options = len(model.price), len(model.signal)
-    signals, prices = 2 * variables, 2 * variables + options
-    return Box(row[:variables], row[variables:signals], row[signals:prices], row[prices:-WIDTH])
+    v = len(model.price)
+    low, high, lead, price = row[:v], row[v : 2 * v], row[2 * v : 3 * v], row[3 * v : 4 * v]
+    return Box(low, high, row[4 * v : -WIDTH], lead, price)
 
 
 @jitable
@@ -89,12 +103,9 @@ def fours(array: Floats) -> range:
 
 
 @jitable
-def leader(model: PowerModel, notes: BoxNotes, variable: int) -> int:
+def leader(box: Box, variable: int) -> int:
     """The option that the bound has the variable serve under the least interference."""
-    best = first_option(model, variable)
-    for option in options_of(model, variable):
-        best = option if notes.best_case[option] > notes.best_case[best] else best
-    return best
+    return WIDTH * int(box.lead[variable]) + variable % WIDTH
 
 
 @jitable

@@ -28,6 +28,8 @@ _MOST_GROWTH = 300.0
 
 _MOST_SINR = 60.0
 """Over a range that reaches more, the tangents lie too far above the rate to be of use."""
+_FAINT_SINR = 0.5
+"""Up to this, the tangent at 0 will do alone, so the middle takes the upper end's place."""
 
 
 @jitable
@@ -52,20 +54,20 @@ def split_on_receiver(model: PowerModel, box: Box, twin: Box, notes: BoxNotes) -
 
 @jitable
 def _is_contested(model: PowerModel, box: Box, notes: BoxNotes, variable: int, option: int) -> bool:
-    if model.single_receiver[option] < 0 or not _is_used(model, box, notes, variable, option):
+    if model.single_receiver[option] < 0 or not _is_used(box, notes, variable, option):
         return False
     for earlier in range(variable):
         for rival in options_of(model, earlier):
             same_receiver = model.single_receiver[rival] == model.single_receiver[option]
-            if same_receiver and _is_used(model, box, notes, earlier, rival):
+            if same_receiver and _is_used(box, notes, earlier, rival):
                 return True
     return False
 
 
 @jitable
-def _is_used(model: PowerModel, box: Box, notes: BoxNotes, variable: int, option: int) -> bool:
+def _is_used(box: Box, notes: BoxNotes, variable: int, option: int) -> bool:
     sends = box.signal[option] * notes.fraction[option] > 0
-    return sends and option == leader(model, notes, variable)
+    return sends and option == leader(box, variable)
 
 
 @jitable
@@ -79,13 +81,10 @@ def _weigh_options(model: PowerModel, box: Box, notes: BoxNotes) -> None:
         rate, steepness = log1p(signal / heard), signal / (heard * (heard + signal))
         weight = filled(0.0)
         for layer in layers_of(model, quad):
-            at = lanes(layer)
-            leading = where(notes.lead[each] < float(layer), 0.0, model.branch_weight[at])
-            leading = where(notes.lead[each] > float(layer), 0.0, leading)
-            price = box.interference_price[at]
-            slope[at] = larger(leading * steepness, price)
-            loss[at] = _MOST_LOSS * larger(leading * rate, price * notes.priced_range[at])
-            weight = larger(weight, leading)
+            weight = where(box.lead[each] < float(layer), weight, model.branch_weight[lanes(layer)])
+        price = box.interference_price[each]
+        slope[each] = larger(weight * steepness, price)
+        loss[each] = _MOST_LOSS * larger(weight * rate, price * notes.priced_range[each])
         own[each] = weight * (rate - notes.least_rate[each]) + model.price[each] * (high - low)
 
 
@@ -96,11 +95,11 @@ def loosest_variable(model: PowerModel, box: Box, notes: BoxNotes) -> int:
     slope, loss = notes.first_spare, notes.second_spare
     best, best_score = -1, 0.0
     for variable in range(model.variables):
-        width, coupling = box.high[variable] - box.low[variable], model.coupling[variable]
+        width, coupling = box.high[variable] - box.low[variable], notes.to_leader[variable]
         if width > 1e-14 * box.high[variable]:
             lost = filled(0.0)
-            for layer in fours(coupling):
-                at = lanes(layer)
+            for quad in fours(coupling):
+                at = lanes(quad)
                 lost += smaller(width * coupling[at] * slope[at], loss[at])
             own, harm = notes.most[variable], total(lost)
             # Mostly the product, but a range that matters in only one way must get its turn.
@@ -111,17 +110,17 @@ def loosest_variable(model: PowerModel, box: Box, notes: BoxNotes) -> int:
 
 
 @jitable
-def split_range(model: PowerModel, box: Box, twin: Box, notes: BoxNotes, variable: int) -> None:
+def split_range(box: Box, twin: Box, notes: BoxNotes, variable: int) -> None:
     """Halve the range of `loosest_variable`'s interference in dB. `twin` takes the upper part."""
     low, high, slope = box.low[variable], box.high[variable], notes.first_spare
     harm, curvature, strongest = filled(0.0), filled(0.0), filled(0.0)
-    for layer in fours(slope):
-        at = lanes(layer)
-        relative = model.coupling[variable][at] / notes.least_interference[at]
+    for quad in fours(box.low):
+        at = lanes(quad)
+        relative = notes.to_leader[variable][at] / notes.leader_interference[at]
         strongest = larger(strongest, where(slope[at] > 0, relative, 0.0))
         relative = smaller(relative, _MOST_GROWTH / high)
-        harm += slope[at] * notes.least_interference[at] * relative
-        curvature += slope[at] * notes.least_interference[at] * relative * relative
+        harm += slope[at] * notes.leader_interference[at] * relative
+        curvature += slope[at] * notes.leader_interference[at] * relative * relative
     # A range that blocks a link does so however small it gets, so at last silence is split off.
     is_faint = notes.leader_signal[variable] * high < notes.leader_interference[variable]
     if low == 0 and high > LEAST_POWER and is_faint and total(strongest) > sqrt(BIG_M):
@@ -145,7 +144,7 @@ def crossing(model: PowerModel, box: Box, notes: BoxNotes, variable: int) -> flo
         sinr = max(sinr, box.signal[option] * high / notes.least_interference[option])
     if not 0 < sinr <= _MOST_SINR:
         return 0.0
-    part = ((1 + sinr) * math.log1p(sinr) - sinr) / (sinr * sinr) if sinr > 1e-4 else 0.5
+    part = ((1 + sinr) * math.log1p(sinr) - sinr) / (sinr * sinr) if sinr > _FAINT_SINR else 1.0
     return float(high * part)
 
 

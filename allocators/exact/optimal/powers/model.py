@@ -78,8 +78,9 @@ def lay_out(view: View) -> tuple[PowerModel, OptionIndex]:
     nats, asked = len(snr) * log(2), limits.min_rate > 0
     direct = snr[:, sender, receiver].T * limits.rate.curve[INVERSE_GAP]
     # A rate is concave in its power, so a link whose first watt does not pay never does.
-    pays = weight[:, None] * direct > nats * limits.price[sender, None]
-    options = _arrange(view, *(pays | asked[:, None] * (direct > 0)).nonzero())
+    slope = weight[:, None] * direct
+    kept = (slope > nats * limits.price[sender, None]) | asked[:, None] * (direct > 0)
+    options = _arrange(view, *kept.nonzero(), slope[kept])
     link, channel, owner, place, first, first_layer = options
     _check_size(len(first), WIDTH * int(first_layer[-1]), direct)
     coupling, single_receiver = _couple(view, options), _single_receivers(view, options)
@@ -119,11 +120,12 @@ class _OptionOrder(NamedTuple):
     first_layer: Ints
 
 
-def _arrange(view: View, link: Ints, channel: Ints) -> _OptionOrder:
+def _arrange(view: View, link: Ints, channel: Ints, slope: Floats) -> _OptionOrder:
+    """A variable's options are in falling order of `slope`, their weight times their signal."""
     row, links, channels = view.scaled.sender[link], len(view.scaled.sender), len(view.scaled.snr)
     apart = (view.limits.min_rate[link] > 0) * (link + 1)
     # Nodes with many options go together, so that their layers have few gaps.
-    order = np.lexsort((channel, apart, row, -np.bincount(row)[row]))
+    order = np.lexsort((-slope, channel, apart, row, -np.bincount(row)[row]))
     variable = (row * (links + 1) + apart) * channels + channel
     edges, number = runs(variable[order]), np.arange(len(link))
     first, owner = edges[:-1], edges.searchsorted(number, "right") - 1

@@ -118,6 +118,7 @@ def follow_slopes(model: PowerModel, box: Box, notes: BoxNotes, markup: float) -
 def _measure_harm(model: PowerModel, box: Box, notes: BoxNotes) -> None:
     """Set the `most` and the `least` that one more unit takes from the others in the box."""
     steepest, flattest = notes.first_spare, notes.second_spare
+    interfere(model, box.high, notes.most_interference)
     for quad in fours(box.low):
         open_options = filled(0.0)
         for layer in layers_of(model, quad):
@@ -141,14 +142,15 @@ def _measure_harm(model: PowerModel, box: Box, notes: BoxNotes) -> None:
 
 
 @jitable
-def drop_options(box: Box, notes: BoxNotes, slack: float) -> bool:
+def drop_options(model: PowerModel, box: Box, notes: BoxNotes, slack: float) -> bool:
     """Rule out each option that would lower the bound by more than `slack`. Return if any did."""
     dropped = filled(0.0)
-    for layer in fours(box.signal):
-        at = lanes(layer)
-        kept = where(notes.regret[at] > slack, 0.0, box.signal[at])
-        dropped += box.signal[at] - kept
-        box.signal[at] = kept
+    for quad in fours(box.low):
+        for layer in layers_of(model, quad):
+            at = lanes(layer)
+            kept = where(notes.term[lanes(quad)] - notes.worth[at] > slack, 0.0, box.signal[at])
+            dropped += box.signal[at] - kept
+            box.signal[at] = kept
     return total(dropped) > 0
 
 
@@ -165,16 +167,15 @@ def cut_ranges(model: PowerModel, box: Box, notes: BoxNotes, slack: float) -> bo
         needed = notes.term[each] - slack
         if total(larger(needed, 0.0)) == 0:
             continue
-        least, most = filled(inf), filled(-inf)
+        weight, floor = notes.worst_weight[each], notes.worst_floor[each]
+        least, most = _reach(weight, floor, cost, low, high, notes.worst_case[each] - needed)
         for layer in layers_of(model, quad):
             at = lanes(layer)
-            weight, signal, heard = model.weight[at], box.signal[at], notes.least_interference[at]
+            floor = notes.least_interference[at] / box.signal[at]
             spare = notes.best_case[at] - notes.revenue[at] - needed
-            first, last = _reach(weight, heard / signal, cost, low, high, spare)
-            least, most = smaller(first, least), larger(last, most)
-            floor = (heard + notes.priced_range[at]) / signal
-            first, last = _reach(weight, floor, cost, low, high, notes.worst_case[at] - needed)
-            least, most = smaller(first, least), larger(last, most)
+            if total(where(needed > 0, larger(spare, 0.0), 0.0)) > 0:
+                first, last = _reach(model.weight[at], floor, cost, low, high, spare)
+                least, most = smaller(first, least), larger(last, most)
         found = where(least > most, 0.0, needed * model.may_fall[each]) > 0
         new_low = where(found, smaller(larger(least, low), high), low)
         new_high = where(found, larger(smaller(most, high), new_low), high)

@@ -23,12 +23,11 @@ from allocators.exact.optimal.powers.model import (
     OptionIndex,
     PowerModel,
     first_option,
-    layers_of,
     options_of,
 )
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable
-from allocators.numerics.simd import filled, lanes, log1p, total, where
+from allocators.numerics.simd import filled, lanes, log1p, total
 
 _CLOSE = 0.05
 _MOST_RAISES = 20
@@ -79,13 +78,13 @@ def try_points(model: PowerModel, box: Box, notes: BoxNotes, best: Incumbent) ->
 
     Return the corner's objective with the box's signals, be it feasible or not.
     """
-    corner, point = objective(model, box.low, _corner_rate(model, box, notes)), notes.most
+    corner, point = objective(model, box.low, _corner_rate(box, notes)), notes.most
     for attempt in range(2):
         value = best.tally["value"]
         close = model.goal != RATE or corner > value - _CLOSE * abs(value)
         if close if attempt else corner > value:
             for variable in range(model.variables):
-                assumed = notes.fraction[leader(model, notes, variable)]
+                assumed = notes.fraction[leader(box, variable)]
                 point[variable] = assumed if attempt else box.low[variable]
             if meet_demands(model, point, notes.first_spare):
                 keep_if_better(model, box.signal, point, notes.first_spare, best)
@@ -119,25 +118,14 @@ def meet_demands(model: PowerModel, point: Floats, interference: Floats) -> bool
 
 
 @jitable
-def _corner_rate(model: PowerModel, box: Box, notes: BoxNotes) -> float:
-    """Note each variable's leader. Return their weighted rate at the lower corner."""
+def _corner_rate(box: Box, notes: BoxNotes) -> float:
+    """The leaders' weighted rate at the lower corner."""
     value = filled(0.0)
     for quad in fours(box.low):
-        most, lead = filled(-math.inf), filled(-1.0)
-        weight, signal, heard = filled(0.0), filled(0.0), filled(1.0)
-        for layer in layers_of(model, quad):
-            at = lanes(layer)
-            # A closed option is worth as much as a silent one, and must not win that tie.
-            leads = where(box.signal[at] > 0, notes.best_case[at], -math.inf) > most
-            most, lead = where(leads, notes.best_case[at], most), where(leads, float(layer), lead)
-            weight = where(leads, model.weight[at], weight)
-            signal = where(leads, box.signal[at], signal)
-            heard = where(leads, notes.least_interference[at], heard)
         each = lanes(quad)
-        rate = log1p(signal * box.low[each] / heard)
-        notes.lead[each], notes.least_rate[each] = lead, rate
-        notes.leader_signal[each], notes.leader_interference[each] = signal, heard
-        value += weight * rate
+        rate = log1p(notes.leader_signal[each] * box.low[each] / notes.leader_interference[each])
+        notes.least_rate[each] = rate
+        value += notes.leader_weight[each] * rate
     return total(value)
 
 

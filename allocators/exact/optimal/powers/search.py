@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from allocators.exact.optimal.powers.bound import priced_bound
-from allocators.exact.optimal.powers.boxes import BoxNotes, box_in, fours, notes_in, whole_space
+from allocators.exact.optimal.powers.boxes import (
+    BoxNotes,
+    blank_notes,
+    box_in,
+    fours,
+    notes_in,
+    whole_space,
+)
 from allocators.exact.optimal.powers.branch import (
     crossing,
     inflate,
@@ -26,13 +33,14 @@ from allocators.exact.optimal.powers.points import Incumbent, Point, try_points
 from allocators.exact.optimal.search import TALLY_FIELDS, DepthFirst, closing_level
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, lean_kernel
-from allocators.numerics.simd import lanes
+from allocators.numerics.simd import filled, lanes, total
 
 _TALLY = np.dtype(
     [
         *TALLY_FIELDS,
         ("box_work", np.int64),
         ("anchors", np.int64),  # the variables that have yet to be tried at 1
+        ("anchored", np.int64),  # from this variable on, every point with one at 1 is dealt with
         # A *fork* is a split into three points. These tell of the outermost whose middle is open.
         ("fork", np.int64),  # the row of its silent part, or -1
         ("forked", np.int64),  # its variable
@@ -46,6 +54,8 @@ _TOO_CLOSE = 0.7
 """A fork is taken back when an inflated point takes this part of the way up to the target."""
 _ANCHORING_SNR = 20.0
 """Below this, noise drives many variables to 1, and anchors would search each such point often."""
+_SHRUNK = 0.85
+"""A box whose ranges shrink to this part of their sum is bounded again before it is divided."""
 _FIRST_DEPTH = 64
 
 
@@ -62,9 +72,10 @@ class PowerSearch(DepthFirst[Floats]):
         # Raising all powers together raises every SINR, so some optimum has a variable at 1.
         may_scale = model.goal == RATE and not len(model.budgets) and not model.price.any()
         tally["anchors"] = variables if may_scale and model.signal.max() > _ANCHORING_SNR else 0
+        tally["anchored"] = variables
         option, self._trial = np.full((2, variables), -1)
         self.point = Point(np.zeros(variables), option)
-        self._notes = np.zeros((len(BoxNotes._fields), len(model.signal)))
+        self._notes = blank_notes(model)
 
     def take(self, point: Point, value: float) -> None:
         """Count a point of a local search as the search's own, if it is as good."""
@@ -77,7 +88,7 @@ class PowerSearch(DepthFirst[Floats]):
         if self._tally["open"] > len(self._stack) - _ROOM:
             self._stack = self._copy_stack(2)
         incumbent = (*self.point, self._trial, self._tallies)
-        _search(self._model, self._stack, self._notes, *incumbent, work)
+        _search(self._model, self._stack, *self._notes, *incumbent, work)
 
     def _open_bounds(self) -> Floats:
         return self._stack[: self._tally["open"], -1]
@@ -94,6 +105,7 @@ def _search(
     model: PowerModel,
     stack: Floats,
     table: Floats,
+    to_leader: Floats,
     fraction: Floats,
     option: Ints,
     trial: Ints,
@@ -101,7 +113,7 @@ def _search(
     work: float,
 ) -> None:
     """Search until the tally has that much work, or the stack is empty or full."""
-    notes, best = notes_in(table), Incumbent(fraction, option, trial, tallies[0])
+    notes, best = notes_in(table, to_leader), Incumbent(fraction, option, trial, tallies[0])
     while 0 < best.tally["open"] <= len(stack) - _ROOM and best.tally["work"] < work:
         _take_top(model, stack, notes, best)
 
@@ -114,8 +126,10 @@ def _take_top(model: PowerModel, stack: Floats, notes: BoxNotes, best: Incumbent
     if tally["open"] <= tally["fork"] + _ROOM:
         tally["fork"] = -1
     is_root = tally["open"] == 1 and tally["anchors"] > 0
+    if tally["fork"] < 0 and _is_anchored(model, row, tally):
+        row[-1] = -inf
     # The root is bounded once, and stays whole at the bottom while it hands out its anchors.
-    shrunk, corner = False, -inf
+    shrunk, corner, width = False, -inf, _width(model, row)
     if (row[-1] == inf or not is_root) and row[-1] > closing_level(tally):
         target = closing_level(tally)
         bound, corner, shrunk = _examine(model, row, notes, best, not is_root)
@@ -129,13 +143,32 @@ def _take_top(model: PowerModel, stack: Floats, notes: BoxNotes, best: Incumbent
             return
         is_inflated = tally["fork"] >= 0
         limit = _TOO_CLOSE * closing_level(tally) + (1 - _TOO_CLOSE) * tally["value"]
-        if not (is_inflated and corner > limit) and (_divide(model, stack, notes, tally) or shrunk):
-            return
+        if not (is_inflated and corner > limit):
+            shrinks_fast = shrunk and _width(model, row) < _SHRUNK * width
+            if shrinks_fast or _divide(model, stack, notes, tally) or shrunk:
+                return
         if is_inflated:
             _take_back_fork(model, stack, tally)
             return
     tally["closed"] = max(tally["closed"], row[-1])
     tally["open"] -= 1
+
+
+@jitable
+def _is_anchored(model: PowerModel, row: Floats, tally: Any) -> bool:
+    """Whether the box lies within that of an earlier anchor."""
+    low, highest = box_in(model, row).low, 0.0
+    for variable in range(tally["anchored"], model.variables):
+        highest = max(highest, low[variable])
+    return highest == 1
+
+
+@jitable
+def _width(model: PowerModel, row: Floats) -> float:
+    box, width = box_in(model, row), filled(0.0)
+    for quad in fours(box.low):
+        width += box.high[lanes(quad)] - box.low[lanes(quad)]
+    return total(width)
 
 
 @jitable
@@ -147,6 +180,7 @@ def _copy(row: Floats, other: Floats) -> None:
 @jitable
 def _anchor(model: PowerModel, root: Floats, above: Floats, tally: Any) -> None:
     """Open the part of the root in which the next variable is 1. The last takes its place."""
+    tally["anchored"] = tally["anchors"]
     tally["anchors"] -= 1
     variable, last = tally["anchors"], tally["anchors"] == 0
     box = box_in(model, root if last else above)
@@ -171,13 +205,15 @@ def _divide(model: PowerModel, stack: Floats, notes: BoxNotes, tally: Any) -> bo
     middle = crossing(model, box, notes, variable) if tally["may_fork"] else 0.0
     tally["may_fork"] = 1
     if middle == 0:
-        split_range(model, box, twin, notes, variable)
+        split_range(box, twin, notes, variable)
         tally["open"] += 1
         return True
     if tally["fork"] < 0:
         tally["fork"], tally["forked"], tally["fork_high"] = top, variable, box.high[variable]
     _copy(stack[top], stack[top + 2])
     inflate(model, box_in(model, stack[top + 2]), notes, variable, middle)
+    if middle == box.high[variable]:
+        stack[top + 1, -1] = -inf
     twin.low[variable], box.high[variable] = box.high[variable], 0.0
     tally["open"] += 2
     return True
@@ -214,7 +250,7 @@ def _examine(
     if not may_shrink or bound <= closing_level(tally):
         return bound, corner, False
     slack = priced - (closing_level(tally) if model.goal == RATE else threshold)
-    cut = drop_options(box, notes, slack) | cut_ranges(model, box, notes, slack)
+    cut = drop_options(model, box, notes, slack) | cut_ranges(model, box, notes, slack)
     if cut:
         tally["closed"] = max(tally["closed"], closing_level(tally))
     markup = bound - max(target, 0.0) if model.goal == EFFICIENCY else 0.0
