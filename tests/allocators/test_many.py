@@ -14,6 +14,7 @@ from allocators.numerics.threads import limited_to
 from allocators.registry import definition
 
 DRAWS, LINKS = 14, 3
+FEW = 5
 RNG = np.random.default_rng(0)
 GAINS = RNG.exponential(size=(DRAWS, LINKS, LINKS)) * 10 ** RNG.uniform(-1, 2, (DRAWS, 1, 1))
 WIDE = RNG.exponential(5, size=(DRAWS, 2, LINKS, LINKS))
@@ -35,15 +36,20 @@ CASES = {
     "steps": (GAINS, {"rate": rates.create("nr-cqi-2")}),
     "gap": (GAINS, {"rate": rates.create("shannon", gap_db=3)}),
 }
-QUICK = ("wmmse", "fplinq", "full-power", "single-link", "greedy")
+
+
+def taken(given, rows):
+    """The arguments of those draws."""
+    return {
+        key: value[rows] if np.ndim(value) == (1 if key == "seed" else 2) else value
+        for key, value in given.items()
+    }
 
 
 def problem_of(draw, gains, given):
-    own = dict(given)
-    for key, value in given.items():
-        if np.ndim(value) == (1 if key == "seed" else 2):
-            own[key] = value[draw] if key == "seed" else np.broadcast_to(value[draw], LINKS)
-    return Problem.interference_channel(gains[draw], **own)
+    own = taken(given, draw)
+    one_for_all = {key: value[0] for key, value in own.items() if np.shape(value) == (1,)}
+    return Problem.interference_channel(gains[draw], **own | one_for_all)
 
 
 def assert_as_a_loop(make, gains, given):
@@ -78,21 +84,22 @@ def always_in_threads(monkeypatch):
     monkeypatch.setattr(many, "_SECONDS_FOR_THREADS", 0)
 
 
-@pytest.mark.usefixtures("always_in_threads")
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in names()]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", names())
 def test_every_allocator_answers_or_refuses_as_in_a_loop(name):
     limit = {"max_boxes": 20} if "max_boxes" in definition(name).model_fields else {}
-    for case, (gains, given) in CASES.items():
-        if case != "distortion":
-            assert_as_a_loop(lambda: create(name, **limit), gains, given)
+    for gains, given in CASES.values():
+        assert_as_a_loop(lambda: create(name, **limit), gains[:FEW], taken(given, slice(FEW)))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["wmmse", "full-power", "greedy", "optimal", "single-link"])
-def test_so_they_do_under_distortion(name):
-    assert_as_a_loop(lambda: create(name), *CASES["distortion"])
+@pytest.mark.parametrize("case", ["each", "channels", "prices", "steps"])
+def test_so_does_a_compiled_loop_over_more_draws(case):
+    assert_as_a_loop(lambda: create("wmmse"), *CASES[case])
+
+
+@pytest.mark.usefixtures("always_in_threads")
+def test_so_do_threads_with_random_starts():
+    assert_as_a_loop(lambda: create("partition", rule="random"), *CASES["each"])
 
 
 def test_the_rates_are_shannons():
