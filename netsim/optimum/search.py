@@ -1,14 +1,15 @@
 """What the methods share: the problem, and the best plan, prices and bound so far."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from netsim.control.controller import Part
 from netsim.network import Network
-from netsim.optimum.clock import SearchClock
+from netsim.optimum.clock import OutOfTime, SearchClock
 from netsim.optimum.lone_links import LoneLinks
 from netsim.optimum.master import Master, Plan
 from netsim.optimum.objectives import Objective
@@ -135,6 +136,21 @@ class Search:
         schedule = self.solver.ask(slot, self.rehearsal)
         self.rehearsal.settle(schedule.outcome)
         return schedule
+
+    def rehearse_many(self, slots: int, then: Part) -> Iterator[None]:
+        """The same on so many fresh draws, with a pause after every few. `then` ends each slot."""
+        solver, rehearsal, allocate = self.solver, self.rehearsal, self.solver.searcher.allocate
+        if solver.is_own or not rehearsal.can_loop(solver.draws, allocate, slots):
+            for _ in range(slots):
+                self.rehearse(solver.draws.slot())
+                then(rehearsal.slot)
+                yield
+            return
+        for taken in rehearsal.in_stretches(solver.draws, allocate, slots, then):
+            solver.asked += taken
+            yield
+            if self.clock.tick() < 0:
+                raise OutOfTime
 
     def estimate(self, duals: Duals, earned: float) -> float:
         """The bound at these prices, if no schedule earned more than that in a mean slot."""

@@ -1,6 +1,5 @@
 """Under fading: plans from ever more draws, each followed by a look at the bound."""
 
-from array import array
 from math import inf, sqrt
 
 import numpy as np
@@ -10,6 +9,7 @@ from netsim.optimum.generation import Generation
 from netsim.optimum.loads import Power
 from netsim.optimum.master import Columns, Plan
 from netsim.optimum.search import Search
+from netsim.optimum.tally import Tally
 from netsim.simulation.rehearsal import SETTLING_SLOTS
 
 _FOR_THE_PLAN = 0.6
@@ -95,7 +95,7 @@ class Learning(_Stages):
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._tallies, self._slots, self._adopted = list[_Tally](), 0, 0
+        self._tallies, self._slots, self._adopted = list[Tally](), 0, 0
 
     def conclude(self) -> None:
         """Make the plan and the prices from the latest slots, if there are new ones."""
@@ -151,7 +151,7 @@ class Learning(_Stages):
         return self._search.gap_between(plan.value, earlier.value) <= self._search.rtol / 3
 
     def _rehearse(self, slots: int, seconds_left: float) -> None:
-        self._tallies.append(_Tally(self._search))
+        self._tallies.append(Tally(self._search))
         self._tallies[-1].extend(slots, seconds_left)
 
 
@@ -254,41 +254,3 @@ class _Sample(Generation):
         earned = self._earned_by_group(self._search.duals)
         chance = np.bincount(self._group, [case.probability for case in self.cases])
         return float((earned / chance).std(ddof=1)) / sqrt(len(earned))
-
-
-class _Tally:
-    """Sums over some slots of the rehearsal."""
-
-    def __init__(self, search: Search) -> None:
-        self._search, self.slots = search, 0
-        links, nodes = len(search.network.links), len(search.network.nodes)
-        self.rate, self.power, self.power_price = np.zeros(links), np.zeros(nodes), np.zeros(nodes)
-        self.weight, self.earned = np.zeros(links), array("d")
-        self.price = np.zeros(search.network.is_sink.shape)
-        self.admitted = np.zeros(len(search.network.source))
-
-    def extend(self, slots: int, seconds_left: float) -> None:
-        """Rehearse that many slots, or until only that much time is left."""
-        search, rehearsal = self._search, self._search.rehearsal
-        limited = search.pricing.limited
-        allowed = search.network.average_power[limited]
-        for _ in range(search.solver.draws.whole_passes(slots)):
-            power_price = rehearsal.power_price
-            schedule = search.rehearse(search.solver.draws.slot())
-            if not rehearsal.weight.any():  # prices that swing down to 0 say nothing of the network
-                continue
-            rate, power = schedule.rate, schedule.power
-            earned = float(rehearsal.weight @ rate)
-            if power_price is not None:
-                self.power_price += power_price
-                earned += float(power_price[limited] @ (allowed - power[limited]))
-            # In a unit that stays put while all prices rise or fall.
-            self.earned.append(earned / (rehearsal.weight.sum() or 1.0))
-            self.rate += rate
-            self.power += power
-            self.weight += rehearsal.weight
-            self.price += rehearsal.controller.price
-            self.admitted += rehearsal.admitted
-            self.slots += 1
-            if search.clock.seconds_left() < seconds_left:
-                return

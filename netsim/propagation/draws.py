@@ -97,6 +97,15 @@ class Draws:
         known = self._draw(case.known)
         return Draw(known, self._draw(case.true) if self._stale else known, self._seed)
 
+    def ahead(self, most: int) -> Floats:
+        """As `ChannelProcess.ahead`, where there is one frame and allocators know the channel."""
+        return self._channel.ahead(most)
+
+    def skip(self, slots: int) -> None:
+        """Use up so many of those."""
+        self._channel.skip(slots)
+        self._seed += slots
+
     def problems(
         self, slot: Draw, weight: Floats, power_price: Floats | None
     ) -> tuple[Problem, Problem]:

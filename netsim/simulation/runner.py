@@ -53,7 +53,7 @@ class Runner:
         """Whether its slots call none of a user's code."""
         self._stretches: stretches.Stretches | None = None
         is_left_alone = self.is_self_contained and not (users.rules or self._watched)
-        if is_left_alone and stretches.can_loop(network, allocators[0]):
+        if is_left_alone and stretches.can_loop(network, allocators[0].allocate):
             parts = self._engine, self.queues, self.record, self._channel, self.arrivals
             self._stretches = stretches.Stretches(*parts, allocators[0])
 

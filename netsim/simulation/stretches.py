@@ -19,7 +19,7 @@ from netsim.control.slot import Slot
 from netsim.network import Network
 from netsim.plug_ins.allocators import LabelledAllocator
 from netsim.propagation.channel import ChannelProcess
-from netsim.results.record import BOUND, SECONDS, STATUS, STATUS_CODES, VALUE, Record
+from netsim.results.record import BOUND, SCORE_FIELDS, SECONDS, STATUS, STATUS_CODES, VALUE, Record
 from netsim.simulation.engine import Engine
 from netsim.simulation.queues import Queues
 from netsim.simulation.traffic import Arrivals
@@ -35,18 +35,39 @@ _GUARD = 0
 """The place of the call that halts the loop between slots."""
 
 
-def can_loop(network: Network, allocator: LabelledAllocator) -> bool:
-    """Whether the radio's part of a slot is all kernels, and so is the traffic's."""
-    scenario, template = network.scenario, view_of(network.template)
-    fraction = np.zeros((len(network.links), scenario.radio.channels))
+def is_all_kernels(network: Network, allocate: object) -> bool:
+    """Whether a loop can take the radio's part of a slot, with that allocator."""
+    radio, template = network.scenario.radio, view_of(network.template)
     return (
-        scenario.slots >= SHORTEST_RUN
-        and scenario.radio.array_gain == 1
-        and not scenario.radio.knowledge_delay
-        and not any(each.file_size for each in network.traffic)
-        and step_of(allocator.allocate, template, fraction) is not None
+        radio.array_gain == 1
+        and not radio.knowledge_delay
+        and step_of(allocate, template, np.zeros((len(network.links), radio.channels))) is not None
         and loops.is_available()
     )
+
+
+def can_loop(network: Network, allocate: object) -> bool:
+    """The same for a run, which must also be long enough, and without files."""
+    has_files = any(each.file_size for each in network.traffic)
+    is_long = network.scenario.slots >= SHORTEST_RUN
+    return is_long and not has_files and is_all_kernels(network, allocate)
+
+
+def add_radio(loop: loops.Loop, slot: Slot, network: Network, allocate: object, rows: int) -> None:
+    """Add the allocator and the referee, for an outcome of so many `rows`.
+
+    The loop gets two rows of its own: the slot's SNRs, and its score as a record has it.
+    """
+    problems, links, unread = network.problems, len(network.links), np.empty(0)
+    snr, score = loop.row(problems.mean_gain.shape), loop.row(len(SCORE_FIELDS))
+    slot.known = slot.true = problems.problem(unread, snr, None, unread, slot.weight, None, 0)
+    view, (fraction, power) = view_of(slot.true), np.zeros((2, links, len(snr)))
+    step = step_of(allocate, view, fraction)
+    assert step is not None
+    loop.add(step.func, *step.args, into=score[STATUS:], seconds=score[SECONDS:])
+    loop.add(to_powers, fraction, view.limits.link_budget, power)
+    slot.answer, slot.outcome = answer_of(adopt(power)), np.empty((rows, links))
+    judge_in(loop, view, power, slot.outcome, score[VALUE:])
 
 
 class Stretches(NamedTuple):
@@ -71,7 +92,7 @@ class Stretches(NamedTuple):
             scores = record.scores[first : first + len(snr), 0]
             scores[:, BOUND], scores[:, STATUS] = np.nan, STATUS_CODES[Status.CONVERGED]
             try:
-                halted = loop.run(first, snr, scores, *(each[: len(snr)] for each in offered))
+                halted = loop.run(first, *(each[: len(snr)] for each in offered), snr, scores)
             finally:  # Ctrl-C waits for the loop, whose slots must then count
                 record.done = start + loop.done
             self.channel.skip(record.done - first)
@@ -84,22 +105,10 @@ class Stretches(NamedTuple):
             Examiner(network, "slot").judge(self.allocator, *refused)
 
     def _add_slot(self, loop: loops.Loop, network: Network) -> Slot:
-        """Add the calls of a slot. The rows are its SNRs, its score and any arrivals."""
-        problems, links = network.problems, len(network.links)
-        channels, unread = problems.mean_gain.shape[0], np.empty(0)
-        snr, score = loop.row(problems.mean_gain.shape), loop.row(self.record.scores.shape[2])
-        offered = loop.row(len(network.source)) if self.arrivals else None
+        channels = network.scenario.radio.channels
         self.queues.guard(loop, channels)
-
+        offered = loop.row(len(network.source)) if self.arrivals else None
         slot = self.engine.begin(loop.number, offered, loop.add)
-        slot.known = slot.true = problems.problem(unread, snr, None, unread, slot.weight, None, 0)
-        view, (fraction, power) = view_of(slot.true), np.zeros((2, links, channels))
-        step = step_of(self.allocator.allocate, view, fraction)
-        assert step is not None
-        loop.add(step.func, *step.args, into=score[STATUS:], seconds=score[SECONDS:])
-        loop.add(to_powers, fraction, view.limits.link_budget, power)
-        slot.answer = answer_of(adopt(power))
-        slot.outcome = np.empty((detailed_rows(channels), links))
-        judge_in(loop, view, power, slot.outcome, score[VALUE:])
+        add_radio(loop, slot, network, self.allocator.allocate, detailed_rows(channels))
         self.engine.finish(slot)
         return slot

@@ -78,7 +78,8 @@ class Planned(Controller):
             dearer = _PRICED_RANGE if penalty else 1.0
             settings[PUSHED] = control.v * count * dearer
             settings[SLACK] = _SLACK / dearer if penalty else 1.0
-        self.noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
+        noise = min(_NOISE * sqrt(_AT_V / control.v * largeness(network)), _MOST_NOISE)
+        self.noise = np.array([noise])
         """The part of the rates that jitter in the prices may cost. More learns faster."""
         self._link_rate = lone_rates(network, link_gain)
         self._guess(self._link_rate * network.in_reach(network.positions), demand)
@@ -119,7 +120,7 @@ class Planned(Controller):
         data = slot.commodity, slot.admitted, slot.backlog, slot.outcome, slot.usable
         value = slot.call(learn, *self._learning, self.noise, *data)
         if self.prices:
-            self.prices.noise, self.prices.value = self.noise, value
+            self.prices.noise, self.prices.value = self.noise[0], value
 
     def _guess(self, link_rate: Floats, demand: Floats | None) -> None:
         """Start from each node's airtime to the destination, as if the flows took turns."""

@@ -89,7 +89,7 @@ def learn(
     links: Ints,
     is_sink: Bools,
     settings: Floats,
-    noise: float,
+    noise_now: Floats,
     choice: Ints,
     admitted: Floats,
     backlog: Floats,
@@ -100,6 +100,7 @@ def learn(
 
     `steps` gets each commodity's step. Returns what the traffic is worth at the present prices.
     """
+    noise = noise_now[0]
     youth = settings[YOUTH] = max(settings[YOUTH] * (1 - 1 / _YOUNG_SLOTS) - 1e-9, 0.0)
     value = _survey(price, commodities, flows, noise * (1 + _YOUNG_NOISE * youth), admitted)
     if not 0 < value < inf:

@@ -86,10 +86,11 @@ def assert_as_one_by_one(result, twin):
     ids=str,
 )
 def test_it_is_the_same_run(kind, looped):
-    result = start(*kind).run()
-    slots = sum(looped)
+    simulation, twin = start(*kind), start(*kind)
+    looped.clear()  # of any rehearsals
+    result, slots = simulation.run(), sum(looped)
     assert slots > len(result.slots) / 2
-    assert_as_one_by_one(result, start(*kind))
+    assert_as_one_by_one(result, twin)
     assert_conserved(result)
     assert sum(looped) == slots
 
@@ -222,3 +223,25 @@ def test_a_users_subclass_is_asked_in_every_slot(looped):
 
     assert start("two-way", Silent(), {}).run().summary["throughput"] == 0
     assert not looped
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{}, POISSON | {"control.flow_control": False}])
+def test_a_rehearsal_learns_the_same_prices(keys, looped, monkeypatch):
+    def prices():
+        return start("tandem4", "single-link", PLANNED | keys)._clock.runner.controller.price
+
+    in_stretches = prices()
+    monkeypatch.setattr("allocators.numerics.loops.is_available", lambda: False)
+    np.testing.assert_array_equal(in_stretches, prices())
+    assert sum(looped) == 4000
+
+
+@pytest.mark.slow
+def test_the_optimum_is_the_same(looped, monkeypatch):
+    found = netsim.capacity("tandem4", rtol=0.05)
+    assert sum(looped) >= 12_000
+    monkeypatch.setattr("allocators.numerics.loops.is_available", lambda: False)
+    again = netsim.capacity("tandem4", rtol=0.05)
+    assert (found.utility, found.gap) == (again.utility, again.gap)
+    pd.testing.assert_frame_equal(found.flows, again.flows, check_exact=True)
