@@ -11,6 +11,9 @@ from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
 from allocators.registry import create, definition
 
+SECONDS_AN_EFFORT = 0.025
+"""About how long a `prover` takes for each unit of effort."""
+
 _SEARCHERS = ("greedy", "miso-wmmse", "mimo-wmmse", "optimal")
 _PROVERS = ("optimal", "miso-optimal", "mimo-optimal")
 _COUPLINGS_AN_EFFORT = 20_000_000

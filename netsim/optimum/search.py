@@ -71,6 +71,8 @@ class Search:
         """About the transmit power of a good plan, if the objective charges for it."""
         self.cut_short = False
         """Whether the plan has met a limit."""
+        self.looks = 0
+        """How often fresh draws have been taken for a bound. Each time takes some of the risk."""
         self._bound: Bound | None = None
 
     @cached_property

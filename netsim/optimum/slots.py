@@ -1,5 +1,7 @@
 """Asking allocators for the schedule of one slot, or for a bound on what it can earn."""
 
+from math import ceil
+from threading import current_thread
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +11,8 @@ from allocators.base import assumes_shannon
 from allocators.core.referee import RATE, SPENT
 from allocators.errors import InputError
 from allocators.numerics.arrays import Floats
+from allocators.numerics.threads import free_cores, in_threads
+from netsim.control.slot import Verdict
 from netsim.errors import InfeasibleSlot, ScenarioError, warn
 from netsim.network import Network
 from netsim.optimum.clock import OutOfTime, SearchClock
@@ -89,20 +93,38 @@ class SlotSolver:
 
     def ask(self, slot: Draw, prices: SlotPrices) -> Schedule:
         """The searcher's answer. Raises `OutOfTime` in its place once the time is up."""
-        return self._solve(self.searcher, *self._problems(slot, prices))
+        known, true, price = self._problems(slot, prices)
+        self._check_time()
+        return self._schedule(self._verdict(self.searcher, known, true), price, known is true)
 
     def prove(
         self, slot: Draw, prices: SlotPrices, rtol: float, effort: float, slots: int
     ) -> Schedule:
         """A prover's answer, which leaves time for that many `slots` in all."""
-        clock, (known, true, price) = self._clock, self._problems(slot, prices)
-        seconds = max(clock.seconds_left() / slots, _LEAST_SECONDS) if clock.is_limited else None
-        prover = reference.prover(known, rtol, effort, seconds)
-        labelled = LabelledAllocator(getattr(prover, "name", ""), prover, {})
-        schedule = self._solve(labelled, known, true, price)
-        # Sum capacities leave a gap that no further effort closes.
-        self.cut_short |= not schedule.proven and known.receive_antennas == 1
-        return schedule
+        return self.prove_each([slot], prices, rtol, effort, slots)[0]
+
+    def prove_each(
+        self, draws: list[Draw], prices: SlotPrices, rtol: float, effort: float, slots: int
+    ) -> list[Schedule]:
+        """The same for each of these draws, on all free cores."""
+        clock, caller, cores = self._clock, current_thread(), min(free_cores(), len(draws))
+        problems = [self._problems(slot, prices) for slot in draws]
+
+        def prove(place: int) -> Verdict:
+            self._check_time(report=current_thread() is caller)
+            known, true, _ = problems[place]
+            seconds = clock.seconds_left() / max(ceil((slots - place) / cores), 1)
+            limit = max(seconds, _LEAST_SECONDS) if clock.is_limited else None
+            prover = reference.prover(known, rtol, effort, limit)
+            labelled = LabelledAllocator(getattr(prover, "name", ""), prover, {})
+            return self._verdict(labelled, known, true)
+
+        verdicts, schedules = in_threads(prove, range(len(draws))), []
+        for verdict, (known, true, price) in zip(verdicts, problems, strict=True):
+            schedules.append(self._schedule(verdict, price, known is true))
+            # Sum capacities leave a gap that no further effort closes.
+            self.cut_short |= not schedules[-1].proven and known.receive_antennas == 1
+        return schedules
 
     def probe(self) -> Floats:
         """The outcome of one problem that is always the same, by which memory shows."""
@@ -144,29 +166,33 @@ class SlotSolver:
             known = true = self._network.margin.applied(true)
         return known, true, price
 
-    def _solve(
-        self, allocator: LabelledAllocator, known: Problem, true: Problem, price: Floats | None
-    ) -> Schedule:
-        if self._clock.tick() < 0 and self.asked:
+    def _check_time(self, report: bool = True) -> None:
+        if (self._clock.tick() if report else self._clock.seconds_left()) < 0 and self.asked:
             raise OutOfTime
+
+    def _verdict(self, allocator: LabelledAllocator, known: Problem, true: Problem) -> Verdict:
+        """It changes nothing here, so threads may ask at once."""
         try:
-            answer, outcome, value, _ = self._examiner.ask(allocator, known, true, self.asked)
+            return self._examiner.ask(allocator, known, true, self.asked)
         except InfeasibleSlot:
             if self.is_own:
                 raise
             raise ScenarioError(
                 "There is no optimum: some slots cannot give every link its min_rate"
             ) from None
+
+    def _schedule(self, verdict: Verdict, price: Floats | None, knew_truth: bool) -> Schedule:
+        answer, outcome, value, _ = verdict
         self.asked += 1
         power = np.bincount(self._sender, outcome[SPENT], len(self._network.nodes))
         if price is not None:
             value -= float(price @ power)
         bound = answer.bound
-        if answer.restricted and not getattr(allocator.allocate, "bounds_own_rates", False):
+        if answer.restricted and not getattr(self.searcher.allocate, "bounds_own_rates", False):
             bound = None
         if bound is None and self.is_own:
             self.bounds_hold = False
-        if bound is not None and bound < value - 1e-6 * abs(value) and known is true:
+        if bound is not None and bound < value - 1e-6 * abs(value) and knew_truth:
             self.refute()
         proven = answer.status is not Status.LIMIT
         return Schedule(

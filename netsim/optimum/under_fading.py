@@ -4,7 +4,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from netsim.optimum.confidence import LOOKS, Look
+from netsim.optimum.confidence import Look
 from netsim.optimum.generation import Generation
 from netsim.optimum.loads import Power
 from netsim.optimum.master import Columns, Plan
@@ -12,10 +12,13 @@ from netsim.optimum.search import Search
 from netsim.optimum.tally import Tally
 from netsim.simulation.rehearsal import SETTLING_SLOTS
 
+_MOST_STAGES = 10
 _FOR_THE_PLAN = 0.6
 """The part of a time limit that goes to the plan."""
 _CLOSE = 0.7
 """The part of the tolerance within which the searcher's answers must leave a plan to be proven."""
+_SMALL_PART = 0.4
+"""Of the gap to expect from hard proofs. A plan that leaves no more than that is good enough."""
 _LINK_SLOTS = 12_000_000
 """The default budget, in slots times links times channels. Samples get twice that."""
 _FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
@@ -44,8 +47,8 @@ class _Stages:
     def run(self) -> bool:
         """Return whether the search ended of itself, and not at a limit."""
         search, solver = self._search, self._solver
-        for stage in range(LOOKS):
-            earlier, is_last = search.plan, stage + 1 == LOOKS
+        for stage in range(_MOST_STAGES):
+            earlier, is_last = search.plan, stage + 1 == _MOST_STAGES
             self._plan(stage)
             if search.plan is None or search.done:
                 return search.done
@@ -55,7 +58,9 @@ class _Stages:
             if is_due and (search.has_plan or not search.objective.charge):
                 look = self._look()
                 final = search.precise and (
-                    look.gap <= _CLOSE * search.rtol or self._has_peaked(earlier, search.plan)
+                    look.gap <= _CLOSE * search.rtol
+                    or self._has_peaked(earlier, search.plan)
+                    or self._is_outweighed(look)
                 )
                 is_last |= not self._has_room()
                 hard = solver.has_prover and (final or is_last) and look.prove()
@@ -65,6 +70,12 @@ class _Stages:
                 break
         search.cut_short = True
         return False
+
+    def _is_outweighed(self, look: Look) -> bool:
+        """Whether the proofs will leave so much of a gap that a better plan would hardly show."""
+        if not self._solver.has_prover or not look.proofs.are_hard:
+            return False
+        return look.gap <= _SMALL_PART * look.proofs.gap
 
     def _plan(self, stage: int) -> None:
         """Give the search a plan from more draws, with its prices and its precision."""

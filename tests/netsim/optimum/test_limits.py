@@ -100,7 +100,7 @@ def test_the_advice_fits_the_limit(command, monkeypatch):
     keys |= {"radio.knowledge_delay": 1}
     stale = netsim.Scenario.from_graph(topologies.line(2), [(1, 2), (2, 1)], keys)
     assert "old channel" in netsim.capacity(stale, time_limit=1e4).remedy
-    monkeypatch.setattr("netsim.optimum.under_fading.LOOKS", 1)
+    monkeypatch.setattr("netsim.optimum.under_fading._MOST_STAGES", 1)
     short = netsim.capacity(chain(radio__fading="rayleigh"), objective="power", throughput=[1])
     assert "default budget" in short.remedy
 
