@@ -40,6 +40,7 @@ class Look:
         finest = search.coarsest(roundings, values.mean(axis=0).tolist())
         self._roundings, self._trials = roundings[finest:], values[:, finest]
         self.duals = roundings[finest]
+        self.leverage = max(search.leverage(self._trials.mean() + self.duals.allowance), 1.0)
         self._values = self._sample(self.duals)
         bound = search.estimate(self.duals, _upper_mean(self._risk, self._values))
         self.gap = search.gap_between(bound, self._plan.value)

@@ -69,7 +69,7 @@ class Generation:
     def _start(self, afresh: bool) -> None:
         """Find the first columns, and if need be the first prices."""
         search = self._search
-        if not search.objective.charge:
+        if afresh and not search.objective.charge:
             self._rehearse(search.clock.seconds_left() / 2 if search.clock.is_limited else 0.0)
         elif afresh:
             self._try_levels()

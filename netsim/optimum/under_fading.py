@@ -19,6 +19,8 @@ _CLOSE = 0.7
 """The part of the tolerance within which the searcher's answers must leave a plan to be proven."""
 _SMALL_PART = 0.4
 """Of the gap to expect from hard proofs. A plan that leaves no more than that is good enough."""
+_LAGGING = 0.04
+"""The part of a slot's earnings by which the rehearsal may miss, beyond its plan's own error."""
 _LINK_SLOTS = 12_000_000
 """The default budget, in slots times links times channels. Samples get twice that."""
 _FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
@@ -57,6 +59,8 @@ class _Stages:
             is_due = search.precise or is_last or not self._has_room()
             if is_due and (search.has_plan or not search.objective.charge):
                 look = self._look()
+                if self._lags(look):
+                    return Fitting(search).run()
                 final = search.precise and (
                     look.gap <= _CLOSE * search.rtol
                     or self._has_peaked(earlier, search.plan)
@@ -92,6 +96,10 @@ class _Stages:
     def _has_peaked(self, earlier: Plan | None, plan: Plan) -> bool:
         """Whether the plan cannot come close to the bound, and more draws would not raise it."""
         raise NotImplementedError
+
+    def _lags(self, look: Look) -> bool:
+        """Whether the prices are so far off that column generation had better take over."""
+        return False
 
     def _is_hopeless(self) -> bool:
         """Whether no more draws would give a plan."""
@@ -160,6 +168,12 @@ class Learning(_Stages):
         if earlier is None or self._solver.can_close:
             return False
         return self._search.gap_between(plan.value, earlier.value) <= self._search.rtol / 3
+
+    def _lags(self, look: Look) -> bool:
+        """They learn slowly where the flows hang on links far weaker than the rest."""
+        search = self._search
+        far = max(_LAGGING * look.leverage, search.rtol) + 2 * (search.precision or 0.0)
+        return self._solver.can_close and far < look.gap and self._has_room()
 
     def _rehearse(self, slots: int, seconds_left: float) -> None:
         self._tallies.append(Tally(self._search))
