@@ -196,7 +196,7 @@ def _machine_code(calls: tuple[_Call, ...], rows: int) -> tuple[Callable[..., in
     writer = _Writer(rows)
     for place, call in enumerate(calls):
         writer.call(place, call)
-    machine = binding.Target.from_triple(writer.module.triple).create_target_machine(opt=0)
+    machine = binding.Target.from_triple(writer.module.triple).create_target_machine(opt=1)
     owner = binding.create_mcjit_compiler(binding.parse_assembly(writer.finished()), machine)
     owner.finalize_object()
     word, pointer = ctypes.c_int64, ctypes.c_void_p

@@ -125,10 +125,10 @@ class Queues:
             record.done += 1
 
     def guard(self, loop: Loop, channels: int) -> None:
-        """Make room for any slot, and have the loop halt before one that might not fit."""
+        """Make room to spare, and have the loop halt before a slot that might not fit."""
         reception = self._record.reception
         self._reserve(_SPARE_PARCELS)
-        while not has_room(reception.pages, reception.tally, len(self._links), channels):
+        while not has_room(reception.pages, reception.tally, 2 * len(self._links), channels):
             reception.grow()
         room = self._vacant, self._most_new, reception.pages, reception.tally, channels
         loop.add(movement.lacks_room, *room, halts=True)
