@@ -5,12 +5,20 @@ import pytest
 
 from allocators import Problem, Status, create, layouts
 from allocators.core.problem import view_of
-from allocators.exact.optimal.powers.boxes import BoxNotes, box_in, whole_space
+from allocators.exact.optimal.powers.bound import priced_bound
+from allocators.exact.optimal.powers.boxes import (
+    blank_notes,
+    box_in,
+    interfere,
+    notes_in,
+    whole_space,
+)
 from allocators.exact.optimal.powers.branch import crossing, inflate, loosest_variable
-from allocators.exact.optimal.powers.model import lay_out
+from allocators.exact.optimal.powers.model import lay_out, options_of
 from allocators.exact.optimal.powers.narrow import _reach
 from allocators.exact.optimal.powers.points import Point, _corner_rate
 from allocators.exact.optimal.powers.search import PowerSearch
+from tests.allocators.brute_force import brute_force
 from tests.allocators.exact.support import bound_from_below
 from tests.allocators.support import random_network
 
@@ -19,20 +27,24 @@ def laid_out(problem):
     return lay_out(view_of(problem))[0]
 
 
-@pytest.mark.parametrize("snr", [1e-6, 0.01, 1, 10, 59])
+def root_of(model):
+    return box_in(model, whole_space(model)), notes_in(*blank_notes(model))
+
+
+@pytest.mark.parametrize("snr", [1e-6, 0.01, 0.49, 0.51, 10, 59])
 @pytest.mark.parametrize("high", [1e-3, 1])
 def test_the_lines_through_the_three_points_lie_above_the_rate(snr, high):
     model = laid_out(Problem.interference_channel([[snr / high]]))
-    box, notes = box_in(model, whole_space(model)), BoxNotes(*np.ones((len(BoxNotes._fields), 4)))
-    box.high[0] = high
+    box, notes = root_of(model)
+    box.high[0], notes.least_interference[:] = high, 1
     middle = crossing(model, box, notes, 0)
     inflate(model, box, notes, 0, middle)
-    assert 0 < middle < high
+    assert middle == high if snr < 0.5 else 0 < middle < high
     share = np.linspace(0, high, 1001)
     for interference in (1, 1.5, 10, 1e4):
         rate = np.log1p(model.signal[0] * share / interference)
         peak = np.log1p(box.signal[0] * middle / interference)
-        lines = np.interp(share, [0, middle, high], [0, peak, rate[-1]])
+        lines = np.interp(share, [0, middle, high], [0, peak, rate[-1] if middle < high else peak])
         assert (lines >= rate * (1 - 1e-14)).all()
 
 
@@ -63,6 +75,43 @@ def test_no_rule_cuts_the_optimum_that_the_published_search_finds(seed):
         assert bound_from_below(problem, value, rtol) >= value
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_any_leaders_and_prices_bound_every_point_of_a_box(seed):
+    rng = np.random.default_rng(seed)
+    model = laid_out(random_network(seed, nodes=5, links=14, self_gain=[np.inf, 1e4][seed % 2]))
+    (box, notes), count = root_of(model), model.variables
+    box.high[:count] = 10 ** rng.uniform(-2, 0, count)
+    box.low[:count] = box.high[:count] * rng.choice([0, 0, 0.5, 0.95], count)
+    for variable in range(count):
+        box.lead[variable] = rng.choice(options_of(model, variable)) // 4
+    box.interference_price[:] = 10 ** rng.uniform(-3, 0, len(box.low))
+    point = box.low[:count] + (box.high - box.low)[:count] * rng.choice([0, 0.3, 1], (3000, count))
+    sinr = model.signal / (1 + point @ model.coupling)
+    value = sum(
+        (model.weight[own] * np.log1p(sinr[:, own] * point[:, [variable]])).max(axis=1)
+        for variable in range(count)
+        for own in [options_of(model, variable)]
+    )
+    interfere(model, box.low, notes.least_interference)
+    # A target of inf ends it after the first round, with these leaders. One of -inf retunes them.
+    for target in (np.inf, -np.inf, np.inf):
+        with np.errstate(all="ignore"):
+            assert value.max() <= priced_bound(model, box, notes, target) < np.inf
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_no_rule_cuts_what_brute_force_finds_with_several_nodes_at_full_power(seed):
+    """One strong link brings in the anchors, and the faint ones their forks into two points."""
+    rng = np.random.default_rng(seed)
+    gain = rng.exponential(0.15, (5, 5)) + np.diag([30, *10 ** rng.uniform(-1, 0.5, 4)])
+    order = rng.permutation(5)
+    problem = Problem.interference_channel(gain[order][:, order], weight=rng.uniform(0.3, 1, 5))
+    value = brute_force(problem, 3000, 3)[0]
+    for rtol in (1e-2, 1e-5):
+        assert value <= bound_from_below(problem, value, rtol) <= value * (1 + 2 * rtol)
+
+
 def test_an_optimum_between_the_three_points_is_found():
     """Each link's best share is 1 / price − 1 / gain, which is neither an end nor the middle."""
     gain, price = np.array([2.0, 3, 5]), 1.2
@@ -77,9 +126,10 @@ def test_a_silent_variable_is_not_split_for_the_weight_of_a_link_that_is_blocked
     gain = np.zeros((5, 5))
     gain[0, [1, 2]], gain[3, 4] = 1e6, 10
     model = laid_out(Problem(gain, [(0, 1), (0, 2), (3, 4)], weight=[1e-4, 1, 1]))
-    box, notes = box_in(model, whole_space(model)), BoxNotes(*np.zeros((len(BoxNotes._fields), 8)))
-    notes.least_interference[:] = [1, 1, 1, 1, 1e130, 1, 1, 1]
-    _corner_rate(model, box, notes)
+    box, notes = root_of(model)
+    notes.least_interference[:] = np.where(model.weight * model.signal == 1e6, 1e130, 1)
+    priced_bound(model, box, notes, -np.inf)
+    _corner_rate(box, notes)
     assert loosest_variable(model, box, notes) == 1
 
 

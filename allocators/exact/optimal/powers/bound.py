@@ -131,14 +131,14 @@ def _respond(model: PowerModel, box: Box, notes: BoxNotes) -> float:
             model, box, notes, quad
         )
         notes.worst_weight[each] = notes.leader_weight[each]
-        silent, reach = where(entry > 0, 0.0, -inf), 1 / larger(cost, TINY)
+        silent, inverse_cost = where(entry > 0, 0.0, -inf), 1 / larger(cost, TINY)
         best, first, second = silent, silent, filled(-inf)
         most, ahead = filled(-inf), filled(float(model.first_layer[quad]))
         for layer in layers_of(model, quad):
             at = lanes(layer)
             weight, signal = model.weight[at], box.signal[at]
             floor = notes.least_interference[at] / signal
-            fraction = smaller(larger(weight * reach - floor, low), high)
+            fraction = smaller(larger(weight * inverse_cost - floor, low), high)
             best_case = 0 - cost * (fraction - low) - entry
             # The last layers hold the weakest options, which seldom send.
             is_later = layer > model.first_layer[quad]
@@ -170,10 +170,7 @@ def _respond(model: PowerModel, box: Box, notes: BoxNotes) -> float:
 def _disturb(
     model: PowerModel, box: Box, notes: BoxNotes, quad: int
 ) -> tuple[Floats, Floats, Floats]:
-    """The leaders' `worst_floor` and `worst_case`, and their most under any interference but none.
-
-    That last leaves out the whole revenue.
-    """
+    """The leaders' `worst_floor`, `worst_case`, and most less the whole revenue if disturbed."""
     each = lanes(quad)
     low, high, cost, entry = box.low[each], box.high[each], notes.cost[each], notes.entry[each]
     weight, signal = notes.leader_weight[each], notes.leader_signal[each]

@@ -3,7 +3,7 @@
 For the last, take a variable whose range starts at 0. All other terms are convex in it, and its own
 lies below its tangents at the two ends. So the objective is at most its value at an end, or in the
 *middle*, where the tangents cross. There the own term is lifted to the tangents by *inflating* the
-variable's signals.
+variable's signals. For a faint variable the middle is the upper end, which leaves two points.
 """
 
 import math

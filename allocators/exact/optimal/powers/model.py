@@ -164,7 +164,9 @@ def _single_receivers(view: View, options: _OptionOrder) -> Ints:
 def box_work(model: PowerModel, channels: int = 1) -> int:
     """The work of bounding one box of the model, or of one of its `channels`."""
     variables, options = model.variables // channels, len(model.signal) // channels
-    return (variables + 16) * options + 300 + 120 * (len(model.demands) + len(model.budgets))
+    leaders, limits = len(model.price) // channels, len(model.demands) + len(model.budgets)
+    others = (variables + 33) * (options - leaders) // 3
+    return (variables + 16) * leaders + others + 300 + 120 * limits
 
 
 @jitable
