@@ -128,7 +128,8 @@ def test_a_silent_variable_is_not_split_for_the_weight_of_a_link_that_is_blocked
     model = laid_out(Problem(gain, [(0, 1), (0, 2), (3, 4)], weight=[1e-4, 1, 1]))
     box, notes = root_of(model)
     notes.least_interference[:] = np.where(model.weight * model.signal == 1e6, 1e130, 1)
-    priced_bound(model, box, notes, -np.inf)
+    with np.errstate(all="ignore"):
+        priced_bound(model, box, notes, -np.inf)
     _corner_rate(box, notes)
     assert loosest_variable(model, box, notes) == 1
 
