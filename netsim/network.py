@@ -22,6 +22,7 @@ from netsim.propagation.channel import ChannelProcess, Medium
 from netsim.propagation.draws import Draws, Frames, Margin
 from netsim.propagation.handover import station_end, touching_all
 from netsim.propagation.mean_gains import Propagation, Recording
+from netsim.propagation.near_pairs import doubt_radius
 from netsim.propagation.paths import positions_of, shifts_of, stations_of
 from netsim.scenario.gains.replay import recording_of
 from netsim.scenario.loading import Scenario, filled_in, graph_of
@@ -33,8 +34,6 @@ from topologies import TopologyError
 from topologies.io import limits
 
 _LEAST_DEFAULT_CAP = 10.0
-_RADIUS_IN_LINKS = (4, 7)
-"""The least `radio.near_radius` over the median link: without shadowing, and with it."""
 
 
 class Network:
@@ -66,7 +65,8 @@ class Network:
         self.nodes = list(graph)
         self.positions, self.shifts = positions_of(graph), shifts_of(graph)
         self._number = {str(node): number for number, node in enumerate(self.nodes)}
-        drawn = [(self.number(a), self.number(b)) for a, b in graph.to_directed(as_view=True).edges]
+        number = {node: k for k, node in enumerate(graph)}
+        drawn = [(number[a], number[b]) for a, others in graph.adjacency() for b in others]
         self.reach = scenario.mobility.reach if scenario.mobility else None
         self.links: Ints = np.array(sorted(drawn), np.int64).reshape(-1, 2)
         if self.reach is not None:
@@ -234,8 +234,8 @@ class Network:
         stations = getattr(scenario.topology, "choices", 0)
         if rule and stations and not scenario.handover:
             mean_gains.check_service(dense(self.gain)[0], self.links, stations)
-        if isinstance(self.gain, SparseGains) and len(self.gain.groups.gain):
-            _doubt_radius(radio, self.lengths(self.positions))
+        if isinstance(self.gain, SparseGains):
+            doubt_radius(radio, self.gain, self.lengths(self.positions))
         return self.propagation.snr_gain()
 
     def _number_flows(self, scenario: Scenario) -> None:
@@ -356,17 +356,6 @@ def _doubt_antennas(scenario: Scenario, links: Ints) -> None:
             f"This is an uplink, so radio.antennas gives {radio.antennas} antennas to each user, "
             f"and a station has {radio.receive_antennas}. For the stations' antennas, set "
             "radio.receive_antennas.",
-            RuntimeWarning,
-        )
-
-
-def _doubt_radius(radio: Radio, lengths: Floats) -> None:
-    """Warn if the strongest interferers are likely to be far ones."""
-    advised = _RADIUS_IN_LINKS[radio.model().is_random] * float(np.median(lengths))
-    if (radio.near_radius or 0.0) < advised:
-        warn(
-            f"radio.near_radius is short for these links, so rates may be off by more than 1%. "
-            f"Make it {np.ceil(advised):,.0f} m or more.",
             RuntimeWarning,
         )
 

@@ -36,8 +36,8 @@ class Part(NamedTuple):
 
 def part_of(scaled: Scaled, limits: Limits, links: Ints) -> Part:
     """As if all other links were silent."""
-    rows, sender = np.unique(scaled.sender[links], return_inverse=True)
-    columns, receiver = np.unique(scaled.receiver[links], return_inverse=True)
+    rows, sender = _renumbered(scaled.sender[links])
+    columns, receiver = _renumbered(scaled.receiver[links])
     own = columns.searchsorted(whole_own := scaled.own_receiver[rows])
     own[columns.take(own, mode="clip") != whole_own] = -1
     kept = Limits(
@@ -55,15 +55,34 @@ def part_of(scaled: Scaled, limits: Limits, links: Ints) -> Part:
     return Part(Scaled(snr, sender, receiver, own, scaled.weight[links]), kept, rows, columns)
 
 
+def _renumbered(numbers: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, whose sort would take a tenth of a window's time."""
+    is_used, place = np.zeros(numbers.max() + 1, np.bool_), np.empty(numbers.max() + 1, np.int64)
+    is_used[numbers] = True
+    used = is_used.nonzero()[0]
+    place[used] = np.arange(len(used))
+    return used, place[numbers]
+
+
 class _Air(NamedTuple):
     """Who sends on one channel, and what is heard there."""
 
-    link: Ints  # (S,)
     power: Floats  # (S,) the fraction times the row's scale, or 0
-    signal: Floats  # (S,) at its link's receiver
+    column: Ints  # (S,) the receiver of its link
+    weight: Floats  # (S,) of that link
+    signal: Floats  # (S,) at that receiver
     near: Floats  # (R,) all that comes from near senders, unless it is infinite
     deafened: Ints  # (R,) by so many infinite gains
-    far: Floats  # (G,) from far senders, as of the last window that held the group
+    served: Ints  # (R,) by so many links
+    load: Floats  # (G,) the power of each smallest group
+    far: Floats  # (G,) what far senders bring, as of the last window that held the group
+
+    @classmethod
+    def silent(cls, snr: SparseGains) -> "_Air":
+        (_, rows, columns), groups = snr.shape, len(snr.groups.parent) + 1
+        of_rows = np.zeros(rows), np.zeros(rows, np.int64), np.zeros(rows), np.zeros(rows)
+        of_columns = np.zeros(columns), np.zeros(columns, np.int64), np.zeros(columns, np.int64)
+        return cls(*of_rows, *of_columns, np.zeros(groups), np.zeros(groups))
 
 
 def is_one_window(rows: Ints) -> bool:
@@ -75,32 +94,23 @@ def by_windows(scaled: Scaled, limits: Limits, search: Search) -> Floats:
     """The fractions, [link, channel], for `SparseGains` under a smooth rate with only a gap."""
     snr, sender, receiver, _, weight = scaled
     assert isinstance(snr, SparseGains)
-    channels, rows, columns = len(snr.near), len(limits.budget), len(limits.noise)
+    channels, inverse_gap = len(snr.near), limits.rate.curve[INVERSE_GAP]
     fraction, busy = np.zeros((len(weight), channels)), np.flatnonzero(weight)
-    groups, inverse_gap = len(snr.groups.parent) + 1, limits.rate.curve[INVERSE_GAP]
-    airs = [
-        _Air(np.zeros(rows, int), *np.zeros((2, rows)), *_silent(columns), np.zeros(groups))
-        for _ in range(channels)
-    ]
+    airs = [_Air.silent(snr) for _ in range(channels)]
     for turn in _TURNS:
         for links in _windows(snr.place * turn, sender, busy):
-            part = part_of(scaled, limits, links)
-            held = around(snr.groups, snr.groups.of_column, part.columns)
-            harm = np.empty((channels, len(part.rows)))
+            window, terms, rows, columns = part_of(scaled, limits, links)
+            held = around(snr.groups, snr.groups.of_column, columns)
+            harm = np.empty((channels, len(rows)))
             for channel, air in enumerate(airs):
-                whole = snr, channel, air, receiver, weight
-                _price_harm(*whole, inverse_gap, part.rows, harm[channel])
-                where = part.rows, part.columns, held, part.limits.single_receive
-                _lift_out(*whole[:-1], *where, harm[channel], part.scaled.snr[channel])
-            price = part.limits.price + harm / (channels * log(2))
-            fraction[links] = search(part.scaled, part.limits._replace(price=price.T))
+                _price_harm(snr, channel, air, inverse_gap, rows, harm[channel])
+                where = rows, columns, held, terms.single_receive
+                _lift_out(snr, channel, air, *where, harm[channel], window.snr[channel])
+            price = terms.price + harm / (channels * log(2))
+            fraction[links] = search(window, terms._replace(price=price.T))
             for channel, air in enumerate(airs):
-                _put_back(snr, channel, air, sender, links, held, fraction)
+                _put_back(snr, channel, air, sender, receiver, weight, links, held, fraction)
     return fraction
-
-
-def _silent(columns: int) -> tuple[Floats, Ints]:
-    return np.zeros(columns), np.zeros(columns, np.int64)
 
 
 def _windows(place: Complexes, sender: Ints, busy: Ints) -> list[Ints]:
@@ -121,8 +131,6 @@ def _price_harm(
     snr: SparseGains,
     channel: int,
     air: _Air,
-    receiver: Ints,
-    weight: Floats,
     inverse_gap: float,
     rows: Ints,
     harm: Floats,
@@ -131,18 +139,21 @@ def _price_harm(
 
     A rate is convex in its interference, so they never lose more than that.
     """
-    groups, near, is_inside = snr.groups, snr.near[channel], np.zeros(len(snr.scale), np.bool_)
-    price, load = np.zeros(len(air.near)), np.zeros(len(air.far))
+    groups, near, sends = snr.groups, snr.near[channel], np.empty(len(air.power), np.bool_)
+    for row in range(len(sends)):
+        sends[row] = air.power[row] > 0
     for row in rows:
-        is_inside[row] = True
-    for row in range(len(is_inside)):
-        if air.power[row] > 0 and not is_inside[row]:
-            link, signal = air.link[row], air.signal[row]
-            column, group = receiver[link], groups.of_column[receiver[link]]
-            heard = 1 + max(air.near[column] - signal, 0.0) + air.far[group]
-            loss = weight[link] * signal / (heard * (heard / inverse_gap + signal))
-            price[column] += loss
-            load[group] += loss
+        sends[row] = False
+    outside, count = np.empty(len(sends) + 1, np.uint32), 0
+    for row in range(len(sends)):  # without a branch, which could not be foreseen
+        outside[count], count = row, count + sends[row]
+    price, load = np.zeros(len(air.near)), np.zeros(len(air.far))
+    for other in outside[:count]:
+        column, signal = air.column[other], air.signal[other]
+        heard = 1 + max(air.near[column] - signal, 0.0) + air.far[groups.of_column[column]]
+        loss = air.weight[other] * signal / (heard * (heard / inverse_gap + signal))
+        price[column] += loss
+        load[groups.of_column[column]] += loss
     far = np.empty(len(load))
     spread(groups, load, around(groups, groups.of_row, rows), far)
     for k, row in enumerate(rows):
@@ -158,7 +169,6 @@ def _lift_out(
     snr: SparseGains,
     channel: int,
     air: _Air,
-    receiver: Ints,
     rows: Ints,
     columns: Ints,
     held: Numbers,
@@ -174,13 +184,11 @@ def _lift_out(
         if air.power[row] > 0:
             _send(snr, channel, air, row, -1)
             air.power[row] = 0.0
-    _hear_far(snr, air, held)
-    is_served, factor = np.zeros(len(air.near), np.bool_), np.empty(len(columns))
-    for row in range(len(air.power) if single_receive.any() else 0):
-        is_served[receiver[air.link[row]]] |= air.power[row] > 0
+    spread(snr.groups, air.load.copy(), held, air.far)
+    factor = np.empty(len(columns))
     for k, column in enumerate(columns):
         heard = 1 + max(air.near[column], 0.0) + air.far[snr.groups.of_column[column]]
-        is_free = not (air.deafened[column] or (single_receive[k] and is_served[column]))
+        is_free = not (air.deafened[column] or (single_receive[k] and air.served[column]))
         factor[k] = is_free / heard
     for k in range(len(rows)):
         may_send, gains = harm[k] < inf, window[k]
@@ -195,6 +203,8 @@ def _put_back(
     channel: int,
     air: _Air,
     sender: Ints,
+    receiver: Ints,
+    weight: Floats,
     links: Ints,
     held: Numbers,
     fraction: Floats,
@@ -202,26 +212,22 @@ def _put_back(
     for link in links:
         if fraction[link, channel] > 0:
             row = sender[link]
-            air.link[row], air.power[row] = link, fraction[link, channel] * snr.scale[row]
+            air.column[row], air.weight[row] = receiver[link], weight[link]
+            air.power[row] = fraction[link, channel] * snr.scale[row]
             air.signal[row] = air.power[row] * snr.near[channel, snr.of_link[link]]
             _send(snr, channel, air, row, +1)
-    _hear_far(snr, air, held)
+    spread(snr.groups, air.load.copy(), held, air.far)
 
 
 @jitable
 def _send(snr: SparseGains, channel: int, air: _Air, row: int, sign: int) -> None:
-    """Add the row's power to what is heard near it, or take it off."""
+    """Add the row's power to what is heard, or take it off."""
     near, power = snr.near[channel], sign * air.power[row]
+    group = snr.groups.of_row[row]
+    air.load[group] = max(air.load[group] + power, 0.0)
+    air.served[air.column[row]] += sign
     for entry in entries(snr.start, row):
         if near[entry] < inf:
             air.near[snr.column[entry]] += power * near[entry]
         else:
             air.deafened[snr.column[entry]] += sign
-
-
-@kernel
-def _hear_far(snr: SparseGains, air: _Air, wanted: Numbers) -> None:
-    load = np.zeros(len(air.far))
-    for row in range(len(air.power)):
-        load[snr.groups.of_row[row]] += air.power[row]
-    spread(snr.groups, load, wanted, air.far)

@@ -159,7 +159,8 @@ def error(seed):
     for what, settings in cases.items():
         found = errors(scenario(1000, seed, settings), weights)
         cells = tuple(f"{each:+.2%}" for each in found)
-        targets.append(Target(what, cells, "within 1% in the first", abs(found[0]) < 0.01))
+        met = abs(found[::2]).max() < 0.01
+        targets.append(Target(what, cells, "within 1% for the same powers", met))
     loads = ("busy: same powers", "own powers", "20 senders: same powers", "own powers")
     print_figures(targets, "radio", *loads)
     return targets

@@ -12,6 +12,8 @@ import numpy as np
 
 from allocators.core.sparse import Groups, Numbers, SparseGains
 from allocators.numerics.arrays import Complexes, Floats, Ints
+from netsim.errors import warn
+from netsim.propagation.keys import ChannelKeys
 from netsim.propagation.model import PathLoss
 from topologies.io import limits
 from topologies.positions import Shifts, wrapped
@@ -23,6 +25,8 @@ _SENDERS_AT_ONCE = 64
 _DISTANCES = np.geomspace(0.5, 2**16, 103)
 """In radii: where the mean gain is worked out."""
 _SAMPLES = 2048
+_LEAST_LINKS, _LEAST_SHADOWED_LINKS, _LEAST_NEAR = 4, 7, 30
+"""A radius should span so many median links, and a sender be near so many receivers."""
 
 
 class FarLaw:
@@ -170,3 +174,17 @@ def _blocks(
 def ends_of(gains: SparseGains, senders: Ints, receivers: Ints) -> tuple[Ints, Ints]:
     """The two nodes of each near pair, from those of the rows and the columns."""
     return senders[gains.rows()], receivers[gains.column]
+
+
+def doubt_radius(radio: ChannelKeys, gains: SparseGains, lengths: Floats) -> None:
+    """Warn if the strongest interferers of links of these lengths are likely to be far ones."""
+    radius, near = radio.near_radius or 0.0, np.median(np.diff(gains.start))
+    links = _LEAST_SHADOWED_LINKS if radio.model().is_random else _LEAST_LINKS
+    wanted = min(_LEAST_NEAR, gains.shape[2])
+    advised = max(links * np.median(lengths), radius * np.sqrt(wanted / near))
+    if radius < advised and len(gains.groups.gain):
+        warn(
+            "radio.near_radius is short for this network, so rates may be off by more than 1%. "
+            f"Make it {np.ceil(advised):,.0f} m or more.",
+            RuntimeWarning,
+        )

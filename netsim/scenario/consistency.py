@@ -49,12 +49,18 @@ def _roams(scenario: Schema) -> bool:
 def _check_flows(scenario: Schema, graph: nx.Graph, names: _Names) -> None:
     if not scenario.flow:
         raise ValueError("There is no traffic. Add a [[flow]] with a source and a destination.")
+    # A search for each flow would take most of a large network's time to load.
+    parts = nx.strongly_connected_components if graph.is_directed() else nx.connected_components
+    part = {node: k for k, nodes in enumerate(parts(graph)) for node in nodes}
     for number, flow in enumerate(scenario.flow):
         source = names.find(flow.source, f"flow.{number}.source")
         ends = [names.find(end, f"flow.{number}.destination") for end in flow.destinations]
         if source in ends:
             raise ValueError(f"flow.{number} goes from node {source} to itself")
-        if not any(_roams(scenario) or nx.has_path(graph, source, end) for end in ends):
+        if not any(
+            _roams(scenario) or part[source] == part[end] or nx.has_path(graph, source, end)
+            for end in ends
+        ):
             listed = " or ".join(map(str, ends)) or "any destination"
             raise ValueError(f"flow.{number} has no route from node {source} to {listed}")
         if flow.deadline and not _roams(scenario):

@@ -140,6 +140,8 @@ def plain(value: Any, depth: int = 0) -> Any:
     """A deep copy in the types that TOML gives, so that NumPy numbers and paths will do."""
     if depth > NESTING + 1:
         raise ScenarioError(_TOO_DEEP)
+    if type(value) in (int, float, str):  # nearly all of a large topology
+        return value
     if isinstance(value, Mapping):
         return {key: plain(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

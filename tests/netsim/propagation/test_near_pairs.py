@@ -167,6 +167,7 @@ def test_allocators_answer_a_small_network_as_on_the_gains_written_out(name):
     assert problem.value(allocate(problem)) == pytest.approx(value, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:radio.near_radius is short")
 def test_optimal_bounds_the_model_that_is_scored():
     line = topologies.from_positions({k: (80.0 * k, 0.0) for k in range(14)}, 100.0)
     problem = with_weights(on(line, {"radio.near_radius": 330.0, "radio.path_loss_exponent": 2}))
