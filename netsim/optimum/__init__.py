@@ -6,6 +6,7 @@ through a linear program. A search improves both until they meet. From the top d
     solve            `netsim.capacity`: checks its input (`scope`), and picks the method
     without_fading   column generation and proofs; `one_hop` is quicker where routes are given
     under_fading     plans from ever more draws, with `confidence` for the bound
+    pilots           choose the proofs' effort, and weights that `thinning` makes easier to prove
     generation       the steps of column generation, which both use
     search           what the methods share: the best plan, prices and bound so far
     slots            asks allocators for a slot's schedule, or for a proof

@@ -142,7 +142,8 @@ class Search:
     def rehearse_many(self, slots: int, then: Part) -> Iterator[None]:
         """The same on so many fresh draws, with a pause after every few. `then` ends each slot."""
         solver, rehearsal, allocate = self.solver, self.rehearsal, self.solver.searcher.allocate
-        if solver.is_own or not rehearsal.can_loop(solver.draws, allocate, slots):
+        is_late = self.clock.seconds_left() < 0
+        if solver.is_own or is_late or not rehearsal.can_loop(solver.draws, allocate, slots):
             for _ in range(slots):
                 self.rehearse(solver.draws.slot())
                 then(rehearsal.slot)

@@ -1,4 +1,4 @@
-"""Weights that are easier to prove, at which every flow's bits still cost the same.
+"""Weights that are easier to prove, at which no flow's bits cost any less.
 
 A slot is hard where many links would earn much alone. A linear program moves weight off the links
 that use little of their rate, and onto the busy ones of the same routes. The bound holds at any
