@@ -20,6 +20,7 @@ _COUPLINGS_AN_EFFORT = 20_000_000
 _BOXES_AN_EFFORT = 20_000
 _BEAM_COUPLINGS_AN_EFFORT = 25_000_000
 _CAPACITIES_AN_EFFORT, _STARTS = 60, 6
+_EFFORT_FOR_EVERY_AID = 4.0
 _MOST_STACKED = 64
 """Links times channels. The `miso` family stacks the channels, at a cost that grows fast."""
 _FEW_FILTERED = 6
@@ -64,6 +65,12 @@ def prover(
         boxes, options = _CAPACITIES_AN_EFFORT, {"starts": _STARTS}
     most = int(effort * min(boxes, _BOXES_AN_EFFORT)) + 1 if effort < inf else None
     return create(name, rtol=rtol, max_boxes=most, time_limit=seconds, **options)
+
+
+def compile_prover(problem: Problem) -> None:
+    """Compile or load the kernels that a `prover` of such problems needs, by a short proof."""
+    allocator = prover(problem, 1e-6, _EFFORT_FOR_EVERY_AID, None)
+    getattr(allocator, "_compile_for", allocator)(problem)
 
 
 def _first_able(names: tuple[str, ...], problem: Problem) -> str:

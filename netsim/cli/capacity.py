@@ -1,6 +1,5 @@
 """The command `capacity`, and the option of that name."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,13 +13,14 @@ from netsim.cli.console import (
     ScenarioName,
     Settings,
     check_needs_out,
+    noted,
     on_cores,
     print_json,
     say,
     users_code,
 )
 from netsim.cli.rules import Fading, PathLoss
-from netsim.cli.saved import Formats, Width, draw_routes
+from netsim.cli.saved import Formats, Width, drawn_routes, save_routes
 from netsim.errors import Interrupted, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.progress import progress_line
@@ -126,7 +126,7 @@ def capacity(
         if limit.remedy and not stop:
             say(f"Warning: the search ended short of its tolerance. {limit.remedy}")
         if out is not None:
-            draw_routes(limit, own_files(out), formats, width)
+            save_routes(drawn_routes(limit, formats, width), own_files(out))
     if stop:
         raise stop
 
@@ -150,12 +150,3 @@ def watched(label: str, scenario: "Scenario", fading: str | None) -> Iterator["P
 
     with progress_line(label) as show:
         yield report
-
-
-@contextmanager
-def noted() -> Iterator[list[str]]:
-    """A block whose warnings end up in the list, unless it fails."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        yield notes
-    notes += [f"Warning: {each.message}" for each in caught]

@@ -98,6 +98,15 @@ def _warnings_in_words() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """A block whose warnings end up in the list, unless it fails."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        yield notes
+    notes += [f"Warning: {each.message}" for each in caught]
+
+
 class _Saying(logging.Handler):
     """Says each message once, however many processes or runs have it."""
 

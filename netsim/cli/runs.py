@@ -23,7 +23,7 @@ from netsim.cli.console import (
     users_code,
 )
 from netsim.cli.rules import Admission, Controller, Fading, PathLoss, Routing, RuleSpecs, rule_specs
-from netsim.cli.saved import Formats, Width, draw_results, draw_routes
+from netsim.cli.saved import Formats, Width
 from netsim.errors import ResultError, ScenarioError
 from netsim.interrupts import uninterrupted
 from netsim.optimum.budget import Budget, budget_of
@@ -31,11 +31,12 @@ from netsim.storage import layout
 from netsim.storage.folders import check_destination
 from netsim.storage.layout import PLOTS, ROUTES, RUN_PLOTS, PlotFormat, plot_names
 from netsim.storage.locks import claimed
-from netsim.storage.ownership import OwnFiles, own_files
+from netsim.storage.ownership import own_files
 
 if TYPE_CHECKING:
-    from netsim.cli.comparison import Comparison
+    from netsim.cli.comparison import Comparison, Destination
     from netsim.simulation.runs import Simulation
+    from netsim.workers.crew import Crew
 
 ALLOCATOR_HELP = "NAME or FILE.py:FUNCTION, then any options as :KEY=VALUE,KEY=VALUE."
 
@@ -80,14 +81,12 @@ def run(
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss, controller)
     budget = budget_of(capacity, capacity_rtol, capacity_time_limit)
-    with on_cores(jobs):
+    with on_cores(jobs), _crew(1, capacity, out) as crew:
         simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
         with claimed(out):
-            folders = [] if out is None else [out]
-            outputs = _reserve(out, folders, overwrite, formats, capacity)
-            runs = _simulate(simulations, rules, budget, folders, outputs, overwrite)
-            _conclude(runs, (lambda summaries: print_json(summaries[0])) if as_json else None)
-            _draw(runs, outputs, formats, width)
+            place = out and _reserve(out, [out], overwrite, formats, width, capacity)
+            printer = (lambda summaries: print_json(summaries[0])) if as_json else None
+            _carry_out(crew, simulations, rules, budget, place, printer)
 
 
 def compare(
@@ -122,14 +121,21 @@ def compare(
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss, controller)
     budget, named = budget_of(capacity, capacity_rtol, capacity_time_limit), allocator or [None]
-    with on_cores(jobs):
+    with on_cores(jobs), _crew(len(named) * len(method or [None]), capacity, out) as crew:
         simulations = _prepare(scenario, named, shadow, settings, capacity, rules, method)
         with claimed(out):
-            folders = [] if out is None else _subfolders(out, simulations)
-            outputs = _reserve(out, folders, overwrite, formats, capacity)
-            runs = _simulate(simulations, rules, budget, folders, outputs, overwrite)
-            _conclude(runs, print_json if as_json else None)
-            _draw(runs, outputs, formats, width)
+            folders = _subfolders(out, simulations) if out else []
+            place = out and _reserve(out, folders, overwrite, formats, width, capacity)
+            _carry_out(crew, simulations, rules, budget, place, print_json if as_json else None)
+
+
+def _crew(runs: int, capacity: bool, out: Path | None) -> "Crew":
+    """An optimum takes long, so its workers load their libraries while this process does."""
+    from netsim.workers.crew import Crew
+
+    modules = ["netsim.cli.tasks", "pandas", *["netsim.optimum.solve"] * capacity]
+    modules += ["netsim.plots"] * bool(out)
+    return Crew(runs + 1 if capacity else runs - 1, modules, is_eager=capacity)
 
 
 def _prepare(
@@ -206,37 +212,39 @@ def _subfolders(out: Path, simulations: list["Simulation"]) -> list[Path]:
 
 
 def _reserve(
-    out: Path | None,
-    destinations: list[Path],
+    out: Path,
+    folders: list[Path],
     overwrite: bool,
     formats: list[PlotFormat] | None,
+    width: str | None,
     capacity: bool,
-) -> OwnFiles | None:
+) -> "Destination":
     """Check that the results and their plots can be saved without harm to a user's files."""
-    if out is None:
-        return None
-    for destination in destinations:
-        check_destination(destination, overwrite)
+    from netsim.cli.comparison import Destination
+
+    for folder in folders:
+        check_destination(folder, overwrite)
     outputs = own_files(out)
     outputs.check(plot_names([*RUN_PLOTS, *[ROUTES] * capacity], formats))
-    return outputs
+    return Destination(outputs, folders, overwrite, formats, width)
 
 
-def _simulate(
+def _carry_out(
+    crew: "Crew",
     simulations: list["Simulation"],
     rules: RuleSpecs,
     budget: Budget | None,
-    folders: list[Path],
-    outputs: OwnFiles | None,
-    overwrite: bool,
-) -> "Comparison":
+    out: "Destination | None",
+    print_summaries: _Printer | None,
+) -> None:
     from netsim.cli.comparison import Comparison
 
     labelled = dict(zip(_labels(simulations), simulations, strict=True))
     channel = {kind: rules[kind] for kind in ("fading", "path_loss")}
-    runs = Comparison(labelled, channel, budget, folders, outputs, overwrite)
+    runs = Comparison(crew, labelled, channel, budget, out)
     runs.work()
-    return runs
+    _conclude(runs, print_summaries)
+    runs.draw()
 
 
 def _conclude(runs: "Comparison", print_summaries: _Printer | None) -> None:
@@ -272,15 +280,3 @@ def _print(runs: "Comparison", print_summaries: _Printer | None) -> None:
             say(f"Warning{f' under {method}' * (len({*methods}) > 1)}: {warning}")
     if remedy := runs.remedy():
         say(f"Warning: the search for the optimum ended short of its tolerance. {remedy}")
-
-
-def _draw(
-    runs: "Comparison",
-    outputs: OwnFiles | None,
-    formats: list[PlotFormat] | None,
-    width: str | None,
-) -> None:
-    if outputs:
-        draw_results(runs.results(), outputs, formats, width)
-        if runs.limit:
-            draw_routes(runs.limit, outputs, formats, width)

@@ -1,16 +1,14 @@
 """The commands `plot`, `report` and `export`, which work on what `--out` saved."""
 
 import re
-import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from netsim.cli.console import say
+from netsim.cli.console import noted, say
 from netsim.errors import ResultError
 from netsim.storage import layout
 from netsim.storage.layout import PLOTS, REPORT, ROUTES, PlotFormat, plot_names
@@ -61,7 +59,7 @@ def plot(folder: _Folder, formats: Formats = None, width: Width = None) -> None:
     """Draw the plots of a saved run, comparison or sweep, into its folder."""
     saved, outputs = _load(folder), own_files(folder)
     if isinstance(saved, dict):
-        draw_results(list(saved.values()), outputs, formats, width)
+        save_plots([drawn_results(list(saved.values()), formats, width)], outputs)
     elif saved.table.empty:
         raise ResultError(f"No run of the sweep in {folder} has finished")
     else:
@@ -76,10 +74,11 @@ def report(folder: _Folder) -> None:
     outputs = own_files(folder)
     outputs.check([REPORT])
     saved = _load(folder)
-    with _plain_warnings():
+    with noted() as notes:
         page = (
             page_of_runs(folder, saved) if isinstance(saved, dict) else page_of_sweep(folder, saved)
         )
+    _say_plainly(notes)
     path = outputs.write(REPORT, page.html().encode(errors="replace"))
     say(f"Report in {path}")
 
@@ -121,49 +120,69 @@ def export(
         say(f"Table in {out}")
 
 
-def draw_results(
+class Drawn(NamedTuple):
+    """The content of figures' `files`, by name, and Matplotlib's `warnings` on them."""
+
+    files: dict[str, bytes]
+    warnings: list[str]
+
+
+def drawn_results(
     results: list["Result"],
-    outputs: OwnFiles,
     formats: list[PlotFormat] | None,
     width: str | None,
-) -> None:
-    """Save the plots of a run or a comparison, and say where."""
+    part: int = 0,
+    parts: int = 1,
+) -> Drawn:
+    """The plots of a run or a comparison, or that `part` of them."""
     from netsim.plots.files import all_figures
 
-    _say_where(_save(all_figures(results, width), outputs, formats), outputs)
+    return _drawn(all_figures(results, width, part, parts), formats)
 
 
-def draw_routes(
-    limit: "Capacity", outputs: OwnFiles, formats: list[PlotFormat] | None, width: str | None
-) -> None:
-    """The same for the map of an optimum."""
+def drawn_routes(limit: "Capacity", formats: list[PlotFormat] | None, width: str | None) -> Drawn:
+    """The map of an optimum."""
     from netsim.plots import routes
 
-    for path in _save(((ROUTES, routes(each, width=width)) for each in [limit]), outputs, formats):
+    return _drawn(((ROUTES, routes(each, width=width)) for each in [limit]), formats)
+
+
+def save_plots(parts: list[Drawn], outputs: OwnFiles) -> None:
+    """Write them, and say where."""
+    _say_where(_save(parts, outputs), outputs)
+
+
+def save_routes(drawn: Drawn, outputs: OwnFiles) -> None:
+    """The same for the map of an optimum."""
+    for path in _save([drawn], outputs):
         say(f"The optimum's routes and bottlenecks in {path}")
 
 
 def draw_sweep(
     sweep: "Sweep", outputs: OwnFiles, formats: list[PlotFormat] | None, width: str | None
 ) -> None:
-    """The same for a sweep."""
+    """Save the plots of a sweep, and say where."""
     from netsim.plots.sweeps import all_curves
 
-    _say_where(_save(all_curves(sweep, width=width), outputs, formats), outputs)
+    save_plots([_drawn(all_curves(sweep, width=width), formats)], outputs)
 
 
-def _save(
-    figures: Iterable[tuple[str, "Figure"]], outputs: OwnFiles, formats: list[PlotFormat] | None
-) -> list[Path]:
-    """Write every figure in every format, or none if a user's file is in the way."""
+def _drawn(figures: Iterable[tuple[str, "Figure"]], formats: list[PlotFormat] | None) -> Drawn:
     from netsim.plots.style import rendered
 
-    with _plain_warnings():
+    with noted() as notes:
         files = {
             name: rendered(figure, name.rpartition(".")[2])
             for plot, figure in figures
             for name in plot_names([plot], formats)
         }
+    return Drawn(files, notes)
+
+
+def _save(parts: list[Drawn], outputs: OwnFiles) -> list[Path]:
+    """Write every file, or none if a user's file is in the way."""
+    _say_plainly(note for part in parts for note in part.warnings)
+    files = {name: content for part in parts for name, content in part.files.items()}
     outputs.check(files)
     return [outputs.write(name, content) for name, content in files.items()]
 
@@ -194,10 +213,7 @@ def _load(folder: Path) -> "Sweep | dict[Path, Result]":
     return {path: load_result(path) for path in paths}
 
 
-@contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Say each of Matplotlib's warnings once, without its source line."""
-    with warnings.catch_warnings(record=True) as caught:
-        yield
-    for message in {_GLYPH.sub("Some characters are", str(each.message)) for each in caught}:
-        say(f"Warning: {message}")
+def _say_plainly(notes: Iterable[str]) -> None:
+    """Say each of Matplotlib's warnings once."""
+    for note in dict.fromkeys(_GLYPH.sub("Some characters are", each) for each in notes):
+        say(note)

@@ -1,17 +1,17 @@
-"""What `run` and `compare` share out among the cores: the optimum, runs and their least powers."""
+"""What `run` and `compare` share out among the cores: the optimum, runs, least powers and plots."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from numba.core import registry
-
 from allocators import reference
-from netsim.cli.capacity import noted, watched
+from netsim.cli.capacity import watched
+from netsim.cli.console import noted
 from netsim.cli.keeping import Keeper
+from netsim.cli.saved import Drawn
 from netsim.errors import AllocatorError, BacklogWarning, Interrupted
 from netsim.network import Network
 from netsim.optimum.budget import Budget
@@ -31,6 +31,8 @@ ChannelRules = dict[str, Any]
 
 _RTOL, _RTOL_IF_LARGE, _LARGE = 0.1, 0.5, 100
 """For a run's least power, which must cost little beside the optimum. Large is in links."""
+_LAST = sys.maxsize
+"""The rank of a task whose failure stops no other."""
 
 
 class Ran(NamedTuple):
@@ -85,19 +87,27 @@ def least_power_task(run: Task, label: str, scenario: Scenario, rules: ChannelRu
     return Task(work, None if _has_rules(scenario, rules) else work, watch, run.rank, [run])
 
 
-def warm_up(report: Report) -> None:
-    """Load what any task needs, so that a worker takes none before it can be quick about it."""
-    registry.cpu_target.target_context.refresh()
-    import_module("pandas")
+def compiling_task(scenario: Scenario) -> Task:
+    """For a worker, while the optimum's plan is made: compile what will prove its bound."""
+    return Task(None, lambda: partial(_compile_prover, scenario), rank=_LAST)
 
 
-def warm_up_prover(scenario: Scenario, report: Report) -> None:
-    """Compile what proves the optimum's bound, while another process is still making the plan."""
-    warm_up(report)
+def drawing_task(draw: Callable[[], Callable[[], Drawn]], needs: list[Task], travels: bool) -> Task:
+    """Its value is `Drawn`, by the function that `draw` gives."""
+
+    def work() -> Work:
+        return partial(_unreported, draw())
+
+    return Task(work, work if travels else None, rank=_LAST - 1, needs=needs)
+
+
+def _compile_prover(scenario: Scenario, report: Report) -> None:
     with warnings.catch_warnings(action="ignore"), suppress(Exception):  # the search will say it
-        import_module("netsim.optimum.solve")
-        problem = Network(scenario).template
-        reference.prover(problem, 0.0, 0.1, None)(problem)
+        reference.compile_prover(Network(scenario).template)
+
+
+def _unreported(draw: Callable[[], Drawn], report: Report) -> Drawn:
+    return draw()
 
 
 def _has_rules(scenario: Scenario, rules: ChannelRules) -> bool:

@@ -1,6 +1,7 @@
 """Every figure that some results allow, as files."""
 
 from collections.abc import Callable, Iterator, Mapping
+from math import ceil
 from os import PathLike
 from pathlib import Path
 
@@ -47,8 +48,10 @@ def save_all(
     return [outputs.write(name, rendered(figure, format)) for name, figure in figures.items()]
 
 
-def all_figures(results: Results, width: Width = None) -> Iterator[tuple[str, Figure]]:
-    """Each figure that applies, under the name of its function."""
+def all_figures(
+    results: Results, width: Width = None, part: int = 0, parts: int = 1
+) -> Iterator[tuple[str, Figure]]:
+    """Each figure that applies, under the name of its function, or that `part` of them, from 0."""
     each = [result for _, result in labelled(results)]
     if not isinstance(results, Mapping):
         results = each  # an iterator is spent by now
@@ -64,4 +67,5 @@ def all_figures(results: Results, width: Width = None) -> Iterator[tuple[str, Fi
     figures += [cells] * has_cells(each[0].scenario)
     if has_sites(each[0].scenario):
         figures.remove(network)  # it knows nothing of sectors and wrap-around
-    return ((draw.__name__, draw(results, width=width)) for draw in figures)
+    first, last = (ceil(end * len(figures) / parts) for end in (part, part + 1))
+    return ((draw.__name__, draw(results, width=width)) for draw in figures[first:last])

@@ -222,8 +222,8 @@ def side_by_side(
     """A simulation for each allocator, with the `given` rules by kind. They share any rehearsal."""
     simulations, rehearsed, rules = [], None, dict.fromkeys(KINDS) | dict(given)
     for allocator in allocators:
-        simulations.append(simulation := Simulation.__new__(Simulation))
-        rehearsed = simulation._set_up(scenario, allocator, shadow, rules, rehearsed)  # noqa: SLF001 (own)
+        simulation, rehearsed = _made(scenario, allocator, shadow, rules, rehearsed)
+        simulations.append(simulation)
     return simulations
 
 
@@ -235,9 +235,12 @@ def blueprint(simulation: Simulation) -> Callable[[], Simulation] | None:
 
 
 def _set_up_again(*inputs: Any) -> Simulation:
+    return _made(*inputs)[0]
+
+
+def _made(*inputs: Any) -> tuple[Simulation, Controller | None]:
     simulation = Simulation.__new__(Simulation)
-    simulation._set_up(*inputs)  # noqa: SLF001 (own)
-    return simulation
+    return simulation, simulation._set_up(*inputs)  # noqa: SLF001 (own)
 
 
 class _ShadowCost:

@@ -13,11 +13,15 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
+from math import inf
 from pathlib import Path
 from secrets import token_hex
 from threading import Condition, Thread, get_ident
 from traceback import format_exc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+from numba.core import registry
 
 from allocators.numerics.threads import free_cores, limited_to
 from netsim.errors import ScenarioError
@@ -29,19 +33,19 @@ Report = Callable[..., None]
 Work = Callable[[Report], Any]
 """It reports its progress several times a second. An error's `result` is the work done."""
 
-_SECONDS_BETWEEN_LOOKS = 0.05
+_SECONDS_BETWEEN_LOOKS, _SECONDS_ALONE = 0.05, 1.0
 _STOP = 0
 """As the number of cores that a worker may use."""
 
 
 @dataclass(eq=False)
 class Task:
-    """`here` makes its work for this process, and any `away` the same work in a form to pickle.
+    """`here` makes its work for this process, and `away` the same work in a form to pickle.
 
     It begins once the tasks that it `needs` have ended. `watch` opens what hears its reports.
     """
 
-    here: Callable[[], Work]
+    here: Callable[[], Work] | None
     away: Callable[[], Work] | None
     watch: Callable[[], AbstractContextManager[Report]] = lambda: nullcontext(lambda *_: None)
     rank: int = 0
@@ -64,70 +68,84 @@ class _Turn:
 
 
 class Crew:
-    """Takes the `tasks` in their order, on the free cores. It calls `settle` when some have ended.
+    """Takes tasks in their order on the free cores, with at most so many `workers`.
 
-    After an error, the tasks of a lower rank are finished, and the others stopped. Each worker
-    first does one of the `warm_ups`, for which nobody waits, after that many seconds of `delay`.
+    A worker imports the `modules` before it takes any. Unless the crew `is_eager`, it starts only
+    for a task that still waits after a second. After an error, only lower ranks go on.
     """
 
-    def __init__(
-        self,
-        tasks: Sequence[Task],
-        settle: Callable[[], None],
-        warm_ups: Sequence[Work],
-        delay: float,
-    ) -> None:
-        self._tasks, self._settle, self._delay = tasks, settle, delay
-        self._cores, self._warn = free_cores(), warnings.showwarning
-        self._warm_ups = warm_ups[: self._cores - 1]
-        self._pool, self._changed = ProcessPool(token_hex(8)), Condition()
-        self._waiting, self._turns = list(tasks), dict[Task, _Turn]()
+    def __init__(self, workers: int, modules: Sequence[str], is_eager: bool) -> None:
+        self._cores, self._modules, self._warn = free_cores(), modules, warnings.showwarning
+        self._threads = [Thread(target=self._help) for _ in range(min(workers, self._cores - 1))]
+        self._pool, self._changed, self._stack = ProcessPool(token_hex(8)), Condition(), ExitStack()
+        self._tasks, self._waiting, self._turns = list[Task](), list[Task](), dict[Task, _Turn]()
         self._said: deque[tuple[Any, ...]] = deque()
-        self._warming, self._is_over, self._has_help = 0, False, not delay
+        self._settle: Callable[[], None] = lambda: None
+        self._is_eager, self._warming, self._is_over = is_eager, 0, False
+        self._has_help = is_eager and bool(self._threads)
 
-    def work(self) -> None:
-        """Until all have ended, or one has failed. Ctrl-C stops all, and ends as their `error`."""
-        threads = [Thread(target=self._help, args=(each,)) for each in self._warm_ups]
-        with ExitStack() as stack:
-            stack.callback(self._close, threads)
-            if threads:
+    def __enter__(self) -> Self:
+        with self._stack as stack:
+            stack.callback(self._close)
+            if self._threads:
                 with suppress(OSError):  # no worker can start then, and this process does all
                     stack.enter_context(taking_turns(self._pool.scratch()))
-            for thread in threads:
+            for thread in self._threads:
                 thread.start()
-            try:
-                while self._is_needed():
-                    self._do_next()
-            finally:
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    def add(self, tasks: Sequence[Task]) -> None:
+        """Workers may begin them at once."""
+        with self._changed:
+            self._tasks += tasks
+            self._waiting += tasks
+            self._changed.notify_all()
+
+    def finish(self, wanted: Sequence[Task], settle: Callable[[], None] = lambda: None) -> None:
+        """Work until these have ended, and call `settle` whenever some task has.
+
+        If they cannot all end well, as after Ctrl-C, all that is under way is stopped.
+        """
+        self._settle = settle
+        try:
+            while self._is_needed(wanted):
+                self._do_next(wanted)
+            self._look()
+        finally:
+            if not all(task.has_ended and not task.error for task in wanted):
                 self._stop()
 
-    def _is_needed(self) -> bool:
-        """Whether some task must yet end."""
-        failed = [task for task in self._tasks if task.error]
-        if any(isinstance(task.error, KeyboardInterrupt) for task in failed):
+    def _is_needed(self, wanted: Sequence[Task]) -> bool:
+        """Whether one of these can yet end."""
+        if any(isinstance(task.error, KeyboardInterrupt) for task in self._tasks):
             return False
-        return any(not task.has_ended and self._outranks(task, failed) for task in self._tasks)
+        barred = self._barred_rank()
+        return any(not task.has_ended and task.rank < barred for task in wanted)
 
-    @staticmethod
-    def _outranks(task: Task, failed: Sequence[Task]) -> bool:
-        return all(task.rank < other.rank for other in failed)
+    def _barred_rank(self) -> float:
+        return min((task.rank for task in self._tasks if task.error), default=inf)
 
-    def _take(self, is_here: bool) -> Task | None:
+    def _next(self, is_here: bool) -> Task | None:
         """The first that can begin. With help, this process first does what only it can."""
-        failed = [task for task in self._tasks if task.error]
+        barred = self._barred_rank()
         ready = [
             task
             for task in self._waiting
-            if (is_here or task.away) and self._outranks(task, failed)
-            if all(each.has_ended and not each.error for each in task.needs)
+            if (task.here if is_here else task.away) and task.rank < barred
+            if all(each.has_ended for each in task.needs)
         ]
-        if is_here and self._has_help and self._warm_ups:
-            ready.sort(key=lambda task: task.away is not None)
-        if not ready:
-            return None
-        self._waiting.remove(ready[0])
-        self._turns.setdefault(ready[0], _Turn()).thread = get_ident()
-        return ready[0]
+        own = [task for task in ready if not task.away and self._has_help]
+        return next(iter(own + ready), None)
+
+    def _take(self, is_here: bool) -> Task | None:
+        if task := self._next(is_here):
+            self._waiting.remove(task)
+            self._turns.setdefault(task, _Turn()).thread = get_ident()
+        return task
 
     def _end(self, task: Task, value: Any, error: BaseException | None) -> None:
         with self._changed:
@@ -135,7 +153,7 @@ class Crew:
             task.error, task.has_ended = error, True
             self._changed.notify_all()
 
-    def _do_next(self) -> None:
+    def _do_next(self, wanted: Sequence[Task]) -> None:
         with self._changed:
             if (task := self._take(is_here=True)) is None:
                 self._changed.wait(_SECONDS_BETWEEN_LOOKS)
@@ -146,9 +164,10 @@ class Crew:
         def report(*progress: Any) -> None:
             self._turns[task].report = progress
             self._look()
-            if not self._is_needed():
+            if not self._is_needed([*wanted, task]):
                 raise KeyboardInterrupt
 
+        assert task.here is not None
         try:
             with limited_to(partial(self._share, task)):
                 value = task.here()(report)
@@ -206,24 +225,27 @@ class Crew:
                 self._changed.wait(_SECONDS_BETWEEN_LOOKS)
         self._look()
 
-    def _close(self, threads: list[Thread]) -> None:
+    def _close(self) -> None:
         with uninterrupted():
             with self._changed:
                 self._is_over = True
                 self._changed.notify_all()
             self._pool.close()
-            for thread in filter(Thread.is_alive, threads):
+            for thread in filter(Thread.is_alive, self._threads):
                 thread.join()
             for turn in self._turns.values():
                 turn.display.close()
 
-    def _help(self, warm_up: Work) -> None:
+    def _help(self) -> None:
         """In a thread: start a worker, and hand it tasks."""
         with self._changed:
-            if self._changed.wait_for(lambda: self._is_over, self._delay):
-                return
+            if not self._is_eager:
+                self._changed.wait_for(lambda: self._is_over or self._tasks)
+                self._changed.wait_for(lambda: self._is_over, _SECONDS_ALONE)
+                self._changed.wait_for(lambda: self._is_over or self._next(is_here=False))
             self._has_help, self._warming = True, self._warming + 1
-        is_up = "error" not in self._ask(request_for(_Relayed(warm_up)), _Turn())
+        warm_up = _Relayed(partial(_warm_up, self._modules))
+        is_up = not self._is_over and "value" in self._ask(request_for(warm_up), _Turn())
         with self._changed:
             self._warming -= 1
         while is_up and (task := self._await_task()):
@@ -262,6 +284,12 @@ class Crew:
             return self._pool.run(request, hear)
         except (OSError, RuntimeError) as error:
             return {"error": f"Its worker failed: {error}."}
+
+
+def _warm_up(modules: Sequence[str], report: Report) -> None:
+    for module in modules:
+        import_module(module)
+    registry.cpu_target.target_context.refresh()  # the slow part of loading the first kernel
 
 
 def _log(name: str, level: int, message: str) -> None:

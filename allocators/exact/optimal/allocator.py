@@ -8,8 +8,10 @@ from allocators.core.problem import Problem, view_of
 from allocators.errors import InputError
 from allocators.exact import mixed_bound
 from allocators.exact.base import ArraySolver, has_antennas
-from allocators.exact.optimal.powers.bounder import best_rate
+from allocators.exact.optimal.powers.bounder import best_rate, compile_search
 from allocators.exact.optimal.targets.bounder import best_under_model
+
+_NOT_SHANNON = frozenset({Feature.RATE_MODEL, Feature.DISTORTION})
 
 
 class Optimal(ArraySolver):
@@ -45,8 +47,14 @@ class Optimal(ArraySolver):
         asked = view_of(problem).features & {Feature.RATE_MODEL, Feature.MIN_RATE}
         return asked == {Feature.RATE_MODEL} and has_antennas(problem)
 
+    def _compile_for(self, problem: Problem) -> None:
+        if has_antennas(problem) or view_of(problem).features & _NOT_SHANNON:
+            self(problem)
+        else:
+            compile_search(problem, self._stopping())
+
     def _allocate(self, problem: Problem) -> Allocation:
-        is_shannon = view_of(problem).features.isdisjoint({Feature.RATE_MODEL, Feature.DISTORTION})
+        is_shannon = view_of(problem).features.isdisjoint(_NOT_SHANNON)
         if not has_antennas(problem):
             return (best_rate if is_shannon else best_under_model)(problem, self._stopping())
         if not is_shannon:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,13 +12,16 @@ from pathlib import Path
 import pytest
 
 import netsim
-from netsim.cli import runs
+from allocators import reference
+from netsim.cli.comparison import Comparison
+from netsim.network import Network
 from netsim.simulation.runs import Simulation, blueprint
 from netsim.sweeps.planning import prepare
 from netsim.workers.crew import Crew
 from tests.netsim.sweeps.support import run_inline
 from tests.paths import ROOT
 
+DRAWINGS = Comparison._drawings
 FIXED = "two-way --set slots=60 --set radio.fading=none"
 PLUG_INS = """
 import os
@@ -36,8 +40,7 @@ class Mine(SingleLink):
 @pytest.fixture(autouse=True)
 def plug_ins(command, monkeypatch):
     Path("mine.py").write_text(PLUG_INS)
-    monkeypatch.setattr(runs, "draw_results", lambda *arguments: None)
-    monkeypatch.setattr(runs, "draw_routes", lambda *arguments: None)
+    monkeypatch.setattr(Comparison, "_drawings", lambda *arguments: ([], []))
 
 
 @pytest.fixture
@@ -46,7 +49,7 @@ def by_workers(monkeypatch):
 
     def take(crew, is_here, take=Crew._take):
         stays = any(task.away is None for task in crew._waiting)
-        return take(crew, is_here) if stays or not is_here or not crew._warm_ups else None
+        return take(crew, is_here) if stays or not is_here or not crew._threads else None
 
     monkeypatch.setattr(Crew, "_take", take)
 
@@ -70,6 +73,14 @@ def test_a_users_code_never_leaves_the_process():
     assert not blueprint(Simulation("two-way", "single-link", ["mine.py:tell"]))
     assert not blueprint(Simulation("two-way", "mine.py:Mine"))
     assert not blueprint(Simulation("two-way", "single-link", path_loss=lambda metres: 0 * metres))
+
+
+def test_the_prover_is_compiled_without_the_searcher(monkeypatch):
+    solved, bounder = [], "allocators.exact.optimal.powers.bounder"
+    monkeypatch.setattr(f"{bounder}.greedy_fractions", None)
+    monkeypatch.setattr(f"{bounder}.RateBounder.solve", lambda self: solved.append(self.best.value))
+    reference.compile_prover(Network(netsim.load("square4")).template)
+    assert solved == [0]
 
 
 @pytest.mark.parametrize("name", ["run", "compare", "sweep --out unused"])
@@ -116,6 +127,17 @@ def test_the_figures_do_not_depend_on_who_works_them_out(command, by_workers):
     assert list(map(unclocked, summaries)) == list(map(unclocked, json.loads(alone.stdout)))
     assert all(each["least_power"] and each["network_share"] for each in summaries)
     assert len([netsim.load_result(folder) for folder in Path("all").iterdir()]) == 4
+
+
+@pytest.mark.slow
+def test_the_plots_that_workers_draw_are_those_of_the_saved_runs(command, monkeypatch, by_workers):
+    monkeypatch.setattr(Comparison, "_drawings", DRAWINGS)
+    command(f"compare {FIXED} -a full-power -a single-link --capacity --jobs 2 --out both")
+    drawn = {path.name: path.read_bytes() for path in Path("both/plots").iterdir()}
+    shutil.rmtree("both/plots")
+    command("plot both")
+    assert drawn.pop("routes.png")
+    assert drawn == {path.name: path.read_bytes() for path in Path("both/plots").iterdir()}
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ import pytest
 
 import netsim
 from netsim.cli import keeping, runs
+from netsim.cli.comparison import Comparison
 from netsim.interrupts import terminations_as_interrupts, uninterrupted
 from netsim.storage.locks import claimed
 from netsim.storage.ownership import own_files
@@ -51,7 +52,7 @@ class At25:
 @pytest.fixture(autouse=True)
 def plug_in(command, monkeypatch, tmp_path):
     Path("mine.py").write_text(PLUG_IN)
-    monkeypatch.setattr(runs, "draw_results", lambda *arguments: None)
+    monkeypatch.setattr(Comparison, "_drawings", lambda *arguments: ([], []))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
 
 

@@ -24,9 +24,8 @@ FIXED = "two-way --set radio.fading=none"
 
 @pytest.fixture(autouse=True)
 def no_map(monkeypatch):
-    monkeypatch.setattr(
-        import_module("netsim.cli.capacity"), "draw_routes", lambda *arguments: None
-    )
+    for name in ("drawn_routes", "save_routes"):
+        monkeypatch.setattr(import_module("netsim.cli.capacity"), name, lambda *arguments: None)
 
 
 def crossing_flows(**overrides):

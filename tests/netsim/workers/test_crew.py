@@ -63,17 +63,19 @@ def only_here(work, **more):
     return Task(lambda: work, None, **more)
 
 
-def work_through(tasks, cores=2, delay=0.0):
-    with limited_to(cores):
-        Crew(tasks, lambda: None, [own_pid] * 3, delay).work()
+def work_through(tasks, cores=2, is_eager=True):
+    with limited_to(cores), Crew(3, [], is_eager) as crew:
+        crew.add(tasks)
+        crew.finish(tasks)
 
 
-@pytest.mark.parametrize(("cores", "delay"), [(1, 0.0), (4, PATIENCE)])
-def test_no_worker_starts_for_one_core_or_for_short_work(monkeypatch, cores, delay):
+@pytest.mark.parametrize(("cores", "is_eager"), [(1, True), (4, False)])
+def test_no_worker_starts_for_one_core_or_for_short_work(monkeypatch, cores, is_eager):
+    monkeypatch.setattr("netsim.workers.crew._SECONDS_ALONE", PATIENCE)
     started = []
     monkeypatch.setattr(ProcessPool, "_start", started.append)
     tasks = [anywhere(own_pid), anywhere(lambda report: free_cores())]
-    work_through(tasks, cores, delay)
+    work_through(tasks, cores, is_eager)
     assert ([task.value for task in tasks], started) == ([os.getpid(), cores], [])
 
 

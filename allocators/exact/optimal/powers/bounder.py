@@ -46,6 +46,12 @@ def best_rate(
     return RateBounder(problem, model, index, stopping).solve()
 
 
+def compile_search(problem: Problem, stopping: Stopping) -> None:
+    """Search from no power, and so without waiting for whoever is compiling `greedy`."""
+    model, index = lay_out(view_of(problem))
+    RateBounder(problem, model, index, stopping, np.zeros(index.shape)).solve()
+
+
 def without_search(index: OptionIndex, restricted: bool = False) -> Allocation:
     """The answer if a link with a minimum rate has no option, or if no link has one."""
     if index.unserved:
@@ -111,10 +117,16 @@ class RateBounder(PowerBounder):
     """It starts from `greedy`'s fractions. Its aids do too, even if they miss a minimum rate."""
 
     def __init__(
-        self, problem: Problem, model: PowerModel, index: OptionIndex, stopping: Stopping
+        self,
+        problem: Problem,
+        model: PowerModel,
+        index: OptionIndex,
+        stopping: Stopping,
+        greedy: Floats | None = None,
     ) -> None:
         (scaled, limits, *_), halfway = view_of(problem), stopping.after(0.5)
-        self._greedy, self._stopping = greedy_fractions(scaled, limits, halfway), stopping
+        self._greedy = greedy_fractions(scaled, limits, halfway) if greedy is None else greedy
+        self._stopping = stopping
         start = scored(problem, self._greedy * limits.link_budget)
         if start.value == -inf and problem.channels > 1:
             start = _reweight_for_min_rates(problem, self._greedy, halfway)
