@@ -33,8 +33,8 @@ def test_the_first_run_compiles_only_what_it_uses(tmp_path):
     run = ("-m", "netsim", "run", "two-way", "-a", "single-link", "--set", "slots=5")
     assert "Compiling" in python(*run, NUMBA_CACHE_DIR=str(tmp_path)).stderr
     modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbc")}
-    control = {"cargo", "published", "waterfill"}
-    assert modules == {*control, "compact", "movement", "parcels", "referee", "single_link", "sinr"}
+    control = {"published", "waterfill"}
+    assert modules == {*control, "compact", "movement", "referee", "single_link", "sinr"}
 
 
 @pytest.mark.slow

@@ -101,6 +101,8 @@ def test_it_is_the_same_run(kind, looped):
     [
         {"slots": 200},
         {"radio.knowledge_delay": 1},
+        {"radio.near_radius": 15},
+        {"radio.near_radius": 15} | PLANNED,
         {"energy.penalty": 0.1},
         {"control.routing": "delay"},
         {"traffic": {"kind": "files", "rate": 0.3, "file_size": 20}},
