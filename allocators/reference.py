@@ -15,14 +15,14 @@ SECONDS_AN_EFFORT = 0.025
 """About how long a `prover` takes for each unit of effort."""
 
 _SEARCHERS = ("greedy", "miso-wmmse", "mimo-wmmse", "optimal")
-_PROVERS = ("optimal", "miso-optimal", "mimo-optimal")
+_SCALAR, _BEAMS, _LAYERS = _PROVERS = ("optimal", "miso-optimal", "mimo-optimal")
 _COUPLINGS_AN_EFFORT = 20_000_000
 _BOXES_AN_EFFORT = 20_000
 _BEAM_COUPLINGS_AN_EFFORT = 25_000_000
 _CAPACITIES_AN_EFFORT, _STARTS = 60, 6
 _EFFORT_FOR_EVERY_AID = 4.0
-_MOST_STACKED = 64
-"""Links times channels. The `miso` family stacks the channels, at a cost that grows fast."""
+_STACKING, _MOST_STACKED = ("miso-wmmse", _BEAMS), 64
+"""These stack the channels, at a cost that grows fast. The limit is on links times channels."""
 _FEW_FILTERED = 6
 """Beyond so many links with receive antennas, sum capacities bound better than a search does."""
 
@@ -46,24 +46,21 @@ def prover(
     `effort`. An effort of 1 takes some hundredths of a second at any size, and an infinite one
     leaves only the `seconds`.
     """
-    used = problem.weight > 0
+    used, features = problem.weight > 0, view_of(problem).features
     links = int(used.sum()) * problem.channels
     senders = len(np.unique(problem.links[used, 0])) * problem.channels
-    features, (scalar, beams, layers) = view_of(problem).features, _PROVERS
+    names = (_BEAMS, *_PROVERS) if Feature.ANTENNAS in features else _PROVERS
     if Feature.RECEIVE_ANTENNAS in features and links > _FEW_FILTERED:
-        name = _first_able((layers, scalar), problem)
-    else:
-        name = _first_able(
-            (beams, *_PROVERS) if Feature.ANTENNAS in features else _PROVERS, problem
-        )
-    boxes, options = _COUPLINGS_AN_EFFORT / (links * senders + 1), {}
-    if name == beams:
-        boxes = _BEAM_COUPLINGS_AN_EFFORT / (
-            links**2 * (links + senders * problem.antennas + 20) + 1
-        )
-    elif name == layers:
-        boxes, options = _CAPACITIES_AN_EFFORT, {"starts": _STARTS}
+        names = (_LAYERS, _SCALAR)
+    name = _first_able(names, problem)
+    beam_couplings = links**2 * (links + senders * problem.antennas + 20)
+    boxes = {
+        _SCALAR: _COUPLINGS_AN_EFFORT / (links * senders + 1),
+        _BEAMS: _BEAM_COUPLINGS_AN_EFFORT / (beam_couplings + 1),
+        _LAYERS: _CAPACITIES_AN_EFFORT,
+    }[name]
     most = int(effort * min(boxes, _BOXES_AN_EFFORT)) + 1 if effort < inf else None
+    options = {"starts": _STARTS} if name == _LAYERS else {}
     return create(name, rtol=rtol, max_boxes=most, time_limit=seconds, **options)
 
 
@@ -75,7 +72,7 @@ def compile_prover(problem: Problem) -> None:
 
 def _first_able(names: tuple[str, ...], problem: Problem) -> str:
     is_wide = problem.channels > 1 and problem.channels * len(problem.links) > _MOST_STACKED
-    for name in (name for name in names if not (is_wide and name.startswith("miso"))):
+    for name in (name for name in names if not (is_wide and name in _STACKING)):
         kind = definition(name)
         if kind.asked_of(problem) <= kind.supports and not kind.assumes_shannon(problem):
             return name
