@@ -142,7 +142,7 @@ if __name__ == "__main__":
     print_figures(gaps, "layout", "median gap", "widest", "proven", "median seconds", "most")
     others = [
         cost_target("Gaussian, 20 links", draws(partial(layouts.gaussian, 20), 200), 800),
-        cost_target("a live `grid9` slot", live_slots(netsim.load("grid9"), 500), 45),
+        cost_target("a live `grid9` slot", live_slots(netsim.load("grid9"), 500), 35),
     ]
     with skipping_without_data("the mesh"):
         others.append(cost_target("a live `mesh` slot", live_slots(leipzig_mesh(), 500), 150))

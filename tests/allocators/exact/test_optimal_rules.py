@@ -101,8 +101,9 @@ def test_any_leaders_and_prices_bound_every_point_of_a_box(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
-def test_no_rule_cuts_what_brute_force_finds_with_several_nodes_at_full_power(seed):
-    """One strong link brings in the anchors, and the faint ones their forks into two points."""
+def test_no_rule_cuts_what_brute_force_finds_with_several_nodes_at_full_power(seed, monkeypatch):
+    """The anchors then overlap most, and the faint links fork into two points."""
+    monkeypatch.setattr("allocators.exact.optimal.powers.search._ANCHORING_COUPLING", 0.0)
     rng = np.random.default_rng(seed)
     gain = rng.exponential(0.15, (5, 5)) + np.diag([30, *10 ** rng.uniform(-1, 0.5, 4)])
     order = rng.permutation(5)

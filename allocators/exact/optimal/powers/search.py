@@ -52,8 +52,8 @@ _ROOM = 2
 """The most rows that one step adds."""
 _TOO_CLOSE = 0.7
 """A fork is taken back when an inflated point takes this part of the way up to the target."""
-_ANCHORING_SNR = 20.0
-"""Below this, noise drives many variables to 1, and anchors would search each such point often."""
+_ANCHORING_COUPLING = 2.0
+"""Where most are below this, noise drives many variables to 1, and anchors only repeat work."""
 _SHRUNK = 0.85
 """A box whose ranges shrink to this part of their sum is bounded again before it is divided."""
 _FIRST_DEPTH = 64
@@ -71,7 +71,9 @@ class PowerSearch(DepthFirst[Floats]):
         tally["box_work"], tally["fork"], tally["may_fork"] = box_work(model), -1, 1
         # Raising all powers together raises every SINR, so some optimum has a variable at 1.
         may_scale = model.goal == RATE and not len(model.budgets) and not model.price.any()
-        tally["anchors"] = variables if may_scale and model.signal.max() > _ANCHORING_SNR else 0
+        loud = np.count_nonzero(model.coupling > _ANCHORING_COUPLING)
+        is_loud = 2 * loud > (variables - 1) * np.count_nonzero(model.signal)
+        tally["anchors"] = variables if may_scale and is_loud else 0
         tally["anchored"] = variables
         option, self._trial = np.full((2, variables), -1)
         self.point = Point(np.zeros(variables), option)
