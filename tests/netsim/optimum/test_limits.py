@@ -15,6 +15,7 @@ from scipy import sparse
 import netsim
 import topologies
 from netsim.optimum import clock, linear_programs
+from netsim.optimum.search import Search
 from netsim.optimum.slots import SlotSolver
 from tests.netsim.optimum.test_capacity import assert_carried
 from tests.netsim.support import chain
@@ -107,21 +108,21 @@ def test_the_advice_fits_the_limit(command, monkeypatch):
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGHUP")
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
 def test_a_signal_saves_the_work(command, monkeypatch, name):
-    def ask(solver, *arguments, ask=SlotSolver.ask):
-        if solver.asked == 100:
-            solver.asked += 1
-            signal.raise_signal(getattr(signal, name))
-        return ask(solver, *arguments)
+    def rehearse_many(search, slots, then, rehearse_many=Search.rehearse_many):
+        for _ in rehearse_many(search, slots, then):
+            if search.solver.asked >= 256:
+                signal.raise_signal(getattr(signal, name))
+            yield
 
     def closed(limit):
         raise OSError(errno.EIO, "Input/output error")
 
-    monkeypatch.setattr(SlotSolver, "ask", ask)
+    monkeypatch.setattr(Search, "rehearse_many", rehearse_many)
     if name == "SIGHUP":
         monkeypatch.setattr("netsim.cli.tables.print_capacity", closed)
     command("capacity two-way --out best", 128 + getattr(signal, name))
     saved = json.loads(Path("best/capacity.json").read_text())
-    assert (saved["status"], saved["draws"]) == ("limit", 101)
+    assert (saved["status"], saved["draws"]) == ("limit", 256)
     assert saved["utility"] < saved["bound"]
 
 
