@@ -77,7 +77,7 @@ class PowerSearch(DepthFirst[Floats]):
         tally["anchored"] = variables
         option, self._trial = np.full((2, variables), -1)
         self.point = Point(np.zeros(variables), option)
-        self._notes = blank_notes(model)
+        self._notes, self._to_leader = blank_notes(model)
 
     def take(self, point: Point, value: float) -> None:
         """Count a point of a local search as the search's own, if it is as good."""
@@ -90,7 +90,7 @@ class PowerSearch(DepthFirst[Floats]):
         if self._tally["open"] > len(self._stack) - _ROOM:
             self._stack = self._copy_stack(2)
         incumbent = (*self.point, self._trial, self._tallies)
-        _search(self._model, self._stack, *self._notes, *incumbent, work)
+        _search(self._model, self._stack, self._notes, self._to_leader, *incumbent, work)
 
     def _open_bounds(self) -> Floats:
         return self._stack[: self._tally["open"], -1]
