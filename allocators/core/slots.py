@@ -9,7 +9,7 @@ from allocators.core.channel import Channel
 from allocators.core.compact import Feature, Scaled, scale_gains
 from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.sparse import Gains, SparseGains
-from allocators.core.view import STORED_GAIN
+from allocators.core.view import STORED_GAIN, View
 from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 
 # A named tuple's own constructor takes twice as long.
@@ -37,8 +37,8 @@ class SlotProblems:
         self.mean_gain: Gains = view[STORED_GAIN]
         known = None if in_range is None else in_range[np.ix_(self.senders, self.receivers)]
         self.channel = Channel(antennas, receive_antennas, in_range=known)
-        self._template = view.with_channel(self.channel)._replace(in_watts=in_watts)
-        self._kind = type(view)
+        self._kind, stored = type(view), View(*view[:])
+        self._template = stored.with_channel(self.channel)._replace(in_watts=in_watts)
 
     def snr(self, gain: Floats) -> Floats:
         """Gains of the shape (slots, C, S, R) in the units of `Scaled`."""

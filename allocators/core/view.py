@@ -1,7 +1,8 @@
 """A problem as allocators and the referee see it: checked, compact and without units."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple, Self
 
 import numpy as np
 
@@ -78,6 +79,16 @@ class SparseView(View):
     def mean_gain(self) -> Floats | None:
         mean = self[STORED_MEAN]
         return None if mean is None else dense(mean)
+
+    def __iter__(self) -> Iterator[Any]:
+        """Unpacking reads every field too. Only indexing gives them as they are stored."""
+        return (getattr(self, name) for name in self._fields)
+
+    def _replace(self, **changes: Any) -> Self:
+        return tuple.__new__(type(self), View(*self[:])._replace(**changes))
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self[:]
 
     def alone(self) -> Scaled:
         snr, sender, _, own_receiver, weight = self[STORED]

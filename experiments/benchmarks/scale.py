@@ -7,6 +7,7 @@ import resource
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from statistics import median
 from time import process_time
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ NEAR = {"radio.near_radius": 4 * REACH}
 FULL = {"radio.near_radius": None}
 SNR = {"radio.snr_db": 16, "radio.snr_distance": REACH}
 WATTS = {"radio.max_power_dbm": 20, "radio.noise_dbm": -95, "radio.reference_loss_db": 40}
-DRAWS = 10
+DRAWS = 20
 
 
 def scenario(nodes, seed, settings):
@@ -46,6 +47,7 @@ class Run(NamedTuple):
     links: int
     busy: float
     set_up: float
+    slot: float
     plain_slots: float
     whole: float
     own_memory: float
@@ -80,7 +82,16 @@ def measure(nodes, seed, settings):
     result = simulation.result()
     whole, peak = sum(seconds) + process_time() - began, peak_megabytes()
     busy = np.mean(simulation.backlog.any(axis=1))
-    return Run(len(result.links), busy, set_up, cost, whole, peak - before, peak)
+    return Run(
+        len(result.links),
+        busy,
+        set_up,
+        median(seconds[1:]) / TIMED,
+        cost,
+        whole,
+        peak - before,
+        peak,
+    )
 
 
 def growth(seed):
@@ -102,7 +113,7 @@ def growth(seed):
     print_table("", (*sizes, *times, "its memory", "with Python's"), rows)
     _, small, large = runs
     measures = {
-        "a slot's time": "plain_slots",
+        "a slot's time": "slot",
         "the set-up's time": "set_up",
         "the whole run's time": "whole",
         "its memory": "own_memory",
@@ -145,24 +156,26 @@ def error(seed):
         simulation.env.run(until=slot)
         weights.insert(0, simulation.observe()[0].weight)
         simulation.step()
+    sender = simulation.observe()[0].links[:, 0]
+    weights.append(weights[1] * np.isin(sender, np.unique(sender[weights[1] > 0])[:5]))
     wide, exponent = {"radio.near_radius": 6 * REACH}, "radio.path_loss_exponent"
     shadowed = WATTS | {exponent: 3, "radio.shadowing_db": 8}
     cases = {
         "exponent 4, 16 dB": SNR | NEAR,
         "exponent 2.5, 16 dB": SNR | NEAR | {exponent: 2.5},
         "exponent 4, 50 dB": SNR | NEAR | {"radio.snr_db": 50},
+        "exponent 2.5, 50 dB": SNR | NEAR | {"radio.snr_db": 50, exponent: 2.5},
         "exponent 3, 20 dBm": WATTS | NEAR | {exponent: 3},
-        "exponent 2.5, 20 dBm": WATTS | NEAR | {exponent: 2.5},
         "exponent 3, 20 dBm, 8 dB of shadowing, 600 m": shadowed | wide,
     }
     targets = []
     for what, settings in cases.items():
         found = errors(scenario(1000, seed, settings), weights)
-        cells = tuple(f"{each:+.2%}" for each in found)
-        met = abs(found[::2]).max() < 0.01
+        cells = tuple(f"{each:+.1%}" for each in found)
+        met = abs(found[[0, 2]]).max() < 0.01
         targets.append(Target(what, cells, "within 1% for the same powers", met))
-    loads = ("busy: same powers", "own powers", "20 senders: same powers", "own powers")
-    print_figures(targets, "radio", *loads)
+    loads = ("busy", "20 senders", "5 senders")
+    print_figures(targets, "radio", *(each for load in loads for each in (load, "own powers")))
     return targets
 
 

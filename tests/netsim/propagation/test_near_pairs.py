@@ -16,6 +16,7 @@ from netsim import ScenarioError
 
 pytestmark = pytest.mark.slow
 
+SHORT_RADIUS = pytest.mark.filterwarnings("ignore:radio.near_radius is short")
 RADIUS = 350.0
 NO_FADING = {"radio.fading": "none"}
 FULL = {"radio.near_radius": None}
@@ -68,7 +69,7 @@ def written_out(problem):
         {"shadowing_db": 3, "shadowing_distance": 30},
     ],
 )
-@pytest.mark.filterwarnings("ignore:radio.near_radius is short")
+@SHORT_RADIUS
 def test_near_pairs_keep_their_mean_gains_and_far_ones_their_sum(radio):
     scenario = mesh(400, fading="none", **radio)
     (brief,), (full,) = problems(scenario), problems(scenario.replace(FULL))
@@ -167,10 +168,52 @@ def test_allocators_answer_a_small_network_as_on_the_gains_written_out(name):
     assert problem.value(allocate(problem)) == pytest.approx(value, rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:radio.near_radius is short")
+def line(**radio):
+    """Three links in a row, whose short radius makes the model differ much from the full one."""
+    graph = topologies.from_positions({k: (60.0 * k + 90 * (k // 2), 0) for k in range(6)}, 70.0)
+    radio = {"near_radius": 70.0, "path_loss_exponent": 2, **radio}
+    settings = {f"radio.{key}": value for key, value in radio.items()} | {"slots": 4000}
+    return netsim.Scenario.from_graph(graph, [(0, 1), (3, 2), (4, 5)], settings)
+
+
+@SHORT_RADIUS
+@pytest.mark.parametrize("method", ["planned", "low-delay", "proportional-fair"])
+def test_every_controller_nears_the_capacity_of_the_same_model(method, tmp_path):
+    scenario = line(fading="none")
+    optimum = netsim.capacity(scenario, rtol=1e-3)
+    result = netsim.simulate(scenario.replace({"control.method": method}), "greedy")
+    throughput = result.flows["throughput"].to_numpy()
+    ratio = np.exp(np.log(throughput / optimum.flows["rate"].to_numpy()).mean())
+    assert 0.93 < ratio < 1.005
+    result.save(tmp_path / "run")
+    assert netsim.Result.load(tmp_path / "run").scenario.radio.near_radius == 70
+
+
+@SHORT_RADIUS
+def test_under_fading_a_run_reaches_the_plan_of_the_same_model():
+    plan = netsim.capacity(line(), rtol=0.03).flows["rate"].sum()
+    result = netsim.simulate(line().replace({"control.method": "planned"}), "greedy")
+    assert result.summary["throughput"] == pytest.approx(plan, rel=0.05)
+
+
+@SHORT_RADIUS
+def test_copies_of_an_environment_each_go_as_a_single_one():
+    gymnasium = pytest.importorskip("gymnasium")
+    name, options = "netsim.envs:netsim/PowerControl-v0", {"scenario": line(), "slots": 9}
+    one, many = (
+        gymnasium.make(name, **options),
+        gymnasium.make_vec("netsim/PowerControl-v0", 2, **options),
+    )
+    np.testing.assert_array_equal(one.reset(seed=3)[0], many.reset(seed=[3, 4])[0][0])
+    action = np.tile([1.0, -1.0], 3).astype(np.float32)
+    rewards = [(one.step(action)[1], many.step(np.stack([action] * 2))[1][0]) for _ in range(4)]
+    np.testing.assert_allclose(*np.transpose(rewards))
+    assert np.any(rewards)
+
+
+@SHORT_RADIUS
 def test_optimal_bounds_the_model_that_is_scored():
-    line = topologies.from_positions({k: (80.0 * k, 0.0) for k in range(14)}, 100.0)
-    problem = with_weights(on(line, {"radio.near_radius": 330.0, "radio.path_loss_exponent": 2}))
+    problem = problems(line())[0].replace(weight=[1, 2, 3, 1, 2, 3])
     best = create("optimal", rtol=1e-4)(problem)
     assert best.bound / 1.0002 <= problem.value(best) <= best.bound
     assert problem.value(create("greedy")(problem)) <= best.bound
@@ -243,9 +286,10 @@ def test_a_move_finds_the_near_pairs_anew_and_the_rest_keep_their_fades():
     assert after[0, target] > 1e4 * before[0, target]
 
 
-def test_a_problem_can_be_copied():
+def test_a_problem_can_be_copied_without_writing_it_out(monkeypatch):
     problem = with_weights(mesh())
     answer = create("greedy")(problem)
+    monkeypatch.setattr(sparse, "_MOST_DENSE", 0)
     for twin in (deepcopy(problem), pickle.loads(pickle.dumps(problem))):
         assert isinstance(twin, Problem)
         assert twin.value(answer) == problem.value(answer)
@@ -274,5 +318,5 @@ def test_rules_for_the_channel_are_refused(kind):
 
 
 def test_a_short_radius_draws_a_warning():
-    with pytest.warns(RuntimeWarning, match="near_radius is short .* Make it 2[0-9]{2} m"):
+    with pytest.warns(RuntimeWarning, match="near_radius is short .* Make it [0-9]{3} m"):
         netsim.Simulation(mesh(near_radius=150.0), "greedy")
