@@ -149,11 +149,13 @@ class Search:
                 then(rehearsal.slot)
                 yield
             return
-        for taken in rehearsal.in_stretches(solver.draws, allocate, slots, then):
-            solver.asked += taken
-            yield
-            if self.clock.tick() < 0:
+        end = solver.asked + slots
+        stretches = rehearsal.in_stretches(solver.draws, allocate, slots, then)
+        while solver.asked < end:
+            if self.clock.tick() < 0 and solver.asked:
                 raise OutOfTime
+            solver.asked += next(stretches)
+            yield
 
     def estimate(self, duals: Duals, earned: float) -> float:
         """The bound at these prices, if no schedule earned more than that in a mean slot."""

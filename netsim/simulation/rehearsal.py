@@ -87,7 +87,8 @@ class Rehearsal:
         if then:
             then(self.slot)
         while self.slots < end:
-            snr = draws.ahead(min(end - self.slots, _SLOTS_A_CALL))
+            # The first calls are short, for the sake of a tight time limit.
+            snr = draws.ahead(min(end - self.slots, self.slots + 1, _SLOTS_A_CALL))
             if loop.run(self.slots, snr, np.empty((len(snr), len(SCORE_FIELDS)))) is not None:
                 judge(view_of(self.slot.true), self.slot.answer, self.slot.outcome)  # which raises
             draws.skip(len(snr))

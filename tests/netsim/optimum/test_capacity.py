@@ -297,7 +297,7 @@ def test_a_time_limit_and_ctrl_c_keep_a_valid_bound(fading, monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr("netsim.optimum.clock._SECONDS_BETWEEN_REPORTS", -1)
-    with pytest.raises(netsim.Interrupted, match=r"after (60|512) draws") as caught:
+    with pytest.raises(netsim.Interrupted, match=r"after 6[03] draws") as caught:
         netsim.capacity(scenario, progress=press)
     for limit in (rushed, caught.value.result):
         assert limit.utility <= whole.bound

@@ -110,7 +110,7 @@ def test_the_advice_fits_the_limit(command, monkeypatch):
 def test_a_signal_saves_the_work(command, monkeypatch, name):
     def rehearse_many(search, slots, then, rehearse_many=Search.rehearse_many):
         for _ in rehearse_many(search, slots, then):
-            if search.solver.asked >= 256:
+            if search.solver.asked >= 100:
                 signal.raise_signal(getattr(signal, name))
             yield
 
@@ -122,7 +122,7 @@ def test_a_signal_saves_the_work(command, monkeypatch, name):
         monkeypatch.setattr("netsim.cli.tables.print_capacity", closed)
     command("capacity two-way --out best", 128 + getattr(signal, name))
     saved = json.loads(Path("best/capacity.json").read_text())
-    assert (saved["status"], saved["draws"]) == ("limit", 256)
+    assert (saved["status"], saved["draws"]) == ("limit", 127)
     assert saved["utility"] < saved["bound"]
 
 
