@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from os.path import isfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -129,13 +130,16 @@ def compare(
             _carry_out(crew, simulations, rules, budget, place, print_json if as_json else None)
 
 
-def _crew(runs: int, capacity: bool, out: Path | None) -> "Crew":
+@contextmanager
+def _crew(runs: int, capacity: bool, out: Path | None) -> Iterator["Crew"]:
     """An optimum takes long, so its workers load their libraries while this process does."""
-    from netsim.workers.crew import Crew
+    from netsim.workers.crew import Crew, load
 
-    modules = ["netsim.cli.tasks", "pandas", *["netsim.optimum.solve"] * capacity]
-    modules += ["netsim.plots"] * bool(out)
-    return Crew(runs + 1 if capacity else runs - 1, modules, is_eager=capacity)
+    modules = ["netsim.cli.comparison", "pandas", *["netsim.optimum.solve"] * capacity]
+    workers = runs + 1 if capacity else runs - 1
+    with Crew(workers, modules + ["netsim.plots"] * bool(out), is_eager=capacity) as crew:
+        load(modules)
+        yield crew
 
 
 def _prepare(

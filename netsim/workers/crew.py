@@ -4,8 +4,10 @@ This process never waits for a worker to start, so a short command ends as soon 
 Only its main thread shows anything, or runs a task.
 """
 
+import gc
 import logging
 import signal
+import sys
 import warnings
 from _thread import interrupt_main
 from collections import deque
@@ -286,9 +288,20 @@ class Crew:
             return {"error": f"Its worker failed: {error}."}
 
 
+def load(modules: Sequence[str]) -> None:
+    """Import them for good. Looking for garbage among their objects would add a third."""
+    if gc.isenabled() and not sys.modules.keys() >= set(modules):
+        gc.disable()
+        try:
+            for module in modules:
+                import_module(module)
+            gc.freeze()
+        finally:
+            gc.enable()
+
+
 def _warm_up(modules: Sequence[str], report: Report) -> None:
-    for module in modules:
-        import_module(module)
+    load(modules)
     registry.cpu_target.target_context.refresh()  # the slow part of loading the first kernel
 
 
