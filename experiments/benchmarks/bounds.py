@@ -27,11 +27,11 @@ from experiments.data import leipzig_mesh
 OPTIMAL = create("optimal")
 SEED = int(sys.argv[1]) if sys.argv[1:] else int(np.random.default_rng().integers(10**6))
 LAYOUTS = {
-    "D2D, 20 pairs in 632 m": (partial(layouts.d2d, 20, 632), 15, 0.05),
-    "D2D, 50 pairs in 1,000 m": (layouts.d2d, 9, 0.10),
-    "D2D, 200 pairs in 2,000 m": (partial(layouts.d2d, 200, 2000), 5, 0.25),
-    "D2D, 50 pairs in 500 m": (partial(layouts.d2d, 50, 500), 9, 0.35),
-    "cellular, 20 cells and 40 links": (layouts.cellular, 9, 0.35),
+    "D2D, 20 pairs in 632 m": (partial(layouts.d2d, 20, 632), 15, 0.015),
+    "D2D, 50 pairs in 1,000 m": (layouts.d2d, 9, 0.045),
+    "D2D, 200 pairs in 2,000 m": (partial(layouts.d2d, 200, 2000), 5, 0.08),
+    "D2D, 50 pairs in 500 m": (partial(layouts.d2d, 50, 500), 9, 0.12),
+    "cellular, 20 cells and 40 links": (layouts.cellular, 9, 0.06),
     "Gaussian, 30 links": (partial(layouts.gaussian, 30), 40, 0.01),
 }
 """How to draw each, how often, and the most that its median gap may be."""
@@ -56,7 +56,7 @@ def layout_target(name, layout, count, most):
     return Target(
         name,
         (*cells, f"{np.median(taken):.2g}", f"{taken.max():.2g}"),
-        f"a median gap of {most:.0%}" + ", and three in four proven" * (most == 0.01),
+        f"a median gap of {most:.1%}" + ", and three in four proven" * (most == 0.01),
         np.median(gap) <= most and (most > 0.01 or proven.mean() >= 0.75),
     )
 

@@ -93,6 +93,14 @@ class Split(Protocol):
     def values(self) -> Floats:
         """The best that is known of each group."""
 
+    @property
+    def portion(self) -> Floats:
+        """[group, term]: the part of each term's weight that each group has."""
+
+    @property
+    def earned(self) -> Floats:
+        """What each term adds to the sum of the `values`, roughly."""
+
     def balance(self, done: float, effort: float) -> float:
         """One round towards the lowest bound, more finely as `done` nears 1. Return its work.
 
@@ -139,6 +147,11 @@ class Bounder(ABC):
             self._keep(self._found())
         return self._best
 
+    @property
+    def owners(self) -> Ints:
+        """The member of each term of the objective, in rising order. Most have one term each."""
+        return np.arange(self.group_sizes()[1])
+
     def offer(self, point: Scored) -> None:
         """Take note of a point that an aid has found."""
         if point.value > self.best.value:
@@ -165,12 +178,16 @@ class Bounder(ABC):
         """About the work of one round of `Split.balance` for each group of that size."""
 
     @abstractmethod
+    def terms(self) -> Floats:
+        """What each term adds to the objective at the best point, in the units of the search."""
+
+    @abstractmethod
     def affinities(self) -> Floats:
         """[member, member]: how much the two disturb each other at the best point."""
 
     @abstractmethod
-    def split(self, members: Ints, portion: Floats) -> Split:
-        """A group for each rising row of members, whose weights start in these proportions."""
+    def split(self, portion: Floats) -> Split:
+        """One that starts from these portions. A group holds the terms of which it has any."""
 
     def between_covers(self) -> None:  # noqa: B027 (most have nothing to do)
         """A chance for another aid, before larger groups take what is left."""

@@ -1,21 +1,19 @@
-"""A bound for large networks, from overlapping groups of members that are solved apart.
+"""A bound for large networks, from groups that grow for as long as their proofs can be afforded.
 
-A group ignores all interference from outside, which only raises its rates. Each member's weights
-and price are split among the groups that hold it. For any such split, the optimum is at most the
-sum of the groups' optima. So how groups are formed sets how tight the bound is, and never whether
-it holds.
+Proofs differ in work by factors of hundreds. So each cover is probed, and the groups whose proofs
+will be cheap grow. Only the most promising cover is proven in full.
 """
 
-from functools import partial
-from math import inf, log
-from typing import Any
+from math import inf, log2, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from allocators.exact.optimal.driver import Bounder, Budget
-from allocators.exact.optimal.search import TINY, DepthFirst
-from allocators.numerics.arrays import Floats, Ints
-from allocators.numerics.threads import in_threads
+from allocators.exact.optimal.cover import Cover, first_groups
+from allocators.exact.optimal.driver import Bounder
+from allocators.exact.optimal.proofs import Proofs
+from allocators.exact.optimal.search import TINY
+from allocators.numerics.arrays import Bools, Floats, Ints
 
 FIRST_SIZE = 6
 """Of groups whose members all compete. Those that start larger also grow in longer steps."""
@@ -24,160 +22,136 @@ AUDIBLE_SINR = 2.0
 
 _LARGEST_PART = 0.8
 """Of all members, in one group."""
-_LONGEST_STEP = 4
-"""In members. The work of a proof cannot be foreseen any further."""
-_GROWTH, _GROWTH_RANGE = 2.0, (1.6, 2.5)
-"""The factor by which one more member is expected to multiply that work: at first, and later."""
-_PLANNED = 0.6
-"""The part of the work left that the next proofs are planned to take at most."""
-_ROUNDS = (10, 80)
+_PLANNED, _GROWING = 0.7, 0.25
+"""The parts of the work left that the proofs, and the covers before them, are planned to take."""
+_LEAP = (3.0, 12.0)
+"""The factor by which each cover is to multiply the work of the proofs: the least and the most."""
+_LEAST_LEAP = 1.4
+"""Growth ends where the limits leave no more than this factor."""
+_BALANCING, _ROUNDS = 0.03, (10, 24)
+"""The part of the work left that the split of one cover may take, and its limits in rounds."""
+_MOST_ADDED = 4
+"""Of the members of one group, from cover to cover. Work cannot be foreseen any further."""
+_CHEAP = 1e7
+"""Proofs of less work than this say nothing of how it grows."""
+_PATIENCE = 4
+"""The covers without a lower gap after which growth ends."""
 _RIVAL = (0.3, 0.7)
-"""The whole search takes over if it leaves this part of the groups' gap with as much work: while
-groups are small, and say little of large ones, and before the last size."""
-_DECAY = 0.7
-"""Each member draws others into a group by this much less than the one before."""
-_SLACK = 0.08
-"""The part of the gap that the groups' own tolerances may add to it."""
-_BRIEF = 300_000
-"""Proofs go on for this much work before any gets a thread."""
-_RESERVE = 0.2
-"""The part of the proofs' work that is kept for closing those that do not end."""
-_LAYING_OUT, _CALLING = 250_000, 50_000
-"""The work of making a group, and of asking it anything."""
+"""The whole search takes over if it soon leaves this part of the groups' gap: while groups are
+small, and say little of large ones, and before their proofs."""
 
 
 def bound_by_groups(bounder: Bounder) -> None:
     """Ever larger groups, for as long as the limits allow and the whole search does no better."""
-    search, budget, (size, count) = bounder.search, bounder.budget, bounder.group_sizes()
-    largest, stretch = int(_LARGEST_PART * count), max(size / FIRST_SIZE, 1.0)
+    size, count = bounder.group_sizes()
+    is_affordable = 2 * _ROUNDS[0] * count * bounder.round_work(size) <= bounder.budget.left
+    if bounder.best.value > -inf and size <= _LARGEST_PART * count and is_affordable:
+        _Growth(bounder).run()
 
-    def round_work(size: int) -> float:
-        return count * bounder.round_work(size)
 
-    is_affordable = size <= largest and 2 * _ROUNDS[0] * round_work(size) <= budget.left
-    if bounder.best.value == -inf or not is_affordable:
-        return
-    affinity = bounder.affinities()
-    growth, step, work, lowest = _GROWTH ** (1 / stretch), 0, 0.0, inf
-    while True:
-        expected, last_work = work * growth**step, work
-        cover = Cover(bounder, affinity, size)
-        balancing = max(0.4 * expected, min(0.01 * budget.left, 1e8)) if step else 0
-        cover.balance(int(np.clip(balancing / round_work(size), *_ROUNDS)), expected)
-        bound, work = cover.prove(4 * expected + 3e8 if step else inf)
-        was_cut_short, lowest = bound > lowest, min(lowest, bound)
-        search.ceiling = min(search.ceiling, bound)
-        bounder.between_covers()
-        if search.is_done:
-            return
-        if step:
-            seen = (work / last_work) ** (stretch / step)
-            growth = float(np.clip(seen, *_GROWTH_RANGE)) ** (1 / stretch)
-        room = _PLANNED * budget.left - 2 * _ROUNDS[0] * round_work(size + 1)
-        affordable = min(int(log(max(room / (work + 1), 1.0), growth)), largest - size)
-        # With groups this large, the whole search may be near its end.
-        is_close = 2 * size >= count
-        back = step // 2  # proofs that were cut short may end on groups of a size between
-        if was_cut_short and not is_close and back and room > last_work * growth ** (step - back):
-            size, step, work, largest = size - back, step - back, last_work, size - 1
-            continue
-        if affordable == 0:
-            if step:
-                bounder.is_stalled = not (is_close and _is_overtaken(bounder, 1, budget.left / 4))
-            return
-        step = _next_step(affordable, round(_LONGEST_STEP * stretch))
-        if _is_overtaken(bounder, _RIVAL[step == affordable], work + 3e6):
-            return
-        if is_close:
-            budget.spent += search.run(min(work * growth**step / 4, budget.left), budget.deadline)
-            if search.is_done:
+class _Probed(NamedTuple):
+    cover: Cover
+    proofs: Proofs
+
+
+class _Growth:
+    """The covers of one problem."""
+
+    def __init__(self, bounder: Bounder) -> None:
+        self._bounder, self._search, self._budget = bounder, bounder.search, bounder.budget
+        self._affinity, (self._size, self._count) = bounder.affinities(), bounder.group_sizes()
+        self._stride = max(self._size / FIRST_SIZE, 1.0)  # the members that double a proof's work
+        self._grown_at = (1 - _GROWING) * self._budget.left
+        self._making = 0.0  # the work of making and probing the last cover
+
+    def run(self) -> None:
+        """Grow, and prove the most promising cover when growth ends or that cover would do."""
+        budget, last = self._budget, self._probed(first_groups(self._affinity, self._size), 0.0)
+        best, is_proven, idle = last, False, 0
+        while not self._is_overtaken(_RIVAL[0] * best.cover.gap, self._making / 4 + 3e6):
+            work = last.proofs.work
+            aim = self._aim(work.sum())
+            added = self._added(last.cover, work, aim)
+            is_over = idle >= _PATIENCE or not added.any() or aim < _LEAST_LEAP * work.sum()
+            is_over |= budget.left < 4 * self._making
+            if not is_proven and (is_over or best.cover.is_enough):
+                if not self._prove(*best):
+                    return
+                is_proven = True
+            elif is_over:
+                is_left = self._is_close(last.cover) and self._is_overtaken(inf, budget.left / 4)
+                self._bounder.is_stalled = not is_left
                 return
-        size += step
+            else:
+                last = self._probed(last.cover.grown(added), aim)
+                self._learn_stride(work, added, last.proofs.work.sum())
+                idle = 0 if last.cover.gap < 0.97 * best.cover.gap else idle + 1
+                if last.proofs.foreseen(budget.left) < best.proofs.foreseen(budget.left):
+                    best, is_proven = last, False
 
+    def _probed(self, held: Bools, expected: float) -> _Probed:
+        """A balanced cover of these groups, whose proofs are expected to take that work."""
+        budget, began = self._budget, self._budget.spent
+        rounds = int(np.clip(_BALANCING * budget.left / self._round_work(held), *_ROUNDS))
+        cover = Cover(self._bounder, self._affinity, held)
+        cover.balance(2 * rounds // 5, expected)
+        cover.thin()
+        cover.balance(3 * rounds // 5, expected, 0.2)
+        proofs = Proofs(cover.split, budget, cover.slack)
+        proofs.probe(min(expected + 3e7, budget.left / 4))
+        self._search.ceiling = min(self._search.ceiling, proofs.bound)
+        self._making = budget.spent - began
+        return _Probed(cover, proofs)
 
-def _next_step(affordable: int, longest: int) -> int:
-    """Where that is too far for one step, stop well short of it, so that this one stays cheap."""
-    return affordable if affordable <= longest else min(affordable - longest + 1, longest)
+    def _round_work(self, held: Bools) -> float:
+        return len(held) * self._bounder.round_work(int(held.sum(axis=1).max()))
 
+    def _aim(self, work: float) -> float:
+        """The work of the next proofs, on the way to what the last can afford."""
+        left, work = self._budget.left, max(work, _CHEAP)
+        room = _PLANNED * max(left - self._making, 1.0) / work
+        covers = max((left - self._grown_at) / self._making, 1.0)
+        return float(work * min(np.clip(room ** (1 / covers), *_LEAP), room))
 
-def _is_overtaken(bounder: Bounder, part: float, work: float) -> bool:
-    """Whether, with this much work, the whole search leaves less than that part of the gap."""
-    search, budget = bounder.search, bounder.budget
-    floor = search.value + 0.99 * part * (search.bound - search.value)
-    budget.spent += search.close_below(floor, min(work, budget.left), budget.deadline)
-    return search.bound <= floor or search.is_done
+    def _added(self, cover: Cover, work: Floats, aim: float) -> Ints:
+        """The members that bring each group to its part of that work, by its gap and its value."""
+        gaps, size = cover.gaps + TINY, np.abs(cover.split.values) + TINY
+        part = (gaps / gaps.sum() + size / size.sum() + 1 / len(size)) / 3
+        added = np.rint(self._stride * np.log2(aim * part / work))
+        room = np.minimum(int(_LARGEST_PART * self._count) - cover.held.sum(axis=1), _MOST_ADDED)
+        members: Ints = np.clip(added, 0, room).astype(np.int64)
+        return members
 
+    def _learn_stride(self, before: Floats, added: Ints, after: float) -> None:
+        planned = log2(before @ 2 ** (added / self._stride) / before.sum())
+        if planned > 0.5 and after > _CHEAP:
+            seen = self._stride * planned / max(log2(after / before.sum()), 0.1)
+            self._stride = sqrt(self._stride * min(max(seen, 0.5), 2.0))
 
-class Cover:
-    """Groups of one size that hold every member, and the bound that they prove."""
+    def _prove(self, cover: Cover, proofs: Proofs) -> bool:
+        """Return whether groups have more to do."""
+        search, budget = self._search, self._budget
+        expected = min(float(proofs.work.sum()), budget.left)
+        if self._is_close(cover) and not cover.is_enough:
+            budget.spent += search.run(expected / 8, budget.deadline)
+        if self._is_overtaken(_RIVAL[1] * cover.gap, expected / 16):
+            return False
+        rounds = int(0.1 * expected / self._round_work(cover.held))
+        if rounds > _ROUNDS[0]:
+            cover.balance(min(rounds, 4 * _ROUNDS[1]), expected, 0.3)
+            proofs.follow(cover.slack)
+        proofs.tighten(8 * expected + 3e8)
+        search.ceiling = min(search.ceiling, proofs.bound)
+        self._bounder.between_covers()
+        return not search.is_done
 
-    def __init__(self, bounder: Bounder, affinity: Floats, size: int) -> None:
-        self._whole, self._budget = bounder.search, bounder.budget
-        self.members = members = _grow(affinity, size)
-        # Weight starts where a member has most of its neighbours, and so gains least.
-        portion = np.array([_enclosure(affinity, each) for each in members]) ** 4 + 1e-4
-        self._split = bounder.split(members, portion)
-        self._budget.spent += len(members) * _LAYING_OUT + size * affinity.size
+    def _is_close(self, cover: Cover) -> bool:
+        """With groups this large, the whole search may be near its end."""
+        return bool(cover.held.mean() >= 0.5)
 
-    def balance(self, rounds: int, expected: float) -> None:
-        """Look for the split with the lowest bound, with guesses in place of the proofs.
-
-        `expected` is the work that all the proofs are expected to take.
-        """
-        for done in np.linspace(0, 1, rounds):
-            if self._budget.left:
-                self._budget.spent += self._split.balance(done, expected / len(self.members))
-
-    def prove(self, most_work: float) -> tuple[float, float]:
-        """The bound, or inf if the limits came first, and the work that the proofs took."""
-        budget, known, began = self._budget, self._split.values, self._budget.spent
-        gap = max(known.sum() - self._whole.value, 0.0)
-        # What the gap leaves of the tolerance, or else a small part of the gap.
-        atol = max(0.8 * (self._whole.tolerance - gap), _SLACK * gap) / len(known)
-        searches = []
-        # The heavy groups go first, so that the threads end together.
-        for group in np.argsort(-known).tolist():
-            if not budget.left:
-                return inf, budget.spent - began
-            searches.append(self._split.search(group, atol))
-            brief = min(_BRIEF, budget.left / len(known))
-            budget.spent += _CALLING + searches[-1].run(brief, budget.deadline)
-        _end_proofs(searches, budget, min(most_work, budget.left))
-        bound = sum(search.bound for search in searches)
-        return bound + 1e-12 * abs(bound), budget.spent - began
-
-
-def _end_proofs(searches: list[DepthFirst[Any]], budget: Budget, work: float) -> None:
-    """In passes, each of which shares out evenly what the last left, whatever the cores."""
-    end, is_last = budget.spent + work, False
-    while not is_last and (searches := [each for each in searches if not each.is_done]):
-        left = min(end - budget.spent, budget.left)
-        is_last = left < 1.5 * _RESERVE * work or left <= 0
-        share = (left if is_last else left - _RESERVE * work) / len(searches)
-        if is_last:
-            go_on = partial(DepthFirst.finish, work=share, deadline=budget.deadline, spent=work)
-        else:
-            go_on = partial(DepthFirst.run, work=share, deadline=budget.after(1 - _RESERVE))
-        budget.spent += sum(in_threads(go_on, searches))
-
-
-def _grow(affinity: Floats, size: int) -> Ints:
-    """[group, member]: a group grown from each member, without repeats."""
-    seeds = np.arange(len(affinity))
-    members, pull = np.empty((len(seeds), size), np.int64), np.zeros(affinity.shape)
-    members[:, 0] = seeds
-    # A member that disturbs everyone would otherwise be drawn into every group.
-    scale = 1 / np.sqrt(affinity.sum(axis=1) + TINY)
-    for rank in range(1, size):
-        newest = members[:, rank - 1]
-        pull += affinity[newest] * (_DECAY**rank * scale)
-        pull[seeds, newest] = -np.inf
-        members[:, rank] = pull.argmax(axis=1)
-    return np.unique(np.sort(members, axis=1), axis=0)
-
-
-def _enclosure(affinity: Floats, members: Ints) -> Floats:
-    """For each member of a group, the part of its affinities that lies within the group."""
-    rows = affinity[members]
-    inside: Floats = rows[:, members].sum(axis=1) / (rows.sum(axis=1) + TINY)
-    return inside
+    def _is_overtaken(self, gap: float, work: float) -> bool:
+        """Whether, with this much work, the whole search leaves less than that gap."""
+        search, budget = self._search, self._budget
+        floor = search.value + 0.99 * min(gap, search.bound - search.value)
+        budget.spent += search.close_below(floor, min(work, budget.left), budget.deadline)
+        return search.bound <= floor or search.is_done

@@ -4,12 +4,13 @@ Each group has a *pool* of known points. The best of them stands for its optimum
 sum over groups convex and piecewise linear in the split. Mirror descent lowers a smoothed copy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from math import exp, inf
 from typing import Any, Protocol
 
 import numpy as np
 
+from allocators.exact.optimal.driver import Budget
 from allocators.exact.optimal.search import TINY, DepthFirst
 from allocators.numerics.arrays import Floats, Ints
 from allocators.numerics.compiled import jitable, kernel, work_clock
@@ -17,6 +18,7 @@ from allocators.numerics.compiled import jitable, kernel, work_clock
 ASKING = 50_000
 """The work of the Python around a guess."""
 
+_LAYING_OUT = 200_000
 _POOL = 64
 _STEPS, _STEP, _INERTIA = 20, 0.08, 0.7
 _SMOOTHING = (0.03, 0.005)
@@ -32,7 +34,6 @@ class Group(Protocol):
     its price. Only the group itself looks into its points.
     """
 
-    members: Ints
     start: Any  # its part of the whole problem's best point
 
     def terms(self, point: Any) -> Floats:
@@ -48,28 +49,51 @@ class Group(Protocol):
 class WeightSplit:
     """A `Split` for any rate that never falls as the SINR rises."""
 
-    def __init__(self, groups: Sequence[Group], portion: Floats, deadline: float) -> None:
-        self._deadline = deadline
-        self._groups, self._members = groups, np.array([group.members for group in groups])
-        count, size = portion.shape
-        self._portion, self._momentum = portion, np.zeros((count, size))
-        self._points: list[list[Any]] = [[] for _ in groups]
+    def __init__(self, group_of: Callable[[Ints], Group], portion: Floats, budget: Budget) -> None:
+        members = [np.flatnonzero(row) for row in portion]
+        self._groups, self._budget = [group_of(each) for each in members], budget
+        self._sizes, self._shape = np.array([len(each) for each in members]), portion.shape
+        count, size = len(members), self._sizes.max()
+        # The places that pad a group belong to a member beyond all others, which earns nothing.
+        self._is_held = np.arange(size) < self._sizes[:, None]
+        self._members = np.full((count, size), portion.shape[1])
+        self._portion, self._momentum = np.ones((count, size)), np.zeros((count, size))
+        self._members[self._is_held] = np.concatenate(members)
+        self._portion[self._is_held] = portion[portion > 0]
+        self._points: list[list[Any]] = [[] for _ in members]
         self._terms, self._pooled = np.zeros((count, _POOL, size)), np.zeros(count, np.int64)
-        self._normalise()
-        for number, group in enumerate(groups):
+        for number, group in enumerate(self._groups):
             self._add(number, group.start)
+        budget.spent += count * _LAYING_OUT
 
     @property
     def values(self) -> Floats:
         return np.array([self._best(number)[1] for number in range(len(self._groups))])
 
+    @property
+    def portion(self) -> Floats:
+        portion = np.zeros(self._shape)
+        portion[self._is_held.nonzero()[0], self._members[self._is_held]] = self._portion[
+            self._is_held
+        ]
+        return portion
+
+    @property
+    def earned(self) -> Floats:
+        values = (self._terms @ self._portion[..., None])[..., 0]
+        best = values.max(axis=1, keepdims=True)
+        is_near = (values >= best - _SMOOTHING[0] * abs(best)) * 1.0
+        terms = (is_near[:, None] @ self._terms)[:, 0] / is_near.sum(axis=1, keepdims=True)
+        earned = np.bincount(self._members[self._is_held], (self._portion * terms)[self._is_held])
+        return earned.astype(float)
+
     def balance(self, done: float, effort: float) -> float:
         """A guess in each group, and then weight moves to the groups in which it earns least."""
         total = 0.0
         for number, group in enumerate(self._groups):
-            if work_clock() >= self._deadline:
+            if work_clock() >= self._budget.deadline:
                 break
-            point, work = group.guess(self._portion[number], self._best(number)[0], effort)
+            point, work = group.guess(self._own(number), self._best(number)[0], effort)
             self._add(number, point)
             total += ASKING + work
         step = _STEP * (1 - 0.7 * done)
@@ -80,7 +104,10 @@ class WeightSplit:
         return total
 
     def search(self, group: int, atol: float) -> DepthFirst[Any]:
-        return self._groups[group].search(self._portion[group], atol, self._best(group)[1])
+        return self._groups[group].search(self._own(group), atol, self._best(group)[1])
+
+    def _own(self, group: int) -> Floats:
+        return self._portion[group, : self._sizes[group]]
 
     def _best(self, group: int) -> tuple[Any, float]:
         """The best point of a group's pool, and its value."""
@@ -89,7 +116,8 @@ class WeightSplit:
 
     def _add(self, group: int, point: Any) -> None:
         """Pool a point if it is the group's best. In a full pool it replaces the worst."""
-        points, terms = self._points[group], self._groups[group].terms(point)
+        points, terms = self._points[group], np.zeros(self._portion.shape[1])
+        terms[: self._sizes[group]] = self._groups[group].terms(point)
         values = self._terms[group, : len(points)] @ self._portion[group]
         if not points or terms @ self._portion[group] > values.max() + 1e-5 * abs(values.max()):
             place = len(points) if len(points) < _POOL else int(values.argmin())

@@ -132,6 +132,9 @@ class BeamBounder(Bounder):
     def round_work(self, size: int) -> float:
         return ASKING + 3 * _CALLING
 
+    def terms(self) -> Floats:
+        return self._cells.terms(power_gain(self.search.sent), self.search.sent)
+
     def affinities(self) -> Floats:
         """A pair counts with the lesser of its values: no more is lost by keeping the two apart."""
         cells = self._cells
@@ -145,16 +148,15 @@ class BeamBounder(Bounder):
         self.budget.spent += 30 * affinity.size
         return affinity
 
-    def split(self, members: Ints, portion: Floats) -> WeightSplit:
-        groups = [_BeamGroup(self._cells, each, self.search.sent) for each in members]
-        return WeightSplit(groups, portion, self.budget.deadline)
+    def split(self, portion: Floats) -> WeightSplit:
+        return WeightSplit(partial(_BeamGroup, self._cells, self.search.sent), portion, self.budget)
 
 
 class _BeamGroup:
     """A `Group` of users, whose points are beams times their amplitudes."""
 
-    def __init__(self, whole: Cells, members: Ints, best: Complexes) -> None:
-        self.members, self.start, self._cells = members, best[members], whole.part(members)
+    def __init__(self, whole: Cells, best: Complexes, members: Ints) -> None:
+        self.start, self._cells = best[members], whole.part(members)
 
     def terms(self, point: Complexes) -> Floats:
         return self._cells.terms(power_gain(point), point)

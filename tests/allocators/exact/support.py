@@ -8,17 +8,26 @@ import pytest
 from allocators import create
 from allocators.bnb.stopping import stopping_rule
 from allocators.core.problem import view_of
+from allocators.exact.optimal.cover import Cover, first_groups
 from allocators.exact.optimal.driver import scored
-from allocators.exact.optimal.groups import Cover
 from allocators.exact.optimal.powers.bounder import RateBounder
 from allocators.exact.optimal.powers.model import box_work, lay_out
 from allocators.exact.optimal.powers.points import point_of
 from allocators.exact.optimal.powers.search import PowerSearch
+from allocators.exact.optimal.proofs import Proofs
 
 
 def seeds(fast, total):
     """As parameters of a test, of which all but the first few are slow."""
     return [*range(fast), *(pytest.param(k, marks=pytest.mark.slow) for k in range(fast, total))]
+
+
+def proven_by(cover, bounder):
+    """The bound of a cover's groups, with hardly any tolerance to hide one that is too low."""
+    proofs = Proofs(cover.split, bounder.budget, 1e-7 * np.abs(cover.split.values).sum())
+    with patch("allocators.exact.optimal.proofs._PROBING", 1e-7):
+        proofs.probe(np.inf)
+    return proofs.bound
 
 
 def group_bound(problem, size, rounds):
@@ -31,10 +40,13 @@ def group_bound(problem, size, rounds):
     # The tightest tolerances, so that no slack hides a bound that is too low.
     bounder = RateBounder(problem, model, index, stopping_rule(1e-9, 1e-6, None, 10**6))
     bounder.search.take(point, start.value / index.unit)
-    cover = Cover(bounder, bounder.affinities(), size)
+    affinity = bounder.affinities()
+    cover = Cover(bounder, affinity, first_groups(affinity, size))
     cover.balance(rounds, 0.0)
-    with patch("allocators.exact.optimal.groups._SLACK", 1e-6):
-        return cover.prove(np.inf)[0] * index.unit
+    if rounds:
+        cover.thin()
+        cover.balance(rounds, 0.0)
+    return proven_by(cover, bounder) * index.unit
 
 
 def bound_from_below(problem, value, rtol):

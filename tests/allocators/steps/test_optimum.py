@@ -6,11 +6,12 @@ import pytest
 from allocators import InputError, Problem, create, layouts, rates
 from allocators.bnb.stopping import Stopping
 from allocators.core.problem import view_of
+from allocators.exact.optimal.cover import Cover, first_groups
 from allocators.exact.optimal.driver import scored
-from allocators.exact.optimal.groups import Cover
 from allocators.exact.optimal.targets.bounder import TargetBounder, under_envelope
 from allocators.exact.optimal.targets.model import model_of
 from allocators.exact.optimal.targets.search import TargetSearch
+from tests.allocators.exact.support import proven_by
 from tests.allocators.steps.support import (
     KINDS,
     enumerated,
@@ -87,9 +88,10 @@ def test_groups_the_envelope_and_a_limit_all_keep_the_bound(kind, channels):
             continue
         bounder = TargetBounder(problem, Stopping.from_now(0, 1e-6, None, None))
         bounder.offer(scored(problem, create("optimal")(problem).power))
-        cover = Cover(bounder, bounder.affinities(), min(3, bounder.group_sizes()[1]))
+        affinity = bounder.affinities()
+        cover = Cover(bounder, affinity, first_groups(affinity, 3))
         cover.balance(4, [np.inf, 0.0][seed % 2])  # the groups climb, or else they are searched
-        assert cover.prove(np.inf)[0] >= best
+        assert proven_by(cover, bounder) >= best
         assert create("optimal", max_boxes=200)(under_envelope(problem)).bound >= best
         for boxes in (1, 5):
             cut_short = create("optimal", max_boxes=boxes)(problem)

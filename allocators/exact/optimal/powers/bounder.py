@@ -82,12 +82,23 @@ class PowerBounder(Bounder):
         fraction = fractions_of(self._model, self._index, self.search.point)
         return Scored(fraction * self._view.limits.link_budget, self.search.value * self._unit)
 
+    @property
+    def owners(self) -> Ints:
+        return self._index.owner
+
     def group_sizes(self) -> tuple[int, int]:
         return FIRST_SIZE, self._model.variables
 
     def round_work(self, size: int) -> float:
         options = size * len(self._model.signal) // self._model.variables
         return round_work(size, options)
+
+    def terms(self) -> Floats:
+        model, index, (sent, served) = self._model, self._index, self.search.point
+        place, owner = index.place, index.owner
+        sinr = model.signal[place] * sent[owner] / (1 + (sent @ model.coupling)[place])
+        terms: Floats = model.weight[place] * np.log1p(sinr) - model.price[owner] * sent[owner]
+        return np.where(served[owner] == place, terms, 0.0)
 
     def affinities(self) -> Floats:
         """Each counts with its part in all that the other's links hear, times their weights."""
@@ -109,8 +120,8 @@ class PowerBounder(Bounder):
         self.budget.spent += 20 * model.coupling.size + 10_000 * model.variables
         return harm + harm.T
 
-    def split(self, members: Ints, portion: Floats) -> VolumeSplit:
-        return VolumeSplit(self._model, self._index, members, portion, self.search.point)
+    def split(self, portion: Floats) -> VolumeSplit:
+        return VolumeSplit(self._model, self._index, portion, self.search.point)
 
 
 class RateBounder(PowerBounder):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocators.exact.optimal.powers.model import RATE, OptionIndex, PowerModel
-from allocators.numerics.arrays import Floats, Ints, runs
+from allocators.numerics.arrays import Bools, Floats, Ints, runs
 from allocators.numerics.compiled import jitable
 from allocators.numerics.simd import WIDTH
 
@@ -30,21 +30,25 @@ class Parts(NamedTuple):
     demand: Floats
 
 
-def parts_of(whole: PowerModel, index: OptionIndex, members: Ints) -> Parts:
-    """Each row of `members` is a group, in rising order and then padded with -1."""
-    groups, size = members.shape
+def parts_of(whole: PowerModel, index: OptionIndex, held: Bools) -> Parts:
+    """`held[group, option]` has a column for each option of `index`."""
+    first = runs(index.owner)[:-1]
+    options = np.add.reduceat(held, first, axis=1, dtype=np.int64)
+    groups, size = len(held), int(np.count_nonzero(options, axis=1).max())
+    # Those with many options go together, unless a node's variables must stay side by side.
+    order = np.argsort(options == 0 if len(whole.budgets) else -options, axis=1, kind="stable")
+    members = np.where(np.take_along_axis(options, order, axis=1), order, -1)[:, :size]
     member = np.pad(members, ((0, 0), (0, -size % WIDTH)), constant_values=-1)
-    is_member = member >= 0
-    options = np.bincount(index.owner)[member] * is_member
-    first_layer = np.zeros((groups, member.shape[1] // WIDTH + 1), np.int64)
-    first_layer[:, 1:] = options.reshape(groups, -1, WIDTH).max(axis=2).cumsum(axis=1)
-    group, own, rank = (np.arange(options.max()) < options[..., None]).nonzero()
-    place, variable = (
-        WIDTH * (first_layer[group, own // WIDTH] + rank) + own % WIDTH,
-        member[group, own],
-    )
+    is_member, first_layer = member >= 0, np.zeros((groups, member.shape[1] // WIDTH + 1), np.int64)
+    layers = np.take_along_axis(options, member, axis=1) * is_member
+    first_layer[:, 1:] = layers.reshape(groups, -1, WIDTH).max(axis=2).cumsum(axis=1)
+    group, chosen = held.nonzero()
+    own = _places_in(member, whole.variables)[group, index.owner[chosen]]
+    edges = runs(group * size + own)
+    rank = np.arange(len(own)) - np.repeat(edges[:-1], np.diff(edges))
+    place = WIDTH * (first_layer[group, own // WIDTH] + rank) + own % WIDTH
     option = np.full((groups, WIDTH * first_layer.max()), -1)
-    option[group, place] = WIDTH * (whole.first_layer[variable // WIDTH] + rank) + variable % WIDTH
+    option[group, place] = index.place[chosen]
     owner, is_option = np.zeros_like(option), option >= 0
     owner[group, place] = own
     coupling = whole.coupling[members[:, :, None], option[:, None]]
@@ -64,6 +68,13 @@ def parts_of(whole: PowerModel, index: OptionIndex, members: Ints) -> Parts:
     if len(whole.demands):
         _add_min_rates(parts, whole, index)
     return parts
+
+
+def _places_in(rows: Ints, count: int) -> Ints:
+    """[row, number]: where each number under `count` stands in the row, if it does."""
+    places = np.full((len(rows), count + 1), -1)
+    np.put_along_axis(places, rows, np.arange(rows.shape[1]), axis=1)
+    return places
 
 
 def _add_min_rates(parts: Parts, whole: PowerModel, index: OptionIndex) -> None:

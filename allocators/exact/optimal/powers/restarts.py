@@ -4,7 +4,7 @@ A *kick* gives one option priority, or silences it. All powers then climb togeth
 a time cannot do where they span many decades.
 """
 
-from math import expm1, inf
+from math import expm1, inf, log1p
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,9 +110,12 @@ def set_out(model: PowerModel, ascent: Ascent, served: Ints, origin: Point) -> N
 @jitable
 def climb(model: PowerModel, ascent: Ascent, held: int, steps: int, best: Incumbent) -> None:
     """Take steps with the options of `best.trial`. Keep the end if it is feasible and better."""
+    may_add = True
     for step in range(steps):
         _measure_slopes(model, ascent, best.trial)
         _move(model, ascent, best.trial, held if step < _HELD_STEPS else -1)
+        if may_add and step < max(steps - 2, 1):
+            may_add = _add_link(model, ascent, best.trial, held) or step < 4
     if meet_demands(model, ascent.fraction, ascent.interference):
         keep_if_better(model, model.signal, ascent.fraction, ascent.interference, best)
 
@@ -157,15 +160,43 @@ def _measure_slopes(model: PowerModel, ascent: Ascent, served: Ints) -> None:
 
 
 @jitable
+def _cost(model: PowerModel, ascent: Ascent, variable: int) -> float:
+    """Of one more unit of its power: its price, and the harm that it does."""
+    harm, coupling = filled(0.0), model.coupling[variable]
+    for layer in fours(coupling):
+        harm += coupling[lanes(layer)] * ascent.slope[lanes(layer)]
+    return float(model.price[variable] + total(harm) + TINY)
+
+
+@jitable
+def _add_link(model: PowerModel, ascent: Ascent, served: Ints, held: int) -> bool:
+    """Switch on the link that gains most at that cost. Return whether there is one."""
+    most, sender, link, power = 0.0, -1, -1, 0.0
+    for variable in range(model.variables):
+        if ascent.fraction[variable] == 0 and variable != held:
+            cost = _cost(model, ascent, variable)
+            for option in options_of(model, variable):
+                weight, gain = (
+                    model.weight[option],
+                    model.signal[option] / ascent.interference[option],
+                )
+                if weight * gain > cost and gain > _LEAST_SINR:
+                    fraction = min(weight / cost - 1 / gain, 1.0)
+                    gained = weight * log1p(gain * fraction) - cost * fraction
+                    if gained > most:
+                        most, sender, link, power = gained, variable, option, fraction
+    if sender >= 0:
+        ascent.fraction[sender], served[sender] = power, link
+    return sender >= 0
+
+
+@jitable
 def _move(model: PowerModel, ascent: Ascent, served: Ints, held: int) -> None:
     """Move each power to where its own slope, in log power, equals the harm that it does."""
     for variable in range(model.variables):
         fraction, option = ascent.fraction[variable], served[variable]
         if fraction > 0 and variable != held:
-            harm, coupling = filled(0.0), model.coupling[variable]
-            for layer in fours(coupling):
-                harm += coupling[lanes(layer)] * ascent.slope[lanes(layer)]
-            cost = model.price[variable] + total(harm) + TINY
+            cost = _cost(model, ascent, variable)
             floor = ascent.interference[option] / model.signal[option]
             wanted, needed = ascent.pull[variable] / cost, ascent.least_sinr[variable] * floor
             if wanted < min(fraction, _LEAST_SINR * floor) and model.may_fall[variable]:

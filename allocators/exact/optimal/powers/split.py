@@ -77,11 +77,15 @@ def round_work(size: int, options: int) -> int:
 class VolumeSplit:
     """A `Split` of one channel's variables. Each option has portions of its own."""
 
-    def __init__(
-        self, whole: PowerModel, index: OptionIndex, members: Ints, portion: Floats, best: Point
-    ) -> None:
-        self._parts = parts = parts_of(whole, index, members)
-        self._shares, self._pools = _first_shares(whole, parts, portion), pools_from(parts, best)
+    def __init__(self, whole: PowerModel, index: OptionIndex, portion: Floats, best: Point) -> None:
+        self._parts = parts = parts_of(whole, index, portion > 0)
+        term = np.zeros(len(whole.signal), np.int64)
+        term[index.place] = np.arange(len(index.place))
+        self._is_held, self._shape = parts.option >= 0, portion.shape
+        self._held = self._is_held.nonzero()[0], term[parts.option[self._is_held]]
+        own = np.ones(parts.option.shape)
+        own[self._is_held] = portion[self._held]
+        self._shares, self._pools = _first_shares(whole, parts, own), pools_from(parts, best)
         self._pairs = int(self._shares.pair.max()) + 1
         self._rng, (groups, size, options) = np.random.default_rng(0), parts.coupling.shape
         self._work = groups * round_work(size, options)
@@ -93,6 +97,17 @@ class VolumeSplit:
     def values(self) -> Floats:
         values: Floats = self._pools.value.max(axis=1)
         return values
+
+    @property
+    def portion(self) -> Floats:
+        portion = np.zeros(self._shape)
+        portion[self._held] = self._shares.portion[self._is_held]
+        return portion
+
+    @property
+    def earned(self) -> Floats:
+        earned = (self._shares.portion * self._shares.earned)[self._is_held]
+        return np.bincount(self._held[1], earned).astype(float)
 
     def balance(self, done: float, effort: float) -> float:
         pace, smoothing = 1 - 0.85 * done, _SMOOTHING[0] ** (1 - done) * _SMOOTHING[1] ** done
@@ -122,7 +137,7 @@ _TALLY = np.dtype([("value", np.float64)])
 
 
 def _first_shares(whole: PowerModel, parts: Parts, portion: Floats) -> _Shares:
-    """Every volume is 1. `portion` is by member, and need not sum to 1."""
+    """Every volume is 1, and a price is shared as its variable's heaviest options are."""
     groups, size, options = parts.coupling.shape
     gain = np.concatenate((parts.coupling, np.ones((groups, 1, options))), axis=1)
     source = np.column_stack((parts.member[:, :size], np.full(groups, whole.variables)))
@@ -131,10 +146,13 @@ def _first_shares(whole: PowerModel, parts: Parts, portion: Floats) -> _Shares:
     may_vary = (gain > 0) & (gain < BIG_M) & is_free[:, None]
     pair, key = np.zeros(gain.shape, np.int64), source[:, :, None] * len(whole.signal)
     pair[may_vary] = np.unique((key + parts.option[:, None])[may_vary], return_inverse=True)[1] + 1
-    by_variable = np.ones(parts.member.shape)
-    by_variable[:, :size] = portion
+    by_variable, owner = (
+        np.full(parts.member.shape, TINY),
+        (np.arange(groups)[:, None], parts.owner),
+    )
+    np.maximum.at(by_variable, owner, portion * (parts.option >= 0))
     by_variable /= np.bincount(parts.member.ravel() + 1, by_variable.ravel())[parts.member + 1]
-    split = (np.take_along_axis(by_variable, parts.owner, axis=1), by_variable, np.ones(gain.shape))
+    split = (portion, by_variable, np.ones(gain.shape))
     zeros = (np.zeros(each.shape) for each in 2 * split)
     whole_terms = (parts.signal.copy(), parts.weight.copy(), parts.price.copy())
     return _Shares(gain, *whole_terms, pair, *split, *zeros)

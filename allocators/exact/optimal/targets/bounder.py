@@ -196,6 +196,9 @@ class TargetBounder(Bounder):
     def round_work(self, size: int) -> float:
         return ASKING + 40_000 + 300 * size**2
 
+    def terms(self) -> Floats:
+        return _terms(self._model, self._by_stream(self.best.power))
+
     def affinities(self) -> Floats:
         """A pair counts with the lesser of its values: no more is lost by keeping the two apart."""
         system, sent = self._model.system, self._by_stream(self.best.power)
@@ -209,26 +212,23 @@ class TargetBounder(Bounder):
         self.budget.spent += 30 * affinity.size
         return affinity
 
-    def split(self, members: Ints, portion: Floats) -> WeightSplit:
+    def split(self, portion: Floats) -> WeightSplit:
         rate, best = self._problem.rate, self._by_stream(self.best.power)
-        least = self._least(best)
-        groups = [_TargetGroup(self._model, rate, each, best, least) for each in members]
-        return WeightSplit(groups, portion, self.budget.deadline)
+        group_of = partial(_TargetGroup, self._model, rate, best, self._least(best))
+        return WeightSplit(group_of, portion, self.budget)
 
 
 class _TargetGroup:
     """A `Group` of streams, whose points are fractions."""
 
     def __init__(
-        self, whole: TargetModel, rate: RateModel, members: Ints, best: Floats, least: Floats
+        self, whole: TargetModel, rate: RateModel, best: Floats, least: Floats, members: Ints
     ) -> None:
-        self.members, self.start, self._least = members, best[members], least[members]
+        self.start, self._least = best[members], least[members]
         self._model, self._rate, self._ladder = whole.part(members), rate, ladder_of(rate)
 
     def terms(self, point: Floats) -> Floats:
-        terms = np.empty(len(point))
-        fill_terms(self._model.system, self._model.curve, point, terms)
-        return terms
+        return _terms(self._model, point)
 
     def guess(self, portion: Floats, start: Floats, effort: float) -> tuple[Floats, float]:
         """An easy group is searched, and any other climbs."""
@@ -249,6 +249,12 @@ class _TargetGroup:
         system = self._model.system
         weight, price = system.weight * portion, system.price * portion
         return self._model._replace(system=system._replace(weight=weight, price=price))
+
+
+def _terms(model: TargetModel, fraction: Floats) -> Floats:
+    terms = np.empty(len(fraction))
+    fill_terms(model.system, model.curve, fraction, terms)
+    return terms
 
 
 def _fractions_for(model: TargetModel, rate: RateModel, target: Floats) -> Floats:
