@@ -29,6 +29,8 @@ _PATIENCE = 20
 """Rounds after which a gap that has not shrunk by a tenth is final."""
 _STEPS = (0.3, 1.0)
 """How far from the best prices towards the master problem's the allocator is asked."""
+_THRIFTY = 100, (0.4,)
+"""The groups and the steps for the least power under fading. They need half as many answers."""
 _FIRST_REACH, _LEAST_REACH = 0.05, 1e-4
 """How far a link's dual may rise over its best weight, in what the link would then earn alone."""
 _UNUSED = 1e-6
@@ -50,7 +52,9 @@ class Generation:
             for case in search.solver.draws.cases
         ]
         cases, network = len(self.cases), search.network
-        self._group = np.arange(cases) * min(cases, _MOST_GROUPS) // cases
+        is_thrifty = network.fades and isinstance(search.objective, Power)
+        groups, self._steps = _THRIFTY if is_thrifty else (_MOST_GROUPS, _STEPS)
+        self._group = np.arange(cases) * min(cases, groups) // cases
         self._order = np.random.default_rng(0).permutation(cases)
         links, nodes = len(network.links), len(network.nodes)
         self._columns = Columns(np.empty((0, links)), np.empty((0, nodes)), np.empty(0, np.int64))
@@ -251,7 +255,7 @@ class Generation:
         mixture = self._mix(self._boxstep())
         duals = self._normalised(search.pricing.duals(mixture.weight, mixture.power_price))
         value, trials = self._estimate(duals), [best]
-        for step in _STEPS:
+        for step in self._steps:
             weight = (1 - step) * best.weight + step * duals.weight
             power_price = (1 - step) * best.power_price + step * duals.power_price
             trials.append(self._normalised(search.pricing.duals(weight, power_price)))

@@ -25,6 +25,8 @@ _LINK_SLOTS = 12_000_000
 """The default budget, in slots times links times channels. Samples get twice that."""
 _FIRST_SLOTS, _LEAST_SLOTS = 8000, 30
 _FIRST_DRAWS, _LEAST_GROWTH, _MOST_GROWTH = 200, 2, 10
+_SCOUTING_DRAWS, _MOST_FIRST_DRAWS, _FIRST_AIM = 40, 600, 0.55
+"""The first sample aims lower than `_AIM`, since it is the last if its plan is not unlucky."""
 _LEAST_BUDGET, _MOST_BUDGET = 100_000, 1_000_000
 """For samples, in slots."""
 _AIM = 0.8
@@ -200,10 +202,22 @@ class Fitting(_Stages):
         clock, solver = self._search.clock, self._solver
         if stage:
             self._sample = _Sample(self._search, self._next_size())
+        elif isinstance(self._search.objective, Power) and not clock.is_limited:
+            self._scout()
         began, asked = clock.seconds_left(), solver.asked
         self._sample.fit(self._reserve)
         if clock.is_limited:
             self._pace = (solver.asked - asked) / (began - clock.seconds_left())
+
+    def _scout(self) -> None:
+        """Find rough prices on a few draws, and from their spread the size of the first sample."""
+        if len(self._solver.draws.cases) > _SCOUTING_DRAWS:
+            return  # any sample holds every frame
+        search, self._sample = self._search, _Sample(self._search, _SCOUTING_DRAWS)
+        self._sample.fit(self._reserve)
+        spread = (search.precision or 0.0) if search.has_plan else 0.0
+        wanted = _SCOUTING_DRAWS * (spread / (_FIRST_AIM * search.rtol)) ** 2
+        self._sample = _Sample(search, int(np.clip(wanted, _FIRST_DRAWS, _MOST_FIRST_DRAWS)))
 
     def _has_room(self) -> bool:
         return self._next_size() >= 1.5 * len(self._sample.cases)

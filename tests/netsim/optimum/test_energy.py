@@ -257,3 +257,17 @@ def test_a_penalty_that_cannot_be_followed_is_not_dropped_in_silence(command):
     assert "scored without energy.penalty" in outcome.stderr
     assert "gets no least power" in outcome.stderr
     assert json.loads(outcome.stdout)["capacity"]["objective"] == "utility"
+
+
+@pytest.mark.slow
+def test_scouting_finds_the_same_least_power_with_fewer_answers(monkeypatch):
+    def least():
+        return netsim.capacity("square4", objective="power", throughput=rates, rtol=0.05)
+
+    rates = netsim.capacity("square4", rtol=0.1).flows["rate"] / 2
+    thrifty = least()
+    monkeypatch.setattr("netsim.optimum.under_fading.Fitting._scout", lambda fitting: None)
+    monkeypatch.setattr("netsim.optimum.generation._THRIFTY", (40, (0.3, 1.0)))
+    plain = least()
+    assert thrifty.power == pytest.approx(plain.power, rel=thrifty.precision + plain.precision)
+    assert thrifty.draws < plain.draws
