@@ -3,7 +3,7 @@
 Any prices on links give a bound, through what a slot can earn at them. Any schedules give a plan,
 through a linear program. A search improves both until they meet. From the top down:
 
-    solve            `netsim.capacity`: checks its input (`scope`), and picks the method
+    solve            `netsim.capacity`: checks its input (`scope`, `budget`), and picks the method
     without_fading   column generation and proofs; `one_hop` is quicker where routes are given
     under_fading     plans from ever more draws, with `confidence` for the bound
     pilots           choose the proofs' effort, and weights that `thinning` makes easier to prove

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from math import inf
-from numbers import Real
 from os import PathLike
 from typing import Any
 
@@ -16,6 +15,7 @@ from allocators.numerics.threads import limited_to
 from netsim.errors import Interrupted, ScenarioError, check_count, warn
 from netsim.interrupts import uninterrupted
 from netsim.network import Network
+from netsim.optimum.budget import LEAST_RTOL, check_budget
 from netsim.optimum.capacity import Capacity
 from netsim.optimum.clock import OutOfTime
 from netsim.optimum.conflict import conflict
@@ -34,7 +34,7 @@ from netsim.scenario.loading import Scenario, filled_in, load
 from netsim.scenario.units import Units
 
 OBJECTIVES = ("utility", "load", "power", "efficiency", "net-utility")
-_RTOL_UNDER_FADING, _RTOL, _LEAST_RTOL = 0.03, 0.001, 1e-6
+_RTOL_UNDER_FADING, _RTOL = 0.03, 0.001
 _CLOSER_UNDER_FADING = 3
 """How many times closer a second search looks, where the first cannot tell if guarantees fit."""
 _MOST_FRAME_BYTES = 2**32
@@ -108,9 +108,7 @@ def capacity(
         raise ScenarioError(
             f"Unknown objective '{objective}'. {suggest(str(objective), OBJECTIVES)}"
         )
-    for name, value, least in (("rtol", rtol, _LEAST_RTOL), ("time_limit", time_limit, 1e-9)):
-        if value is not None and not (isinstance(value, Real) and least <= value < inf):
-            raise ScenarioError(f"{name} is {value!r}, but must be a number from {least:g}")
+    check_budget(rtol, time_limit)
     if jobs is not None:
         check_count("jobs", jobs)
     rates = None if throughput is None else _rates(scenario, objective, throughput)
@@ -203,7 +201,7 @@ def _guaranteed(
     progress: Progress | None,
 ) -> Plan:
     """A plan that carries the guarantees alone, with room to spare if there is any."""
-    closer = rtol / _CLOSER_UNDER_FADING if network.fades else _LEAST_RTOL
+    closer = rtol / _CLOSER_UNDER_FADING if network.fades else LEAST_RTOL
     deadline, report = work_clock() + seconds, progress and (lambda draws, _: progress(draws, None))
     for tolerance in (rtol, closer):
         search = Search(
