@@ -28,7 +28,8 @@ from allocators.steps.ladders import smoothed
 from allocators.steps.polish import polish
 
 _STARTS_BEFORE_STEPS = 6
-_WINDOW_STARTS = 1
+_WINDOW_STARTS = 2
+"""The second is the quiet one, without which a window loses a tenth far above the noise."""
 _SPARE_LINKS = 200
 """On sparse gains, so many silent links may join the search under steps."""
 _PASSES = 4

@@ -114,8 +114,7 @@ def growth(seed):
     _, small, large = runs
     measures = {
         "a slot's time": "slot",
-        "the set-up's time": "set_up",
-        "the whole run's time": "whole",
+        "the whole run's time, with set-up and tables": "whole",
         "its memory": "own_memory",
         "its memory with Python's": "memory",
     }

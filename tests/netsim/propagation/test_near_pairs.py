@@ -150,6 +150,7 @@ def test_rates_are_within_one_percent_of_the_full_model(exponent, settings):
     [
         PHYSICAL,
         {"radio.path_loss_exponent": 2.5},
+        {"radio.path_loss_exponent": 3, "radio.snr_db": 70},
         {"radio.channels": 2},
         {"radio.rate": "nr-cqi-2"},
         {"radio.single_receive": True, "radio.self_interference": 0.0},
@@ -186,7 +187,7 @@ def test_every_controller_nears_the_capacity_of_the_same_model(method, tmp_path)
     ratio = np.exp(np.log(throughput / optimum.flows["rate"].to_numpy()).mean())
     assert 0.93 < ratio < 1.005
     result.save(tmp_path / "run")
-    assert netsim.Result.load(tmp_path / "run").scenario.radio.near_radius == 70
+    assert netsim.load_result(tmp_path / "run").scenario.radio.near_radius == 70
 
 
 @SHORT_RADIUS
