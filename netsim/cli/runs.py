@@ -85,7 +85,7 @@ def run(
     with on_cores(jobs), _crew(1, capacity, out) as crew:
         simulations = _prepare(scenario, allocator or [None], shadow, settings, capacity, rules)
         with claimed(out):
-            place = out and _reserve(out, [out], overwrite, formats, width, capacity)
+            place = _reserve(out, [out], overwrite, formats, width, capacity) if out else None
             printer = (lambda summaries: print_json(summaries[0])) if as_json else None
             _carry_out(crew, simulations, rules, budget, place, printer)
 
@@ -121,12 +121,13 @@ def compare(
         )
     check_needs_out(out, format=formats, width=width, overwrite=overwrite)
     rules = rule_specs(routing, admission, fading, path_loss, controller)
-    budget, named = budget_of(capacity, capacity_rtol, capacity_time_limit), allocator or [None]
-    with on_cores(jobs), _crew(len(named) * len(method or [None]), capacity, out) as crew:
+    budget = budget_of(capacity, capacity_rtol, capacity_time_limit)
+    named: list[str | None] = [*allocator] if allocator else [None]
+    with on_cores(jobs), _crew(len(named) * (len(method or ()) or 1), capacity, out) as crew:
         simulations = _prepare(scenario, named, shadow, settings, capacity, rules, method)
         with claimed(out):
             folders = _subfolders(out, simulations) if out else []
-            place = out and _reserve(out, folders, overwrite, formats, width, capacity)
+            place = _reserve(out, folders, overwrite, formats, width, capacity) if out else None
             _carry_out(crew, simulations, rules, budget, place, print_json if as_json else None)
 
 

@@ -71,7 +71,7 @@ def run_task(
 
     again = blueprint(simulation)
     away = None if again is None else partial(work, partial(_quietly, again))
-    return Task(partial(work, lambda: simulation), away, watch, rank)  # type: ignore[arg-type]
+    return Task(partial(work, lambda: simulation), away, watch, rank)
 
 
 def least_power_task(run: Task, label: str, scenario: Scenario, rules: ChannelRules) -> Task:

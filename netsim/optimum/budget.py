@@ -15,7 +15,7 @@ _LEAST = {"rtol": LEAST_RTOL, "time_limit": 1e-9}
 def check_budget(rtol: object, time_limit: object, prefix: str = "") -> None:
     """Raise unless each is None or a valid number. The user knows them with that `prefix`."""
     for (name, least), value in zip(_LEAST.items(), (rtol, time_limit), strict=True):
-        if value is not None and not (isinstance(value, Real) and least <= value < inf):
+        if value is not None and not (isinstance(value, Real) and least <= float(value) < inf):
             raise ScenarioError(f"{prefix}{name} is {value!r}, but must be a number from {least:g}")
 
 

@@ -53,7 +53,8 @@ class Generation:
         ]
         cases, network = len(self.cases), search.network
         is_thrifty = network.fades and isinstance(search.objective, Power)
-        groups, self._steps = _THRIFTY if is_thrifty else (_MOST_GROUPS, _STEPS)
+        groups, steps = _THRIFTY if is_thrifty else (_MOST_GROUPS, _STEPS)
+        self._steps: tuple[float, ...] = steps
         self._group = np.arange(cases) * min(cases, groups) // cases
         self._order = np.random.default_rng(0).permutation(cases)
         links, nodes = len(network.links), len(network.nodes)

@@ -31,7 +31,7 @@ from netsim.interrupts import terminations_as_interrupts, uninterrupted
 from netsim.workers.compiling import taking_turns
 from netsim.workers.pool import ProcessPool, Reply, parent, request_for
 
-Report = Callable[..., None]
+Report = Callable[..., object]
 Work = Callable[[Report], Any]
 """It reports its progress several times a second. An error's `result` is the work done."""
 
@@ -328,8 +328,8 @@ class _Relayed(NamedTuple):
             if cores == _STOP:
                 interrupt_main(signal.SIGTERM)
 
-        def relay(message: Any, category: Any, filename: str, line: int, *_: Any) -> None:
-            parent.tell("warning", str(message), category, filename, line)
+        def relay(message: Any, category: Any, filename: str, *where: Any, **more: Any) -> None:
+            parent.tell("warning", str(message), category, filename, where[0])
 
         parent.heed, logging.lastResort = heed, _Relaying(logging.WARNING)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
