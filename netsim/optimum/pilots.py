@@ -4,7 +4,8 @@ They have draws of their own, and no part in any estimate. An *excess* is how fa
 lies above its best point, as a part of the gap.
 """
 
-from math import inf, log, sqrt
+from functools import cached_property
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -20,19 +21,24 @@ LEAST_DRAWS = 30
 """For a mean to count as normal."""
 _LEVELS = ((1.0, 8, 200), (4.0, 4, 100), (16.0, 4, 50))
 """An effort, the pilot's draws, and how many proofs count if that effort is enough."""
-_HEADROOM, _MOST_EFFORT = 8.0, 64.0
+_HEADROOM = 8.0
 """A proof that counts may take so many times the pilots' effort, since a few are far harder."""
 _PILOTS_IN_THE_TIME = 100
 _AIM = 0.3
 """The proofs' part of what the plan leaves of the tolerance. The searcher falls short as well."""
 _HARD = 0.7
 """Proofs are hard if their excess takes more than this part of it."""
-_WORTH_THE_EFFORT, _WITHIN_REACH, _OUT_OF_REACH = 0.75, 0.12, 1.0
-"""Effort is spent if it leaves that part of the gap, or an excess under the second figure. The most
-is spent only on an excess under the third."""
+_WORTH, _NEAR = 0.75, 0.12
+"""Effort is worth spending if it leaves that part of the gap, or lowers so small an excess."""
+_MOST_EFFORTS = ((96.0, _NEAR / 2), (192.0, _NEAR), (48.0, 0.6))
+"""Hard proofs get the first of these efforts that is expected to bring the excess that low."""
 _STRENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4)
-_BY_EFFORT, _BY_HARDNESS = -1 / 3, 2.0
-"""The powers of these with which an excess is expected to grow."""
+_BY_EFFORT, _BY_HARDNESS = (-0.8, -0.2), 3.0
+"""The powers of these with which an excess is expected to grow. Pilots measure the first."""
+_WITH_ITS_MARGIN = 1.4
+"""The factor on a mean excess that gives its confidence limit, from `LEAST_DRAWS` hard proofs."""
+_GOOD_ENOUGH = 0.75
+"""A hard proof ends at this part of the excess to expect. A lower one would widen that margin."""
 _TRIAL_DRAWS = 150
 
 
@@ -50,6 +56,12 @@ class Proofs(NamedTuple):
 class _Pilot(NamedTuple):
     excess: float
     proven: bool
+
+
+class _Candidate(NamedTuple):
+    duals: Duals
+    earned: float  # by the searcher, in a mean slot
+    hardness: float  # 1 for the finest. It grows with the links, and what they would earn alone.
 
 
 def trials(search: Search, candidates: list[Duals]) -> Floats:
@@ -72,7 +84,8 @@ class Pilots:
         self._search, self._roundings, self._earned, self._room = search, roundings, earned, room
         revenue = earned + roundings[0].allowance
         self._stake = search.stake(roundings[0], revenue) or 1.0
-        self._rtol = min(_AIM * room, 0.5) / max(search.leverage(revenue), 1.0)
+        self._leverage = max(search.leverage(revenue), 1.0)
+        self._rtol = min(_AIM * room, 0.5) / self._leverage
         self._draws = [search.solver.fresh.slot() for _ in range(_LEVELS[0][1])]
 
     def advise(self) -> Proofs:
@@ -82,52 +95,58 @@ class Pilots:
             pilots.append(pilot := self._prove(finest, effort, draws))
             if pilot.proven or pilot.excess <= _HARD * self._room:
                 gap = self._gap(finest, self._earned, pilot.excess)
-                most = min(_HEADROOM * effort, _MOST_EFFORT)
+                most = _HEADROOM * effort
                 are_dear = effort == _LEVELS[-1][0] and not self._search.clock.is_limited
                 return Proofs(finest, self._rtol, most, count, gap, are_dear)
-        return self._for_hard_proofs(pilots[0].excess, pilots[-1].excess)
+        return self._for_hard_proofs([pilot.excess for pilot in pilots])
 
-    def _for_hard_proofs(self, quick: float, excess: float) -> Proofs:
-        """`quick` and `excess` are the finest weights', at the first effort and the last."""
-        search, (effort, draws, _) = self._search, _LEVELS[-1]
-        thinner = [thinned(search, self._roundings[0], strength) for strength in _STRENGTHS]
-        by_weight = {each.weight.tobytes(): each for each in [*self._roundings, *thinner][::-1]}
-        candidates = [*by_weight.values()]
-        finest = next(place for place, each in enumerate(candidates) if each is self._roundings[0])
-        earned = trials(search, candidates).mean(axis=0)
-        earned *= self._earned / earned[finest] if earned[finest] else 1.0  # from far more draws
-        hardness = np.array([self._hardness(each.weight) for each in candidates])
-        hardness /= hardness[finest] or 1.0
+    def _for_hard_proofs(self, excesses: list[float]) -> Proofs:
+        """From the finest weights' excess at each level of effort."""
+        clock, (quick, *_, before, excess) = self._search.clock, excesses
+        least, *_, lower, last = (level[0] for level in _LEVELS)
+        power = _BY_EFFORT[1]
+        if 0 < excess < before < inf:
+            power = float(np.clip(log(excess / before) / log(last / lower), *_BY_EFFORT))
 
-        def best(excess: float, power: float, spent: float) -> Proofs:
-            expected = excess * hardness**power
-            gaps = [*map(self._gap, candidates, earned, expected)]
-            place = min(range(len(gaps)), key=lambda each: (gaps[each], each != finest))
-            return Proofs(
-                candidates[place],
-                self._rtol,
-                spent,
-                LEAST_DRAWS,
-                gaps[place],
-                True,
-            )
+        def at(effort: float) -> float:
+            return float(excess * (effort / last) ** power)
 
-        most = _MOST_EFFORT if excess < _OUT_OF_REACH else effort
-        if search.clock.is_limited:
-            seconds = search.clock.seconds_left() * free_cores() / LEAST_DRAWS
-            most = max(seconds / SECONDS_AN_EFFORT, effort)
-        at_most, power = excess * (most / effort) ** _BY_EFFORT, _BY_HARDNESS
-        if (tried := best(at_most, power, most).duals) is not candidates[finest]:
-            easier = self._hardness(tried.weight) / self._hardness(candidates[finest].weight)
-            gained = self._prove(tried, effort, draws).excess / excess
-            if 0 < easier < 1 and 0 < gained < inf:
-                power = float(np.clip(log(gained) / log(easier), 0.0, 2 * _BY_HARDNESS))
-        if search.clock.is_limited:
-            return best(at_most, power, inf)
-        cheap, harder = best(quick, power, _LEVELS[0][0]), best(excess, power, effort)
-        if harder.gap < _WORTH_THE_EFFORT * cheap.gap:
-            return best(at_most, power, most)
-        return best(at_most, power, most) if excess < min(_WITHIN_REACH, 0.9 * quick) else cheap
+        if clock.is_limited:
+            seconds = clock.seconds_left() * free_cores() / LEAST_DRAWS
+            return self._best(at(max(seconds / SECONDS_AN_EFFORT, least)), inf)
+        cheap, dearer = self._best(quick, least), self._best(excess, last)
+        if not (dearer.gap < _WORTH * cheap.gap or excess < min(_NEAR, 0.9 * quick)):
+            return cheap
+        for effort, within in _MOST_EFFORTS:
+            if at(effort) < within:
+                return self._best(at(effort), effort)
+        return dearer
+
+    def _best(self, excess: float, effort: float) -> Proofs:
+        """At the weights with the least gap, if that effort leaves the finest with that excess."""
+        candidates = self._candidates
+        expected = [excess * each.hardness**_BY_HARDNESS for each in candidates]
+        gaps = [
+            self._gap(each.duals, each.earned, _WITH_ITS_MARGIN * own)
+            for each, own in zip(candidates, expected, strict=True)
+        ]
+        best, rtol = int(np.argmin(gaps)), self._rtol
+        if effort < inf:  # or else a proof that ends early leaves its time unused
+            rtol = max(rtol, min(_GOOD_ENOUGH * expected[best], _NEAR) / self._leverage)
+        return Proofs(candidates[best].duals, rtol, effort, LEAST_DRAWS, gaps[best], True)
+
+    @cached_property
+    def _candidates(self) -> list[_Candidate]:
+        """The finest weights first, and then coarser and thinner ones."""
+        search, finest = self._search, self._roundings[0]
+        found: dict[bytes, Duals] = {}
+        for duals in (*self._roundings, *(thinned(search, finest, each) for each in _STRENGTHS)):
+            found.setdefault(duals.weight.tobytes(), duals)
+        earned = trials(search, [*found.values()]).mean(axis=0)
+        earned *= self._earned / earned[0] if earned[0] else 1.0  # which is from far more draws
+        weight = np.array([duals.weight for duals in found.values()])
+        hardness = np.sqrt(np.count_nonzero(weight, axis=1) * (weight @ search.pricing.link_rate))
+        return [*map(_Candidate, found.values(), earned, hardness / (hardness[0] or 1.0))]
 
     def _prove(self, duals: Duals, effort: float, draws: int) -> _Pilot:
         proofs = self._search.solver.prove_each(
@@ -135,10 +154,6 @@ class Pilots:
         )
         excess = [inf if proof.bound is None else proof.bound - proof.value for proof in proofs]
         return _Pilot(float(np.mean(excess)) / self._stake, all(each.proven for each in proofs))
-
-    def _hardness(self, weight: Floats) -> float:
-        """It grows with the links that have a weight, and with what they would earn alone."""
-        return sqrt(np.count_nonzero(weight) * (weight @ self._search.pricing.link_rate))
 
     def _gap(self, duals: Duals, earned: float, excess: float) -> float:
         search = self._search
