@@ -8,7 +8,6 @@ That saves a third of the time. Where Numba is not as expected, it compiles in i
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding, ir
@@ -17,8 +16,7 @@ from numba.core import codegen
 _ENVIRONMENT = "_ZN08NumbaEnv"
 """How the names start of the variables that Numba sets as soon as a function is compiled."""
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
-_STEPS = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module", "finalize")
-_OF_THE_GENERATOR = ("_library_class", "_data_layout", "_create_empty_module", "_add_module")
+_STEPS = ("_optimize_final_module", "_finalize_final_module", "finalize")
 _Numbas: Any = getattr(codegen, "JITCodeLibrary", object)
 
 
@@ -47,12 +45,6 @@ class _Library(_Numbas):  # type: ignore[misc]
             self._optimize_final_module()
             self._finalize_final_module()
 
-    def _optimize_functions(self, module: Any) -> None:
-        """Numba would set up its passes anew even for a function that is only declared."""
-        module.data_layout = self._codegen._data_layout  # noqa: SLF001 (no public hook)
-        defined = [function for function in module.functions if not function.is_declaration]
-        super()._optimize_functions(SimpleNamespace(functions=defined))
-
     def _optimize_final_module(self) -> None:
         if not self._is_part:
             super()._optimize_final_module()
@@ -61,21 +53,22 @@ class _Library(_Numbas):  # type: ignore[misc]
         if not self._is_part:
             super()._finalize_final_module()
             return
-        variables = self._codegen._create_empty_module(self.name)  # noqa: SLF001 (as above)
-        for name in (each.name for each in self._final_module.global_variables):
+        code, variables = self._final_module, ir.Module()
+        variables.triple, variables.data_layout = code.triple, code.data_layout
+        for name in (each.name for each in code.global_variables):
             if name.startswith(_ENVIRONMENT):
                 variable = ir.GlobalVariable(variables, ir.IntType(8).as_pointer(), name)
                 variable.linkage, variable.initializer = "common", variable.value_type(None)
-        self._codegen._add_module(binding.parse_assembly(str(variables)))  # noqa: SLF001 (as above)
+        module = binding.parse_assembly(str(variables))
+        self._codegen._add_module(module)  # noqa: SLF001 (Numba has no public hook)
         self._finalized = True
 
 
 @contextmanager
 def parts_linked_late(generator: Any) -> Iterator[None]:
     """A block, under the compiler's lock, in which Numba's code `generator` works in this way."""
-    is_known = all(hasattr(_Numbas, name) for name in _STEPS)
-    is_known &= all(hasattr(generator, name) for name in _OF_THE_GENERATOR)
-    if not is_known or generator._library_class is not _Numbas:  # noqa: SLF001 (as above)
+    is_known = all(hasattr(_Numbas, name) for name in _STEPS) and hasattr(generator, "_add_module")
+    if not is_known or getattr(generator, "_library_class", None) is not _Numbas:
         yield
         return
     thresholds, generator._library_class = gc.get_threshold(), _Library  # noqa: SLF001 (as above)
