@@ -16,7 +16,7 @@ from allocators.numerics.arrays import Bools, Floats, Ints, runs
 _DECAY = 0.7
 """Each member draws others into a first group by this much less than the one before."""
 _ENCLOSURE = 3.0
-_LIGHT_GROUP, _LIGHT_PORTION = 0.3, 0.1
+_LIGHT_GROUP, _LIGHT_PORTION = 0.4, 0.1
 """Light is under this part of a typical group's value, and of the greatest portions around."""
 _SLACK = 0.05
 """The part of the gap that the groups' own tolerances may add to it."""
@@ -76,7 +76,7 @@ class Cover:
         """
         for done in np.linspace(start, 1, rounds):
             if self._budget.left:
-                self._budget.spent += self.split.balance(done, expected / len(self.held))
+                self._budget.spent += self.split.balance(done, float(expected) / len(self.held))
 
     def thin(self) -> None:
         """Drop light groups and portions, which lengthen the proofs and hardly lower the bound."""

@@ -22,7 +22,7 @@ AUDIBLE_SINR = 2.0
 
 _LARGEST_PART = 0.8
 """Of all members, in one group."""
-_PLANNED, _GROWING = 0.7, 0.25
+_PLANNED, _GROWING = 0.7, 0.35
 """The parts of the work left that the proofs, and the covers before them, are planned to take."""
 _LEAP = (3.0, 12.0)
 """The factor by which each cover is to multiply the work of the proofs: the least and the most."""
@@ -30,6 +30,10 @@ _LEAST_LEAP = 1.4
 """Growth ends where the limits leave no more than this factor."""
 _BALANCING, _ROUNDS = 0.03, (10, 24)
 """The part of the work left that the split of one cover may take, and its limits in rounds."""
+_TRIAL = (0.002, 0.04)
+"""Once proofs would take the first part of the work left, they are tried out with the second."""
+_REFINING = 0.2
+"""The work of refining a split before its proofs, over theirs."""
 _MOST_ADDED = 4
 """Of the members of one group, from cover to cover. Work cannot be foreseen any further."""
 _CHEAP = 1e7
@@ -62,6 +66,7 @@ class _Growth:
         self._affinity, (self._size, self._count) = bounder.affinities(), bounder.group_sizes()
         self._stride = max(self._size / FIRST_SIZE, 1.0)  # the members that double a proof's work
         self._grown_at = (1 - _GROWING) * self._budget.left
+        self._surprise = 0.0  # the work of proofs over what their probes foretell, once measured
         self._making = 0.0  # the work of making and probing the last cover
 
     def run(self) -> None:
@@ -73,7 +78,7 @@ class _Growth:
             aim = self._aim(work.sum())
             added = self._added(last.cover, work, aim)
             is_over = idle >= _PATIENCE or not added.any() or aim < _LEAST_LEAP * work.sum()
-            is_over |= budget.left < 4 * self._making
+            is_over |= budget.left < 3 * self._making
             if not is_proven and (is_over or best.cover.is_enough):
                 if not self._prove(*best):
                     return
@@ -98,10 +103,18 @@ class _Growth:
         cover.thin()
         cover.balance(3 * rounds // 5, expected, 0.2)
         proofs = Proofs(cover.split, budget, cover.slack)
-        proofs.probe(min(expected + 3e7, budget.left / 4))
-        self._search.ceiling = min(self._search.ceiling, proofs.bound)
+        proofs.probe(min(expected + 3e7, budget.left / 4), self._surprise or 1.0)
         self._making = budget.spent - began
+        if not self._surprise and proofs.work.sum() > _TRIAL[0] * budget.left:
+            self._try_out(proofs)
+        self._search.ceiling = min(self._search.ceiling, proofs.bound)
         return _Probed(cover, proofs)
+
+    def _try_out(self, proofs: Proofs) -> None:
+        """Measure how far the probes are off, which under beamforming can be a hundredfold."""
+        foretold = proofs.work.sum()
+        proofs.tighten(_TRIAL[1] * self._budget.left)
+        self._surprise = float(np.clip(proofs.work.sum() / foretold, 0.8, 100.0))
 
     def _round_work(self, held: Bools) -> float:
         return len(held) * self._bounder.round_work(int(held.sum(axis=1).max()))
@@ -136,11 +149,11 @@ class _Growth:
             budget.spent += search.run(expected / 8, budget.deadline)
         if self._is_overtaken(_RIVAL[1] * cover.gap, expected / 16):
             return False
-        rounds = int(0.1 * expected / self._round_work(cover.held))
+        rounds = int(_REFINING * expected / self._round_work(cover.held))
         if rounds > _ROUNDS[0]:
             cover.balance(min(rounds, 4 * _ROUNDS[1]), expected, 0.3)
             proofs.follow(cover.slack)
-        proofs.tighten(8 * expected + 3e8)
+        proofs.tighten(budget.left)
         search.ceiling = min(search.ceiling, proofs.bound)
         self._bounder.between_covers()
         return not search.is_done

@@ -5,19 +5,19 @@ tolerances, tell how steeply.
 """
 
 from functools import partial
-from math import inf
+from math import inf, log
 from typing import Any
 
 import numpy as np
 
 from allocators.exact.optimal.driver import Budget, Split
 from allocators.exact.optimal.search import TINY, DepthFirst
-from allocators.numerics.arrays import Bools, Floats
+from allocators.numerics.arrays import Bools, Floats, Ints
 from allocators.numerics.threads import in_threads
 
 _PROBING = 0.2
 """The tolerance of a group's second probe, over its value. The first has twice as much."""
-_STEEPENING, _FALL = 2.3, (0.5, 5.0)
+_STEEPENING, _RISE = 2.3, (0.6, 5.0)
 """From the second probe to no tolerance, the logarithm of the work rises this many times as much as
 from the first to the second, within these limits."""
 _PLANNED = 0.65
@@ -55,14 +55,16 @@ class Proofs:
         """What each proof is expected to take at its least tolerance."""
         return self._work_at(self._least)
 
-    def probe(self, most_work: float) -> None:
-        """Prove two loose bounds."""
-        self._pass(np.maximum(2 * _PROBING * self._size, self._least), most_work / 2)
-        first = self._work.copy()
-        self._pass(np.maximum(_PROBING * self._size, self._least), most_work)
+    def probe(self, most_work: float, surprise: float = 1.0) -> None:
+        """Prove two loose bounds. The work that they foretell is multiplied by `surprise`."""
+        for part, most in ((2 * _PROBING, most_work / 2), (_PROBING, most_work)):
+            before, atol = self._work.copy(), np.maximum(part * self._size, self._least)
+            groups, work, _ = self._pass(atol, most)
+            self._atol, self._work[groups] = atol, work
         # One group's ratio is noisy, so that of all counts too.
-        ratio = self._work / first * self._work.sum() / first.sum()
-        self._fall = np.clip(_STEEPENING * np.log(ratio) / 2, *_FALL) / (_PROBING * self._size)
+        ratio = self._work / before * self._work.sum() / before.sum()
+        rise = np.clip(_STEEPENING * np.log(ratio) / 2, *_RISE) + log(surprise)
+        self._fall = rise / (_PROBING * self._size)
 
     def foreseen(self, work: float) -> float:
         """The bound that this much work is expected to prove."""
@@ -75,13 +77,21 @@ class Proofs:
             atol = self._plan(_PLANNED * left)
             if not self._is_due(atol).any():
                 return
-            self._pass(atol, left)
+            groups, work, is_done = self._pass(atol, min(left, 8 * self._work_at(atol).sum() + 1e8))
+            # A proof that was cut short leaves the last in place, and only tells of a steeper fall.
+            step = np.maximum(self._atol - atol, 1e-3 * self._atol + TINY)[groups]
+            seen = np.log(work / self._work[groups]) / step * (atol < self._atol)[groups]
+            self._fall[groups] = np.maximum(self._fall[groups], 1.2 * seen)
+            self._atol[groups[is_done]], self._work[groups[is_done]] = (
+                atol[groups[is_done]],
+                work[is_done],
+            )
 
     def _is_due(self, atol: Floats) -> Bools:
         return (atol < self._atol) | (self._bounds == inf)
 
     def _work_at(self, atol: Floats) -> Floats:
-        return self._work * np.exp(np.clip(self._fall * (self._atol - atol), 0, 2 * _FALL[1]))
+        return self._work * np.exp(np.clip(self._fall * (self._atol - atol), 0, 20.0))
 
     def _plan(self, work: float) -> Floats:
         """Tolerances at which one more unit of work lowers each bound alike."""
@@ -97,22 +107,22 @@ class Proofs:
                 high = level
         return atol
 
-    def _pass(self, atol: Floats, most_work: float) -> None:
-        """Prove again the groups whose tolerances these lower."""
+    def _pass(self, atol: Floats, most_work: float) -> tuple[Ints, Floats, Bools]:
+        """Prove the groups that are due. Return them, their proofs' work, and which ended."""
         budget, (groups,) = self._budget, self._is_due(atol).nonzero()
         # The hard ones go first, so that the threads end together.
         groups = groups[np.argsort(-self._work_at(atol)[groups], kind="stable")]
         searches, work = [], np.zeros(len(groups))
         for place, group in enumerate(groups.tolist()):
             if not budget.left:
-                return
+                return groups[:0], work[:0], np.zeros(0, np.bool_)
             searches.append(self._split.search(group, atol[group]))
             work[place] = searches[-1].run(min(_BRIEF, budget.left / len(groups)), budget.deadline)
             budget.spent += _CALLING + work[place]
         _end_searches(searches, budget, min(most_work, budget.left), work)
         self._bounds[groups] = np.minimum(self._bounds[groups], [each.bound for each in searches])
-        self._atol[groups] = atol[groups]
-        self._work[groups] = work * [1 if each.is_done else 2 for each in searches] + _CALLING / 3
+        is_done = np.array([each.is_done for each in searches], np.bool_)
+        return groups, np.where(is_done, work, 2 * work) + _CALLING / 3, is_done
 
 
 def _end_searches(
