@@ -56,7 +56,8 @@ def in_threads(work: Callable[[_Item], _Answer], items: Sequence[_Item]) -> list
     count = min(free_cores(), len(items))
     if count < 2:
         return [work(item) for item in items]
-    waiting, answers, errors = list(reversed(range(len(items)))), {}, dict[int, BaseException]()
+    waiting, errors = list(reversed(range(len(items)))), dict[int, BaseException]()
+    answers: dict[int, _Answer] = {}
 
     def serve() -> None:
         with limited_to(1), suppress(IndexError):
