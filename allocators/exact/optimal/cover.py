@@ -15,7 +15,6 @@ from allocators.numerics.arrays import Bools, Floats, Ints, runs
 
 _DECAY = 0.7
 """Each member draws others into a first group by this much less than the one before."""
-_ENCLOSURE = 3.0
 _LIGHT_GROUP, _LIGHT_PORTION = 0.4, 0.1
 """Light is under this part of a typical group's value, and of the greatest portions around."""
 _SLACK = 0.05
@@ -44,8 +43,8 @@ class Cover:
         self._bounder, self._budget, self._affinity = bounder, bounder.budget, affinity
         self._first = runs(bounder.owners)[:-1]
         # Weight starts where a member has most of its neighbours, and so gains least.
-        enclosure = _pull(1.0 * held, affinity) / (affinity.sum(axis=1) + TINY)
-        self._lay_out((held * (enclosure**_ENCLOSURE + 1e-4))[:, bounder.owners])
+        enclosure = _pull(held.astype(float), affinity) / (affinity.sum(axis=1) + TINY)
+        self._lay_out((held * (enclosure**3 + 1e-4))[:, bounder.owners])
 
     @property
     def gap(self) -> float:

@@ -39,7 +39,7 @@ _MOST_ADDED = 4
 _CHEAP = 1e7
 """Proofs of less work than this say nothing of how it grows."""
 _PATIENCE = 4
-"""The covers without a lower gap after which growth ends."""
+"""The covers with neither a lower gap nor much harder proofs after which growth ends."""
 _RIVAL = (0.3, 0.7)
 """The whole search takes over if it soon leaves this part of the groups' gap: while groups are
 small, and say little of large ones, and before their proofs."""
@@ -84,13 +84,14 @@ class _Growth:
                     return
                 is_proven = True
             elif is_over:
-                is_left = self._is_close(last.cover) and self._is_overtaken(inf, budget.left / 4)
-                self._bounder.is_stalled = not is_left
+                is_ahead = self._is_close(last.cover) and self._is_overtaken(inf, budget.left / 4)
+                self._bounder.is_stalled = not is_ahead and budget.left < 4 * budget.spent
                 return
             else:
                 last = self._probed(last.cover.grown(added), aim)
                 self._learn_stride(work, added, last.proofs.work.sum())
-                idle = 0 if last.cover.gap < 0.97 * best.cover.gap else idle + 1
+                is_larger = last.proofs.work.sum() > 2 * work.sum()
+                idle = 0 if last.cover.gap < 0.97 * best.cover.gap else idle + (not is_larger)
                 if last.proofs.foreseen(budget.left) < best.proofs.foreseen(budget.left):
                     best, is_proven = last, False
 

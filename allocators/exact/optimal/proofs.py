@@ -88,10 +88,12 @@ class Proofs:
             )
 
     def _is_due(self, atol: Floats) -> Bools:
-        return (atol < self._atol) | (self._bounds == inf)
+        is_due: Bools = (atol < self._atol) | (self._bounds == inf)
+        return is_due
 
     def _work_at(self, atol: Floats) -> Floats:
-        return self._work * np.exp(np.clip(self._fall * (self._atol - atol), 0, 20.0))
+        work: Floats = self._work * np.exp(np.clip(self._fall * (self._atol - atol), 0, 20.0))
+        return work
 
     def _plan(self, work: float) -> Floats:
         """Tolerances at which one more unit of work lowers each bound alike."""

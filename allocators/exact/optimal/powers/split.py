@@ -41,6 +41,7 @@ _SLIGHT = 0.3
 """A volume moves slowly where less than this part of the link's weight is at stake."""
 _A_TASK = 1_000_000
 """The least work that is worth a thread."""
+_TALLY = np.dtype([("value", np.float64)])
 
 
 class _Shares(NamedTuple):
@@ -114,7 +115,7 @@ class VolumeSplit:
         for _ in range(_STEPS_A_ROUND):
             _descend(self._shares, self._parts.option, self._parts.member, self._pairs, pace)
             self._respond(smoothing, _TRIES)
-        return self._work
+        return float(self._work)
 
     def search(self, group: int, atol: float) -> PowerSearch:
         known = float(self._pools.value[group].max())
@@ -127,13 +128,10 @@ class VolumeSplit:
 
         def respond(task: Ints) -> None:
             table, tallies = np.zeros((len(Ascent._fields), options)), np.zeros(1, _TALLY)
-            end = (np.zeros(size), *np.zeros((2, size), np.int64), tallies)
-            _respond(task, *state, smoothing, table, *end)
+            option, trial = np.zeros((2, size), np.int64)
+            _respond(task, *state, smoothing, table, np.zeros(size), option, trial, tallies)
 
         in_threads(respond, self._tasks)
-
-
-_TALLY = np.dtype([("value", np.float64)])
 
 
 def _first_shares(whole: PowerModel, parts: Parts, portion: Floats) -> _Shares:
