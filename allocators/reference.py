@@ -49,7 +49,7 @@ def prover(
     used, features = problem.weight > 0, view_of(problem).features
     links = int(used.sum()) * problem.channels
     senders = len(np.unique(problem.links[used, 0])) * problem.channels
-    names = (_BEAMS, *_PROVERS) if Feature.ANTENNAS in features else _PROVERS
+    names: tuple[str, ...] = (_BEAMS, *_PROVERS) if Feature.ANTENNAS in features else _PROVERS
     if Feature.RECEIVE_ANTENNAS in features and links > _FEW_FILTERED:
         names = (_LAYERS, _SCALAR)
     name = _first_able(names, problem)
