@@ -76,7 +76,9 @@ class Allocations:
         Args:
             draw: Its number, from 0 to D - 1.
         """
-        if whole := self._beyond_power.get(range(len(self))[draw]):
+        if not (isinstance(draw, Integral) and -len(self) <= draw < len(self)):
+            raise IndexError(f"draw is {draw!r}, but must be from 0 to {len(self) - 1}")
+        if whole := self._beyond_power.get(draw % len(self)):
             return whole
         bound = None if np.isnan(self.bound[draw]) else self.bound[draw]
         claims = {"status": self.status[draw], "restricted": self.restricted[draw]}
@@ -203,6 +205,7 @@ def solve_stack(
     if isinstance(allocate, SolvesMany):
         shortcuts = allocate._shortcuts()  # noqa: SLF001 (kept from users, who subclass it)
     answers, draws, caller = _Answers(stack), len(seeds), get_ident()
+    problem_at = stack.unchecked()
 
     def reached(row: int) -> None:
         if advance and get_ident() == caller:
@@ -212,7 +215,7 @@ def solve_stack(
         if restart:
             restart()
         try:
-            problem = stack.problem(row, int(seeds[row]))
+            problem = problem_at(row, seeds.item(row))
             answers.enter(row, problem, as_allocation(allocate(problem)))
         except (Exception, SystemExit) as error:
             fail(row, error)

@@ -1,12 +1,17 @@
 """Many draws of an interference channel or a downlink, as arrays with a first axis of draws."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators.core.problem import Problem
+from allocators.core.arguments import Setting, bipartite_setting
+from allocators.core.channel import SCALAR
+from allocators.core.compact import Scaled, scale_gains
+from allocators.core.problem import Problem, problem_of
 from allocators.core.rate_models import PLAIN, RateModel, Shannon, Table, check_model
+from allocators.core.view import View
 from allocators.errors import InputError
 from allocators.numerics.arrays import Complexes, Floats, Ints, one_each, real_array
 
@@ -53,6 +58,29 @@ class ProblemStack(NamedTuple):
         return Problem.interference_channel(
             self.gain[row], *each, seed=seed, rate=self.rate, **asked
         )
+
+    def unchecked(self) -> Callable[[int, int], Problem]:
+        """A quicker `problem`, for a stack that has passed `checked_stack`."""
+        if self.matrices is not None or not self.gain.size:
+            return self.problem
+        gains = self.gain if self.gain.ndim > 3 else self.gain[:, None]
+        terms = self.noise, self.max_power, self.min_rate, self.power_price, self.distortion
+
+        def setting(row: int) -> Setting:
+            return bipartite_setting(gains.shape[2], None, *[_row(each, row) for each in terms])
+
+        is_shared = all(each is None or (each == each[0]).all() for each in terms)
+        shared = setting(0) if is_shared else None
+
+        def problem(row: int, seed: int) -> Problem:
+            layout, nodes, limits, features = shared or setting(row)
+            gain, snr, own = gains[row].copy(), np.empty(gains.shape[1:]), layout.own_receiver
+            scale_gains(gain, len(gain), limits.budget, limits.noise, own, snr)
+            scaled = Scaled(snr, layout.sender, layout.receiver, own, self.weight[row].copy())
+            view = View(scaled, limits, layout, nodes, features, gain, SCALAR, seed)
+            return problem_of(view.with_rate(self.rate))
+
+        return problem
 
     def take(self, rows: Ints | slice) -> "ProblemStack":
         """Those rows."""

@@ -8,7 +8,7 @@ import pytest
 from pydantic import PrivateAttr
 
 from allocators import Allocator, InputError, Problem, Violation, create, names, rates
-from allocators.core import many
+from allocators.core import many, stack
 from allocators.local.wmmse import Wmmse
 from allocators.numerics.threads import limited_to
 from allocators.registry import definition
@@ -24,6 +24,7 @@ SOME = EACH * (RNG.random(EACH.shape) < 0.7) * (np.arange(DRAWS) > 1)[:, None]
 CASES = {
     "plain": (GAINS, {}),
     "shared": (GAINS * 1e-12, {"weight": [1, 2, 3], "noise": 1e-13, "max_power": [0.1, 0.2, 0]}),
+    "repeated": (GAINS, {"noise": EACH[1, [0] * DRAWS], "power_price": [0, 0.2, 0.1]}),
     "each": (
         GAINS,
         {"weight": SOME[0], "noise": EACH[1, :, :1], "max_power": SOME[2], "seed": range(DRAWS)},
@@ -100,6 +101,21 @@ def test_so_does_a_compiled_loop_over_more_draws(case):
 @pytest.mark.usefixtures("always_in_threads")
 def test_so_do_threads_with_random_starts():
     assert_as_a_loop(lambda: create("partition", rule="random"), *CASES["each"])
+
+
+@pytest.mark.parametrize("case", ["shared", "repeated"])
+def test_terms_that_all_draws_share_are_arranged_once(case, monkeypatch):
+    calls, arrange = [], stack.bipartite_setting
+    monkeypatch.setattr(stack, "bipartite_setting", lambda *a: calls.append(1) or arrange(*a))
+    assert_as_a_loop(Fading, *CASES[case])
+    assert len(calls) == 2  # one for each number of jobs
+
+
+def test_a_draw_that_is_not_there_is_named():
+    found = create("wmmse").solve_many(GAINS)
+    np.testing.assert_array_equal(found.allocation(-1).power[:, 0], found.power[-1])
+    with pytest.raises(IndexError, match="draw is 14, but must be from 0 to 13"):
+        found.allocation(DRAWS)
 
 
 def test_the_rates_are_shannons():
