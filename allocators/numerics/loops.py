@@ -123,7 +123,7 @@ class Loop:
         kept = None if into is None else _KEPT[into.dtype.name]
         self._calls.append(_Call(kernel, types, movers, kept, seconds is not None, halts))
         self._words += [word for _, word in words]
-        self._held.append(arguments)
+        self._held.append((arguments, into, seconds))
 
     def run(self, first: int, *stacks: NDArray[Any]) -> int | None:
         """Take a turn for each row of the `stacks`, of which there is one for each `row`.
