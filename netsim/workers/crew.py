@@ -265,7 +265,8 @@ class Crew:
             elif self._is_over:
                 self._end(task, None, KeyboardInterrupt())
             else:
-                self._end(task, None, ScenarioError(f"{reply['error']} Try --jobs 1."))
+                failure = f"Some work failed in a worker. {reply['error']} Try --jobs 1."
+                self._end(task, None, ScenarioError(failure))
 
     def _await_task(self) -> Task | None:
         with self._changed:

@@ -110,20 +110,28 @@ class ProcessPool:
         return self._scratch
 
     def run(self, request: bytes, hear: Callable[[Any], None] = lambda news: None) -> Reply:
-        """A process's reply, after all that it tells. If it dies, a new one tries again."""
-        for _ in range(_ATTEMPTS):
+        """A process's reply, after all that it tells.
+
+        If it dies before it has told anything, a new one tries again. Any later, it may have left
+        files, such as a run's checkpoint, which the new one would take for someone else's.
+        """
+        deaths, has_told = 0, False
+        while deaths < _ATTEMPTS and not has_told:
             process = self._own_process()
             assert process.stdout is not None
             try:
                 _write(request, process, self._writing[process.pid])
                 while isinstance(answer := pickle.load(process.stdout), tuple):
+                    has_told = True
                     hear(answer)
                 return dict(answer)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 _end(process)
+                deaths += 1
         status = process.returncode
         cause = f"signal {-status}" if status < 0 else f"exit status {status}"
-        return {"error": f"Its process died twice, with {cause}: a crash, or too little memory."}
+        died = "died twice" if deaths > 1 else "died"
+        return {"error": f"Its process {died}, with {cause}: a crash, or too little memory."}
 
     def send(self, thread: int, message: int) -> None:
         """For the `heed` in that thread's process, if it has one."""

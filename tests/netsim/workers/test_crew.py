@@ -55,6 +55,13 @@ def crash(report):
     os._exit(3)
 
 
+def crash_later(trace, report):
+    with trace.open("a") as file:
+        file.write("begun\n")
+    report(1)
+    os._exit(3)
+
+
 def anywhere(work, **more):
     return Task(lambda: work, lambda: work, **more)
 
@@ -126,3 +133,11 @@ def test_a_crash_costs_only_its_own_task():
     work_through([here := only_here(partial(until, lambda: away.has_ended)), away])
     assert "exit status 3" in str(away.error)
     assert here.error is None
+
+
+@pytest.mark.slow
+def test_work_that_has_reported_is_not_begun_again_over_its_own_files(tmp_path):
+    away = anywhere(partial(crash_later, tmp_path / "trace"), rank=1)
+    work_through([only_here(partial(until, lambda: away.has_ended)), away])
+    assert "died, with exit status 3" in str(away.error)
+    assert (tmp_path / "trace").read_text() == "begun\n"
