@@ -104,6 +104,9 @@ class Network:
             everyone = relinked(self.template, dense(self.gain), self._paths(), None)
             drawn_for = self._problems_of(everyone)
         _doubt_antennas(scenario, self.links)
+        if isinstance(self.gain, SparseGains) and isinstance(self.propagation, Propagation):
+            error = self.propagation.far_error(self.problems.sparse_snr(self.gain))
+            doubt_radius(radio, self.gain, self.lengths(self.positions), error)
         traced = None
         if isinstance(self.propagation, Recording):
             traced = self.propagation.directions(drawn_for.senders, drawn_for.receivers)
@@ -234,8 +237,6 @@ class Network:
         stations = getattr(scenario.topology, "choices", 0)
         if rule and stations and not scenario.handover:
             mean_gains.check_service(dense(self.gain)[0], self.links, stations)
-        if isinstance(self.gain, SparseGains):
-            doubt_radius(radio, self.gain, self.lengths(self.positions))
         return self.propagation.snr_gain()
 
     def _number_flows(self, scenario: Scenario) -> None:

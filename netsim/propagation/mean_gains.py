@@ -13,7 +13,7 @@ from allocators.numerics.arrays import Bools, Complexes, Floats, Ints
 from netsim.errors import ScenarioError, warn
 from netsim.propagation.keys import ChannelKeys
 from netsim.propagation.model import PathLoss
-from netsim.propagation.near_pairs import FarLaw, ends_of, sparse_gains
+from netsim.propagation.near_pairs import FarLaw, ends_of, far_error, sparse_gains
 from netsim.propagation.path_loss import PowerLaw
 from netsim.propagation.paths import Ends, Paths, distances, positions_of, shifts_of
 from topologies import TopologyError
@@ -103,6 +103,19 @@ class Propagation:
                 one == other, 1, self._paths.of_pairs(self._graph, one, other)
             )
         return gains
+
+    def far_error(self, snr: SparseGains) -> float:
+        """That of the SNRs at the start. It is only worth finding where gains are random."""
+        ends, model = self._ends, self._paths.model
+
+        def own_gain(columns: Ints) -> Floats:
+            gain = self._paths.gain(ends.take(self._senders), ends.take(self._receivers[columns]))
+            if model.draws_by_pair:  # any draws will do, and the true ones take long to find
+                normal = np.random.default_rng(1).standard_normal(gain.shape)
+                gain *= 10 ** ((model.shadowing_db or 0.0) * normal / 10)
+            return gain
+
+        return far_error(snr, own_gain) if model.is_random and len(snr.groups.gain) else 0.0
 
     def snr_gain(self) -> float:
         """The median gain over `radio.snr_distance`, without any antenna's. Without one it is 1."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.sparse import Groups, Numbers, SparseGains
+from allocators.core.sparse import Groups, Numbers, SparseGains, dense
 from allocators.numerics.arrays import Complexes, Floats, Ints
 from netsim.errors import warn
 from netsim.propagation.keys import ChannelKeys
@@ -27,6 +27,8 @@ _DISTANCES = np.geomspace(0.5, 2**16, 103)
 _SAMPLES = 2048
 _LEAST_LINKS, _LEAST_SHADOWED_LINKS, _LEAST_NEAR = 4, 7, 30
 """A radius should span so many median links, and a sender be near so many receivers."""
+_TRIAL_LINKS, _TRIAL_SLOTS, _BUSY, _MOST_ERROR = 200, 16, 0.3, 0.01
+"""Of `far_error`, in whose slots that part of the senders is on."""
 
 
 class FarLaw:
@@ -176,8 +178,32 @@ def ends_of(gains: SparseGains, senders: Ints, receivers: Ints) -> tuple[Ints, I
     return senders[gains.rows()], receivers[gains.column]
 
 
-def doubt_radius(radio: ChannelKeys, gains: SparseGains, lengths: Floats) -> None:
-    """Warn if the strongest interferers of links of these lengths are likely to be far ones."""
+def far_error(snr: SparseGains, own_gain: Callable[[Ints], Floats]) -> float:
+    """The relative error in the rates of some links, in busy slots without fading.
+
+    `own_gain` gives that of each sender to some columns, as the full model has it. Under shadowing
+    a few lucky pairs make most of the far mean, and most receivers hear none of them.
+    """
+    rng = np.random.default_rng(0)
+    entry = rng.permutation(snr.of_link)[:_TRIAL_LINKS]
+    columns, column = np.unique(snr.column[entry].astype(np.int64), return_inverse=True)
+    modelled = dense(snr, None, columns)[0]
+    near = dense(snr._replace(groups=snr.groups._replace(gain=0 * snr.groups.gain)), None, columns)
+    full = np.where(near[0] > 0, near[0], own_gain(columns) * snr.scale[:, None])
+    own = snr.start.searchsorted(entry, "right") - 1, np.arange(len(entry))
+    is_on, rates = rng.random((_TRIAL_SLOTS, len(full))) < _BUSY, []
+    for heard in (modelled[:, column], full[:, column]):
+        signal, heard[own] = heard[own], 0.0
+        heard[np.isinf(heard)] = 0.0  # a half-duplex node does not send while it receives
+        rates.append(np.log1p(signal / (1 + is_on @ heard)).sum())
+    return float(rates[0] / rates[1] - 1) if rates[1] else 0.0
+
+
+def doubt_radius(radio: ChannelKeys, gains: SparseGains, lengths: Floats, error: float) -> None:
+    """Warn if links of these lengths are likely to have far ones among their strongest interferers.
+
+    Or else warn if the `far_error` is large.
+    """
     radius, near = radio.near_radius or 0.0, np.median(np.diff(gains.start))
     links = _LEAST_SHADOWED_LINKS if radio.model().is_random else _LEAST_LINKS
     wanted = min(_LEAST_NEAR, gains.shape[2])
@@ -186,5 +212,12 @@ def doubt_radius(radio: ChannelKeys, gains: SparseGains, lengths: Floats) -> Non
         warn(
             "radio.near_radius is short for this network, so rates may be off by more than 1%. "
             f"Make it {np.ceil(advised):,.0f} m or more.",
+            RuntimeWarning,
+        )
+    elif abs(error) > _MOST_ERROR:
+        warn(
+            "radio.near_radius is short for this path loss, whose far gains stray widely from "
+            f"their mean. Rates in a busy slot are about {abs(error):.0%} too "
+            f"{'low' if error < 0 else 'high'}. Make it longer, or leave it out.",
             RuntimeWarning,
         )

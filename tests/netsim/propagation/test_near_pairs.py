@@ -1,6 +1,7 @@
 """`radio.near_radius`: against the full model, and against its own gains written out."""
 
 import pickle
+import re
 import tracemalloc
 from copy import deepcopy
 
@@ -321,3 +322,21 @@ def test_rules_for_the_channel_are_refused(kind):
 def test_a_short_radius_draws_a_warning():
     with pytest.warns(RuntimeWarning, match="near_radius is short .* Make it [0-9]{3} m"):
         netsim.Simulation(mesh(near_radius=150.0), "greedy")
+
+
+def test_the_error_that_a_random_line_of_sight_brings_is_measured():
+    pairs = {"kind": "d2d", "count": 500, "side": 2500, "shortest": 10, "longest": 50}
+    radio = {"max_power_dbm": 23, "noise_dbm": -94, "fading": "none"}
+    radio |= {"path_loss": "3gpp-uma", "carrier_frequency": 3.5e9}
+    full = netsim.load("d2d", {"topology": pairs, "radio": radio, "flow": "each-link"})
+
+    def rate(scenario):
+        problem = netsim.Simulation(scenario, "full-power").observe()[0]
+        is_on = np.random.default_rng(5).random((10, 500)) < 0.3
+        return sum(problem.rates(each * problem.max_power[0]).sum() for each in is_on)
+
+    with pytest.warns(RuntimeWarning, match="about [0-9]+% too low") as caught:
+        short = rate(full.replace({"radio.near_radius": 350}))
+    told = int(re.search("([0-9]+)%", str(caught[0].message))[1])
+    assert 100 * (1 - short / rate(full)) == pytest.approx(told, abs=2.5)
+    assert rate(full.replace({"radio.near_radius": 1000})) == pytest.approx(rate(full), rel=0.01)
