@@ -80,7 +80,8 @@ def lay_out(view: View) -> tuple[PowerModel, OptionIndex]:
     # A rate is concave in its power, so a link whose first watt does not pay never does.
     slope = weight[:, None] * direct
     kept = (slope > nats * limits.price[sender, None]) | asked[:, None] * (direct > 0)
-    options = _arrange(view, *kept.nonzero(), slope[kept])
+    link, channel = kept.nonzero()
+    options = _arrange(view, link, channel, slope[kept])
     link, channel, owner, place, first, first_layer = options
     _check_size(len(first), WIDTH * int(first_layer[-1]), direct)
     coupling, single_receiver = _couple(view, options), _single_receivers(view, options)
