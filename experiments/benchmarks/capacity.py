@@ -111,7 +111,7 @@ def meshes(rng: np.random.Generator) -> list[Target]:
         keys = {"radio": RADIO, "seed": int(rng.integers(2**31))}
         scenario = netsim.Scenario.from_graph(graph, random_flows(rng, graph, 3, hops=3), keys)
         target = gap_target(name, scenario, MESH_GOAL)
-        listed.append(target._replace(measured=target.measured[:2]))
+        listed.append(Target(name, target.measured[:2], target.target, target.met))
     print_figures(listed, "mesh", "gap", "time")
     return listed
 
