@@ -183,7 +183,7 @@ class Learning(_Stages):
 
 
 class Fitting(_Stages):
-    """For the objectives that count power: column generation on ever larger samples.
+    """Column generation on ever larger samples, where power counts or `Learning` lags.
 
     The rehearsal's prices learn too slowly from light traffic, and cannot carry it exactly. A plan
     must fit its sample's luck, good or bad, so on average it is no better than the optimum.

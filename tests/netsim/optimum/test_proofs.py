@@ -15,6 +15,7 @@ from netsim.optimum import pilots, under_fading
 from netsim.optimum.objectives import Utility
 from netsim.optimum.search import Search
 from netsim.optimum.thinning import thinned
+from tests.netsim.optimum.test_capacity import ERGODIC
 from tests.netsim.support import chain
 
 
@@ -103,3 +104,17 @@ def test_the_gap_closes_where_flows_hang_on_links_far_weaker_than_the_rest():
     assert limit.gap < 0.06
     assert best - 0.02 < limit.bound
     assert limit.utility == pytest.approx(best, abs=0.08)
+
+
+@pytest.mark.slow
+def test_samples_that_take_over_from_lagging_prices_find_the_ergodic_capacity(monkeypatch):
+    fit, samples = under_fading._Sample.fit, []
+    monkeypatch.setattr(under_fading.Learning, "_lags", lambda *_: True)
+    monkeypatch.setattr(
+        under_fading._Sample, "fit", lambda own, reserve: samples.append(own) or fit(own, reserve)
+    )
+    limit = netsim.capacity(chain(radio__fading="rayleigh"))
+    assert samples
+    assert np.log(ERGODIC) <= limit.bound
+    assert limit.flows["rate"][0] == pytest.approx(ERGODIC, rel=2 * limit.precision)
+    assert limit.gap <= 0.03
