@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators.core.arguments import Setting, bipartite_setting
+from allocators.core.arguments import Setting, setting_of
 from allocators.core.channel import SCALAR
 from allocators.core.compact import Scaled, scale_gains
-from allocators.core.problem import Problem, problem_of
+from allocators.core.problem import Problem, problem_of, view_of
 from allocators.core.rate_models import PLAIN, RateModel, Shannon, Table, check_model
 from allocators.core.view import View
 from allocators.errors import InputError
@@ -64,13 +64,17 @@ class ProblemStack(NamedTuple):
         if self.matrices is not None or not self.gain.size:
             return self.problem
         gains = self.gain if self.gain.ndim > 3 else self.gain[:, None]
-        terms = self.noise, self.max_power, self.min_rate, self.power_price, self.distortion
+        first, arrays = view_of(self.problem(0, 0)), self.arrays
+        of_nodes = {name: arrays[name] for name in arrays.keys() & first.nodes._fields}
 
         def setting(row: int) -> Setting:
-            return bipartite_setting(gains.shape[2], None, *[_row(each, row) for each in terms])
+            # Both ends of a link hold its terms.
+            own = {name: np.concatenate([each[row]] * 2) for name, each in of_nodes.items()}
+            asked = _row(self.min_rate, row), _row(self.distortion, row)
+            return setting_of(first.layout, first.nodes._replace(**own), *asked)
 
-        is_shared = all(each is None or (each == each[0]).all() for each in terms)
-        shared = setting(0) if is_shared else None
+        terms = [arrays[name] for name in arrays.keys() - {"gain", "weight"}]
+        shared = setting(0) if all((each == each[0]).all() for each in terms) else None
 
         def problem(row: int, seed: int) -> Problem:
             layout, nodes, limits, features = shared or setting(row)

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr
 
 from allocators import Allocator, InputError, Problem, Violation, create, names, rates
 from allocators.core import many, stack
+from allocators.core.problem import view_of
 from allocators.local.wmmse import Wmmse
 from allocators.numerics.threads import limited_to
 from allocators.registry import definition
@@ -105,10 +106,21 @@ def test_so_do_threads_with_random_starts():
 
 @pytest.mark.parametrize("case", ["shared", "repeated"])
 def test_terms_that_all_draws_share_are_arranged_once(case, monkeypatch):
-    calls, arrange = [], stack.bipartite_setting
-    monkeypatch.setattr(stack, "bipartite_setting", lambda *a: calls.append(1) or arrange(*a))
+    calls, arrange = [], stack.setting_of
+    monkeypatch.setattr(stack, "setting_of", lambda *a: calls.append(1) or arrange(*a))
     assert_as_a_loop(Fading, *CASES[case])
     assert len(calls) == 2  # one for each number of jobs
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_problem_made_without_checks_is_the_same(case):
+    gains, given = CASES[case]
+    terms = {"weight": 1.0, "noise": 1.0, "max_power": 1.0} | given
+    terms.pop("seed", None)
+    checked = stack.checked_stack(gains, terms, terms.pop("rate", None))
+    for draw in (0, 5):
+        quick, full = (view_of(f(draw, 3)) for f in (checked.unchecked(), checked.problem))
+        np.testing.assert_equal(quick, full)
 
 
 def test_a_draw_that_is_not_there_is_named():
