@@ -63,7 +63,7 @@ def reference(rng: np.random.Generator) -> list[Target]:
         networks["town"] = stuttgart_mesh()
     fifty = networks["random50"]  # a new seed must change its fading, and not its layout
     ends = [(flow.source, flow.destination) for flow in fifty.flow]
-    networks["random50"] = netsim.Scenario.from_graph(fifty.graph(), ends)
+    networks["random50"] = netsim.Scenario.from_graph(fifty.graph, ends)
     fresh = {"seed": int(rng.integers(2**31))}
     listed = [
         gap_target(f"`{name}`", networks[name].replace(fresh), goal)
