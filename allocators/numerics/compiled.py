@@ -135,7 +135,7 @@ abandoned: set[Thread] = set()
 
 
 def work_clock() -> float:
-    """Seconds on a clock that stands still while Numba compiles."""
+    """Seconds on a clock that stands still while Numba compiles, in any thread."""
     if abandoned and current_thread() in abandoned:
         raise KeyboardInterrupt
-    return perf_counter() - _compiling.seconds
+    return (_compiling.since if _compiling.depth else perf_counter()) - _compiling.seconds

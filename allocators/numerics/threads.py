@@ -14,7 +14,8 @@ import numba
 
 from allocators.numerics.compiled import abandoned
 
-_Item, _Answer = TypeVar("_Item"), TypeVar("_Answer")
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
 
 _limit: ContextVar[int | Callable[[], int] | None] = ContextVar("limit", default=None)
 
