@@ -17,6 +17,8 @@ from netsim.optimum.search import Search
 from netsim.optimum.thinning import thinned
 
 CONFIDENCE = 0.99
+_RISK = (1 - CONFIDENCE) / 3
+"""The rest is kept for samples that lean to the right, as the excesses of hard proofs do."""
 _ERRORS_IN_THE_TOLERANCE = 15
 """So many standard errors of the searcher's mean should make up the tolerance."""
 _FREE_THINNING = 0.05
@@ -33,8 +35,8 @@ class Look:
         self._search, self._solver = search, search.solver
         self._plan, self._most_draws = search.plan, most_draws
         search.looks += 1
-        # These sum to the whole risk over any number of looks, so the lowest bound can be kept.
-        self._risk = (1 - CONFIDENCE) / (search.looks * (search.looks + 1))
+        # These sum to `_RISK` over any number of looks, so the lowest bound can be kept.
+        self._risk = _RISK / (search.looks * (search.looks + 1))
         roundings = self._candidates()
         values = trials(search, roundings)
         finest = search.coarsest(roundings, values.mean(axis=0).tolist())
