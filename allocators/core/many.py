@@ -170,7 +170,10 @@ class SolvesMany:
 
 def _seeds(seed: ArrayLike, draws: int) -> Ints:
     # NumPy takes a seed of any size, but holds one beyond 64 bits only as an object.
-    seeds = np.asarray(seed)
+    try:
+        seeds = np.asarray(seed)
+    except ValueError:  # ragged
+        seeds = np.asarray(None)
     is_whole = seeds.dtype.kind in "iu" or all(isinstance(each, int) for each in seeds.flat)
     if seeds.shape not in ((), (draws,)) or not is_whole or (seeds < 0).any():
         raise InputError(

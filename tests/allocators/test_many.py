@@ -234,6 +234,7 @@ def spoilt(array, value):
         ({"noise": np.ones(DRAWS)}, r"needs the shape \(14, 3\) or \(14, 1\)"),
         ({"seed": [1, 2]}, r"one per draw \(14\)"),
         ({"seed": 0.5}, "seed must be a whole number"),
+        ({"seed": [1, [2, 3]]}, "seed must be a whole number"),
         ({"seed": -1}, "at least 0"),
         ({"rate": "nr-cqi-2"}, "rate"),
         ({"jobs": 0}, "jobs must be"),

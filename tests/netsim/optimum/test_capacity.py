@@ -355,7 +355,7 @@ def test_the_command_prints_saves_and_replaces_nothing(command):
 
 @pytest.mark.slow
 def test_runs_are_scored_in_the_table_and_the_report(command, monkeypatch):
-    monkeypatch.setattr(import_module("netsim.cli.capacity"), "_RTOL", 0.5)  # of the least power
+    monkeypatch.setattr(import_module("netsim.cli.tasks"), "_RTOL", 0.5)  # of the least power
     line = "compare square4 -a single-link -a greedy --capacity --set slots=3000 --out both"
     printed = command(line).stdout
     assert "share of network optimum" in printed
