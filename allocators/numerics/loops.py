@@ -189,8 +189,9 @@ def _exception_at(address: int) -> BaseException:
     return error
 
 
-@cache
+# Of two threads that missed the cache together, one would run code that has lost its owner.
 @global_compiler_lock  # type: ignore[untyped-decorator]
+@cache
 def _machine_code(calls: tuple[_Call, ...], rows: int) -> tuple[Callable[..., int], Any]:
     """The function that `Loop.run` calls, which releases the GIL, and the owner of its code."""
     writer = _Writer(rows)

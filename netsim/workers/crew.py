@@ -35,7 +35,7 @@ Report = Callable[..., object]
 Work = Callable[[Report], Any]
 """It reports its progress several times a second. An error's `result` is the work done."""
 
-_SECONDS_BETWEEN_LOOKS, _SECONDS_ALONE = 0.05, 1.0
+_SECONDS_BETWEEN_LOOKS, _SECONDS_ALONE = 0.05, 2.0
 _STOP = 0
 """As the number of cores that a worker may use."""
 
@@ -73,7 +73,7 @@ class Crew:
     """Takes tasks in their order on the free cores, with at most so many `workers`.
 
     A worker imports the `modules` before it takes any. Unless the crew `is_eager`, it starts only
-    for a task that still waits after a second. After an error, only lower ranks go on.
+    for a task that still waits after two seconds. After an error, only lower ranks go on.
     """
 
     def __init__(self, workers: int, modules: Sequence[str], is_eager: bool) -> None:

@@ -1,6 +1,7 @@
 """A loop passes Numba's kernels their arguments itself, so these also guard its inner ways."""
 
 import sys
+from threading import Barrier
 from time import perf_counter
 
 import numba
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 from llvmlite import ir
 
+from allocators.numerics import loops
 from allocators.numerics.compiled import record_dtype
 from allocators.numerics.loops import Loop, is_available
+from allocators.numerics.threads import in_threads, limited_to
 
 pytestmark = pytest.mark.skipif(
     sys.platform == "win32" or numba.config.DISABLE_JIT, reason="Loops do not run here"
@@ -61,6 +64,23 @@ def test_a_kernel_can_halt_it_or_raise(made):
         loop.run(17, stack, out[:, 0])
     assert loop.done == 2 + 3
     assert (loop.run(0, stack[:0], out[:0, 0]), loop.done) == (None, 5)
+
+
+def test_threads_that_need_new_code_at_once_share_it(monkeypatch):
+    written, meeting, writer = [], Barrier(4, timeout=60), loops._Writer
+    monkeypatch.setattr(loops, "_Writer", lambda rows: written.append(rows) or writer(rows))
+    double = numba.njit(lambda row: 2 * row[0])
+
+    def run(number):
+        loop, out = Loop(), np.zeros((1, 1))
+        loop.add(double, loop.row(1), into=loop.row(1))
+        meeting.wait()
+        loop.run(0, np.full((1, 1), float(number)), out)
+        return out.item()
+
+    with limited_to(4):
+        assert in_threads(run, range(4)) == [0, 2, 4, 6]
+    assert len(written) == 1
 
 
 def test_it_refuses_stacks_whose_rows_lie_otherwise(made):
