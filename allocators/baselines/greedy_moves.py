@@ -170,16 +170,18 @@ def _weigh(schedule: Schedule, first: int, end: int) -> None:
     movers, near = schedule.movers, _gather(schedule, first, end)
     weight, sinr, cost = movers[lanes(_WEIGHT)], movers[lanes(_SINR)], movers[lanes(_COST)]
     fraction, held, floor = movers[lanes(_FRACTION)], movers[lanes(_HELD)], 1 / sinr
-    # The victims' rates are convex in the fraction, so each step down from the cap is an ascent.
+    # The victims' rates are convex in the fraction, so no unit costs them more than the first.
+    steepest = cost + _marginal_loss(schedule, near, 0 * fraction)
+    whisper = smaller(larger(weight / steepest - floor, 0.0), fraction)
+    # For the same reason, each step down from the cap is an ascent.
     for _ in range(_DESCENTS):
-        marginal = cost
-        for k in range(near):
-            victim, coupling = schedule.sending[schedule.near[k]], schedule.coupling[lanes(k)]
-            after = schedule.undisturbed[lanes(k)] + coupling * fraction
-            loss = victim.weight * (victim.signal * coupling / (after * (after + victim.signal)))
-            marginal = marginal + loss
+        marginal = cost + _marginal_loss(schedule, near, fraction)
         fraction = smaller(larger(weight / marginal - floor, 0.0), fraction)
     value = weight * log1p(sinr * fraction) - cost * fraction - _loss(schedule, near, fraction)
+    # A very strong link drowns its victims at the cap, and sees no slope there to lead it down.
+    assured = weight * log1p(sinr * whisper) - steepest * whisper
+    is_better = assured > value
+    fraction, value = where(is_better, whisper, fraction), where(is_better, assured, value)
     movers[lanes(_FRACTION)], gain = where(value > 0, fraction, 0.0), larger(value, 0.0)
     if total(held) > 0:
         rate = movers[lanes(_HELD_WEIGHT)] * log1p(movers[lanes(_HELD_SINR)])
@@ -227,6 +229,18 @@ def _gather(schedule: Schedule, first: int, end: int) -> int:
         near += total(strong) > 0
     movers[lanes(_COST)] = cost
     return near
+
+
+@jitable
+def _marginal_loss(schedule: Schedule, near: int, fraction: Floats) -> Floats:
+    """The slope of `_loss`."""
+    slope = 0 * fraction
+    for k in range(near):
+        victim, coupling = schedule.sending[schedule.near[k]], schedule.coupling[lanes(k)]
+        after = schedule.undisturbed[lanes(k)] + coupling * fraction
+        lost = victim.signal * coupling / (after * (after + victim.signal))
+        slope = slope + victim.weight * lost
+    return slope
 
 
 @jitable
