@@ -203,6 +203,8 @@ def _begin(schedule: Schedule, start: int, kept: Ints, fraction: Floats, rows: i
                 sending[count].option, sending[count].fraction = kept[row], fraction[row]
                 count += 1
     schedule.state[0].sending = count
+    for row in range(len(schedule.nodes)):
+        schedule.nodes[row].level = schedule.nodes[row].cap
     return float(sinr * sent)
 
 

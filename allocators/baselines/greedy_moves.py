@@ -19,6 +19,8 @@ _WEAK = 0.02
 """Interference below this part of what a link already hears is charged at its price."""
 _BLOCKING = 1e130
 """Stands in for an infinite coupling, so that zero times it is zero."""
+_BLOCKED = 1e60
+"""A node would block a link if its first unit costs this many times its weight."""
 _LEAST_GAIN = 3e-3
 """A node that sends moves only to gain this part of its rate. `climb` takes the smaller steps."""
 _DESCENTS, _CLIMBS = 3, 3
@@ -32,6 +34,7 @@ NODE = record_dtype(
         ("price", np.float64),
         ("place", np.int64),  # among the `sending`, or SILENT
         ("fraction", np.float64),
+        ("level", np.float64),  # the fraction at which it compares its options
         ("next_option", np.int64),  # of the move that it weighs, or SILENT if it has no option
         ("next_fraction", np.float64),
         ("gain", np.float64),  # of that move
@@ -51,7 +54,8 @@ SENDING = record_dtype(
 STATE = record_dtype([("options", np.int64), ("sending", np.int64), ("noise", np.float64)])
 
 # The fours of `Schedule.movers`, which tell of the nodes being weighed.
-_WEIGHT, _SINR, _FRACTION, _COST, _HELD, _HELD_WEIGHT, _HELD_SINR, _GAIN, MOVER_FOURS = range(9)
+_WEIGHT, _SINR, _FRACTION, _COST, _HELD, _HELD_WEIGHT, _HELD_SINR, _GAIN, _LEVEL = range(9)
+MOVER_FOURS = _LEVEL + 1
 
 
 class Schedule(NamedTuple):
@@ -64,7 +68,7 @@ class Schedule(NamedTuple):
     nodes: Any  # (S,) of NODE
     options: Any  # (L,) of OPTION, with those of a node side by side
     weight: Floats  # (L + WIDTH,) of each option
-    worth: Floats  # (L + WIDTH,) its weighted rate at its node's cap
+    worth: Floats  # (L + WIDTH,) its weighted rate at its node's level
     sending: Any  # (S,) of SENDING, packed at the front
     heard: Floats  # (R,) noise and every signal
     served: Ints  # (R,) how many links end there
@@ -104,10 +108,10 @@ def improve(schedule: Schedule, fixed_row: int) -> None:
 
 @jitable
 def _choose_options(schedule: Schedule) -> None:
-    """Give each node the option that is worth most at its cap."""
+    """Give each node the option that is worth most at its level."""
     options, worth, count = schedule.options, schedule.worth, schedule.state[0].options
     for k in range(count):
-        worth[k] = _whole_sinr(schedule, options[k]) * schedule.nodes[options[k].row].cap
+        worth[k] = _whole_sinr(schedule, options[k]) * schedule.nodes[options[k].row].level
     for four in range((count + WIDTH - 1) // WIDTH):
         worth[lanes(four)] = schedule.weight[lanes(four)] * log1p(worth[lanes(four)])
     best, most = 0, 0.0
@@ -182,6 +186,9 @@ def _weigh(schedule: Schedule, first: int, end: int) -> None:
     assured = weight * log1p(sinr * whisper) - steepest * whisper
     is_better = assured > value
     fraction, value = where(is_better, whisper, fraction), where(is_better, assured, value)
+    # A node that can afford little does best on another link than at its cap.
+    affordable = larger(where(value > 0, fraction, 0.0), weight / steepest)
+    movers[lanes(_LEVEL)] = where(steepest < _BLOCKED * weight, affordable, inf)
     movers[lanes(_FRACTION)], gain = where(value > 0, fraction, 0.0), larger(value, 0.0)
     if total(held) > 0:
         rate = movers[lanes(_HELD_WEIGHT)] * log1p(movers[lanes(_HELD_SINR)])
@@ -191,6 +198,7 @@ def _weigh(schedule: Schedule, first: int, end: int) -> None:
     for lane in range(end - first):
         row = schedule.queue[first + lane]
         schedule.nodes[row].next_fraction = movers[WIDTH * _FRACTION + lane]
+        schedule.nodes[row].level = min(movers[WIDTH * _LEVEL + lane], schedule.nodes[row].cap)
         # Rounding must not choose between equal gains.
         schedule.nodes[row].gain = movers[WIDTH * _GAIN + lane] * (1 - 1e-9 * row)
 

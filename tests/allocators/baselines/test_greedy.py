@@ -26,6 +26,20 @@ def test_dense_pairs_get_what_the_published_methods_find(pairs, side):
     assert np.mean(shares) > 0.99
 
 
+def test_very_strong_links_whisper_beside_a_weak_and_heavy_one():
+    # Nodes 1 to 3 drown link 0 at full power. Each has a short link, and a longer, heavier one.
+    gain, links = np.zeros((11, 11)), [(0, 4)]
+    gain[0, 4], gain[1:4, 4] = 5, 1e3
+    for node in (1, 2, 3):
+        gain[node, 4 + node], gain[node, 7 + node] = 1e7, 1e3
+        gain[1:4, 7 + node] = 1e3
+        links += [(node, 4 + node), (node, 7 + node)]
+    problem = Problem(gain, links, weight=[100, *[3, 12] * 3], noise=1)
+    low = np.geomspace(1e-7, 1, 2000)
+    best = np.max(100 * np.log2(1 + 5 / (1 + 3e3 * low)) + 9 * np.log2(1 + 1e7 * low))
+    assert problem.value(GREEDY(problem)) > 0.995 * best
+
+
 def test_a_priced_link_gets_its_exact_power():
     problem = Problem.interference_channel([[50.0]], noise=1).replace(power_price=4.0)
     assert GREEDY(problem).power[0, 0] == pytest.approx(1 / (4 * np.log(2)) - 1 / 50)
