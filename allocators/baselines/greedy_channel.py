@@ -148,7 +148,8 @@ def _try_starts(schedule: Schedule, starts: int, link: Ints, fraction: Floats) -
         signal = _begin(schedule, start, link, fraction, len(link) * is_forced)
         noise = max(signal / _QUIET_SNR, 1.0) if number == _QUIET_START else 1.0
         fixed_row = int(np.int64(schedule.options[start].row)) if is_forced else SILENT
-        value = before = 0.0
+        # A second round frees a forced node, and lets the others choose links at their levels.
+        value, before, least_steps = 0.0, 0.0, 4 if is_forced or number == 0 else 2
         for step in range(2 * _ROUNDS + 1):
             if step % 2:
                 improve(schedule, fixed_row if step == 1 else SILENT)
@@ -163,7 +164,7 @@ def _try_starts(schedule: Schedule, starts: int, link: Ints, fraction: Floats) -
                 best = value
                 _keep(schedule, link, fraction)
             if step % 2 == 0:
-                is_settled = value - before <= _SETTLED * value and (step > 2 or not is_forced)
+                is_settled = value - before <= _SETTLED * value and step >= least_steps
                 if step and (is_settled or value < _HOPELESS * best):
                     break
                 before = value

@@ -30,7 +30,7 @@ LAYOUTS = {
     "D2D, 20 pairs in 632 m": (partial(layouts.d2d, 20, 632), 15, 0.015),
     "D2D, 50 pairs in 1,000 m": (layouts.d2d, 9, 0.045),
     "D2D, 200 pairs in 2,000 m": (partial(layouts.d2d, 200, 2000), 5, 0.08),
-    "D2D, 50 pairs in 500 m": (partial(layouts.d2d, 50, 500), 9, 0.12),
+    "D2D, 50 pairs in 500 m": (partial(layouts.d2d, 50, 500), 25, 0.12),
     "cellular, 20 cells and 40 links": (layouts.cellular, 9, 0.06),
     "Gaussian, 30 links": (partial(layouts.gaussian, 30), 40, 0.01),
 }

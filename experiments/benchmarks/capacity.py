@@ -142,7 +142,7 @@ def runs(rng: np.random.Generator) -> list[Target]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", netsim.BacklogWarning)
-    netsim.capacity("mesh30", rtol=0.2)  # compiles
+    netsim.capacity("mesh30")  # compiles
     parts = {"reference": reference, "meshes": meshes, "runs": runs}
     print(f"Seed {(seed := int(np.random.default_rng().integers(2**31)))}")
     rng = np.random.default_rng(seed)
