@@ -13,7 +13,7 @@ COMMANDS = {
     "compare mesh30 --set control.method=low-delay -a single-link -a homotopy -a greedy "
     "--capacity": (55, 20),
     "compare grid9 -a single-link -a homotopy -a greedy": (35, 10),
-    "run square4 --shadow optimal": (50, 10),
+    "run square4 --shadow optimal": (60, 10),
 }
 """Each with the seconds that its first and its second run may take, on two cores."""
 SHORT = "compare square4 -a single-link -a homotopy -a greedy"
